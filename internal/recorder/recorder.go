@@ -1,0 +1,223 @@
+// Package recorder carries snapshots from the request path to a sink, through a
+// bounded queue that never makes a request wait.
+package recorder
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/history"
+)
+
+const (
+	// Capacity is how many snapshots wait for one sink.
+	Capacity = 16384
+	// batchSize snapshots start a write at once; fewer wait for batchDelay. Each
+	// write costs a sync, and a kill loses what has not been written.
+	batchSize  = 1024
+	batchDelay = 200 * time.Millisecond
+)
+
+// Loss is why snapshots were not stored.
+type Loss string
+
+// The causes of loss.
+const (
+	QueueFull   Loss = "queue_full"
+	WriteFailed Loss = "write_failed"
+	Stopped     Loss = "stopped"
+)
+
+// ErrBehind is returned when the sink has not taken the queued snapshots in time.
+var ErrBehind = errors.New("the sink is not keeping up")
+
+// Observer is told what became of every snapshot. Its methods must be quick and
+// safe for concurrent use.
+type Observer interface {
+	Written(count int)
+	Lost(count int, why Loss, cause error)
+}
+
+// Recorder feeds one sink. It is safe for concurrent use.
+type Recorder struct {
+	sink     history.Sink
+	observer Observer
+	started  chan struct{} // the queue is no longer empty
+	urgent   chan struct{} // write now
+	done     chan struct{} // the sink is closed
+	abort    context.CancelFunc
+	closeErr error // set before done is closed
+
+	mu      sync.Mutex
+	routine []*history.Snapshot // allowed traffic, which is shed first
+	notable []*history.Snapshot
+	queued  chan struct{} // closed once what is queued now has been written
+	writing chan struct{} // the same for the batch that was taken last
+	inHand  int           // the size of that batch, until it is accounted for
+	closed  bool
+}
+
+// New starts a recorder, which owns the sink from then on.
+func New(sink history.Sink, observer Observer) *Recorder {
+	ctx, abort := context.WithCancel(context.Background())
+	r := &Recorder{
+		sink: sink, observer: observer, abort: abort,
+		started: make(chan struct{}, 1), urgent: make(chan struct{}, 1), done: make(chan struct{}),
+		queued: make(chan struct{}), writing: make(chan struct{}),
+	}
+	close(r.writing)
+	go r.run(ctx)
+	return r
+}
+
+// Record queues a snapshot and returns at once.
+func (r *Recorder) Record(s *history.Snapshot) {
+	if why := r.enqueue(s); why != "" {
+		r.observer.Lost(1, why, nil)
+	}
+}
+
+// enqueue returns a cause if it lost a snapshot, this one or one that made way.
+func (r *Recorder) enqueue(s *history.Snapshot) (why Loss) {
+	routine := s.IsTraffic() && s.Decision == "allow"
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.closed {
+		return Stopped
+	}
+	if r.length() >= Capacity {
+		if routine || len(r.routine) == 0 {
+			return QueueFull
+		}
+		r.routine = slices.Delete(r.routine, len(r.routine)-1, len(r.routine))
+		why = QueueFull
+	}
+	if routine {
+		r.routine = append(r.routine, s)
+	} else {
+		r.notable = append(r.notable, s)
+	}
+	switch r.length() {
+	case 1:
+		signal(r.started)
+	case batchSize:
+		signal(r.urgent)
+	}
+	return why
+}
+
+func (r *Recorder) length() int { return len(r.routine) + len(r.notable) }
+
+// Len returns how many snapshots the sink has yet to take.
+func (r *Recorder) Len() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.length() + r.inHand
+}
+
+// Flush waits until the sink has been offered every snapshot recorded so far.
+func (r *Recorder) Flush(ctx context.Context) error {
+	r.mu.Lock()
+	written := r.writing
+	if r.length() > 0 {
+		written = r.queued
+		signal(r.urgent)
+	}
+	r.mu.Unlock()
+	select {
+	case <-written:
+		return nil
+	case <-ctx.Done():
+		return ErrBehind
+	}
+}
+
+// Close writes what is queued and closes the sink. If ctx ends first, the rest
+// counts as lost, and the sink is closed whenever its last write returns.
+func (r *Recorder) Close(ctx context.Context) error {
+	r.mu.Lock()
+	r.closed = true
+	r.mu.Unlock()
+	signal(r.urgent)
+	defer r.abort()
+	select {
+	case <-r.done:
+		return r.closeErr
+	case <-ctx.Done():
+	}
+	r.mu.Lock()
+	lost := r.length() + r.inHand
+	r.routine, r.notable, r.inHand = nil, nil, 0
+	r.mu.Unlock()
+	if lost > 0 {
+		r.observer.Lost(lost, Stopped, ErrBehind)
+	}
+	return ErrBehind
+}
+
+func (r *Recorder) run(ctx context.Context) {
+	defer close(r.done)
+	for last := false; !last; {
+		select {
+		case <-r.urgent:
+		case <-r.started:
+			select {
+			case <-r.urgent:
+			case <-time.After(batchDelay):
+			}
+		}
+		last = r.writeQueued(ctx)
+	}
+	r.closeErr = guard(r.sink.Close)
+}
+
+func (r *Recorder) writeQueued(ctx context.Context) (last bool) {
+	r.mu.Lock()
+	batch := slices.Concat(r.routine, r.notable)
+	clear(r.routine)
+	clear(r.notable)
+	r.routine, r.notable, r.inHand = r.routine[:0], r.notable[:0], len(batch)
+	written := r.queued
+	r.writing, r.queued, last = written, make(chan struct{}), r.closed
+	r.mu.Unlock()
+	defer close(written)
+	if len(batch) == 0 {
+		return last
+	}
+
+	slices.SortFunc(batch, func(a, b *history.Snapshot) int { return history.NewestFirst(b, a) })
+	err := guard(func() error { return r.sink.Write(ctx, batch) })
+	r.mu.Lock()
+	count := r.inHand // zero if Close gave up and has counted the batch
+	r.inHand = 0
+	r.mu.Unlock()
+	switch {
+	case count == 0:
+	case err != nil:
+		r.observer.Lost(count, WriteFailed, err)
+	default:
+		r.observer.Written(count)
+	}
+	return last
+}
+
+// guard keeps a sink's panic from ending the proxy.
+func guard(call func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("the sink panicked: %v", cause)
+		}
+	}()
+	return call()
+}
+
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

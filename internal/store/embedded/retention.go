@@ -1,0 +1,62 @@
+package embedded
+
+import (
+	"context"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/riskgate/caddy-riskgate/history"
+)
+
+// segmentsPerLimit is into how many segments each limit, of age and of size, is
+// cut. More would make retention finer and searches slower.
+const segmentsPerLimit = 30
+
+// grown reports whether enough has been written to measure the shelf again.
+func (s *shelf) grown() bool { return s.unmeasured >= s.memTableSize/2 }
+
+// trim drops expired segments, then the oldest until the rest fit the budget,
+// and seals the newest when it has had its share. It returns the bytes in use.
+func (s *shelf) trim(now time.Time, maxAge time.Duration, budget int64) (used int64, err error) {
+	s.unmeasured = 0
+	segments := *s.segments.Load()
+	if len(segments) == 0 {
+		return 0, nil
+	}
+	oldest := history.FirstRequestID(now.Add(-maxAge))
+	// Logs, and tables that a compaction is replacing, take room too.
+	used = 4*s.memTableSize + budget/16
+
+	var kept []segment
+	var dropped []pebble.KeyRange
+	for i := len(segments) - 1; i >= 0; i-- {
+		g, isNewest := segments[i], i == len(segments)-1
+		span := pebble.KeyRange{Start: appendPrefix(nil, g.Number, 0), End: appendPrefix(nil, g.Number, 0xff)}
+		measured, err := s.db.EstimateDiskUsage(span.Start, span.End)
+		if err != nil {
+			return 0, err
+		}
+		size := int64(measured) //nolint:gosec // No disk is that large.
+		expired := less(g.Last, oldest)
+		if isNewest && (expired || size >= budget/segmentsPerLimit || now.Sub(time.Unix(g.Created, 0)) >= maxAge/segmentsPerLimit) {
+			s.sealed = true
+		}
+		switch {
+		case expired:
+			dropped = append(dropped, span)
+		case used+size > budget && !isNewest:
+			dropped, budget = append(dropped, span), 0 // and every older one, to leave no gaps
+		default:
+			kept, used = append([]segment{g}, kept...), used+size
+		}
+	}
+	s.segments.Store(&kept)
+	for _, span := range dropped {
+		// Unlike a range deletion, this frees the files without a compaction.
+		if err := s.db.Excise(context.Background(), span); err != nil {
+			return 0, err
+		}
+	}
+	return used, nil
+}

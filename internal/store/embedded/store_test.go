@@ -1,0 +1,225 @@
+package embedded
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
+	"go.uber.org/zap"
+
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/history/sinktest"
+)
+
+const day = 24 * time.Hour
+
+var roomy = Settings{MaxAge: 30 * day, MaxSize: 1 << 30, Logger: zap.NewNop()}
+
+func TestConformance(t *testing.T) {
+	sinktest.Run(t, func(t *testing.T) sinktest.Storage {
+		dir := t.TempDir()
+		return sinktest.Storage{Open: func() (history.Sink, error) { return Open(dir, roomy) }}
+	})
+}
+
+// segmentPerWrite makes every search and replacement cross segments.
+type segmentPerWrite struct{ *Store }
+
+func (s segmentPerWrite) Write(ctx context.Context, batch []*history.Snapshot) error {
+	s.traffic.sealed, s.events.sealed = true, true
+	return s.Store.Write(ctx, batch)
+}
+
+func TestConformanceAcrossSegments(t *testing.T) {
+	sinktest.Run(t, func(t *testing.T) sinktest.Storage {
+		dir := t.TempDir()
+		return sinktest.Storage{Open: func() (history.Sink, error) {
+			store, err := Open(dir, roomy)
+			return segmentPerWrite{store}, err
+		}}
+	})
+}
+
+func openAt(t *testing.T, dir string, settings Settings, clock *time.Time) *Store {
+	t.Helper()
+	store, err := open(dir, settings, vfs.Default, func() time.Time { return *clock })
+	must(t, err)
+	t.Cleanup(func() { must(t, store.Close()) })
+	return store
+}
+
+func has(t *testing.T, store *Store, s *history.Snapshot) bool {
+	t.Helper()
+	byID, err := store.Search(t.Context(), query(t, history.ByRequestID, s.RequestID.String()))
+	must(t, err)
+	q := query(t, history.ByIP, s.IP.String())
+	q.From, q.Before = s.RequestID, history.FirstRequestID(s.LastRequestTime.Add(time.Microsecond))
+	byIP, err := store.Search(t.Context(), q)
+	must(t, err)
+	if !reflect.DeepEqual(byID, byIP) {
+		t.Fatalf("the row and its index disagree: %v by id, %v by address", byID, byIP)
+	}
+	return len(byID) == 1
+}
+
+func TestRetentionByAge(t *testing.T) {
+	crowd := newCrowd(10, false, time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC))
+	store := openAt(t, t.TempDir(), roomy, &crowd.clock)
+	var daily []*history.Snapshot
+	for range 40 {
+		daily = append(daily, crowd.visits(1)...)
+		must(t, store.Write(t.Context(), daily[len(daily)-1:]))
+		crowd.clock = crowd.clock.Add(day + time.Minute)
+		must(t, store.change(store.applyRetention))
+	}
+	// With the limit lifted, only what is still on disk can be found.
+	for _, maxAge := range []time.Duration{roomy.MaxAge, 365 * day} {
+		store.Configure(Settings{MaxAge: maxAge, MaxSize: roomy.MaxSize, Logger: roomy.Logger})
+		for i, s := range daily {
+			if got, want := has(t, store, s), i > 10; got != want {
+				t.Errorf("max age %v, day %d: found = %t, want %t", maxAge, i, got, want)
+			}
+		}
+	}
+}
+
+func TestExpiredRowsAreHiddenBeforeTheyAreRemoved(t *testing.T) {
+	crowd := newCrowd(10, false, time.Now())
+	store := openAt(t, t.TempDir(), roomy, &crowd.clock)
+	old := crowd.visits(1)
+	must(t, store.Write(t.Context(), old))
+	crowd.clock = crowd.clock.Add(roomy.MaxAge - time.Second)
+	if !has(t, store, old[0]) {
+		t.Error("gone a second early")
+	}
+	crowd.clock = crowd.clock.Add(2 * time.Second)
+	if has(t, store, old[0]) {
+		t.Error("still found a second late")
+	}
+}
+
+func TestWritesResumeAfterEverythingExpired(t *testing.T) {
+	dir, crowd := t.TempDir(), newCrowd(10, false, time.Now())
+	store := openAt(t, dir, roomy, &crowd.clock)
+	must(t, store.Write(t.Context(), crowd.visits(5)))
+	crowd.clock = crowd.clock.Add(100 * day)
+	must(t, store.change(store.applyRetention))
+	fresh := crowd.visits(1)
+	must(t, store.Write(t.Context(), fresh))
+	must(t, store.Close())
+	if store = openAt(t, dir, roomy, &crowd.clock); !has(t, store, fresh[0]) || len(*store.traffic.segments.Load()) != 1 {
+		t.Errorf("want only the new snapshot's segment, got %v", *store.traffic.segments.Load())
+	}
+}
+
+func TestAFloodStaysInBudgetAndSparesEvents(t *testing.T) {
+	const budget = 8 << 20
+	dir, crowd := t.TempDir(), newCrowd(5000, true, time.Now())
+	store := openAt(t, dir, Settings{MaxAge: day, MaxSize: budget, Logger: zap.NewNop()}, &crowd.clock)
+	first := crowd.visits(3)
+	first[1].Source, first[2].Event = history.SourceAPI, "login"
+	must(t, store.Write(t.Context(), first))
+	var samples []*history.Snapshot
+	for range 160 {
+		batch := crowd.visits(400)
+		must(t, store.Write(t.Context(), batch))
+		samples = append(samples, batch[0])
+	}
+	if has(t, store, first[0]) || !has(t, store, first[1]) || !has(t, store, first[2]) {
+		t.Error("want the oldest traffic gone, and the API call and the login kept")
+	}
+	oldestKept := slices.IndexFunc(samples, func(s *history.Snapshot) bool { return has(t, store, s) })
+	if slices.ContainsFunc(samples[oldestKept:], func(s *history.Snapshot) bool { return !has(t, store, s) }) {
+		t.Error("retention left a gap")
+	}
+	must(t, store.Close())
+	if size := dirSize(dir); size > budget || size < budget/3 {
+		t.Errorf("the store takes %d bytes of a budget of %d", size, budget)
+	}
+}
+
+func TestAnotherFormatIsRefusedUntouched(t *testing.T) {
+	dir := t.TempDir()
+	must(t, os.WriteFile(filepath.Join(dir, "FORMAT"), []byte("2\n"), 0o600))
+	if _, err := Open(dir, roomy); err == nil || !strings.Contains(err.Error(), `format "2"`) {
+		t.Errorf("got error %v, want one that names the format", err)
+	}
+	if _, err := os.Stat(filepath.Join(dir, "traffic")); err == nil {
+		t.Error("the directory was written to")
+	}
+}
+
+// failingDisk refuses every write with cause while failing is set.
+func failingDisk(cause error, failing *atomic.Bool) vfs.FS {
+	return errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
+		writes := []errorfs.OpKind{errorfs.OpCreate, errorfs.OpMkdirAll, errorfs.OpFileWrite, errorfs.OpFileSync, errorfs.OpFileSyncData}
+		if failing.Load() && slices.Contains(writes, op.Kind) {
+			return cause
+		}
+		return nil
+	}))
+}
+
+func TestAWriteThatTheDiskRefusesWaitsAndCompletes(t *testing.T) {
+	for _, cause := range []error{syscall.ENOSPC, syscall.EIO} {
+		var failing atomic.Bool
+		store, err := open("store", roomy, failingDisk(cause, &failing), time.Now)
+		must(t, err)
+		visits := newCrowd(10, false, time.Now()).visits(3)
+		must(t, store.Write(t.Context(), visits[:1]))
+
+		failing.Store(true)
+		waited := make(chan error)
+		go func() { waited <- store.Write(t.Context(), visits[1:2]) }()
+		<-store.disk.stalled
+		if err := store.Write(t.Context(), visits[2:]); !errors.Is(err, cause) {
+			t.Errorf("a further write returned %v, want %v", err, cause)
+		}
+		if !has(t, store, visits[0]) {
+			t.Error("searches stopped working")
+		}
+		failing.Store(false)
+		must(t, <-waited)
+		if !has(t, store, visits[1]) {
+			t.Error("the write that waited was lost")
+		}
+		must(t, store.Close())
+	}
+}
+
+func TestOpensOnceAFullDiskHasRoom(t *testing.T) {
+	var full atomic.Bool
+	full.Store(true)
+	store, err := open("store", roomy, failingDisk(syscall.ENOSPC, &full), time.Now)
+	must(t, err)
+	visits := newCrowd(10, false, time.Now()).visits(1)
+	if _, err := store.Search(t.Context(), query(t, history.ByIP, "192.0.2.1")); !errors.Is(err, syscall.ENOSPC) {
+		t.Errorf("Search returned %v, want the disk's error", err)
+	}
+	full.Store(false)
+	<-store.opened
+	must(t, store.Write(t.Context(), visits))
+	if !has(t, store, visits[0]) {
+		t.Error("the snapshot was not stored")
+	}
+	must(t, store.Close())
+}
+
+func TestAnUnwritableDirectoryFailsAtOnce(t *testing.T) {
+	var denied atomic.Bool
+	denied.Store(true)
+	if _, err := open("store", roomy, failingDisk(syscall.EACCES, &denied), time.Now); !errors.Is(err, syscall.EACCES) {
+		t.Errorf("got %v, want a permission error", err)
+	}
+}
