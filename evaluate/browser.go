@@ -1,0 +1,128 @@
+package evaluate
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/useragent"
+)
+
+// claim is a request that says it comes from a browser.
+type claim struct {
+	*Request
+	agent *useragent.Agent
+}
+
+// browserChecks each find one way in which a request differs from what its
+// browser sends. A telling one is enough to raise SuspiciousFingerprint; so are
+// two others together.
+//
+// A page's images and scripts cannot answer a challenge, so no check may hold
+// against them what it would not hold against the page itself.
+var browserChecks = []struct {
+	telling bool
+	note    string
+	differs func(claim) bool
+}{
+	{true, "no Accept-Language", claim.lacksLanguage},
+	{true, "no Sec-Fetch headers", claim.lacksFetchMetadata},
+	{true, "client hints from a browser that sends none", claim.hasForeignHints},
+	{true, "client hints name another version", claim.hintsDisagreeOnVersion},
+	{false, "client hints name another system", claim.hintsDisagreeOnSystem},
+	{false, "no client hints", claim.lacksHints},
+	{false, "no Accept", claim.lacksAccept},
+	{false, "no compression offered", claim.lacksCompression},
+}
+
+func (r *Result) checkBrowser(req *Request) {
+	var notes []string
+	telling := false
+	for _, check := range browserChecks {
+		if check.differs(claim{req, r.Agent}) {
+			notes, telling = append(notes, check.note), telling || check.telling
+		}
+	}
+	if telling || len(notes) > 1 {
+		r.raise(SuspiciousFingerprint, strings.Join(notes, "; "))
+	} else if len(notes) == 1 {
+		r.raise(UnusualFingerprint, notes[0])
+	}
+}
+
+func hasBrowserHeaders(req *Request) bool {
+	c := claim{Request: req}
+	return c.has("Accept-Language") && !c.lacksLanguage() && (c.has("Accept") || c.isWebSocket()) &&
+		(c.has("Sec-Fetch-Site") || c.has("Referer") || c.has("Origin") || c.has("Upgrade-Insecure-Requests"))
+}
+
+func (c claim) has(name string) bool { return first(c.Header, name) != "" }
+
+func (c claim) isWebSocket() bool { return c.has("Sec-Websocket-Version") && c.has("Origin") }
+
+// isSideRequest reports the requests that browsers build without their usual headers.
+func (c claim) isSideRequest() bool {
+	return c.isWebSocket() || c.Method == "OPTIONS" && c.has("Access-Control-Request-Method")
+}
+
+func (c claim) isPageLoad() bool {
+	return first(c.Header, "Sec-Fetch-Mode") == "navigate" && first(c.Header, "Sec-Fetch-Dest") == "document"
+}
+
+func (c claim) lacksLanguage() bool {
+	language := first(c.Header, "Accept-Language")
+	return language == "*" || language == "" && !c.isSideRequest()
+}
+
+func (c claim) lacksAccept() bool {
+	// Beacons, pings and reports carry a body, and some browsers send them without.
+	return !c.has("Accept") && !c.isSideRequest() && c.Method != "POST"
+}
+
+func (c claim) lacksCompression() bool {
+	// Proxies rewrite the header, and media is fetched uncompressed.
+	return !c.Proxied && !c.has("Range") && !c.isSideRequest() && !strings.Contains(first(c.Header, "Accept-Encoding"), "gzip")
+}
+
+func (c claim) lacksFetchMetadata() bool {
+	if c.Scheme != "https" || c.isSideRequest() || c.has("Sec-Fetch-Site") && c.has("Sec-Fetch-Mode") {
+		return false
+	}
+	switch version := c.agent.Version; c.agent.Engine {
+	case useragent.Chromium:
+		return version.AtLeast(76, 0)
+	case useragent.Gecko:
+		return version.AtLeast(90, 0)
+	case useragent.WebKit:
+		return version.AtLeast(16, 4)
+	}
+	return false
+}
+
+func (c claim) lacksHints() bool {
+	return c.Scheme == "https" && c.isPageLoad() && !c.has("Sec-Ch-Ua") &&
+		c.agent.Engine == useragent.Chromium && c.agent.Version.AtLeast(90, 0) && !c.agent.Embedded
+}
+
+func (c claim) hasForeignHints() bool {
+	return c.has("Sec-Ch-Ua") && (c.agent.Engine == useragent.Gecko || c.agent.Engine == useragent.WebKit)
+}
+
+func (c claim) hintsDisagreeOnVersion() bool {
+	_, rest, ok := strings.Cut(first(c.Header, "Sec-Ch-Ua"), `"Chromium";v="`)
+	// Apps fix their web view's User-Agent while the engine under it is updated.
+	if !ok || c.agent.Engine != useragent.Chromium || c.agent.Embedded {
+		return false
+	}
+	major, err := strconv.Atoi(rest[:max(strings.IndexAny(rest, `".`), 0)])
+	return err != nil || major != c.agent.Version.Major
+}
+
+var hintedSystems = map[string]string{
+	`"Windows"`: "Windows", `"macOS"`: "Mac OS X", `"Linux"`: "Linux", `"Android"`: "Android", `"Chrome OS"`: "ChromeOS",
+}
+
+func (c claim) hintsDisagreeOnSystem() bool {
+	hinted, ok := hintedSystems[first(c.Header, "Sec-Ch-Ua-Platform")]
+	// A phone that asks for the desktop site calls itself Linux.
+	return ok && hinted != c.agent.OS && c.agent.OS != "Unknown" && (hinted != "Android" || c.agent.OS != "Linux")
+}

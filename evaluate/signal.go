@@ -1,0 +1,78 @@
+package evaluate
+
+import (
+	"maps"
+	"slices"
+)
+
+// Signal is the stable name of one kind of evidence.
+type Signal string
+
+// The signals. [Signal.Info] describes each.
+const (
+	AutomationTool        Signal = "AutomationTool"
+	DeclaredBot           Signal = "DeclaredBot"
+	UnknownClient         Signal = "UnknownClient"
+	SuspiciousFingerprint Signal = "SuspiciousFingerprint"
+	UnusualFingerprint    Signal = "UnusualFingerprint"
+	MissingToken          Signal = "MissingToken"
+	InvalidToken          Signal = "InvalidToken"
+	SharedToken           Signal = "SharedToken"
+	Tor                   Signal = "Tor"
+	VPN                   Signal = "VPN"
+	Proxy                 Signal = "Proxy"
+	Datacenter            Signal = "Datacenter"
+)
+
+// Class is the question that a signal bears on.
+type Class string
+
+// The classes.
+const (
+	ClassBot   Class = "bot"   // is it a program?
+	ClassATO   Class = "ato"   // is it someone other than the account's owner?
+	ClassAbuse Class = "abuse" // is it unwanted, whoever sent it?
+)
+
+// SignalInfo describes a signal.
+type SignalInfo struct {
+	Class       Class
+	Weight      int // the default
+	Description string
+	group       group
+}
+
+// group says which caps a signal shares.
+type group uint8
+
+const (
+	conclusive group = iota // no cap
+	doubtful                // a real person can raise it
+	network                 // doubtful, and about the address alone
+)
+
+// MissingToken and SharedToken have no weight of their own: a policy gives them
+// whatever brings the score up to its challenge threshold.
+var signals = map[Signal]SignalInfo{
+	AutomationTool:        {ClassBot, 90, "The client is an HTTP library or a driven browser", conclusive},
+	DeclaredBot:           {ClassBot, 85, "The client says that it is a bot", conclusive},
+	UnknownClient:         {ClassBot, 60, "The client is not a known browser", doubtful},
+	SuspiciousFingerprint: {ClassBot, 60, "The request does not fit the browser that it claims to come from", doubtful},
+	UnusualFingerprint:    {ClassBot, 25, "One detail is unusual for the browser that the request claims to come from", doubtful},
+	MissingToken:          {ClassBot, 0, "A pass is required, and the client has none", doubtful},
+	InvalidToken:          {ClassBot, 15, "The pass is forged, damaged or for another site", doubtful},
+	SharedToken:           {ClassBot, 0, "The pass has been used from too many networks", doubtful},
+	Tor:                   {ClassBot, 60, "The address is a Tor exit", network},
+	VPN:                   {ClassBot, 20, "The address belongs to a VPN", network},
+	Proxy:                 {ClassBot, 35, "The address is an open or residential proxy", network},
+	Datacenter:            {ClassBot, 25, "The address is in a datacenter", network},
+}
+
+// Signals returns every signal, sorted by name.
+func Signals() []Signal { return slices.Sorted(maps.Keys(signals)) }
+
+// Info describes the signal, if it exists.
+func (s Signal) Info() (SignalInfo, bool) {
+	info, ok := signals[s]
+	return info, ok
+}

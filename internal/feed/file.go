@@ -1,0 +1,95 @@
+// Package feed keeps data from a file up to date, and never replaces good data
+// with bad.
+package feed
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync/atomic"
+	"time"
+)
+
+// PollInterval is how often [File.Refresh] is meant to be called.
+const PollInterval = 2 * time.Second
+
+var errChanging = errors.New("it changed while it was being read")
+
+// File is the parsed content of a file. Get is safe for concurrent use, also
+// with Refresh; Refresh is for one goroutine.
+type File[T any] struct {
+	path    string
+	maxSize int64
+	parse   func([]byte) (T, error)
+	value   atomic.Pointer[T]
+	tried   version // the last one read, whether or not it parsed
+	seen    version // at the last poll
+}
+
+// version tells one state of a file from the next.
+type version struct{ os.FileInfo }
+
+func (v version) same(other version) bool {
+	if v.FileInfo == nil || other.FileInfo == nil {
+		return v.FileInfo == nil && other.FileInfo == nil
+	}
+	return v.Size() == other.Size() && v.ModTime().Equal(other.ModTime()) && os.SameFile(v.FileInfo, other.FileInfo)
+}
+
+// OpenFile reads a file of up to maxSize bytes.
+func OpenFile[T any](path string, maxSize int64, parse func([]byte) (T, error)) (*File[T], error) {
+	f := &File[T]{path: path, maxSize: maxSize, parse: parse}
+	if err := f.load(); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// Get returns the last content that parsed.
+func (f *File[T]) Get() T { return *f.value.Load() }
+
+// Refresh reads the file again if it has changed and has since stood still for
+// one poll, so that a file that is being rewritten is left alone. Each bad
+// version of the file gives one error.
+func (f *File[T]) Refresh() (changed bool, err error) {
+	previous := f.seen
+	info, _ := os.Stat(f.path) // A missing file is a version too.
+	if f.seen = (version{info}); f.seen.same(f.tried) || !f.seen.same(previous) {
+		return false, nil
+	}
+	f.tried = f.seen
+	err = f.load()
+	return err == nil, err
+}
+
+func (f *File[T]) load() error {
+	file, err := os.Open(f.path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }()
+	before, err := file.Stat()
+	switch {
+	case err != nil:
+		return err
+	case !before.Mode().IsRegular():
+		return fmt.Errorf("%s is not a file", f.path)
+	case before.Size() > f.maxSize:
+		return fmt.Errorf("%s is over the limit of %d MiB", f.path, f.maxSize>>20)
+	}
+	f.tried = version{before}
+	data := make([]byte, before.Size())
+	if _, err := io.ReadFull(file, data); err != nil {
+		return fmt.Errorf("%s: %w", f.path, err)
+	}
+	if after, err := file.Stat(); err != nil || !f.tried.same(version{after}) {
+		return fmt.Errorf("%s: %w", f.path, errChanging)
+	}
+	value, err := f.parse(data)
+	if err != nil {
+		return fmt.Errorf("%s: %w", f.path, err)
+	}
+	f.value.Store(&value)
+	return nil
+}

@@ -1,0 +1,105 @@
+package policy
+
+import (
+	"net/http"
+	"slices"
+	"strconv"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+)
+
+// Input is one request to decide on.
+type Input struct {
+	Evidence *evaluate.Result
+	// Request is what rules match against.
+	Request *http.Request
+	// Path is the path that the client sent, before any rewrite, still escaped.
+	Path string
+}
+
+// Decide applies the policy.
+func (p *Policy) Decide(in Input) Outcome {
+	score := in.Evidence.Score(p.Weights)
+	rule := p.applyRules(in, &score)
+	outcome := p.settle(in, in.Evidence.Token, score, rule)
+	if outcome.Decision != Challenge {
+		return outcome
+	}
+	if p.BlockChallenged {
+		outcome.Decision = Block
+		outcome.Reason += ", and on_challenge is block"
+	} else if in.Evidence.Token != evaluate.TokenShared {
+		outcome.Waitable = p.settle(in, evaluate.TokenTimed, score, rule).Decision == Allow
+	}
+	return outcome
+}
+
+// applyRules adds every matching rule's score, and returns the first rule that decides.
+func (p *Policy) applyRules(in Input, score *evaluate.Score) (deciding *Rule) {
+	for i := range p.Rules {
+		switch rule := &p.Rules[i]; {
+		case rule.Decision == "":
+			if rule.Match(in.Request) {
+				score.Add(evaluate.Term{Value: rule.Score, Description: "Rule " + rule.Name})
+			}
+		case deciding != nil:
+		case rule.Decision == Challenge && in.Evidence.Token == evaluate.TokenValid:
+			// It has been answered. What comes after it still applies.
+		case rule.Match(in.Request):
+			deciding = rule
+		}
+	}
+	return deciding
+}
+
+func (p *Policy) settle(in Input, token evaluate.Token, score evaluate.Score, rule *Rule) Outcome {
+	score.Terms = slices.Clip(score.Terms) // so that two settlements do not share what they append
+	p.applyToken(token, &score)
+	if held := min(max(score.Total, 0), 100); held != score.Total {
+		score.Add(evaluate.Term{Value: held - score.Total, Description: "The score is held to 0-100"})
+	}
+
+	outcome := Outcome{Decision: Allow, Score: score.Total, Terms: score.Terms}
+	switch exemption := exemption(in); {
+	case rule != nil:
+		outcome.Decision, outcome.Rule, outcome.Reason = rule.Decision, rule.Name, "Rule "+rule.Name+" matched"
+	case exemption != "":
+		outcome.Reason = exemption
+	case score.Total >= p.Thresholds.Block:
+		outcome.Decision, outcome.Reason = Block, "The score reached the block threshold of "+strconv.Itoa(p.Thresholds.Block)
+	case score.Total >= p.Thresholds.Challenge:
+		outcome.Decision, outcome.Reason = Challenge, "The score reached the challenge threshold of "+strconv.Itoa(p.Thresholds.Challenge)
+	default:
+		outcome.Reason = "The score is below the challenge threshold"
+	}
+	return outcome
+}
+
+// applyToken lets a pass clear suspicion in the challenge band, and the lack of
+// one cause it. Neither moves a score across the block threshold.
+func (p *Policy) applyToken(token evaluate.Token, score *evaluate.Score) {
+	inBand := score.Total >= p.Thresholds.Challenge && score.Total < p.Thresholds.Block
+	switch {
+	case token == evaluate.TokenValid:
+		if inBand {
+			score.Add(evaluate.Term{Value: -score.Total, Description: "Cleared by a solved challenge"})
+		}
+	case token == evaluate.TokenTimed && p.TimedPass:
+		if inBand && score.FromNetwork > 0 {
+			score.Add(evaluate.Term{Value: -score.FromNetwork, Description: "Signals about the address were cleared by waiting"})
+		}
+	case token == evaluate.TokenShared:
+		p.demandPass(evaluate.SharedToken, score)
+	case p.TokenRequired:
+		p.demandPass(evaluate.MissingToken, score)
+	}
+}
+
+func (p *Policy) demandPass(signal evaluate.Signal, score *evaluate.Score) {
+	weight, overridden := p.Weights[signal]
+	if !overridden {
+		weight = max(p.Thresholds.Challenge-score.Total, 0)
+	}
+	info, _ := signal.Info()
+	score.Add(evaluate.Term{Signal: signal, Value: weight, Description: info.Description})
+}

@@ -1,0 +1,68 @@
+// Package policy decides what to do with a request, given the evidence about it.
+// It keeps no state and does no I/O.
+//
+// The first of these that applies decides: a rule that allows, challenges or
+// blocks; a built-in exemption; the thresholds.
+package policy
+
+import (
+	"net/http"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+)
+
+// Decision is what happens to a request.
+type Decision string
+
+// The decisions, from the mildest.
+const (
+	Allow     Decision = "allow"
+	Challenge Decision = "challenge"
+	Block     Decision = "block"
+)
+
+// Thresholds are the lowest scores that are challenged and blocked.
+type Thresholds struct {
+	Challenge int `json:"challenge"`
+	Block     int `json:"block"`
+}
+
+// Rule decides, or moves the score of, the requests that it matches.
+type Rule struct {
+	Name string
+	// Decision is empty for a rule that only adds Score.
+	Decision Decision
+	Score    int
+	Match    func(*http.Request) bool
+}
+
+// Policy is a complete set of choices. Start from [Default].
+type Policy struct {
+	Thresholds Thresholds
+	Weights    evaluate.Weights
+	Rules      []Rule
+	// TokenRequired challenges every client that has no pass.
+	TokenRequired bool
+	// TimedPass honours a pass that was earned by waiting.
+	TimedPass bool
+	// BlockChallenged blocks what would have been challenged.
+	BlockChallenged bool
+}
+
+// Default returns the policy of a bare riskgate directive.
+func Default() Policy {
+	return Policy{Thresholds: Thresholds{Challenge: 55, Block: 80}, TimedPass: true}
+}
+
+// Outcome is a decision and its explanation.
+type Outcome struct {
+	Decision Decision
+	// Score is from 0 to 100, and Terms add up to it.
+	Score int
+	Terms []evaluate.Term
+	// Reason says in words what decided, and Rule names the rule if it was one.
+	Reason string
+	Rule   string
+	// Waitable is set on a challenge that a timed pass would clear.
+	Waitable bool
+}
