@@ -1,0 +1,70 @@
+package page
+
+import (
+	"bytes"
+	"compress/gzip"
+	"crypto/sha256"
+	"embed"
+	"encoding/hex"
+	"net/http"
+	"path"
+	"strings"
+	"sync"
+	"time"
+)
+
+// Prefix is where browser files and calls live on a protected origin.
+const Prefix = "/.riskgate/"
+
+//go:embed web/*.js web/*.css
+var web embed.FS
+
+type file struct {
+	contentType    string
+	version        string // a hash of the content
+	plain, gzipped []byte
+}
+
+var files = sync.OnceValue(func() map[string]*file {
+	contentTypes := map[string]string{".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8"}
+	all := map[string]*file{}
+	// Nothing below can fail: it reads embedded files and writes to memory.
+	entries, _ := web.ReadDir("web")
+	for _, entry := range entries {
+		plain, _ := web.ReadFile("web/" + entry.Name())
+		var gzipped bytes.Buffer
+		compressor, _ := gzip.NewWriterLevel(&gzipped, gzip.BestCompression)
+		_, _ = compressor.Write(plain)
+		_ = compressor.Close()
+		sum := sha256.Sum256(plain)
+		all[entry.Name()] = &file{contentTypes[path.Ext(entry.Name())], hex.EncodeToString(sum[:6]), plain, gzipped.Bytes()}
+	}
+	return all
+})
+
+// fileURL names a file's current content, so that it can be cached for good.
+func fileURL(name string) string { return Prefix + name + "?v=" + files()[name].version }
+
+// ServeFile serves a browser file, and reports whether there is one of that name.
+func ServeFile(w http.ResponseWriter, r *http.Request, name string) bool {
+	f := files()[name]
+	if f == nil || r.Method != http.MethodGet && r.Method != http.MethodHead {
+		return false
+	}
+	header, content := w.Header(), f.plain
+	header.Set("Content-Type", f.contentType)
+	header.Set("X-Content-Type-Options", "nosniff")
+	header.Set("Etag", `W/"`+f.version+`"`)
+	header.Add("Vary", "Accept-Encoding")
+	if r.URL.RawQuery == "v="+f.version {
+		header.Set("Cache-Control", "public, max-age=31536000, immutable")
+	} else {
+		header.Set("Cache-Control", "no-cache")
+	}
+	if strings.Contains(r.Header.Get("Accept-Encoding"), "gzip") {
+		header.Set("Content-Encoding", "gzip")
+		content = f.gzipped
+	}
+	http.ServeContent(w, r, name, time.Time{}, bytes.NewReader(content))
+	return true
+}

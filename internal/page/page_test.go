@@ -1,0 +1,97 @@
+package page
+
+import (
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+)
+
+func TestEveryLanguageIsComplete(t *testing.T) {
+	if len(languages()) < 10 {
+		t.Errorf("only %d languages", len(languages()))
+	}
+	for _, language := range languages() {
+		for field, text := range reflect.ValueOf(language.Text).Fields() {
+			if text.String() == "" {
+				t.Errorf("%s lacks %s", language.Lang, field.Name)
+			}
+		}
+		if got := Negotiate(language.Lang); got != language {
+			t.Errorf("asking for %s gives %s", language.Lang, got.Lang)
+		}
+	}
+}
+
+func TestNegotiate(t *testing.T) {
+	for accept, want := range map[string]string{
+		"": "en", "*": "en", "nonsense;;q=x": "en", "sw": "en", "de-CH": "de", "pt-BR,pt;q=0.9": "pt", "pt-PT": "pt", "es-419": "es",
+		"zh-CN": "zh-Hans", "zh-TW": "zh-Hant", "zh-HK": "zh-Hant", "en;q=0.2, fr;q=0.8": "fr", "sv,de;q=0.5": "de", "uk,ru;q=0.9": "uk",
+		"ja," + strings.Repeat("en-GB;q=0.1,", 1000): "ja",
+	} {
+		if got := Negotiate(accept).Lang; got != want {
+			t.Errorf("%.30q gives %s, want %s", accept, got, want)
+		}
+	}
+}
+
+func load(t *testing.T, content string, isChallenge bool) (*Template, error) {
+	path := filepath.Join(t.TempDir(), "page.html")
+	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return Load(path, isChallenge)
+}
+
+func TestMistakesInAPageShowAtLoad(t *testing.T) {
+	const solver = `{{template "solver" .}}`
+	for content, want := range map[string]string{
+		"":                        "is empty",
+		"<h1>No solver</h1>":      "add " + solver,
+		solver + "\n{{.Signals}}": "page.html:2",
+		solver + "\n\n{{if}}":     "page.html:3",
+		solver + "\ncaf\xe9":      "page.html:2 is not UTF-8",
+		solver + strings.Repeat(" ", MaxTemplateSize-len(solver)+1): "over the limit",
+	} {
+		if _, err := load(t, content, true); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.40q: got %v, want %q", content, err, want)
+		}
+	}
+	if _, err := load(t, solver+strings.Repeat(" ", MaxTemplateSize-len(solver)), true); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestAPageThatFailsLaterGivesWayToTheBuiltInOne(t *testing.T) {
+	page, err := load(t, `{{if eq .Lang "de"}}{{.Challenge.Token}}{{end}}ours`, false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	response := httptest.NewRecorder()
+	err = page.Serve(response, 403, &Data{Language: Negotiate("de"), RequestID: "the-id"})
+	if body := response.Body.String(); err == nil || response.Code != 403 || !strings.Contains(body, "the-id") || strings.Contains(body, "ours") {
+		t.Errorf("error %v, status %d, body %s", err, response.Code, body)
+	}
+}
+
+func TestContactLinks(t *testing.T) {
+	for contact, want := range map[string]string{
+		"help@example.com": "mailto:help@example.com", "mailto:help@example.com": "mailto:help@example.com",
+		"https://example.com/help": "https://example.com/help", "javascript:alert(1)": "", "Call 555 0100": "",
+	} {
+		if got := (&Data{Contact: contact}).ContactURL(); got != want {
+			t.Errorf("%s links to %q", contact, got)
+		}
+	}
+}
+
+func TestOnlyTheCurrentVersionOfAFileIsCachedForGood(t *testing.T) {
+	for url, want := range map[string]string{fileURL("page.css"): "immutable", Prefix + "page.css": "no-cache", Prefix + "page.css?v=old": "no-cache"} {
+		response := httptest.NewRecorder()
+		if !ServeFile(response, httptest.NewRequest("GET", url, nil), "page.css") || !strings.HasSuffix(response.Header().Get("Cache-Control"), want) {
+			t.Errorf("%s: %v", url, response.Header())
+		}
+	}
+}
