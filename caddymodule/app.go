@@ -1,0 +1,188 @@
+package caddymodule
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyevents"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	"go.uber.org/zap"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/challenge"
+	"github.com/riskgate/caddy-riskgate/internal/pass"
+	"github.com/riskgate/caddy-riskgate/internal/site"
+)
+
+// App holds what all riskgate handlers share. Every field is optional. Secrets
+// and paths may use {env.*} and {file.*} placeholders.
+type App struct {
+	// Where the embedded sink keeps history. One process uses it at a time.
+	// Default: riskgate/ in Caddy's data directory.
+	DataDir string `json:"data_dir,omitempty"`
+
+	// The first secret signs passes and challenges. Those after it are still
+	// accepted, and passes they signed are renewed. Each has at least 16
+	// characters. Default: one is generated and kept in Caddy's storage.
+	Secrets []string `json:"secrets,omitempty"`
+
+	// Where snapshots go. The first searchable sink backs History. Default: embedded.
+	SinksRaw []json.RawMessage `json:"sinks,omitempty" caddy:"namespace=riskgate.sinks inline_key=sink"`
+
+	// Where spent challenges and counters are kept. Default: memory.
+	State *State `json:"state,omitempty"`
+
+	// MaxMind-format databases that give addresses their country, network and
+	// use. Where they differ, the first wins. A file that changes is read again.
+	MMDB []string `json:"mmdb,omitempty"`
+
+	// The DNS servers to ask, each as address:port, or just "off". Default: the system's.
+	Resolvers []string `json:"resolvers,omitempty"`
+
+	// The policy that sites and handlers inherit.
+	Defaults *Options `json:"defaults,omitempty"`
+
+	// Sites that have aliases, keys or a policy of their own.
+	Sites []*Site `json:"sites,omitempty"`
+
+	Lines Lines `json:"caddyfile_lines,omitempty"`
+
+	ctx         caddy.Context
+	logger      *zap.Logger
+	events      *caddyevents.App
+	process     *process
+	registry    *site.Registry
+	siteOptions map[string]*Options
+	secrets     []string
+	sinks       []SinkModule
+	engine      evaluate.Engine
+	entrances   map[*caddyhttp.RouteList]*entrance
+	servers     map[*caddyhttp.Server]bool // those whose hosts the registry has
+	releases    []func() error             // what Cleanup gives back
+
+	proxyWarning sync.Once
+	startOnce    sync.Once
+	services     *services
+	startErr     error
+}
+
+// State chooses the store for what is remembered between requests.
+type State struct {
+	// The kind of store: "memory".
+	Store string `json:"store"`
+}
+
+// services are the parts that only a running config has. `caddy validate`
+// provisions beside a live server, so it must take no lock and write no secret.
+type services struct {
+	passes     *pass.Keeper
+	challenges *challenge.Issuer
+	sinks      openSinks
+}
+
+// CaddyModule returns the Caddy module information.
+func (*App) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: "riskgate", New: func() caddy.Module { return new(App) }}
+}
+
+// Provision checks the config, and reports all of its mistakes together.
+func (a *App) Provision(ctx caddy.Context) (err error) {
+	a.ctx, a.logger = ctx, ctx.Logger()
+	a.entrances, a.servers = map[*caddyhttp.RouteList]*entrance{}, map[*caddyhttp.Server]bool{}
+	events, err := ctx.App("events")
+	if err != nil {
+		return err
+	}
+	a.events = events.(*caddyevents.App)
+	if err := a.joinProcess(); err != nil {
+		return err
+	}
+
+	if a.DataDir == "" {
+		a.DataDir = filepath.Join(caddy.AppDataDir(), "riskgate")
+	} else if a.DataDir, err = expandPath(a.DataDir); err != nil {
+		return a.Lines.blame("data_dir", err)
+	}
+	if a.Defaults == nil {
+		a.Defaults = new(Options)
+	}
+	return errors.Join(a.check(), a.loadSecrets(), a.loadSinks(), a.loadAddressData(), a.Defaults.provision(ctx), a.loadSites())
+}
+
+// check finds the mistakes that need no file or environment to be seen.
+func (a *App) check() error {
+	if a.State != nil && a.State.Store != "memory" {
+		return fmt.Errorf("state %q is not available: write state memory", a.State.Store)
+	}
+	for _, resolver := range a.Resolvers {
+		if _, err := netip.ParseAddrPort(resolver); err != nil && (resolver != "off" || len(a.Resolvers) > 1) {
+			return fmt.Errorf("resolver %q is not an address and port: write resolvers 127.0.0.1:53, or just resolvers off", resolver)
+		}
+	}
+	return nil
+}
+
+// Start opens the stores.
+func (a *App) Start() error {
+	_, err := a.running()
+	return err
+}
+
+// running returns the services. Caddy starts apps in any order, so a request can
+// arrive before Start; whichever comes first does the work.
+func (a *App) running() (*services, error) {
+	a.startOnce.Do(func() { a.services, a.startErr = a.start() })
+	return a.services, a.startErr
+}
+
+func (a *App) start() (s *services, err error) {
+	s = new(services)
+	if s.sinks, err = a.openSinks(); err != nil {
+		return nil, err
+	}
+	secrets := a.secrets
+	if len(secrets) == 0 {
+		secrets = []string{a.generatedSecret()}
+	}
+	if s.passes, err = pass.NewKeeper(secrets, a.process.state); err != nil {
+		return nil, err
+	}
+	if s.challenges, err = challenge.NewIssuer(secrets, s.passes, a.process.state); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// Stop does nothing: requests may still be in flight until Cleanup.
+func (*App) Stop() error { return nil }
+
+// Cleanup lets go of what this config used. Whatever the next one uses too stays open.
+func (a *App) Cleanup() (err error) {
+	a.startOnce.Do(func() { a.startErr = errors.New("this config has stopped") })
+	for _, release := range slices.Backward(a.releases) {
+		err = errors.Join(err, release())
+	}
+	a.releases = nil
+	return err
+}
+
+func appOf(ctx caddy.Context) (*App, error) {
+	app, err := ctx.App("riskgate")
+	if err != nil {
+		return nil, err
+	}
+	return app.(*App), nil
+}
+
+// Interface guards
+var (
+	_ caddy.App          = (*App)(nil)
+	_ caddy.Provisioner  = (*App)(nil)
+	_ caddy.CleanerUpper = (*App)(nil)
+)

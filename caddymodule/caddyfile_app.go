@@ -1,0 +1,91 @@
+package caddymodule
+
+import (
+	"slices"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
+)
+
+const sinkNamespace = "riskgate.sinks"
+
+// parseApp reads the riskgate global option.
+func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
+	if d.Next(); existing != nil {
+		return nil, d.Err("the riskgate global option is given twice: merge the blocks")
+	}
+	if d.NextArg() {
+		return nil, d.Err("the riskgate global option takes no arguments: put options in a block")
+	}
+	a := new(App)
+	err := parseBlock(d, a.check, options{
+		"data_dir":  textOption("data_dir <dir>", &a.DataDir).noting("data_dir", &a.Lines),
+		"secret":    listOption("secret <current> [<older>...]", &a.Secrets).noting("secret", &a.Lines),
+		"sink":      {usage: "sink embedded | file <path> | log", repeatable: true, parse: a.parseSink},
+		"state":     valueOption("state memory", func(store string) error { a.State = &State{Store: store}; return nil }),
+		"mmdb":      {usage: "mmdb <file>...", repeatable: true, parse: a.parseMMDB},
+		"resolvers": listOption("resolvers <address:port>... | off", &a.Resolvers),
+		"defaults":  {usage: "defaults { <policy options> }", parse: a.parseDefaults},
+		"site":      {usage: "site <domain> [<alias>...] { <options> }", repeatable: true, parse: a.parseSite},
+	})
+	return httpcaddyfile.App{Name: "riskgate", Value: caddyconfig.JSON(a, nil)}, err
+}
+
+func (a *App) parseSink(d *caddyfile.Dispenser, args []string) error {
+	if len(args) == 0 {
+		return errUsage
+	}
+	var known []string
+	for _, module := range caddy.GetModules(sinkNamespace) {
+		known = append(known, module.ID.Name())
+	}
+	if !slices.Contains(known, args[0]) {
+		return unknown("sink", args[0], known)
+	}
+	a.Lines.note(sinkOption(len(a.SinksRaw)), d)
+	for range args[1:] {
+		d.Prev()
+	}
+	sink, err := caddyfile.UnmarshalModule(d, sinkNamespace+"."+args[0])
+	if err != nil {
+		return placed{err}
+	}
+	a.SinksRaw = append(a.SinksRaw, caddyconfig.JSONModuleObject(sink, "sink", args[0], nil))
+	return nil
+}
+
+func (a *App) parseMMDB(d *caddyfile.Dispenser, args []string) error {
+	if len(args) == 0 {
+		return errUsage
+	}
+	for _, file := range args {
+		a.Lines.note("mmdb "+file, d)
+	}
+	a.MMDB = append(a.MMDB, args...)
+	return nil
+}
+
+func (a *App) parseDefaults(d *caddyfile.Dispenser, args []string) error {
+	if len(args) > 0 {
+		return errUsage
+	}
+	a.Defaults = new(Options)
+	return parseBlock(d, a.Defaults.check, a.Defaults.caddyfileOptions())
+}
+
+func (a *App) parseSite(d *caddyfile.Dispenser, args []string) error {
+	if len(args) == 0 {
+		return errUsage
+	}
+	s := &Site{Domain: args[0], Aliases: args[1:]}
+	if err := s.checkNames(); err != nil {
+		return err
+	}
+	s.Lines.note("site", d)
+	a.Sites = append(a.Sites, s)
+	known := s.caddyfileOptions()
+	known["secret_key"] = listOption("secret_key <key>... | none", &s.SecretKeys).noting("secret_key", &s.Lines)
+	return parseBlock(d, s.check, known)
+}

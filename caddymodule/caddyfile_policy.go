@@ -1,0 +1,129 @@
+package caddymodule
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/policy"
+)
+
+// parseGate reads:
+//
+//	riskgate [<matcher>] [validate] {
+//		site <domain>
+//		<policy options>
+//	}
+func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
+	g := new(Gate)
+	h.Next()
+	known := g.caddyfileOptions()
+	known["site"] = textOption("site example.com", &g.Site)
+	if h.NextArg() {
+		if g.Mode = h.Val(); known[g.Mode].parse != nil {
+			return nil, h.Errf("%s is an option: put it on a line of its own, in a block after riskgate", g.Mode)
+		}
+	}
+	if h.NextArg() {
+		return nil, h.Err("too many arguments; write it like: riskgate [<matcher>] [validate]")
+	}
+	if err := g.checkOwn(); err != nil {
+		return nil, h.WrapErr(err)
+	}
+	return g, parseBlock(h.Dispenser, func() error { return errors.Join(g.checkOwn(), g.check()) }, known)
+}
+
+// parseAPI reads "riskgate_api [<matcher>]".
+func parseAPI(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
+	if h.Next(); h.Next() {
+		return nil, h.Err("riskgate_api takes only a matcher: keys belong to a site in the riskgate global option")
+	}
+	return new(API), nil
+}
+
+func (o *Options) caddyfileOptions() options {
+	return options{
+		"monitor":          switchOption("monitor", &o.Monitor),
+		"thresholds":       {usage: "thresholds 55 80", parse: o.parseThresholds},
+		"token":            textOption("token optional|required", &o.Token),
+		"rule":             {usage: "rule <name> allow|challenge|block|+<n>|-<n> { <matchers> }", repeatable: true, parse: o.parseRule},
+		"weight":           {usage: "weight Tor 30", repeatable: true, parse: o.parseWeight},
+		"record":           listOption("record all|none|<decision>...", &o.Record),
+		"on_challenge":     textOption("on_challenge page|forward|block", &o.OnChallenge),
+		"on_block":         textOption("on_block page|error", &o.OnBlock),
+		"on_error":         textOption("on_error allow|block", &o.OnError),
+		"difficulty":       numberOption("difficulty 4", &o.Difficulty),
+		"pass_lifetime":    durationOption("pass_lifetime 7d", &o.PassLifetime),
+		"timed_pass":       switchOption("timed_pass", &o.TimedPass),
+		"contact":          textOption(`contact help@example.com, with quotes around several words`, &o.Contact),
+		"challenge_status": numberOption("challenge_status 403", &o.ChallengeStatus),
+		"block_status":     numberOption("block_status 403", &o.BlockStatus),
+		"challenge_page":   textOption("challenge_page <file>", &o.ChallengePage).noting("challenge_page", &o.Lines),
+		"block_page":       textOption("block_page <file>", &o.BlockPage).noting("block_page", &o.Lines),
+	}
+}
+
+func (o *Options) parseThresholds(_ *caddyfile.Dispenser, args []string) error {
+	if len(args) != 2 {
+		return errUsage
+	}
+	challenge, challengeErr := strconv.Atoi(args[0])
+	block, blockErr := strconv.Atoi(args[1])
+	if challengeErr != nil || blockErr != nil {
+		return errUsage
+	}
+	o.Thresholds = &policy.Thresholds{Challenge: challenge, Block: block}
+	return nil
+}
+
+func (o *Options) parseWeight(_ *caddyfile.Dispenser, args []string) (err error) {
+	if len(args) != 2 {
+		return errUsage
+	}
+	signal := evaluate.Signal(args[0])
+	if _, given := o.Weights[signal]; given {
+		return fmt.Errorf("weight %s is given twice here: keep one", signal)
+	}
+	if o.Weights == nil {
+		o.Weights = map[evaluate.Signal]int{}
+	}
+	if o.Weights[signal], err = strconv.Atoi(args[1]); err != nil {
+		return errUsage
+	}
+	return nil
+}
+
+func (o *Options) parseRule(d *caddyfile.Dispenser, args []string) (err error) {
+	if len(args) != 2 {
+		return errUsage
+	}
+	rule := &Rule{Name: args[0]}
+	if !strings.ContainsAny(args[1], "+-0123456789") {
+		rule.Decision = policy.Decision(args[1])
+	} else if rule.Score, err = strconv.Atoi(args[1]); err != nil || !strings.ContainsAny(args[1][:1], "+-") {
+		return errUsage
+	}
+	o.Lines.note("rule "+rule.Name, d)
+
+	// Caddy expands shorthands such as {path} only in site blocks, and rules can be global.
+	block := d.NextSegment()
+	httpcaddyfile.NewShorthandReplacer().ApplyToSegment(&block)
+	matchers := caddyfile.NewDispenser(block)
+	matchers.Next()
+	set, err := caddyhttp.ParseCaddyfileNestedMatcherSet(matchers)
+	if err != nil {
+		return err
+	}
+	if len(set) == 0 {
+		return fmt.Errorf("rule %s has no matchers: give it a block, with `path *` if it is to match everything", rule.Name)
+	}
+	rule.MatchRaw = caddyhttp.RawMatcherSets{set}
+	o.Rules = append(o.Rules, rule)
+	return nil
+}

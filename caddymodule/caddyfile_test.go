@@ -1,0 +1,138 @@
+package caddymodule
+
+import (
+	"bytes"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig"
+	_ "github.com/caddyserver/caddy/v2/modules/standard"
+)
+
+var update = flag.Bool("update", false, "rewrite the JSON fixture")
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func adapt(text string) ([]byte, error) {
+	config, _, err := caddyconfig.GetAdapter("caddyfile").Adapt([]byte(text), map[string]any{"filename": "Caddyfile"})
+	return config, err
+}
+
+func validate(t *testing.T, config []byte) error {
+	var parsed caddy.Config
+	must(t, json.Unmarshal(config, &parsed))
+	parsed.Logging = &caddy.Logging{Logs: map[string]*caddy.CustomLog{"default": {BaseLog: caddy.BaseLog{Level: "PANIC"}}}}
+	return caddy.Validate(&parsed)
+}
+
+func TestEveryOptionHasItsJSON(t *testing.T) {
+	text, err := os.ReadFile("testdata/everything.caddyfile")
+	must(t, err)
+	config, err := adapt(string(text))
+	must(t, err)
+	var got bytes.Buffer
+	must(t, json.Indent(&got, append(config, '\n'), "", "\t"))
+	if *update {
+		must(t, os.WriteFile("testdata/everything.json", got.Bytes(), 0o600))
+	}
+	want, err := os.ReadFile("testdata/everything.json")
+	must(t, err)
+	if got.String() != string(want) {
+		t.Errorf("the JSON differs from testdata/everything.json:\n%s", &got)
+	}
+}
+
+// In each case, the line that ends with ! is the mistake.
+func TestAMistakeNamesItsLineAndTheFix(t *testing.T) {
+	global := func(lines string) string { return "{\nriskgate {\n" + lines + "\n}\n}\n:8080 {\nriskgate\n}" }
+	site := func(lines string) string { return ":8080 {\n" + lines + "\n}" }
+	gate := func(lines string) string { return site("riskgate {\n" + lines + "\n}") }
+	for text, want := range map[string]string{
+		site("riskgate valdate!"):      "did you mean validate?",
+		site("riskgate monitor!"):      "on a line of its own",
+		site("riskgate validate now!"): "too many arguments",
+		site("riskgate_api key!"):      "keys belong to a site",
+
+		gate("monitor\ntreshold 1 2!"):                                "did you mean thresholds?",
+		gate("colour blue!"):                                          "use one of",
+		gate("thresholds 80 55!"):                                     "challenge below the block",
+		gate("thresholds 0 80!"):                                      "use token required",
+		gate("thresholds 55!"):                                        "like: thresholds 55 80",
+		gate("thresholds low high!"):                                  "like: thresholds 55 80",
+		gate("token requird!"):                                        "did you mean required?",
+		gate("token optional\ntoken required!"):                       "given twice",
+		gate("monitor yes!"):                                          "monitor [on|off]",
+		gate("monitor {!\noff\n}"):                                    "monitor [on|off]",
+		gate("weight tor 10!"):                                        "did you mean Tor?",
+		gate("weight Tor 101!"):                                       "from 0 to 100",
+		gate("record none block!"):                                    "stands alone",
+		gate("on_error challenge!"):                                   "allow, block",
+		gate("difficulty 40!"):                                        "from 1 to 8",
+		gate("difficulty 0!"):                                         "like: difficulty 4",
+		gate("block_status 200!"):                                     "from 400 to 599",
+		gate("pass_lifetime 5s!"):                                     "from 1m0s",
+		gate("contact Ann Smith!"):                                    "quotes",
+		gate("site https://example.com!"):                             "no scheme",
+		gate("block_page /no/such/page!"):                             "no such file",
+		gate("rule all allow!"):                                       "has no matchers",
+		gate("rule r deny {!\npath /\n}"):                             "allow, challenge, block",
+		gate("rule r 20 {!\npath /\n}"):                               "+<n>",
+		gate("rule r +200 {!\npath /\n}"):                             "from -100 to 100",
+		gate("rule allow {!\npath /\n}"):                              "rule <name>",
+		gate("rule r allow {!\npaht /\n}"):                            "paht",
+		gate("rule r allow {!\npath_regexp (\n}"):                     "missing closing )",
+		gate("rule r allow {!\nclient_ip 1.2.3\n}"):                   "1.2.3",
+		gate("rule r allow {!\nexpression 1 +\n}"):                    "compiling CEL",
+		gate("rule r allow {!\n`{riskgate.scor} > 1`\n}"):             "did you mean score?",
+		gate("rule r allow {\npath /\n}\nrule r block {!\npath /\n}"): "its own name",
+
+		global("secret short!"):                                                         "openssl rand",
+		global("secret {env.RISKGATE_TEST_UNSET}!"):                                     "set the variable",
+		global("data_dir {env.RISKGATE_TEST_UNSET}!"):                                   "set the variable",
+		global("mmdb /no/such.mmdb!"):                                                   "correct the path",
+		global("mmdb caddyfile_test.go!"):                                               "not a whole mmdb file",
+		global("sink embeded!"):                                                         "did you mean embedded?",
+		global("sink file!"):                                                            "sink file <path>",
+		global("sink log\nsink log!"):                                                   "same destination",
+		global("sink embedded {\nmax_size 1MB!\n}"):                                     "8MB or more",
+		global("sink embedded {\nmax_age soon!\n}"):                                     "like: max_age 30d",
+		global("state disk!"):                                                           "state memory",
+		global("resolvers 1.1.1.1!"):                                                    "address and port",
+		global("defaults {\nsite a.example!\n}"):                                        "unknown option",
+		global("site a.example, b.example!"):                                            "or comma",
+		global("site a.example\nsite b.example A.example!"):                             "name each host once",
+		global("site a.example {\nsecret_key!\n}"):                                      "secret_key <key>",
+		global("site a.example {\nsecret_key k\n}\nsite b.example {\nsecret_key k!\n}"): "give each site its own",
+		"{\nriskgate\nriskgate!\n}":                                                     "merge the blocks",
+	} {
+		line := strings.Count(text[:strings.Index(text+"\n", "!\n")], "\n") + 1
+		text = strings.Replace(text, "!\n", "\n", 1)
+		config, err := adapt(text)
+		if err == nil {
+			err = validate(t, config)
+		}
+		if err == nil || !strings.Contains(err.Error(), want) || !regexp.MustCompile(fmt.Sprintf(`Caddyfile:%d\b`, line)).MatchString(err.Error()) {
+			t.Errorf("%s\n got %v\nwant %q at line %d", text, err, want, line)
+		}
+	}
+}
+
+func TestJSONMistakesAreReportedTogether(t *testing.T) {
+	err := validate(t, []byte(`{"apps":{"riskgate":{"secrets":["hunter2"],"defaults":{"difficulty":99,"rules":[{"name":"r"}]},"sites":[{"domain":""}]}}}`))
+	for _, want := range []string{"16 characters", "difficulty 99", "rule r needs", "not a host name"} {
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("got %v, want %q and no secret", err, want)
+		}
+	}
+}

@@ -1,0 +1,71 @@
+package caddymodule
+
+import (
+	"errors"
+
+	"github.com/prometheus/client_golang/prometheus"
+)
+
+// metrics outlive a reload. No label's value is a client's to choose.
+type metrics struct {
+	decisions, signals, challenges, errors, written, dropped *prometheus.CounterVec
+	scores                                                   prometheus.Histogram
+}
+
+func newMetrics() *metrics {
+	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return prometheus.NewCounterVec(prometheus.CounterOpts{Namespace: "riskgate", Name: name, Help: help}, labels)
+	}
+	return &metrics{
+		decisions:  counter("decisions_total", "Requests judged. The mode is enforce or monitor.", "site", "decision", "mode"),
+		signals:    counter("signals_total", "Signals raised.", "signal"),
+		challenges: counter("challenges_total", "Challenge pages issued, and answers by their result.", "result"),
+		errors:     counter("errors_total", "Internal faults, and rules whose matchers failed.", "stage"),
+		written:    counter("snapshots_written_total", "Snapshots that a sink stored.", "sink"),
+		dropped:    counter("snapshots_dropped_total", "Snapshots that a sink did not store.", "sink", "reason"),
+		scores: prometheus.NewHistogram(prometheus.HistogramOpts{
+			Namespace: "riskgate", Name: "score", Help: "Scores of the requests judged.", Buckets: prometheus.LinearBuckets(9, 10, 10),
+		}),
+	}
+}
+
+func (m *metrics) register(registry *prometheus.Registry) (err error) {
+	for _, collector := range []prometheus.Collector{m.decisions, m.signals, m.challenges, m.errors, m.written, m.dropped, m.scores, queueLengths{}} {
+		err = errors.Join(err, registry.Register(collector))
+	}
+	return err
+}
+
+func (m *metrics) count(site string, v verdict) {
+	mode := "enforce"
+	if v.settings.monitor {
+		mode = "monitor"
+	}
+	m.decisions.WithLabelValues(site, string(v.Decision), mode).Inc()
+	m.scores.Observe(float64(v.Score))
+	for _, term := range v.Terms {
+		if term.Signal != "" {
+			m.signals.WithLabelValues(string(term.Signal)).Inc()
+		}
+	}
+}
+
+// queueLengths reads the open sinks when it is scraped.
+type queueLengths struct{}
+
+var queueLength = prometheus.NewDesc("riskgate_snapshots_queued", "Snapshots waiting for a sink.", []string{"sink"}, nil)
+
+func (queueLengths) Describe(descriptions chan<- *prometheus.Desc) { descriptions <- queueLength }
+
+func (queueLengths) Collect(samples chan<- prometheus.Metric) {
+	lengths := map[string]int{}
+	pool.Range(func(_, value any) bool {
+		if sink, ok := value.(*openSink); ok {
+			lengths[sink.name] += sink.recorder.Len()
+		}
+		return true
+	})
+	for name, length := range lengths {
+		samples <- prometheus.MustNewConstMetric(queueLength, prometheus.GaugeValue, float64(length), name)
+	}
+}

@@ -1,0 +1,163 @@
+package caddymodule
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/challenge"
+	"github.com/riskgate/caddy-riskgate/internal/page"
+	"github.com/riskgate/caddy-riskgate/policy"
+)
+
+// Options are the policy options. A handler inherits what it leaves out from its
+// site, and the site from the defaults.
+type Options struct {
+	// Decide and record, but let everything through.
+	Monitor *bool `json:"monitor,omitempty"`
+
+	// The lowest scores that are challenged and blocked. Default: 55 and 80.
+	Thresholds *policy.Thresholds `json:"thresholds,omitempty"`
+
+	// "required" makes every browser prove itself once. Default: "optional".
+	Token string `json:"token,omitempty"`
+
+	// Tried in order, before the rules that are inherited.
+	Rules []*Rule `json:"rules,omitempty"`
+
+	// New weights, from 0 to 100, by signal name.
+	Weights map[evaluate.Signal]int `json:"weights,omitempty"`
+
+	// Which decisions become snapshots: ["all"], ["none"], or any of "allow",
+	// "challenge" and "block". Default: all.
+	Record []string `json:"record,omitempty"`
+
+	// "page" (default) shows the challenge, "forward" leaves it to the app, and
+	// "block" blocks the request instead.
+	OnChallenge string `json:"on_challenge,omitempty"`
+
+	// "page" (default) shows the block page. "error" hands the status to Caddy's
+	// error routes.
+	OnBlock string `json:"on_block,omitempty"`
+
+	// What an internal fault does to a request: "allow" (default) or "block".
+	OnError string `json:"on_error,omitempty"`
+
+	// The challenge's work, from 1 to 8. Each level doubles it. Default: 4.
+	Difficulty int `json:"difficulty,omitempty"`
+
+	// How long an unused pass lasts, from a minute to a year. Default: 7 days.
+	PassLifetime caddy.Duration `json:"pass_lifetime,omitempty"`
+
+	// Whether a browser without JavaScript may wait a few seconds for a weaker
+	// pass. Default: yes, unless a token is required.
+	TimedPass *bool `json:"timed_pass,omitempty"`
+
+	// An email address, URL or text that refused visitors are shown.
+	Contact string `json:"contact,omitempty"`
+
+	// The statuses of refusals, from 400 to 599. Default: 403.
+	ChallengeStatus int `json:"challenge_status,omitempty"`
+	BlockStatus     int `json:"block_status,omitempty"`
+
+	// Go HTML templates, of up to 1 MiB, that replace the built-in pages. They are
+	// read when the config loads.
+	ChallengePage string `json:"challenge_page,omitempty"`
+	BlockPage     string `json:"block_page,omitempty"`
+
+	Lines Lines `json:"caddyfile_lines,omitempty"`
+
+	challengePage, blockPage *page.Template
+}
+
+// check finds the mistakes that need no file or environment to be seen.
+func (o *Options) check() error {
+	return errors.Join(
+		checkChoice("token", o.Token, "optional", "required"),
+		checkChoice("on_challenge", o.OnChallenge, "page", "forward", "block"),
+		checkChoice("on_block", o.OnBlock, "page", "error"),
+		checkChoice("on_error", o.OnError, "allow", "block"),
+		checkOptional("difficulty", o.Difficulty, challenge.MinDifficulty, challenge.MaxDifficulty),
+		checkOptional("challenge_status", o.ChallengeStatus, 400, 599),
+		checkOptional("block_status", o.BlockStatus, 400, 599),
+		checkOptional("pass_lifetime", time.Duration(o.PassLifetime), time.Minute, 365*24*time.Hour),
+		o.checkThresholds(), o.checkWeights(), o.checkRecord(), o.checkRules(),
+	)
+}
+
+func (o *Options) checkThresholds() error {
+	if t := o.Thresholds; t != nil && (t.Challenge < 1 || t.Challenge >= t.Block || t.Block > 100) {
+		return fmt.Errorf("thresholds %d %d must be from 1 to 100 with the challenge below the block, such as 55 80; "+
+			"to challenge everyone use token required, and to challenge nobody on_challenge block", t.Challenge, t.Block)
+	}
+	return nil
+}
+
+func (o *Options) checkWeights() (err error) {
+	var names []string
+	for _, signal := range evaluate.Signals() {
+		names = append(names, string(signal))
+	}
+	for _, signal := range slices.Sorted(maps.Keys(o.Weights)) {
+		if _, ok := signal.Info(); !ok {
+			err = errors.Join(err, unknown("signal", string(signal), names))
+		}
+		err = errors.Join(err, checkRange("weight "+string(signal), o.Weights[signal], 0, 100))
+	}
+	return err
+}
+
+func (o *Options) checkRecord() (err error) {
+	for _, what := range o.Record {
+		if (what == "all" || what == "none") && len(o.Record) > 1 {
+			return fmt.Errorf("record %s stands alone: remove the other words", what)
+		}
+		err = errors.Join(err, checkChoice("record", what, "all", "none", "allow", "challenge", "block"))
+	}
+	return err
+}
+
+func (o *Options) checkRules() (err error) {
+	names := map[string]bool{}
+	for _, rule := range o.Rules {
+		if rule == nil {
+			return errors.New("a rule is null")
+		}
+		if names[rule.Name] {
+			return fmt.Errorf("there is already a rule %s here: give each its own name", rule.Name)
+		}
+		names[rule.Name] = true
+		err = errors.Join(err, rule.check())
+	}
+	return err
+}
+
+func (o *Options) provision(ctx caddy.Context) error {
+	if err := o.check(); err != nil {
+		return err
+	}
+	var challengeErr, blockErr error
+	o.challengePage, challengeErr = loadPage(o.ChallengePage, true)
+	o.blockPage, blockErr = loadPage(o.BlockPage, false)
+	err := errors.Join(o.Lines.blame("challenge_page", challengeErr), o.Lines.blame("block_page", blockErr))
+	for _, rule := range o.Rules {
+		err = errors.Join(err, o.Lines.blame("rule "+rule.Name, rule.provision(ctx)))
+	}
+	return err
+}
+
+func loadPage(path string, isChallenge bool) (*page.Template, error) {
+	if path == "" {
+		return nil, nil
+	}
+	path, err := expandPath(path)
+	if err != nil {
+		return nil, err
+	}
+	return page.Load(path, isChallenge)
+}

@@ -1,0 +1,71 @@
+package caddymodule
+
+import (
+	"crypto/rand"
+	"sync/atomic"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"go.uber.org/zap"
+	"golang.org/x/time/rate"
+
+	"github.com/riskgate/caddy-riskgate/internal/state"
+)
+
+// pool holds whatever outlives a reload. Each kind of value has its own key type.
+var pool = caddy.NewUsagePool()
+
+// share returns the pooled value for a key, making it if this config is the first
+// to ask. The config holds it until Cleanup.
+func share[T caddy.Destructor](a *App, key any, construct func() (T, error)) (shared T, err error) {
+	value, _, err := pool.LoadOrNew(key, func() (caddy.Destructor, error) { return construct() })
+	if err != nil {
+		return shared, err
+	}
+	a.releases = append(a.releases, func() error {
+		_, err := pool.Delete(key)
+		return err
+	})
+	return value.(T), nil
+}
+
+// process is what every config of this process has in common.
+type process struct {
+	now     func() time.Time
+	state   state.Store
+	metrics *metrics
+	// spareSecret signs when Caddy's storage cannot be reached. It is the last one
+	// that was read from there, or else a random one.
+	spareSecret atomic.Pointer[string]
+	faultLog    rate.Sometimes
+}
+
+type processKey struct{}
+
+func newProcess() (*process, error) {
+	p := &process{
+		now: time.Now, state: state.NewMemory(state.DefaultCapacity), metrics: newMetrics(),
+		faultLog: rate.Sometimes{First: 10, Interval: 10 * time.Second},
+	}
+	p.spareSecret.Store(new(rand.Text() + rand.Text()))
+	return p, nil
+}
+
+func (*process) Destruct() error { return nil }
+
+func (a *App) joinProcess() (err error) {
+	if a.process, err = share(a, processKey{}, newProcess); err != nil {
+		return err
+	}
+	// Each config has a registry of its own.
+	return a.process.metrics.register(a.ctx.GetMetricsRegistry())
+}
+
+// fault counts a failure of ours, and logs it unless the log is being flooded.
+func (a *App) fault(stage string, err error) {
+	if err == nil {
+		return
+	}
+	a.process.metrics.errors.WithLabelValues(stage).Inc()
+	a.process.faultLog.Do(func() { a.logger.Error("internal fault", zap.String("stage", stage), zap.Error(err)) })
+}

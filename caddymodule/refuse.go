@@ -1,0 +1,109 @@
+package caddymodule
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
+	"github.com/riskgate/caddy-riskgate/internal/challenge"
+	"github.com/riskgate/caddy-riskgate/internal/page"
+	"github.com/riskgate/caddy-riskgate/internal/reply"
+	"github.com/riskgate/caddy-riskgate/internal/useragent"
+	"github.com/riskgate/caddy-riskgate/policy"
+)
+
+var errBlocked = errors.New("blocked by riskgate")
+
+// refusalBody is what anything but a page navigation gets. It names no signals.
+type refusalBody struct {
+	Decision  policy.Decision `json:"decision"`
+	RequestID string          `json:"request_id"`
+	Message   string          `json:"message"`
+	Contact   string          `json:"contact,omitempty"`
+}
+
+func (v *visit) refuse(w http.ResponseWriter, r *http.Request) error {
+	if v.credentials != nil && v.entrance.hasAPI {
+		shieldlabs.Unauthorized(w) // The caller's mistake is its key, and the API would say so.
+		return nil
+	}
+	s, decision := v.verdict.settings, v.verdict.Decision
+	w.Header().Set(headerDecision, string(decision))
+	w.Header().Set(headerRequestID, v.idText)
+	how, message := s.block, "This request was blocked."
+	if decision == policy.Challenge {
+		how, message = s.challenge, "This request needs a browser check. Open or reload the site in a browser, then try again."
+	} else if s.onBlock == "error" {
+		reply.NoStore(w.Header())
+		return caddyhttp.Error(how.status, errBlocked)
+	}
+	if !isNavigation(r) {
+		reply.JSON(w, how.status, refusalBody{decision, v.idText, message, s.contact})
+		return nil
+	}
+	data := &page.Data{Language: page.Negotiate(r.Header.Get("Accept-Language")), RequestID: v.idText, Contact: s.contact}
+	if decision == policy.Challenge {
+		data.Challenge = v.issueChallenge(w, r)
+	}
+	v.app.fault("page", how.page.Serve(w, how.status, data))
+	return nil
+}
+
+// isNavigation reports whether a person will see the response as a page.
+func isNavigation(r *http.Request) bool {
+	wantsHTML := strings.HasPrefix(r.Header.Get("Accept"), "text/html")
+	switch r.Header.Get("Sec-Fetch-Mode") {
+	case "navigate":
+		return true
+	case "":
+		return wantsHTML && r.Header.Get("X-Requested-With") != "XMLHttpRequest" && r.Header.Get("Upgrade") == ""
+	}
+	// A service worker that passes a navigation on may change its mode.
+	return wantsHTML && r.Header.Get("Upgrade-Insecure-Requests") == "1"
+}
+
+func (v *visit) issueChallenge(w http.ResponseWriter, r *http.Request) *page.Challenge {
+	services, _ := v.app.running() // Without them the verdict is on_error's, never a challenge.
+	s := v.verdict.settings
+	v.app.process.metrics.challenges.WithLabelValues("issued").Inc()
+	c := &page.Challenge{
+		Puzzle:        services.challenges.Issue(r.Host, challenge.Terms{Difficulty: s.difficulty, Jar: v.jar, PassLifetime: s.passLifetime}, v.time),
+		Resume:        challenge.PlanResume(r),
+		WithoutScript: page.NeedsScript,
+	}
+	if c.Action == challenge.Reload {
+		http.SetCookie(w, v.arrival(r).Remember())
+	}
+	if !v.verdict.Waitable {
+		return c
+	}
+	if !v.held.Waiting { // Another tab's wait is not started over.
+		http.SetCookie(w, services.passes.GrantTimed(v.jar, v.time))
+	}
+	switch {
+	case c.Action != challenge.Reload:
+		c.WithoutScript = page.WaitsForUser
+	case !v.held.Waiting && v.isRefresh(r):
+		c.WithoutScript = page.NeedsCookies
+	default:
+		c.WithoutScript = page.WaitsThenGo
+		// Only Firefox reloads a URL that has a fragment. The others need a link without it.
+		if v.evidence.Agent.Engine != useragent.Gecko {
+			c.RefreshURL = page.OwnURL(v.path, v.query)
+		}
+		// So that isRefresh can tell, whatever the site's own policy is.
+		w.Header().Set("Referrer-Policy", "same-origin")
+	}
+	return c
+}
+
+// isRefresh reports whether the page has reloaded itself. Without cookies or
+// script, this is the only way to know that refreshing again would be a loop.
+func (v *visit) isRefresh(r *http.Request) bool {
+	from, err := url.Parse(r.Referer())
+	return err == nil && from.Host == r.Host && from.EscapedPath() == v.path || r.Header.Get("Cache-Control") == "max-age=0"
+}

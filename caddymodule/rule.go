@@ -1,0 +1,82 @@
+package caddymodule
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"regexp"
+	"slices"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/riskgate/caddy-riskgate/policy"
+)
+
+// Rule decides, or moves the score of, the requests that it matches.
+type Rule struct {
+	// What snapshots call the rule: up to 64 letters, digits, dots, dashes and underscores.
+	Name string `json:"name"`
+
+	// "allow", "challenge" or "block". Leave it out to add Score instead.
+	Decision policy.Decision `json:"decision,omitempty"`
+
+	// What to add to the score, from -100 to 100.
+	Score int `json:"score,omitempty"`
+
+	// The rule applies when every matcher of any one set matches. With no sets it
+	// always applies. Expressions can use the {riskgate.*} placeholders.
+	MatchRaw caddyhttp.RawMatcherSets `json:"match,omitempty" caddy:"namespace=http.matchers"`
+
+	matchers caddyhttp.MatcherSets
+}
+
+var ruleName = regexp.MustCompile(`^[\pL\pN._-]{1,64}$`)
+
+func (r *Rule) check() error {
+	switch {
+	case !ruleName.MatchString(r.Name):
+		return fmt.Errorf("rule name %q must be up to 64 letters, digits, dots, dashes and underscores", r.Name)
+	case (r.Decision == "") == (r.Score == 0):
+		return fmt.Errorf("rule %s needs either a decision (allow, challenge, block) or a score other than 0", r.Name)
+	}
+	return errors.Join(
+		checkChoice("rule "+r.Name, string(r.Decision), "allow", "challenge", "block"),
+		checkRange("rule "+r.Name+" score", r.Score, -100, 100),
+	)
+}
+
+func (r *Rule) provision(ctx caddy.Context) error {
+	matchers, err := ctx.LoadModule(r, "MatchRaw")
+	if err == nil {
+		err = r.matchers.FromInterface(matchers)
+	}
+	if err != nil {
+		return err
+	}
+	// A misspelt placeholder is empty, so the rule would silently never match.
+	for _, matcher := range slices.Concat(r.matchers...) {
+		if expression, ok := matcher.(*caddyhttp.MatchExpression); ok {
+			for _, name := range expression.Placeholders() {
+				err = errors.Join(err, checkPlaceholder(name))
+			}
+		}
+	}
+	return err
+}
+
+// match treats a matcher's error as no match. A visitor can cause one, by leaving
+// out a header that an expression converts, and must not get on_error for it.
+func (r *Rule) match(req *http.Request) bool {
+	matched, err := r.matchers.AnyMatchWithError(req)
+	if err == nil {
+		return matched
+	}
+	v := visitOf(req)
+	if handlerErr, ok := errors.AsType[caddyhttp.HandlerError](err); ok && handlerErr.StatusCode == http.StatusTooEarly {
+		v.tooEarly = err
+	} else {
+		v.app.process.metrics.errors.WithLabelValues("rule").Inc()
+	}
+	return false
+}

@@ -1,0 +1,71 @@
+package caddymodule
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/riskgate/caddy-riskgate/internal/recorder"
+)
+
+const lossReportInterval = 10 * time.Second
+
+// sinkObserver counts what becomes of snapshots. It logs the first loss at once
+// and sums those that follow, so that a failing sink does not flood the log.
+type sinkObserver struct {
+	sink    string
+	metrics *metrics
+	logger  atomic.Pointer[zap.Logger]
+
+	mu       sync.Mutex
+	unlogged map[recorder.Loss]int
+	cause    error
+	timer    *time.Timer // set while losses are being summed
+}
+
+func newSinkObserver(sink string, m *metrics, logger *zap.Logger) *sinkObserver {
+	o := &sinkObserver{sink: sink, metrics: m, unlogged: map[recorder.Loss]int{}}
+	o.logger.Store(logger)
+	// Series that exist from the start can be alerted on.
+	m.written.WithLabelValues(sink)
+	for _, why := range []recorder.Loss{recorder.QueueFull, recorder.WriteFailed, recorder.Stopped} {
+		m.dropped.WithLabelValues(sink, string(why))
+	}
+	return o
+}
+
+func (o *sinkObserver) Written(count int) {
+	o.metrics.written.WithLabelValues(o.sink).Add(float64(count))
+}
+
+func (o *sinkObserver) Lost(count int, why recorder.Loss, cause error) {
+	o.metrics.dropped.WithLabelValues(o.sink, string(why)).Add(float64(count))
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.unlogged[why] += count
+	if cause != nil {
+		o.cause = cause
+	}
+	if o.timer == nil {
+		// From another goroutine: a request may be the caller, and the log may be stalled too.
+		o.timer = time.AfterFunc(0, o.report)
+	}
+}
+
+// report logs the losses since the last report.
+func (o *sinkObserver) report() {
+	o.mu.Lock()
+	unlogged, cause := o.unlogged, o.cause
+	o.unlogged, o.cause = map[recorder.Loss]int{}, nil
+	if len(unlogged) == 0 {
+		o.timer = nil
+	} else {
+		o.timer = time.AfterFunc(lossReportInterval, o.report)
+	}
+	o.mu.Unlock()
+	for why, count := range unlogged {
+		o.logger.Load().Error("snapshots were lost", zap.String("sink", o.sink), zap.String("reason", string(why)), zap.Int("count", count), zap.Error(cause))
+	}
+}

@@ -1,0 +1,72 @@
+package caddymodule
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/useragent"
+)
+
+// What a snapshot keeps of the text that a client chose, in bytes.
+const (
+	maxRecordedPath = 1024
+	maxRecordedHost = 253
+)
+
+// record queues the snapshot if any gate that judged the request wants it.
+func (v *visit) record() {
+	services, err := v.app.running()
+	if err == nil && slices.ContainsFunc(v.gates, func(s *settings) bool { return s.records(v.verdict.Decision) }) {
+		services.sinks.record(v.snapshot())
+	}
+}
+
+func (v *visit) snapshot() *history.Snapshot {
+	agent, network := v.evidence.Agent, v.evidence.Network
+	s := &history.Snapshot{
+		RequestID: v.id, CookieID: v.held.ID, VisitorID: v.held.ID, UserHID: history.Anonymous,
+		LastRequestTime: v.time.UTC().Truncate(time.Microsecond), Source: history.SourceInline, Site: v.jar.Site,
+
+		Decision: string(v.verdict.Decision), Monitor: v.verdict.settings.monitor, Reason: v.verdict.Reason, Rule: v.verdict.Rule,
+		Score: v.verdict.Score, Signals: v.signals(), Details: v.details(), Token: string(v.evidence.Token),
+
+		IP: v.facts.Addr, Country: network.Country(), CountryCode: network.CountryCode,
+		ASN: network.ASN, Network: network.Owner, ConnectionType: network.ConnectionType(),
+
+		Host: keep(site.Normalize(v.host), maxRecordedHost), Method: keep(v.facts.Method, 32), Path: v.recordedPath(),
+		Protocol: keep(v.protocol, 16), UserAgent: keep(v.userAgent, useragent.MaxLength),
+		OS: agent.OS, Browser: agent.Name, DeviceType: agent.Device,
+	}
+	if agent.Category.IsBot() {
+		s.Bot = string(agent.Category)
+	}
+	return s
+}
+
+// details lists the signals' terms, in order, and then the adjustments.
+func (v *visit) details() []history.Detail {
+	details := make([]history.Detail, 0, len(v.verdict.Terms))
+	for _, ofSignals := range [...]bool{true, false} {
+		for _, term := range v.verdict.Terms {
+			if (term.Signal != "") == ofSignals {
+				details = append(details, history.Detail{Value: term.Value, Description: term.Description})
+			}
+		}
+	}
+	return details
+}
+
+// recordedPath leaves out parameters such as ";jsessionid=", which are credentials.
+func (v *visit) recordedPath() string {
+	path, _, _ := strings.Cut(v.path, ";")
+	return keep(path, maxRecordedPath)
+}
+
+// keep copies the start of a client's text, so that a queued snapshot does not
+// hold on to the whole request line that the text is part of.
+func keep(text string, limit int) string {
+	return strings.Clone(strings.ToValidUTF8(text[:min(len(text), limit)], "?"))
+}

@@ -1,0 +1,85 @@
+package caddymodule
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	"github.com/google/uuid"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
+	"github.com/riskgate/caddy-riskgate/internal/pass"
+	"github.com/riskgate/caddy-riskgate/policy"
+)
+
+const visitVar = "riskgate.visit"
+
+// visit is everything about one request. Only that request's goroutine changes it.
+type visit struct {
+	// Set at the entrance.
+	app         *App
+	entrance    *entrance
+	path        string // as the client sent it, escaped, with any key redacted
+	query       string
+	cookies     pass.Cookies
+	credentials *shieldlabs.Path
+	response    response
+
+	// Set at the first gate. The zero id means that no gate has been reached.
+	id        uuid.UUID
+	idText    string
+	time      time.Time
+	host      string
+	protocol  string
+	userAgent string
+	facts     evaluate.Request
+	jar       pass.Jar
+	held      pass.Held
+	toSet     []*http.Cookie // with the app's response
+	evidence  evaluate.Result
+	fault     error // why the evidence is incomplete
+
+	// Set at each gate.
+	gates    []*settings // all that judged it
+	weighing *settings   // the one whose rules are being matched
+	verdict  verdict
+	tooEarly error
+	finished bool
+}
+
+// verdict is the outcome that counts, and the settings that it came from.
+type verdict struct {
+	policy.Outcome
+	settings *settings
+}
+
+func visitOf(r *http.Request) *visit {
+	v, _ := caddyhttp.GetVar(r.Context(), visitVar).(*visit)
+	return v
+}
+
+func (v *visit) judged() bool { return v.verdict.settings != nil }
+
+func (v *visit) refused() bool { return v.judged() && v.verdict.settings.refuses(v.verdict.Decision) }
+
+func (v *visit) arrival(r *http.Request) pass.Arrival {
+	return pass.Arrival{Header: r.Header, Path: v.path, Query: v.query}
+}
+
+func (v *visit) setLater(cookie *http.Cookie) {
+	if cookie != nil {
+		v.toSet = append(v.toSet, cookie)
+	}
+}
+
+// finish accounts for the request, once its verdict can no longer change.
+func (v *visit) finish() {
+	if v.finished || !v.judged() {
+		return
+	}
+	v.finished = true
+	v.app.process.metrics.count(v.jar.Site, v.verdict)
+	v.record()
+	v.emitEvent()
+}

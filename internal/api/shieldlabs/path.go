@@ -1,0 +1,71 @@
+package shieldlabs
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/site"
+)
+
+// Redacted stands where a secret was.
+const Redacted = "REDACTED"
+
+var routes = []string{"history", "profile", "callback"}
+
+// Path is a URL path that carries credentials: [/mount]/{domain}:{secret}/{route}...
+type Path struct {
+	Domain, Secret string
+	// Route holds the unescaped segments after the credentials.
+	Route []string
+	// Redacted is the escaped path with nothing of the secret left.
+	Redacted string
+	// AtRoot is set when the credentials are the first segment.
+	AtRoot bool
+	// Certain is set when it names a known site or holds a real key. Otherwise it
+	// only has the shape, and may be an app's own, such as /User:Ann/history.
+	Certain bool
+}
+
+// FindPath looks for credentials in an escaped path. It also finds mistyped ones,
+// since those are mostly the real secret. Finding a key that has no colon before it
+// costs a hash for each segment, so that is done only if thorough is set.
+func FindPath(escaped string, sites *site.Registry, thorough bool) (Path, bool) {
+	if !thorough && !strings.Contains(escaped, ":") && !strings.Contains(escaped, "%3A") && !strings.Contains(escaped, "%3a") {
+		return Path{}, false
+	}
+	raw := strings.Split(strings.TrimPrefix(escaped, "/"), "/")
+	segments := make([]string, len(raw))
+	for i := range raw {
+		var err error
+		if segments[i], err = url.PathUnescape(raw[i]); err != nil {
+			segments[i] = raw[i]
+		}
+	}
+	for i, segment := range segments {
+		domain, secret, found := strings.Cut(segment, ":")
+		if !found {
+			if domain, secret = "", segment; !thorough || !sites.IsKey(segment) {
+				continue
+			}
+		}
+		_, declared := sites.Named(domain)
+		// A port may follow a known domain: in an app's path, or by mistake before the secret.
+		lastPart := secret[strings.LastIndexByte(secret, ':')+1:]
+		certain := declared && !isPort(secret) || sites.IsKey(secret) || sites.IsKey(lastPart)
+		route := segments[i+1:]
+		routeAt := slices.IndexFunc(route, func(s string) bool { return slices.Contains(routes, s) })
+		if !certain && routeAt != 0 {
+			continue
+		}
+		// Whatever lies before the route may be more of a secret that has a slash in it.
+		kept := append(raw[:i:i], url.PathEscape(domain)+":"+Redacted)
+		if routeAt >= 0 {
+			kept = append(kept, raw[i+1+routeAt:]...)
+		}
+		return Path{Domain: domain, Secret: secret, Route: route, Redacted: "/" + strings.Join(kept, "/"), AtRoot: i == 0, Certain: certain}, true
+	}
+	return Path{}, false
+}
+
+func isPort(text string) bool { return len(text) <= 5 && strings.Trim(text, "0123456789") == "" }
