@@ -102,7 +102,7 @@ func TestAMistakeNamesItsLineAndTheFix(t *testing.T) {
 		global("data_dir {env.RISKGATE_TEST_UNSET}!"):                                   "set the variable",
 		global("mmdb /no/such.mmdb!"):                                                   "correct the path",
 		global("mmdb caddyfile_test.go!"):                                               "not a whole mmdb file",
-		global("sink embeded!"):                                                         "did you mean embedded?",
+		global("sink embedde!"):                                                         "did you mean embedded?",
 		global("sink file!"):                                                            "sink file <path>",
 		global("sink log\nsink log!"):                                                   "same destination",
 		global("sink embedded {\nmax_size 1MB!\n}"):                                     "8MB or more",

@@ -20,7 +20,7 @@ const (
 	headerDecision  = "Riskgate-Decision"
 	headerRequestID = "Riskgate-Request-Id"
 	// headerToken is the one header of ours that a client is meant to send.
-	headerToken = "Riskgate-Token" //nolint:gosec // A header's name.
+	headerToken = "Riskgate-Token"
 
 	placeholderPrefix = "riskgate."
 )

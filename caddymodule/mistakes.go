@@ -35,7 +35,7 @@ func checkOptional[T cmp.Ordered](option string, value, low, high T) error {
 func unknown(kind, word string, known []string) error {
 	closest := slices.MinFunc(known, func(a, b string) int { return cmp.Compare(editDistance(word, a), editDistance(word, b)) })
 	if editDistance(word, closest) <= len(closest)/3 {
-		return fmt.Errorf("unknown %s %q: did you mean %s?", kind, word, closest) //nolint:staticcheck // It is a question.
+		return fmt.Errorf("unknown %s %q: did you mean %s?", kind, word, closest)
 	}
 	return fmt.Errorf("unknown %s %q: use one of %s", kind, word, strings.Join(known, ", "))
 }

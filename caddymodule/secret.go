@@ -13,7 +13,7 @@ import (
 
 const (
 	minSecretLength  = 16
-	secretStorageKey = "riskgate/secret" //nolint:gosec // Where it is kept, not the secret.
+	secretStorageKey = "riskgate/secret"
 	storageTimeout   = 10 * time.Second
 	makeSecretHint   = "make one with: openssl rand -hex 32"
 )

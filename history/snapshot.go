@@ -103,7 +103,7 @@ func NewRequestID(t time.Time) uuid.UUID {
 func FirstRequestID(t time.Time) uuid.UUID {
 	const version, steps = 7 << 12, 1 << 12
 	millis := uint64(max(t.UnixMilli(), 0))
-	fraction := uint64(t.Nanosecond()%1e6) * steps / 1e6
+	fraction := uint64(max(t.Nanosecond()%1e6, 0)) * steps / 1e6
 	var id uuid.UUID
 	binary.BigEndian.PutUint64(id[:], millis<<16|version|fraction)
 	return id

@@ -34,7 +34,7 @@ func (j Jar) name(kind string) string {
 }
 
 func (j Jar) cookie(kind, value string, maxAge int) *http.Cookie {
-	cookie := &http.Cookie{Name: j.name(kind), Value: value, Path: "/", MaxAge: maxAge, HttpOnly: true, SameSite: http.SameSiteLaxMode} //nolint:gosec // Plain HTTP cannot have Secure.
+	cookie := &http.Cookie{Name: j.name(kind), Value: value, Path: "/", MaxAge: maxAge, HttpOnly: true, SameSite: http.SameSiteLaxMode}
 	if j.Secure {
 		// A pass authorizes nothing in the app, and it has to arrive with the
 		// cross-site POST that ends a payment or a single sign-on.

@@ -96,7 +96,7 @@ func sum(key *sync.Pool, scope string, signed []byte) [macSize]byte {
 	h.buf = binary.AppendUvarint(h.buf[:0], uint64(len(scope)))
 	h.buf = append(append(h.buf, scope...), signed...)
 	h.Reset()
-	h.Write(h.buf)
+	_, _ = h.Write(h.buf) // A hash never fails.
 	h.buf = h.Sum(h.buf[:0])
 	return [macSize]byte(h.buf)
 }

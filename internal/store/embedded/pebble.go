@@ -16,7 +16,7 @@ func (s *Store) pebbleOptions(cache *pebble.Cache) *pebble.Options {
 		Cache: cache,
 		// Pinned, so that a newer Pebble does not rewrite stores unasked.
 		FormatMajorVersion: pebble.FormatTableFormatV6,
-		MemTableSize:       uint64(memTableSize), //nolint:gosec // Clamped above.
+		MemTableSize:       uint64(memTableSize),
 		MaxOpenFiles:       256,
 		// The manifest is rewritten at this size; the default is 128 MB.
 		MaxManifestFileSize: memTableSize / 4,

@@ -1,0 +1,42 @@
+# Riskgate needs no cgo. Only the race detector does, and scripts/test turns it on for that.
+export CGO_ENABLED := 0
+
+GOLANGCI_LINT := v2.15.0
+XCADDY := v0.4.5
+
+.PHONY: build test lint bench xcaddy
+
+build:
+	go build -o bin/caddy ./cmd/caddy
+
+test:
+	scripts/install-test-tools
+	scripts/test
+
+lint: bin/golangci-lint-$(GOLANGCI_LINT) node_modules
+	bin/golangci-lint-$(GOLANGCI_LINT) run
+	go mod tidy -diff
+	npx eslint
+	npx tsc
+
+bench:
+	scripts/install-test-tools wrk
+	go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e ./internal/store/embedded
+	go test -p 1 -run '^$$' -bench . ./evaluate ./internal/useragent
+
+# Runs the command in xcaddy.txt, and checks that the result loads the example.
+# Plain build flags let it reuse the packages that the other targets compiled.
+xcaddy: bin/xcaddy-$(XCADDY)/xcaddy
+	PATH="$(CURDIR)/bin/xcaddy-$(XCADDY):$$PATH" XCADDY_GO_BUILD_FLAGS=-v=false sh xcaddy.txt
+	./caddy validate --config Caddyfile.example
+
+bin/golangci-lint-$(GOLANGCI_LINT):
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
+	mv bin/golangci-lint $@
+
+bin/xcaddy-$(XCADDY)/xcaddy:
+	GOBIN=$(CURDIR)/$(@D) go install github.com/caddyserver/xcaddy/cmd/xcaddy@$(XCADDY)
+
+node_modules: package-lock.json
+	npm ci --no-audit --no-fund
+	touch $@

@@ -1,0 +1,58 @@
+// Package e2e tests a real Caddy process in front of a real app.
+package e2e
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/riskgate/caddy-riskgate/internal/testbed"
+)
+
+func TestMain(m *testing.M) { os.Exit(testbed.Main(m)) }
+
+type (
+	config  = testbed.Config
+	request = testbed.Request
+	header  = testbed.Header
+)
+
+var (
+	chrome, fetch, suspicious, curl = testbed.Chrome, testbed.Fetch, testbed.Suspicious, testbed.Curl
+
+	start, must = testbed.Start, testbed.Must
+)
+
+// gate returns a riskgate directive with options. Its challenge is quick to solve.
+func gate(options ...string) string {
+	return "riskgate {\ndifficulty 1\n" + strings.Join(options, "\n") + "\n}\n"
+}
+
+func rule(name, action string, matchers ...string) string {
+	return "rule " + name + " " + action + " {\n" + strings.Join(matchers, "\n") + "\n}\n"
+}
+
+func equal[T comparable](t testing.TB, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+func contains(t testing.TB, what, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Errorf("%s lacks %q:\n%s", what, part, text)
+		}
+	}
+}
+
+func lacks(t testing.TB, what, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if at := strings.Index(text, part); at >= 0 {
+			t.Errorf("%s holds %q: …%s…", what, part, text[max(at-300, 0):min(at+100, len(text))])
+		}
+	}
+}
