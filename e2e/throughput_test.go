@@ -17,8 +17,8 @@ import (
 )
 
 var (
-	rounds  = flag.Int("rounds", 5, "rounds of BenchmarkThroughput")
-	seconds = flag.Int("seconds", 3, "length of each run in BenchmarkThroughput")
+	rounds  = flag.Int("rounds", 11, "rounds of BenchmarkThroughput")
+	seconds = flag.Int("seconds", 1, "length of each run in BenchmarkThroughput")
 )
 
 const benchAddresses, benchAgents = 20_000, 200
