@@ -4,74 +4,124 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
-	"github.com/caddyserver/caddy/v2"
 	"go.uber.org/zap"
 
+	"github.com/riskgate/caddy-riskgate/internal/botauth"
+	"github.com/riskgate/caddy-riskgate/internal/dns"
 	"github.com/riskgate/caddy-riskgate/internal/feed"
 	"github.com/riskgate/caddy-riskgate/internal/ipintel"
 )
 
-func (a *App) loadAddressData() (err error) {
-	var sources ipintel.Sources
-	for _, configured := range a.MMDB {
-		database, openErr := a.openDatabase(configured)
-		if errors.Is(openErr, fs.ErrNotExist) {
-			openErr = fmt.Errorf("%w: put the database there, or correct the path", openErr)
+// IPList is lists of addresses that have one use.
+type IPList struct {
+	// What the addresses are: tor, vpn, proxy, datacenter, relay, mobile, abuser or
+	// scanner; a cloud, such as aws; or a crawler, such as googlebot.
+	Kind string `json:"kind"`
+
+	// Files or URLs of up to 128 MiB, as lines, CSV or JSON.
+	Sources []string `json:"sources"`
+}
+
+func (a *App) checkSources() (err error) {
+	for _, list := range a.IPLists {
+		if _, ok := ipintel.UseNamed(list.Kind); !ok {
+			err = errors.Join(err, unknown("ip_list kind", list.Kind, ipintel.UseNames()))
 		}
-		err = errors.Join(err, a.Lines.blame("mmdb "+configured, openErr))
-		sources = append(sources, database)
 	}
-	a.engine.Locate = sources.Lookup
+	for _, agent := range a.SignatureAgents {
+		if botauth.Origin(agent) == "" {
+			err = errors.Join(err, fmt.Errorf("signature_agent %q is not an origin: write it like https://agent.example", agent))
+		}
+	}
+	for _, resolver := range a.Resolvers {
+		if _, parseErr := netip.ParseAddrPort(resolver); parseErr != nil && (resolver != "off" || len(a.Resolvers) > 1) {
+			err = errors.Join(err, fmt.Errorf("resolver %q is not an address and port: write resolvers 127.0.0.1:53, or just resolvers off", resolver))
+		}
+	}
+	return errors.Join(err, checkChoice("feeds", a.Feeds, "default"))
+}
+
+// loadSources sets up what is known about addresses and bots. Databases come
+// first, since a list of ASNs needs theirs.
+func (a *App) loadSources() (err error) {
+	for _, location := range a.MMDB {
+		err = errors.Join(err, a.blameSource("mmdb", location, a.addDatabase(location)))
+	}
+	lists := a.IPLists
+	if a.Feeds == "default" {
+		defaults := ipintel.DefaultFeeds()
+		for _, kind := range slices.Sorted(maps.Keys(defaults)) {
+			lists = append(lists, IPList{kind, defaults[kind]})
+		}
+	}
+	for _, list := range lists {
+		for _, location := range list.Sources {
+			err = errors.Join(err, a.blameSource("ip_list", location, a.addList(list.Kind, location)))
+		}
+	}
+	a.agents = botauth.Agents{}
+	for _, agent := range a.SignatureAgents {
+		err = errors.Join(err, a.addAgent(botauth.Origin(agent)))
+	}
+	if !slices.Contains(a.Resolvers, "off") {
+		a.resolver = dns.NewResolver(a.Resolvers)
+	}
 	return err
 }
 
-type databaseKey string
-
-// watchedDatabase follows an mmdb file for as long as any config uses it.
-type watchedDatabase struct {
-	file *feed.File[*ipintel.Database]
-	stop chan struct{}
+func sourceOption(option, location string) string {
+	return option + " " + feed.Spec{Location: location}.Name()
 }
 
-func (a *App) openDatabase(configured string) (*watchedDatabase, error) {
-	path, err := expandPath(configured)
-	if err != nil {
-		return nil, err
+func (a *App) blameSource(option, location string, err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w: put the file there, or correct the path", err)
 	}
-	return share(a, databaseKey(path), func() (*watchedDatabase, error) {
-		file, err := feed.OpenFile(path, ipintel.MaxDatabaseSize, ipintel.ParseDatabase)
-		if err != nil {
-			return nil, err
+	return a.Lines.blame(sourceOption(option, location), err)
+}
+
+func (a *App) addDatabase(location string) error {
+	spec := feed.Spec{Location: location, MaxSize: ipintel.MaxDatabaseSize, Interval: 24 * time.Hour}
+	database, err := openFeed(a, "mmdb", spec, ipintel.ParseDatabase, func(_ *ipintel.Database, logger *zap.Logger) { logger.Info("loaded a database") })
+	a.sources = append(a.sources, func(addr netip.Addr, facts *ipintel.Facts) { database.Get().Fill(addr, facts) })
+	return err
+}
+
+func (a *App) addList(kind, location string) error {
+	use, _ := ipintel.UseNamed(kind)
+	expanded, _ := expand(location) // openFeed reports an error.
+	parse := func(data []byte) (*ipintel.List, error) {
+		list, err := ipintel.ParseList(data, use)
+		// Operators empty their own files on purpose. A server does it by accident.
+		if err == nil && list.Entries == 0 && feed.IsURL(expanded) {
+			return nil, errors.New("the list is empty")
 		}
-		database := &watchedDatabase{file, make(chan struct{})}
-		go database.watch(path)
-		return database, nil
+		return list, err
+	}
+	list, err := openFeed(a, kind, feed.Spec{Location: location, MaxSize: ipintel.MaxListSize, Interval: use.RefreshInterval()}, parse, describeList)
+	a.sources = append(a.sources, func(addr netip.Addr, facts *ipintel.Facts) { list.Get().Fill(addr, facts) })
+	return err
+}
+
+func describeList(list *ipintel.List, logger *zap.Logger) {
+	logger.Info("loaded a list", zap.Int("entries", list.Entries))
+	if list.BadLines > 0 {
+		logger.Warn("skipped lines of a list", zap.Int("count", list.BadLines), zap.Strings("first", list.Problems))
+	}
+}
+
+func (a *App) addAgent(origin string) error {
+	spec := feed.Spec{Location: origin + botauth.DirectoryPath, MaxSize: botauth.MaxDirectorySize, Interval: time.Hour, NoRedirects: true}
+	directory, err := openFeed(a, "keys", spec, botauth.ParseKeys, func(keys botauth.Keys, logger *zap.Logger) {
+		logger.Info("loaded an agent's keys", zap.Int("keys", len(keys)))
 	})
-}
-
-func (d *watchedDatabase) watch(path string) {
-	for tick := time.Tick(feed.PollInterval); ; {
-		select {
-		case <-d.stop:
-			return
-		case <-tick:
-		}
-		// The config that started this may be gone, and its logger with it.
-		logger := caddy.Log().Named("riskgate")
-		if changed, err := d.file.Refresh(); err != nil {
-			logger.Warn("keeping the last good database", zap.Error(err))
-		} else if changed {
-			logger.Info("loaded the changed database", zap.String("file", path))
-		}
+	if err == nil {
+		a.agents[origin] = directory.Get
 	}
-}
-
-func (d *watchedDatabase) Lookup(addr netip.Addr) ipintel.Facts { return d.file.Get().Lookup(addr) }
-
-func (d *watchedDatabase) Destruct() error {
-	close(d.stop)
-	return nil
+	return err
 }

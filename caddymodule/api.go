@@ -2,10 +2,12 @@ package caddymodule
 
 import (
 	"net/http"
+	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/riskgate/caddy-riskgate/internal/api/formshield"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
 )
@@ -16,6 +18,7 @@ type API struct {
 	app        *App
 	entrance   *entrance
 	shieldlabs shieldlabs.API
+	formshield formshield.API
 }
 
 // CaddyModule returns the Caddy module information.
@@ -31,8 +34,9 @@ func (h *API) Provision(ctx caddy.Context) (err error) {
 	if h.entrance, err = h.app.entranceFor(ctx); err != nil {
 		return err
 	}
-	h.entrance.hasAPI = true
+	h.entrance.api = h
 	h.shieldlabs = shieldlabs.API{Sites: h.app.registry, Search: h.app.search}
+	h.formshield = formshield.API{Sites: h.app.registry, Locate: h.app.sources.Lookup, Resolver: h.app.resolver, Now: h.app.process.now}
 	return nil
 }
 
@@ -47,6 +51,10 @@ func (h *API) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.H
 		}
 		caddyhttp.SetVar(r.Context(), caddyhttp.LogSkipVar, true)
 		h.app.fault("history", h.shieldlabs.Serve(w, r, path))
+		return nil
+	}
+	if strings.HasPrefix(r.URL.Path, formshield.IPRoute) {
+		h.formshield.Serve(w, r)
 		return nil
 	}
 	err := next.ServeHTTP(w, r)

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/netip"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -14,10 +13,13 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"go.uber.org/zap"
 
-	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/botauth"
 	"github.com/riskgate/caddy-riskgate/internal/challenge"
+	"github.com/riskgate/caddy-riskgate/internal/dns"
+	"github.com/riskgate/caddy-riskgate/internal/ipintel"
 	"github.com/riskgate/caddy-riskgate/internal/pass"
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/visitor"
 )
 
 // App holds what all riskgate handlers share. Every field is optional. Secrets
@@ -39,8 +41,19 @@ type App struct {
 	State *State `json:"state,omitempty"`
 
 	// MaxMind-format databases that give addresses their country, network and
-	// use. Where they differ, the first wins. A file that changes is read again.
+	// use, as files or URLs. Where they differ, the first wins. A file that changes
+	// is read again, and a URL is fetched daily.
 	MMDB []string `json:"mmdb,omitempty"`
+
+	// Lists of addresses, by their use.
+	IPLists []IPList `json:"ip_lists,omitempty"`
+
+	// "default" fetches the recommended public lists, and keeps them fresh.
+	Feeds string `json:"feeds,omitempty"`
+
+	// The origins of the agents whose Web Bot Auth signatures are honoured. Their
+	// keys are fetched hourly.
+	SignatureAgents []string `json:"signature_agents,omitempty"`
 
 	// The DNS servers to ask, each as address:port, or just "off". Default: the system's.
 	Resolvers []string `json:"resolvers,omitempty"`
@@ -61,7 +74,10 @@ type App struct {
 	siteOptions map[string]*Options
 	secrets     []string
 	sinks       []SinkModule
-	engine      evaluate.Engine
+	sources     ipintel.Sources
+	agents      botauth.Agents
+	resolver    *dns.Resolver // nil when DNS is off
+	atStart     []func()
 	entrances   map[*caddyhttp.RouteList]*entrance
 	servers     map[*caddyhttp.Server]bool // those whose hosts the registry has
 	releases    []func() error             // what Cleanup gives back
@@ -83,6 +99,7 @@ type State struct {
 type services struct {
 	passes     *pass.Keeper
 	challenges *challenge.Issuer
+	visitors   *visitor.Registrar
 	sinks      openSinks
 }
 
@@ -112,7 +129,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 	if a.Defaults == nil {
 		a.Defaults = new(Options)
 	}
-	return errors.Join(a.check(), a.loadSecrets(), a.loadSinks(), a.loadAddressData(), a.Defaults.provision(ctx), a.loadSites())
+	return errors.Join(a.check(), a.loadSecrets(), a.loadSinks(), a.loadSources(), a.Defaults.provision(ctx), a.loadSites())
 }
 
 // check finds the mistakes that need no file or environment to be seen.
@@ -120,12 +137,7 @@ func (a *App) check() error {
 	if a.State != nil && a.State.Store != "memory" {
 		return fmt.Errorf("state %q is not available: write state memory", a.State.Store)
 	}
-	for _, resolver := range a.Resolvers {
-		if _, err := netip.ParseAddrPort(resolver); err != nil && (resolver != "off" || len(a.Resolvers) > 1) {
-			return fmt.Errorf("resolver %q is not an address and port: write resolvers 127.0.0.1:53, or just resolvers off", resolver)
-		}
-	}
-	return nil
+	return a.checkSources()
 }
 
 // Start opens the stores.
@@ -155,6 +167,12 @@ func (a *App) start() (s *services, err error) {
 	}
 	if s.challenges, err = challenge.NewIssuer(secrets, s.passes, a.process.state); err != nil {
 		return nil, err
+	}
+	if s.visitors, err = visitor.NewRegistrar(secrets); err != nil {
+		return nil, err
+	}
+	for _, begin := range a.atStart {
+		begin()
 	}
 	return s, nil
 }

@@ -21,14 +21,17 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 	}
 	a := new(App)
 	err := parseBlock(d, a.check, options{
-		"data_dir":  textOption("data_dir <dir>", &a.DataDir).noting("data_dir", &a.Lines),
-		"secret":    listOption("secret <current> [<older>...]", &a.Secrets).noting("secret", &a.Lines),
-		"sink":      {usage: "sink embedded | file <path> | log", repeatable: true, parse: a.parseSink},
-		"state":     valueOption("state memory", func(store string) error { a.State = &State{Store: store}; return nil }),
-		"mmdb":      {usage: "mmdb <file>...", repeatable: true, parse: a.parseMMDB},
-		"resolvers": listOption("resolvers <address:port>... | off", &a.Resolvers),
-		"defaults":  {usage: "defaults { <policy options> }", parse: a.parseDefaults},
-		"site":      {usage: "site <domain> [<alias>...] { <options> }", repeatable: true, parse: a.parseSite},
+		"data_dir":        textOption("data_dir <dir>", &a.DataDir).noting("data_dir", &a.Lines),
+		"secret":          listOption("secret <current> [<older>...]", &a.Secrets).noting("secret", &a.Lines),
+		"sink":            {usage: "sink embedded | file <path> | log", repeatable: true, parse: a.parseSink},
+		"state":           valueOption("state memory", func(store string) error { a.State = &State{Store: store}; return nil }),
+		"mmdb":            {usage: "mmdb <file or url>...", repeatable: true, parse: a.parseMMDB},
+		"ip_list":         {usage: "ip_list <kind> <file or url>...", repeatable: true, parse: a.parseIPList},
+		"feeds":           textOption("feeds default", &a.Feeds),
+		"signature_agent": appendOption("signature_agent <origin>...", &a.SignatureAgents),
+		"resolvers":       listOption("resolvers <address:port>... | off", &a.Resolvers),
+		"defaults":        {usage: "defaults { <policy options> }", parse: a.parseDefaults},
+		"site":            {usage: "site <domain> [<alias>...] { <options> }", repeatable: true, parse: a.parseSite},
 	})
 	return httpcaddyfile.App{Name: "riskgate", Value: caddyconfig.JSON(a, nil)}, err
 }
@@ -61,9 +64,20 @@ func (a *App) parseMMDB(d *caddyfile.Dispenser, args []string) error {
 		return errUsage
 	}
 	for _, file := range args {
-		a.Lines.note("mmdb "+file, d)
+		a.Lines.note(sourceOption("mmdb", file), d)
 	}
 	a.MMDB = append(a.MMDB, args...)
+	return nil
+}
+
+func (a *App) parseIPList(d *caddyfile.Dispenser, args []string) error {
+	if len(args) < 2 {
+		return errUsage
+	}
+	for _, location := range args[1:] {
+		a.Lines.note(sourceOption("ip_list", location), d)
+	}
+	a.IPLists = append(a.IPLists, IPList{Kind: args[0], Sources: args[1:]})
 	return nil
 }
 

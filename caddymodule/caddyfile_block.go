@@ -124,13 +124,23 @@ func switchOption(name string, target **bool) option {
 	}}
 }
 
-func listOption(usage string, target *[]string) option {
+func listOption[T ~string](usage string, target *[]T) option {
 	return option{usage: usage, parse: func(_ *caddyfile.Dispenser, args []string) error {
-		if *target = args; len(args) == 0 {
+		if len(args) == 0 {
 			return errUsage
+		}
+		for _, arg := range args {
+			*target = append(*target, T(arg))
 		}
 		return nil
 	}}
+}
+
+// appendOption is a list that can go on over several lines.
+func appendOption[T ~string](usage string, target *[]T) option {
+	o := listOption(usage, target)
+	o.repeatable = true
+	return o
 }
 
 // noting makes an option remember its line, for mistakes that show only at load.

@@ -53,6 +53,11 @@ func (o *Options) caddyfileOptions() options {
 		"thresholds":       {usage: "thresholds 55 80", parse: o.parseThresholds},
 		"token":            textOption("token optional|required", &o.Token),
 		"rule":             {usage: "rule <name> allow|challenge|block|+<n>|-<n> { <matchers> }", repeatable: true, parse: o.parseRule},
+		"allow":            appendOption("allow <preset>...", &o.Allow),
+		"block":            appendOption("block <preset>...", &o.Block),
+		"preset_rate":      numberOption("preset_rate 300", &o.PresetRate),
+		"high_rate":        valueOption("high_rate <requests a minute>|off", o.parseHighRate),
+		"transport":        switchOption("transport", &o.Transport),
 		"weight":           {usage: "weight Tor 30", repeatable: true, parse: o.parseWeight},
 		"record":           listOption("record all|none|<decision>...", &o.Record),
 		"on_challenge":     textOption("on_challenge page|forward|block", &o.OnChallenge),
@@ -79,6 +84,15 @@ func (o *Options) parseThresholds(_ *caddyfile.Dispenser, args []string) error {
 		return errUsage
 	}
 	o.Thresholds = &policy.Thresholds{Challenge: challenge, Block: block}
+	return nil
+}
+
+func (o *Options) parseHighRate(value string) error {
+	rate, err := strconv.Atoi(value)
+	if value != "off" && (err != nil || rate < 1) {
+		return errUsage
+	}
+	o.HighRate = &rate
 	return nil
 }
 

@@ -9,13 +9,14 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"go.uber.org/zap"
 
+	"github.com/riskgate/caddy-riskgate/internal/api/formshield"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 )
 
 // findCredentials reports whether the path holds a key, and redacts the visit's copy.
 func (v *visit) findCredentials() bool {
-	path, found := shieldlabs.FindPath(v.path, v.app.registry, v.entrance.hasAPI)
-	if !found || !path.Certain && !v.entrance.hasAPI {
+	path, found := shieldlabs.FindPath(v.path, v.app.registry, v.entrance.api != nil)
+	if !found || !path.Certain && v.entrance.api == nil {
 		return false
 	}
 	v.credentials, v.path = &path, path.Redacted
@@ -23,9 +24,12 @@ func (v *visit) findCredentials() bool {
 }
 
 // isKeyedCall reports a call with a valid key, which no gate beside the API judges.
-func (v *visit) isKeyedCall() bool {
-	if v.credentials == nil || !v.entrance.hasAPI {
+func (v *visit) isKeyedCall(r *http.Request) bool {
+	if v.entrance.api == nil {
 		return false
+	}
+	if v.credentials == nil {
+		return v.app.registry.IsKey(formshield.Key(r))
 	}
 	_, ok := v.app.registry.Authenticate(v.credentials.Domain, v.credentials.Secret)
 	return ok
@@ -36,7 +40,7 @@ func (v *visit) isKeyedCall() bool {
 // handed an error. A line with the key redacted takes their place.
 func (v *visit) serveDiscreetly(r *http.Request, next caddyhttp.Handler) {
 	caddyhttp.SetVar(r.Context(), caddyhttp.LogSkipVar, true)
-	if v.credentials.Certain && v.entrance.hasAPI {
+	if v.credentials.Certain && v.entrance.api != nil {
 		// Other handlers log the path at debug level. The API reads the visit's copy.
 		r.URL.Path, _ = url.PathUnescape(v.path)
 		r.URL.RawPath = v.path

@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
+	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -79,10 +80,17 @@ func (v *visit) signals() []string {
 func (v *visit) signalList() string { return strings.Join(v.signals(), ",") }
 
 func (v *visit) visitorID() string {
-	if v.held.ID == uuid.Nil {
+	if v.identity.VisitorID == uuid.Nil {
 		return ""
 	}
-	return v.held.ID.String()
+	return v.identity.VisitorID.String()
+}
+
+func (v *visit) ja4() string {
+	if v.facts.Hello == nil {
+		return ""
+	}
+	return v.facts.Hello.JA4
 }
 
 // facts are the {riskgate.*} placeholders, by name.
@@ -102,6 +110,9 @@ var facts = map[string]func(*visit) any{
 	"connection_type": func(v *visit) any { return v.evidence.Network.ConnectionType() },
 	"client":          func(v *visit) any { return string(v.evidence.Agent.Category) },
 	"client_name":     func(v *visit) any { return v.evidence.Agent.Name },
+	"ja4":             func(v *visit) any { return v.ja4() },
+	"verified":        func(v *visit) any { return v.facts.Proof.State == evaluate.Proven },
+	"rate":            func(v *visit) any { return v.facts.Rates.Address },
 	"os":              func(v *visit) any { return v.evidence.Agent.OS },
 	"device_type":     func(v *visit) any { return v.evidence.Agent.Device },
 }

@@ -61,7 +61,7 @@ func (*buggyMatcher) MatchWithError(*http.Request) (bool, error)    { panic("a b
 
 func TestOnErrorDecidesWhatAFaultCosts(t *testing.T) {
 	broken, _ := newProcess()
-	broken.state = downState{}
+	broken.state = downState{broken.state}
 	pool.LoadOrStore(processKey{}, broken)
 	defer pool.Delete(processKey{})
 
@@ -119,7 +119,7 @@ func TestOnErrorDecidesWhatAFaultCosts(t *testing.T) {
 	} {
 		request, _ := http.NewRequest("POST", "http://127.0.0.1:"+port+test.path, strings.NewReader(body))
 		if test.withPass {
-			request.AddCookie(keeper.Grant(pass.Jar{Site: "default"}, uuid.New(), time.Hour, time.Now()))
+			request.AddCookie(keeper.Grant(pass.Jar{Site: "default"}, uuid.New(), time.Hour, 0, time.Now()))
 		}
 		response, err := app.Client().Do(request)
 		must(t, err)

@@ -70,7 +70,7 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	if v == nil {
 		return g.entrance.admitTo(g, w, r, next)
 	}
-	if v.isKeyedCall() {
+	if v.isKeyedCall(r) {
 		return next.ServeHTTP(w, r)
 	}
 	v.judge(g, r)

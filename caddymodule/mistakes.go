@@ -32,7 +32,11 @@ func checkOptional[T cmp.Ordered](option string, value, low, high T) error {
 }
 
 // unknown reports a word that is not among the known ones, and what was probably meant.
-func unknown(kind, word string, known []string) error {
+func unknown[T ~string](kind string, given T, choices []T) error {
+	word, known := string(given), make([]string, len(choices))
+	for i, choice := range choices {
+		known[i] = string(choice)
+	}
 	closest := slices.MinFunc(known, func(a, b string) int { return cmp.Compare(editDistance(word, a), editDistance(word, b)) })
 	if editDistance(word, closest) <= len(closest)/3 {
 		return fmt.Errorf("unknown %s %q: did you mean %s?", kind, word, closest)

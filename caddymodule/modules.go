@@ -2,8 +2,8 @@
 // riskgate_api handlers, the admin routes, the sinks and their Caddyfile syntax.
 //
 // A request moves one way. The entrance of its site (entrance.go) starts a visit.
-// Each riskgate line that matches (gate.go) then has the visit's facts extracted
-// and evaluated (judge.go), decides, tells the app (expose.go) or refuses
+// Each riskgate line that matches (gate.go) then has the visit's facts gathered
+// (gather.go), decides (judge.go), tells the app (expose.go) or refuses
 // (refuse.go), and the last one records the snapshot (snapshot.go).
 package caddymodule
 
@@ -13,7 +13,7 @@ import (
 )
 
 func init() {
-	for _, module := range []caddy.Module{new(App), new(Gate), new(API), adminRoutes{}, new(EmbeddedSink), new(FileSink), new(LogSink)} {
+	for _, module := range []caddy.Module{new(App), new(Gate), new(API), adminRoutes{}, helloWatcher{}, new(EmbeddedSink), new(FileSink), new(LogSink)} {
 		caddy.RegisterModule(module)
 	}
 	httpcaddyfile.RegisterGlobalOption("riskgate", parseApp)

@@ -28,6 +28,7 @@ func (a *App) entranceFor(ctx caddy.Context) (*entrance, error) {
 	if !a.servers[server] {
 		a.servers[server] = true
 		a.implySites(server.Routes)
+		watchHellos(server)
 	}
 
 	routes := &server.Routes

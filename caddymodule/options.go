@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -29,6 +30,23 @@ type Options struct {
 
 	// Tried in order, before the rules that are inherited.
 	Rules []*Rule `json:"rules,omitempty"`
+
+	// Kinds of client to let in or keep out, added to those inherited. Where a
+	// preset is in both, it is blocked.
+	Allow []policy.Preset `json:"allow,omitempty"`
+	Block []policy.Preset `json:"block,omitempty"`
+
+	// The requests a minute that an allowed preset gives one address. Past it, the
+	// client gets a 429. Default: 300.
+	PresetRate int `json:"preset_rate,omitempty"`
+
+	// The requests a minute from one address that raise HighRate. 0 turns the signal
+	// off. Default: 6000.
+	HighRate *int `json:"high_rate,omitempty"`
+
+	// Whether the TLS handshake, HTTP version and compression are evidence. Behind a
+	// trusted proxy they never are. Default: yes.
+	Transport *bool `json:"transport,omitempty"`
 
 	// New weights, from 0 to 100, by signal name.
 	Weights map[evaluate.Signal]int `json:"weights,omitempty"`
@@ -75,6 +93,8 @@ type Options struct {
 	challengePage, blockPage *page.Template
 }
 
+const maxRate = 100_000_000
+
 // check finds the mistakes that need no file or environment to be seen.
 func (o *Options) check() error {
 	return errors.Join(
@@ -86,8 +106,20 @@ func (o *Options) check() error {
 		checkOptional("challenge_status", o.ChallengeStatus, 400, 599),
 		checkOptional("block_status", o.BlockStatus, 400, 599),
 		checkOptional("pass_lifetime", time.Duration(o.PassLifetime), time.Minute, 365*24*time.Hour),
-		o.checkThresholds(), o.checkWeights(), o.checkRecord(), o.checkRules(),
+		checkOptional("preset_rate", o.PresetRate, 1, maxRate), checkRange("high_rate", *cmp.Or(o.HighRate, new(0)), 0, maxRate),
+		o.checkPresets(), o.checkThresholds(), o.checkWeights(), o.checkRecord(), o.checkRules(),
 	)
+}
+
+func (o *Options) checkPresets() (err error) {
+	for _, preset := range slices.Concat(o.Allow, o.Block) {
+		if !slices.Contains(policy.Presets(), preset) {
+			err = errors.Join(err, unknown("preset", preset, policy.Presets()))
+		} else if slices.Contains(o.Allow, preset) && slices.Contains(o.Block, preset) {
+			return fmt.Errorf("the preset %s is both allowed and blocked here: keep one", preset)
+		}
+	}
+	return err
 }
 
 func (o *Options) checkThresholds() error {
@@ -99,13 +131,9 @@ func (o *Options) checkThresholds() error {
 }
 
 func (o *Options) checkWeights() (err error) {
-	var names []string
-	for _, signal := range evaluate.Signals() {
-		names = append(names, string(signal))
-	}
 	for _, signal := range slices.Sorted(maps.Keys(o.Weights)) {
 		if _, ok := signal.Info(); !ok {
-			err = errors.Join(err, unknown("signal", string(signal), names))
+			err = errors.Join(err, unknown("signal", signal, evaluate.Signals()))
 		}
 		err = errors.Join(err, checkRange("weight "+string(signal), o.Weights[signal], 0, 100))
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/riskgate/caddy-riskgate/internal/api/formshield"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 	"github.com/riskgate/caddy-riskgate/internal/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/page"
@@ -26,14 +27,32 @@ type refusalBody struct {
 	Contact   string          `json:"contact,omitempty"`
 }
 
+var retries = map[policy.Retry]struct {
+	status         int
+	after, message string
+}{
+	policy.RetryUnproven: {http.StatusServiceUnavailable, "30", "Your identity is being checked. Try again shortly."},
+	policy.RetryTooFast:  {http.StatusTooManyRequests, "60", "Too many requests. Try again in a minute."},
+}
+
 func (v *visit) refuse(w http.ResponseWriter, r *http.Request) error {
-	if v.credentials != nil && v.entrance.hasAPI {
+	if v.credentials != nil && v.entrance.api != nil {
 		shieldlabs.Unauthorized(w) // The caller's mistake is its key, and the API would say so.
+		return nil
+	}
+	if v.entrance.api != nil && strings.HasPrefix(r.URL.Path, formshield.IPRoute) {
+		v.entrance.api.formshield.Serve(w, r) // It has no valid key, so this refuses it too.
 		return nil
 	}
 	s, decision := v.verdict.settings, v.verdict.Decision
 	w.Header().Set(headerDecision, string(decision))
 	w.Header().Set(headerRequestID, v.idText)
+	if retry, ok := retries[v.verdict.Retry]; ok {
+		// Crawlers take a 403 to mean that the page is gone.
+		w.Header().Set("Retry-After", retry.after)
+		reply.JSON(w, retry.status, refusalBody{decision, v.idText, retry.message, s.contact})
+		return nil
+	}
 	how, message := s.block, "This request was blocked."
 	if decision == policy.Challenge {
 		how, message = s.challenge, "This request needs a browser check. Open or reload the site in a browser, then try again."

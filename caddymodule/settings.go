@@ -15,6 +15,7 @@ import (
 
 // settings are one handler's options for one site, with everything inherited.
 type settings struct {
+	engine       evaluate.Engine
 	policy       policy.Policy
 	monitor      bool
 	record       []string
@@ -37,6 +38,7 @@ type refusal struct {
 func inherit(layers ...*Options) *settings {
 	builtIn := refusal{http.StatusForbidden, page.BuiltIn()}
 	s := &settings{
+		engine: evaluate.Engine{HighRate: evaluate.DefaultHighRate},
 		policy: policy.Default(), record: []string{"all"}, onChallenge: "page", onBlock: "page", onError: policy.Allow,
 		difficulty: challenge.DefaultDifficulty, passLifetime: 7 * 24 * time.Hour, challenge: builtIn, block: builtIn,
 	}
@@ -58,6 +60,10 @@ func inherit(layers ...*Options) *settings {
 func (s *settings) apply(o *Options) {
 	s.monitor = *cmp.Or(o.Monitor, &s.monitor)
 	s.policy.Thresholds = *cmp.Or(o.Thresholds, &s.policy.Thresholds)
+	s.engine.HighRate = *cmp.Or(o.HighRate, &s.engine.HighRate)
+	s.engine.IgnoreTransport = !*cmp.Or(o.Transport, new(!s.engine.IgnoreTransport))
+	s.policy.Allowed, s.policy.Blocked = append(s.policy.Allowed, o.Allow...), append(s.policy.Blocked, o.Block...)
+	s.policy.PresetRate = cmp.Or(o.PresetRate, s.policy.PresetRate)
 	maps.Copy(s.policy.Weights, o.Weights)
 	for i, rule := range o.Rules {
 		s.policy.Rules = slices.Insert(s.policy.Rules, i, policy.Rule{Name: rule.Name, Decision: rule.Decision, Score: rule.Score, Match: rule.match})
@@ -77,9 +83,4 @@ func (s *settings) apply(o *Options) {
 
 func (s *settings) records(decision policy.Decision) bool {
 	return s.record[0] == "all" || slices.Contains(s.record, string(decision))
-}
-
-// refuses reports whether a decision keeps the request from the app.
-func (s *settings) refuses(decision policy.Decision) bool {
-	return !s.monitor && (decision == policy.Block || decision == policy.Challenge && s.onChallenge == "page")
 }

@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -27,8 +28,9 @@ func (v *visit) record() {
 func (v *visit) snapshot() *history.Snapshot {
 	agent, network := v.evidence.Agent, v.evidence.Network
 	s := &history.Snapshot{
-		RequestID: v.id, CookieID: v.held.ID, VisitorID: v.held.ID, UserHID: history.Anonymous,
-		LastRequestTime: v.time.UTC().Truncate(time.Microsecond), Source: history.SourceInline, Site: v.jar.Site,
+		RequestID: v.id, SessionID: v.identity.SessionID, CookieID: v.identity.CookieID, DeviceID: v.identity.DeviceID,
+		VisitorID: v.identity.VisitorID, UserHID: cmp.Or(v.identity.UserHID, history.Anonymous),
+		LastRequestTime: v.time.UTC().Truncate(time.Microsecond), Source: cmp.Or(v.source, history.SourceInline), Site: v.jar.Site,
 
 		Decision: string(v.verdict.Decision), Monitor: v.verdict.settings.monitor, Reason: v.verdict.Reason, Rule: v.verdict.Rule,
 		Score: v.verdict.Score, Signals: v.signals(), Details: v.details(), Token: string(v.evidence.Token),
@@ -37,7 +39,7 @@ func (v *visit) snapshot() *history.Snapshot {
 		ASN: network.ASN, Network: network.Owner, ConnectionType: network.ConnectionType(),
 
 		Host: keep(site.Normalize(v.host), maxRecordedHost), Method: keep(v.facts.Method, 32), Path: v.recordedPath(),
-		Protocol: keep(v.protocol, 16), UserAgent: keep(v.userAgent, useragent.MaxLength),
+		Protocol: keep(v.facts.Protocol, 16), JA4: v.ja4(), UserAgent: keep(v.userAgent, useragent.MaxLength),
 		OS: agent.OS, Browser: agent.Name, DeviceType: agent.Device,
 	}
 	if agent.Category.IsBot() {

@@ -10,6 +10,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 	"github.com/riskgate/caddy-riskgate/internal/pass"
+	"github.com/riskgate/caddy-riskgate/internal/visitor"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -29,13 +30,14 @@ type visit struct {
 	// Set at the first gate. The zero id means that no gate has been reached.
 	id        uuid.UUID
 	idText    string
+	source    string // empty for a proxied request
 	time      time.Time
 	host      string
-	protocol  string
 	userAgent string
 	facts     evaluate.Request
 	jar       pass.Jar
 	held      pass.Held
+	identity  visitor.Identity
 	toSet     []*http.Cookie // with the app's response
 	evidence  evaluate.Result
 	fault     error // why the evidence is incomplete
@@ -54,6 +56,11 @@ type verdict struct {
 	settings *settings
 }
 
+// refuses reports whether the verdict keeps the request from the app.
+func (v verdict) refuses() bool {
+	return !v.settings.monitor && (v.Decision == policy.Block || v.Decision == policy.Challenge && v.settings.onChallenge != "forward")
+}
+
 func visitOf(r *http.Request) *visit {
 	v, _ := caddyhttp.GetVar(r.Context(), visitVar).(*visit)
 	return v
@@ -61,7 +68,7 @@ func visitOf(r *http.Request) *visit {
 
 func (v *visit) judged() bool { return v.verdict.settings != nil }
 
-func (v *visit) refused() bool { return v.judged() && v.verdict.settings.refuses(v.verdict.Decision) }
+func (v *visit) refused() bool { return v.judged() && v.verdict.refuses() }
 
 func (v *visit) arrival(r *http.Request) pass.Arrival {
 	return pass.Arrival{Header: r.Header, Path: v.path, Query: v.query}

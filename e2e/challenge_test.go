@@ -22,7 +22,7 @@ var required = gate("token required")
 func oldPass(t testing.TB, secret string, age time.Duration) string {
 	keeper, err := pass.NewKeeper([]string{secret}, nil)
 	must(t, err)
-	cookie := keeper.Grant(pass.Jar{Site: "default"}, uuid.New(), 7*24*time.Hour, time.Now().Add(-age))
+	cookie := keeper.Grant(pass.Jar{Site: "default"}, uuid.New(), 7*24*time.Hour, 0, time.Now().Add(-age))
 	return cookie.Name + "=" + cookie.Value
 }
 

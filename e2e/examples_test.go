@@ -13,10 +13,15 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/testbed"
 )
 
-// example returns a Caddyfile from the checkout, moved to free ports.
+// example returns a Caddyfile from the checkout, moved to free ports and with DNS off.
 func example(t *testing.T, path string, replacements ...string) config {
 	text, err := os.ReadFile(testbed.Root(path))
 	must(t, err)
+	if global := "\n\triskgate {\n"; strings.Contains(string(text), "\n"+global+"\t\tsite") {
+		replacements = append(replacements, "\n"+global+"\t\tsite", "\n"+global+"\t\tresolvers off\n\t\tsite")
+	} else {
+		replacements = append(replacements, "default_bind 127.0.0.1\n", "default_bind 127.0.0.1\n\triskgate {\n\t\tresolvers off\n\t}\n")
+	}
 	return config{Whole: strings.NewReplacer(append(replacements, ":8080", ":$PORT", ":8787", ":$PORT2")...).Replace(string(text))}
 }
 

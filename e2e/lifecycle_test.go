@@ -254,7 +254,7 @@ func TestAnMMDBFileIsRewrittenInPlace(t *testing.T) {
 
 	must(t, os.WriteFile(path, next[:len(next)/2], 0o600))
 	equal(t, "just after truncation", country(), "DE")
-	c.WaitForLog("keeping the last good database")
+	c.WaitForLog("keeping the last good data")
 	c.Reload(cfg)
 	equal(t, "while it is half written", country(), "DE")
 	must(t, os.WriteFile(path, next, 0o600))

@@ -23,9 +23,10 @@ var (
 	start, must = testbed.Start, testbed.Must
 )
 
-// gate returns a riskgate directive with options. Its challenge is quick to solve.
+// gate returns a riskgate directive with options. Its challenge is quick to solve,
+// and it does not mind that all of a test's load comes from one address.
 func gate(options ...string) string {
-	return "riskgate {\ndifficulty 1\n" + strings.Join(options, "\n") + "\n}\n"
+	return "riskgate {\ndifficulty 1\nhigh_rate off\n" + strings.Join(options, "\n") + "\n}\n"
 }
 
 func rule(name, action string, matchers ...string) string {

@@ -16,6 +16,9 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/testbed"
 )
 
+// driven lets in the browser of these tests, which the challenge rightly finds out.
+const driven = "weight AutomationTool 0"
+
 // drive runs tasks of one kind in drive.mjs, and returns a report for each.
 func drive[Report any](t testing.TB, kind string, tasks any) (reports []Report) {
 	t.Helper()
@@ -51,7 +54,7 @@ func cores(n string) string {
 
 func TestTheChallengeSolvesInSparseBrowsers(t *testing.T) {
 	// Plain HTTP has no WebCrypto.
-	c, site, _ := twoSites(t, "http", gate("token required")+`
+	c, site, _ := twoSites(t, "http", gate("token required", driven)+`
 		header /no-workers >Content-Security-Policy "default-src 'self'; worker-src 'none'"
 		header /trusted-types >Content-Security-Policy "default-src 'self'; require-trusted-types-for 'script'"`, config{})
 	tasks := []solveTask{
@@ -74,7 +77,7 @@ func TestTheChallengeSolvesInSparseBrowsers(t *testing.T) {
 }
 
 func TestTheHardestLevelOnASlowDeviceShowsTrueProgress(t *testing.T) {
-	_, site, _ := twoSites(t, "http", "riskgate {\ntoken required\ndifficulty 8\n}", config{})
+	_, site, _ := twoSites(t, "http", "riskgate {\ntoken required\ndifficulty 8\n"+driven+"\n}", config{})
 	// Chromium slows only the page's own thread, so there must be no workers.
 	report := drive[solveReport](t, "solve", []solveTask{{URL: site, Prelude: cores("1"), Slowdown: 6}})[0]
 	t.Logf("solved in %.1f s", report.Work/1000)
@@ -92,7 +95,7 @@ func TestTheHardestLevelOnASlowDeviceShowsTrueProgress(t *testing.T) {
 
 // BenchmarkChallenge times the default work in Chromium. Run it with -benchtime 1x.
 func BenchmarkChallenge(b *testing.B) {
-	c := start(b, config{Site: "riskgate {\ntoken required\n}"})
+	c := start(b, config{Site: "riskgate {\ntoken required\n" + driven + "\n}"})
 	reports := drive[solveReport](b, "solve", slices.Repeat([]solveTask{{URL: "http://site.test:" + c.Port, Settle: true}}, 21))
 	slices.SortFunc(reports, func(x, y solveReport) int { return cmp.Compare(x.Work, y.Work) })
 	b.ReportMetric(reports[0].Work, "min-ms")
@@ -115,7 +118,7 @@ type inspectReport struct {
 // With RISKGATE_SCREENSHOTS set to a folder, this also saves a picture of each view.
 func TestThePagesAreAccessible(t *testing.T) {
 	_, site, _ := twoSites(t, "https", "riskgate /check {\ndifficulty 6\ntoken required\n}\n"+
-		gate("contact help@example.com", rule("closed", "block", "path /block"), rule("quick", "challenge", "path /failed")), config{})
+		gate(driven, "contact help@example.com", rule("closed", "block", "path /block"), rule("quick", "challenge", "path /failed")), config{})
 	pages := []struct{ path, until, tree string }{
 		{"check", `progress[value$="0"]:not([value="0"]), progress[value="64"]`, `progressbar "Progress"`},
 		{"failed", "button", `button "Try again"`},

@@ -148,7 +148,7 @@ func TestALargeUploadIsNotBuffered(t *testing.T) {
 }
 
 func TestARequestThatNeverEndsIsForwardedOrRefusedAtOnce(t *testing.T) {
-	c := start(t, config{Sites: "https://site.test:$PORT {\n$TLS\n" + gate(rule("forms", "challenge", "path /form")) + "reverse_proxy $APP\n}"})
+	c := start(t, config{Sites: "https://site.test:$PORT {\n$TLS\n" + gate("transport off", rule("forms", "challenge", "path /form")) + "reverse_proxy $APP\n}"})
 	arrived := make(chan string, 1)
 	c.App.HandleFunc("/stream", func(_ http.ResponseWriter, r *http.Request) {
 		line, _ := bufio.NewReader(r.Body).ReadString('\n')
@@ -185,7 +185,7 @@ func overHTTP3(t *testing.T, c *testbed.Caddy) http.RoundTripper {
 }
 
 func TestEveryProtocolGetsTheSameDecision(t *testing.T) {
-	c := start(t, config{Sites: "https://site.test:$PORT {\n$TLS\n" + gate() + "reverse_proxy $APP\n}"})
+	c := start(t, config{Sites: "https://site.test:$PORT {\n$TLS\n" + gate("transport off") + "reverse_proxy $APP\n}"})
 	first := c.Transport()
 	first.Protocols = new(http.Protocols)
 	first.Protocols.SetHTTP1(true)

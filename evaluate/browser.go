@@ -11,6 +11,8 @@ import (
 type claim struct {
 	*Request
 	agent *useragent.Agent
+	// ownConnection is set when the TLS and HTTP version are the client's, and are to be judged.
+	ownConnection bool
 }
 
 // browserChecks each find one way in which a request differs from what its
@@ -28,17 +30,26 @@ var browserChecks = []struct {
 	{true, "no Sec-Fetch headers", claim.lacksFetchMetadata},
 	{true, "client hints from a browser that sends none", claim.hasForeignHints},
 	{true, "client hints name another version", claim.hintsDisagreeOnVersion},
+	{true, "the TLS handshake is another program's", claim.hasForeignHello},
+	{true, "HTTP/1.0", claim.usesHTTP10},
+	{false, "the TLS handshake is newer than the browser, or a library's", claim.hasLibraryHello},
+	{false, "HTTP/2 is not offered", claim.lacksHTTP2},
+	{false, "its page, worker and request disagree", func(c claim) bool { return c.Tells.Disagree() }},
 	{false, "client hints name another system", claim.hintsDisagreeOnSystem},
 	{false, "no client hints", claim.lacksHints},
 	{false, "no Accept", claim.lacksAccept},
 	{false, "no compression offered", claim.lacksCompression},
 }
 
-func (r *Result) checkBrowser(req *Request) {
+func (r *Result) checkBrowser(c claim) {
+	// Little is expected of such a browser, so claiming to be one must not be free.
+	if !c.isModern() {
+		r.raise(OutdatedBrowser, "")
+	}
 	var notes []string
 	telling := false
 	for _, check := range browserChecks {
-		if check.differs(claim{req, r.Agent}) {
+		if check.differs(c) {
 			notes, telling = append(notes, check.note), telling || check.telling
 		}
 	}
@@ -80,13 +91,16 @@ func (c claim) lacksAccept() bool {
 
 func (c claim) lacksCompression() bool {
 	// Proxies rewrite the header, and media is fetched uncompressed.
-	return !c.Proxied && !c.has("Range") && !c.isSideRequest() && !strings.Contains(first(c.Header, "Accept-Encoding"), "gzip")
+	return c.ownConnection && !c.has("Range") && !c.isSideRequest() && !strings.Contains(first(c.Header, "Accept-Encoding"), "gzip")
 }
 
 func (c claim) lacksFetchMetadata() bool {
-	if c.Scheme != "https" || c.isSideRequest() || c.has("Sec-Fetch-Site") && c.has("Sec-Fetch-Mode") {
-		return false
-	}
+	return c.Scheme == "https" && c.isModern() && !c.isSideRequest() && (!c.has("Sec-Fetch-Site") || !c.has("Sec-Fetch-Mode"))
+}
+
+// isModern reports whether the claimed version sends Sec-Fetch headers. By then
+// each engine's TLS had the traits that it still has.
+func (c claim) isModern() bool {
 	switch version := c.agent.Version; c.agent.Engine {
 	case useragent.Chromium:
 		return version.AtLeast(76, 0)

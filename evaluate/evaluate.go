@@ -1,62 +1,103 @@
 // Package evaluate turns the facts of a request into evidence and a score.
 //
-// An [Engine] gathers the evidence once, as a [Result]. [Result.Score] then weighs
-// it, as often as there are policies with weights of their own. Package policy
-// makes the decision.
+// An [Engine] finds the evidence, as a [Result], and [Result.Score] weighs it.
+// Package policy makes the decision.
 package evaluate
 
 import (
 	"net/http"
 	"net/netip"
 
+	"github.com/riskgate/caddy-riskgate/internal/hello"
 	"github.com/riskgate/caddy-riskgate/internal/ipintel"
+	"github.com/riskgate/caddy-riskgate/internal/probe"
 	"github.com/riskgate/caddy-riskgate/internal/useragent"
 )
 
 // Request is what is known about a request before it is judged.
 type Request struct {
-	// Addr is the client's address, or the zero Addr if it has none.
-	Addr   netip.Addr
 	Method string
-	Header http.Header
+	// Protocol is the HTTP version, such as "HTTP/2.0", or "" if it is unknown.
+	Protocol string
+	Header   http.Header
 	// Scheme is what the client used: "https", "http", or "" if that is unknown.
 	Scheme string
-	// Proxied is set when another proxy came first and may have changed the request.
+	// Proxied is set when another proxy came first, so that the connection is not the client's.
 	Proxied bool
-	Token   Token
+	// Hello is the connection's TLS ClientHello, if it was seen.
+	Hello *Hello
+
+	// Addr is the client's address, or the zero Addr if it has none.
+	Addr    netip.Addr
+	Network Network
+	Rates   Rates
+
+	Token Token
+	// Tells are what a script recently saw in the client's browser.
+	Tells Tells
+	Proof Proof
 }
+
+// Proof is whether a bot is who it says it is. The zero Proof means that there is no way to know.
+type Proof struct {
+	State ProofState
+	// Signed is set when the claim is a signature, not a User-Agent.
+	Signed bool
+	// By says what settled it.
+	By string
+}
+
+// ProofState is how checking a bot's claim came out.
+type ProofState string
+
+// The outcomes of a check.
+const (
+	Proven    ProofState = "proven"
+	Disproven ProofState = "disproven"
+	Pending   ProofState = "pending" // the answer has not come yet
+)
 
 // Token is the state of the pass that a client presented.
 type Token string
 
 // The states of a pass.
 const (
-	TokenNone    Token = "none"
-	TokenValid   Token = "valid"   // earned by solving a challenge
-	TokenTimed   Token = "timed"   // earned by waiting, without JavaScript
-	TokenExpired Token = "expired" // genuine, but too old
-	TokenInvalid Token = "invalid" // forged, damaged or for another site
-	TokenShared  Token = "shared"  // genuine, but seen on too many networks
+	TokenNone     Token = "none"
+	TokenValid    Token = "valid"    // earned by solving a challenge
+	TokenTimed    Token = "timed"    // earned by waiting, without JavaScript
+	TokenExpired  Token = "expired"  // genuine, but too old
+	TokenInvalid  Token = "invalid"  // forged, damaged or for another site
+	TokenShared   Token = "shared"   // genuine, but seen on too many networks
+	TokenOverused Token = "overused" // genuine, but making requests far too fast
 )
 
-// Engine gathers evidence. The zero Engine knows nothing about addresses. It is
-// safe for concurrent use.
+// Engine weighs up requests. It keeps no state, and the zero Engine is ready to use.
 type Engine struct {
-	// Locate says what is known about an address.
-	Locate func(netip.Addr) Network
+	// IgnoreTransport leaves out the ClientHello and the HTTP version.
+	IgnoreTransport bool
+	// HighRate is the requests a minute from one address that raise the signal of
+	// that name. Zero means that no rate does.
+	HighRate int
 }
 
-// Network is what is known about an address.
-type Network = ipintel.Facts
-
-// Agent is what a User-Agent claims.
-type Agent = useragent.Agent
+type (
+	// Network is what is known about an address.
+	Network = ipintel.Facts
+	// Agent is what a User-Agent claims.
+	Agent = useragent.Agent
+	// Hello is the lasting traits of a TLS ClientHello.
+	Hello = hello.Hello
+	// Tells are oddities that a script saw in a browser.
+	Tells = probe.Tells
+)
 
 // Result is the evidence about one request.
 type Result struct {
 	Agent    *Agent
 	Network  Network
 	Token    Token
+	Proof    Proof
+	Rates    Rates
 	Findings []Finding // at most one for each signal
 }
 
@@ -65,30 +106,45 @@ type Finding struct {
 	Signal Signal
 	// Note says what in this request raised it. It may be empty.
 	Note string
+	// Severe doubles its weight.
+	Severe bool
 }
 
 func (r *Result) raise(signal Signal, note string) {
-	r.Findings = append(r.Findings, Finding{signal, note})
+	r.Findings = append(r.Findings, Finding{Signal: signal, Note: note})
 }
 
 // Validate gathers the evidence on whether a bot made the request.
 func (e *Engine) Validate(req *Request) Result {
-	r := Result{Agent: useragent.Parse(first(req.Header, "User-Agent")), Token: req.Token}
-	if e.Locate != nil {
-		r.Network = e.Locate(req.Addr)
+	r := Result{Agent: useragent.Parse(first(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Proof: req.Proof, Rates: req.Rates}
+	if req.Proof.State == Proven {
+		// Its operator answers for its address, its headers and its pace.
+		if r.raise(VerifiedBot, req.Proof.By); !req.Proof.Signed && r.Agent.Category != useragent.Search {
+			r.raise(DeclaredBot, r.Agent.Name)
+		}
+		return r
 	}
-	r.checkClient(req)
+	e.checkClient(req, &r)
 	r.checkNetwork()
+	e.checkRates(&r)
 	if req.Token == TokenInvalid {
 		r.raise(InvalidToken, "")
 	}
 	return r
 }
 
-func (r *Result) checkClient(req *Request) {
+func (e *Engine) checkClient(req *Request, r *Result) {
+	if req.Proof.State == Disproven {
+		r.raise(ForgedBot, req.Proof.By)
+		return
+	}
+	if req.Tells.Automated() {
+		r.raise(AutomationTool, req.Tells.String())
+		return
+	}
 	switch category := r.Agent.Category; category {
 	case useragent.Browser:
-		r.checkBrowser(req)
+		r.checkBrowser(claim{Request: req, agent: r.Agent, ownConnection: !req.Proxied && !e.IgnoreTransport})
 	case useragent.Library, useragent.Automation:
 		r.raise(AutomationTool, r.Agent.Name)
 	case useragent.App, useragent.Media:
@@ -117,7 +173,7 @@ func (r *Result) checkNetwork() {
 	for _, use := range [...]struct {
 		kind   ipintel.Kind
 		signal Signal
-	}{{ipintel.Tor, Tor}, {ipintel.VPN, VPN}, {ipintel.Proxy, Proxy}, {ipintel.Datacenter, Datacenter}} {
+	}{{ipintel.Tor, Tor}, {ipintel.VPN, VPN}, {ipintel.Proxy, Proxy}, {ipintel.Datacenter, Datacenter}, {ipintel.Abuser | ipintel.Scanner, Abuser}} {
 		if r.Network.Is(use.kind) {
 			r.raise(use.signal, "")
 		}

@@ -3,7 +3,6 @@ package evaluate
 import (
 	"fmt"
 	"net/http"
-	"net/netip"
 	"strings"
 	"testing"
 
@@ -69,7 +68,7 @@ var headerCases = map[string]struct {
 	"plain HTTP":                {pageLoad(":scheme", "http", "Sec-*", ""), ""},
 	"unknown scheme":            {pageLoad(":scheme", "", "Sec-*", ""), ""},
 	"Firefox":                   {pageLoad("User-Agent", firefox, "Sec-Ch*", ""), ""},
-	"Safari before Sec-Fetch":   {pageLoad("User-Agent", safari("16.3"), "Sec-*", ""), ""},
+	"Safari before Sec-Fetch":   {pageLoad("User-Agent", safari("16.3"), "Sec-*", ""), OutdatedBrowser},
 	"a worker's request":        {pageLoad("Sec-Ch*", "", "Sec-Fetch-Mode", "cors", "Sec-Fetch-Dest", "empty"), ""},
 	"a video's range":           {pageLoad("Accept-Encoding", "identity", "Range", "bytes=0-"), ""},
 	"behind a CDN":              {pageLoad(":proxied", "", "Accept-Encoding", ""), ""},
@@ -126,8 +125,8 @@ func TestScores(t *testing.T) {
 		"a weight of nothing":        {pageLoad(), ipintel.Tor, Weights{Tor: 0}, 0, 0},
 		"a library is never doubted": {pageLoad("User-Agent", "curl/8"), ipintel.Datacenter, nil, 115, 25},
 	} {
-		engine := Engine{Locate: func(netip.Addr) Network { return Network{Kinds: test.kinds} }}
-		result := engine.Validate(test.request)
+		test.request.Network.Kinds = test.kinds
+		result := new(Engine).Validate(test.request)
 		if score := result.Score(test.weights); score.Total != test.total || score.FromNetwork != test.fromNetwork {
 			t.Errorf("%s: got %+v, want %d with %d from the network", name, score, test.total, test.fromNetwork)
 		}
@@ -140,5 +139,71 @@ func BenchmarkValidate(b *testing.B) {
 	for b.Loop() {
 		result := engine.Validate(request)
 		result.Score(nil)
+	}
+}
+
+func TestTransport(t *testing.T) {
+	var (
+		chromium     = Hello{TLS13: true, HTTP2: true, GREASE: true, ALPS: true, CertificateCompression: true}
+		chromiumQUIC = Hello{TLS13: true, QUIC: true, ALPS: true, CertificateCompression: true}
+		apple        = Hello{TLS13: true, HTTP2: true, GREASE: true, CertificateCompression: true}
+		nss          = Hello{TLS13: true, HTTP2: true, NSS: true}
+		openSSL      = Hello{TLS13: true, HTTP2: true, Library: true}
+		impostor     = Hello{TLS13: true, HTTP2: true, ALPS: true, CertificateCompression: true}
+	)
+	as := func(ua string) *Request { return pageLoad("User-Agent", ua, "Sec-Ch*", "") }
+	const explorer = "Mozilla/5.0 (Windows NT 6.1; Trident/7.0; rv:11.0) like Gecko"
+	for name, test := range map[string]struct {
+		request *Request
+		hello   Hello
+		want    string
+	}{
+		"Chrome":                        {pageLoad(), chromium, ""},
+		"Chrome over QUIC":              {pageLoad(), chromiumQUIC, ""},
+		"Chrome without ALPS":           {pageLoad(), apple, ""},
+		"Safari":                        {as(safari("26.0")), apple, ""},
+		"Firefox":                       {as(firefox), nss, ""},
+		"Firefox with HTTP/2 off":       {as(firefox), Hello{TLS13: true, NSS: true}, "UnusualFingerprint"},
+		"a library as Chrome":           {pageLoad(), openSSL, "SuspiciousFingerprint"},
+		"a library as Chrome over QUIC": {pageLoad(), Hello{TLS13: true, QUIC: true, Library: true}, "SuspiciousFingerprint"},
+		"a near copy of Chrome":         {pageLoad(), impostor, "SuspiciousFingerprint"},
+		"Chrome as Safari":              {as(safari("26.0")), chromium, "SuspiciousFingerprint"},
+		"Chrome as Firefox":             {as(firefox), chromium, "SuspiciousFingerprint"},
+		"behind a trusted proxy":        {pageLoad(":proxied", ""), openSSL, ""},
+		"an old browser":                {as(explorer), Hello{}, "OutdatedBrowser"},
+		"an old Safari":                 {as(safari("15.5")), apple, "OutdatedBrowser"},
+		"a library as an old browser":   {as(explorer), openSSL, "OutdatedBrowser,UnusualFingerprint"},
+		"the same, held to TLS 1.2":     {as(chrome(49)), Hello{Library: true}, "OutdatedBrowser,UnusualFingerprint"},
+	} {
+		test.request.Hello = &test.hello
+		if result := new(Engine).Validate(test.request); names(result) != test.want {
+			t.Errorf("%s: got %v, want %q", name, result.Findings, test.want)
+		}
+		if result := (&Engine{IgnoreTransport: true}).Validate(test.request); strings.Contains(names(result), "Fingerprint") {
+			t.Errorf("%s, with transport off: got %v", name, result.Findings)
+		}
+	}
+}
+
+func TestRates(t *testing.T) {
+	for name, test := range map[string]struct {
+		rates      Rates
+		token      Token
+		score      int
+		tokenAfter Token
+	}{
+		"at every limit":         {Rates{6000, 600, 1500}, TokenNone, 0, TokenNone},
+		"a busy address":         {Rates{6001, 0, 0}, TokenNone, 30, TokenNone},
+		"many pages":             {Rates{601, 601, 0}, TokenNone, 30, TokenNone},
+		"a flood of pages":       {Rates{3001, 3001, 0}, TokenNone, 60, TokenNone},
+		"a pass amid a flood":    {Rates{99999, 99999, 10}, TokenValid, 0, TokenValid},
+		"a hasty pass":           {Rates{1501, 0, 1501}, TokenValid, 30, TokenValid},
+		"a pass that is a flood": {Rates{7501, 0, 7501}, TokenValid, 60, TokenOverused},
+	} {
+		request := pageLoad()
+		request.Rates, request.Token = test.rates, test.token
+		if result := (&Engine{HighRate: DefaultHighRate}).Validate(request); result.Score(nil).Total != test.score || result.Token != test.tokenAfter {
+			t.Errorf("%s: got %v with the token %s", name, result.Findings, result.Token)
+		}
 	}
 }

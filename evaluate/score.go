@@ -44,6 +44,9 @@ func (r *Result) Score(weights Weights) Score {
 		if !overridden {
 			weight = info.Weight
 		}
+		if finding.Severe {
+			weight *= 2
+		}
 		description := info.Description
 		if finding.Note != "" {
 			description += ": " + finding.Note

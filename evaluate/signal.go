@@ -12,6 +12,11 @@ type Signal string
 const (
 	AutomationTool        Signal = "AutomationTool"
 	DeclaredBot           Signal = "DeclaredBot"
+	VerifiedBot           Signal = "VerifiedBot"
+	ForgedBot             Signal = "ForgedBot"
+	OutdatedBrowser       Signal = "OutdatedBrowser"
+	HighRate              Signal = "HighRate"
+	Abuser                Signal = "Abuser"
 	UnknownClient         Signal = "UnknownClient"
 	SuspiciousFingerprint Signal = "SuspiciousFingerprint"
 	UnusualFingerprint    Signal = "UnusualFingerprint"
@@ -56,6 +61,11 @@ const (
 var signals = map[Signal]SignalInfo{
 	AutomationTool:        {ClassBot, 90, "The client is an HTTP library or a driven browser", conclusive},
 	DeclaredBot:           {ClassBot, 85, "The client says that it is a bot", conclusive},
+	VerifiedBot:           {ClassBot, 0, "The bot has proved who runs it", conclusive},
+	ForgedBot:             {ClassBot, 95, "The client poses as a bot that it is not", conclusive},
+	OutdatedBrowser:       {ClassBot, 30, "The browser is too old or too rare for its claim to be checked", doubtful},
+	HighRate:              {ClassBot, 30, "Requests are coming fast", doubtful},
+	Abuser:                {ClassBot, 60, "The address is listed for abuse or scanning", network},
 	UnknownClient:         {ClassBot, 60, "The client is not a known browser", doubtful},
 	SuspiciousFingerprint: {ClassBot, 60, "The request does not fit the browser that it claims to come from", doubtful},
 	UnusualFingerprint:    {ClassBot, 25, "One detail is unusual for the browser that the request claims to come from", doubtful},

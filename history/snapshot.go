@@ -19,8 +19,9 @@ const Anonymous = "anonymous"
 
 // Where a snapshot came from.
 const (
-	SourceInline = "inline" // a request that passed through the proxy
-	SourceAPI    = "api"    // a call to one of the APIs
+	SourceInline  = "inline"  // a request that passed through the proxy
+	SourceBrowser = "browser" // an identification by client.js
+	SourceAPI     = "api"     // a call to one of the APIs
 )
 
 // Snapshot is one decision and the evidence for it. Its JSON form is what the
@@ -68,6 +69,7 @@ type Snapshot struct {
 	Protocol    string
 	UserAgent   string
 	Bot         string `json:",omitempty"` // the bot's category
+	JA4         string `json:",omitempty"` // the TLS fingerprint
 	Token       string // the state of the client's pass
 	CountryCode string
 	ASN         uint32 `json:",omitempty"`
@@ -84,8 +86,8 @@ type Detail struct {
 	Description string
 }
 
-// IsTraffic reports whether s is an ordinary proxied request, not an API call or
-// an account event. Anyone can cause traffic at will, so sinks keep a flood of
+// IsTraffic reports whether s is a proxied request or an identification, not an API
+// call or an account event. Anyone can cause traffic at will, so sinks keep a flood of
 // it from pushing out the rest.
 func (s *Snapshot) IsTraffic() bool {
 	return s.Source != SourceAPI && s.Event == ""

@@ -22,13 +22,13 @@ func (p *Policy) Decide(in Input) Outcome {
 	score := in.Evidence.Score(p.Weights)
 	rule := p.applyRules(in, &score)
 	outcome := p.settle(in, in.Evidence.Token, score, rule)
-	if outcome.Decision != Challenge {
+	if outcome.Decision != Challenge || outcome.Retry != "" {
 		return outcome
 	}
 	if p.BlockChallenged {
 		outcome.Decision = Block
 		outcome.Reason += ", and on_challenge is block"
-	} else if in.Evidence.Token != evaluate.TokenShared {
+	} else if token := in.Evidence.Token; token != evaluate.TokenShared && token != evaluate.TokenOverused {
 		outcome.Waitable = p.settle(in, evaluate.TokenTimed, score, rule).Decision == Allow
 	}
 	return outcome
@@ -53,26 +53,35 @@ func (p *Policy) applyRules(in Input, score *evaluate.Score) (deciding *Rule) {
 }
 
 func (p *Policy) settle(in Input, token evaluate.Token, score evaluate.Score, rule *Rule) Outcome {
-	score.Terms = slices.Clip(score.Terms) // so that two settlements do not share what they append
-	p.applyToken(token, &score)
+	score.Terms = slices.Clip(score.Terms)          // so that two settlements do not share what they append
+	if in.Evidence.Proof.State != evaluate.Proven { // A bot cannot earn a pass.
+		p.applyToken(token, &score)
+	}
 	if held := min(max(score.Total, 0), 100); held != score.Total {
 		score.Add(evaluate.Term{Value: held - score.Total, Description: "The score is held to 0-100"})
 	}
 
 	outcome := Outcome{Decision: Allow, Score: score.Total, Terms: score.Terms}
-	switch exemption := exemption(in); {
-	case rule != nil:
+	if rule != nil {
 		outcome.Decision, outcome.Rule, outcome.Reason = rule.Decision, rule.Name, "Rule "+rule.Name+" matched"
-	case exemption != "":
-		outcome.Reason = exemption
-	case score.Total >= p.Thresholds.Block:
-		outcome.Decision, outcome.Reason = Block, "The score reached the block threshold of "+strconv.Itoa(p.Thresholds.Block)
-	case score.Total >= p.Thresholds.Challenge:
-		outcome.Decision, outcome.Reason = Challenge, "The score reached the challenge threshold of "+strconv.Itoa(p.Thresholds.Challenge)
-	default:
-		outcome.Reason = "The score is below the challenge threshold"
+	} else if preset := p.blockingPreset(in); preset != "" {
+		outcome.Decision, outcome.Reason = Block, "The preset "+string(preset)+" is blocked"
+	} else if outcome.Reason = exemption(in); outcome.Reason == "" {
+		p.applyThresholds(&outcome)
+		p.applyAllowedPresets(in, &outcome)
 	}
 	return outcome
+}
+
+func (p *Policy) applyThresholds(o *Outcome) {
+	switch {
+	case o.Score >= p.Thresholds.Block:
+		o.Decision, o.Reason = Block, "The score reached the block threshold of "+strconv.Itoa(p.Thresholds.Block)
+	case o.Score >= p.Thresholds.Challenge:
+		o.Decision, o.Reason = Challenge, "The score reached the challenge threshold of "+strconv.Itoa(p.Thresholds.Challenge)
+	default:
+		o.Reason = "The score is below the challenge threshold"
+	}
 }
 
 // applyToken lets a pass clear suspicion in the challenge band, and the lack of

@@ -2,7 +2,8 @@
 // It keeps no state and does no I/O.
 //
 // The first of these that applies decides: a rule that allows, challenges or
-// blocks; a built-in exemption; the thresholds.
+// blocks; a preset that blocks; a preset that allows, or a built-in exemption; the
+// thresholds.
 package policy
 
 import (
@@ -41,6 +42,12 @@ type Policy struct {
 	Thresholds Thresholds
 	Weights    evaluate.Weights
 	Rules      []Rule
+	// Allowed and Blocked are kinds of client. Search engines and signed agents
+	// are allowed unless they are blocked.
+	Allowed, Blocked []Preset
+	// PresetRate is the requests a minute that an allowed preset gives one address,
+	// unless its client has proved who it is.
+	PresetRate int
 	// TokenRequired challenges every client that has no pass.
 	TokenRequired bool
 	// TimedPass honours a pass that was earned by waiting.
@@ -51,7 +58,7 @@ type Policy struct {
 
 // Default returns the policy of a bare riskgate directive.
 func Default() Policy {
-	return Policy{Thresholds: Thresholds{Challenge: 55, Block: 80}, TimedPass: true}
+	return Policy{Thresholds: Thresholds{Challenge: 55, Block: 80}, PresetRate: 300, TimedPass: true}
 }
 
 // Outcome is a decision and its explanation.
@@ -65,4 +72,15 @@ type Outcome struct {
 	Rule   string
 	// Waitable is set on a challenge that a timed pass would clear.
 	Waitable bool
+	// Retry is set on a refusal that the client should try again after.
+	Retry Retry
 }
+
+// Retry is why a refusal is only for now.
+type Retry string
+
+// The reasons to retry.
+const (
+	RetryUnproven Retry = "unproven" // its proof has not come yet
+	RetryTooFast  Retry = "too_fast" // it is over its preset's rate
+)

@@ -69,6 +69,7 @@ var writeChecks = []check{
 		full.Decision, full.Monitor, full.Reason, full.Rule = "challenge", true, "a rule matched", "admin"
 		full.Source, full.Host, full.Protocol, full.UserAgent = history.SourceAPI, "www.a.example", "HTTP/2.0", "agent"
 		full.Bot, full.Token, full.Event = "library", "valid", "login"
+		full.JA4 = "t13d1516h2_8daaf6152771_d8a2da3f94cd"
 		full.CustomFields = map[string]string{"plan": "free", "": "", "note": "ü"}
 		bare := f.snapshot()
 		bare.IP = netip.Addr{}

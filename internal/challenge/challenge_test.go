@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/pass"
+	"github.com/riskgate/caddy-riskgate/internal/probe"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
@@ -26,7 +27,7 @@ func issuer(store state.Store) *Issuer {
 }
 
 func solve(p Puzzle) answer {
-	a := answer{Challenge: p.Token, Nonces: make([]uint32, p.Count)}
+	a := answer{Challenge: p.Token, Nonces: make([]uint32, p.Count), Browser: &probe.Report{Navigator: probe.Navigator{UserAgent: "Mozilla"}}}
 	for i := range a.Nonces {
 		for zeroBits(p.Seed, uint32(i), a.Nonces[i]) < p.Bits {
 			a.Nonces[i]++
@@ -38,8 +39,8 @@ func solve(p Puzzle) answer {
 func TestRedeem(t *testing.T) {
 	i := issuer(state.NewMemory(state.DefaultCapacity))
 	right := solve(i.Issue("a.example", terms, noon))
-	oneWrong := answer{right.Challenge, append(right.Nonces[:puzzleCount-1:puzzleCount-1], right.Nonces[puzzleCount-1]-1)}
-	anothers := answer{i.Issue("a.example", terms, noon).Token, right.Nonces}
+	oneWrong := answer{right.Challenge, append(right.Nonces[:puzzleCount-1:puzzleCount-1], right.Nonces[puzzleCount-1]-1), right.Browser}
+	anothers := answer{i.Issue("a.example", terms, noon).Token, right.Nonces, right.Browser}
 	// In order: no refusal may spoil the right answer.
 	for _, test := range []struct {
 		host  string
@@ -51,6 +52,7 @@ func TestRedeem(t *testing.T) {
 		{"a.example", lifetime + time.Second, right, errExpired},
 		{"a.example", 0, oneWrong, errWrong},
 		{"a.example", 0, anothers, errWrong},
+		{"a.example", 0, answer{right.Challenge, right.Nonces, nil}, errWrong},
 		{"a.example", lifetime, right, nil},
 		{"a.example", lifetime, right, errReplayed},
 	} {

@@ -113,7 +113,7 @@ func (i *Issuer) redeem(ctx context.Context, call Call, a answer) (cookie *http.
 		return nil, err, nil
 	case call.Now.Unix() > c.Expires:
 		return nil, errExpired, nil
-	case !solves(c, a.Nonces):
+	case a.Browser == nil || a.Browser.UserAgent == "" || !solves(c, a.Nonces):
 		return nil, errWrong, nil
 	}
 	// Last, so that a wrong answer stores nothing and spoils nothing.
@@ -123,7 +123,7 @@ func (i *Issuer) redeem(ctx context.Context, call Call, a answer) (cookie *http.
 	}
 	// The pass takes the challenge's id. If a restart forgets that an answer was
 	// spent, replaying it yields the same pass and not a second one.
-	return i.passes.Grant(jar, c.Seed, time.Duration(c.PassLifetime)*time.Second, call.Now), nil, fault
+	return i.passes.Grant(jar, c.Seed, time.Duration(c.PassLifetime)*time.Second, a.Browser.Tells(call.UserAgent), call.Now), nil, fault
 }
 
 func solves(c claims, nonces []uint32) bool {

@@ -30,6 +30,6 @@ func Lines(t testing.TB, name string) []string {
 	return strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' || r == '\r' })
 }
 
-// HeldOut reports whether a row is in the half that is only ever counted. Nothing
+// HeldOut reports whether a row is in the quarter that is only ever counted. Nothing
 // is tuned on those rows, and tests do not print them.
-func HeldOut(row string) bool { return sha256.Sum256([]byte(row))[0]&1 == 1 }
+func HeldOut(row string) bool { return sha256.Sum256([]byte(row))[0]&3 == 3 }

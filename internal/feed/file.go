@@ -1,8 +1,9 @@
-// Package feed keeps data from a file up to date, and never replaces good data
-// with bad.
+// Package feed keeps data from a file or a URL up to date, and never replaces good
+// data with bad. Either may be gzipped.
 package feed
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -11,8 +12,22 @@ import (
 	"time"
 )
 
-// PollInterval is how often [File.Refresh] is meant to be called.
+// PollInterval is how often Refresh is meant to be called.
 const PollInterval = 2 * time.Second
+
+// Feed is a [File] or a [Remote].
+type Feed[T any] interface {
+	Get() T
+	Refresh(ctx context.Context, now time.Time) (changed bool, err error)
+}
+
+// Open reads a file at once, and leaves a URL to Refresh.
+func Open[T any](spec Spec, parse func([]byte) (T, error)) (Feed[T], error) {
+	if IsURL(spec.Location) {
+		return NewRemote(spec, parse), nil
+	}
+	return OpenFile(spec.Location, spec.MaxSize, parse)
+}
 
 var errChanging = errors.New("it changed while it was being read")
 
@@ -52,7 +67,7 @@ func (f *File[T]) Get() T { return *f.value.Load() }
 // Refresh reads the file again if it has changed and has since stood still for
 // one poll, so that a file that is being rewritten is left alone. Each bad
 // version of the file gives one error.
-func (f *File[T]) Refresh() (changed bool, err error) {
+func (f *File[T]) Refresh(context.Context, time.Time) (changed bool, err error) {
 	previous := f.seen
 	info, _ := os.Stat(f.path) // A missing file is a version too.
 	if f.seen = (version{info}); f.seen.same(f.tried) || !f.seen.same(previous) {
@@ -86,7 +101,7 @@ func (f *File[T]) load() error {
 	if after, err := file.Stat(); err != nil || !f.tried.same(version{after}) {
 		return fmt.Errorf("%s: %w", f.path, errChanging)
 	}
-	value, err := f.parse(data)
+	value, err := unpackAndParse(data, f.maxSize, f.parse)
 	if err != nil {
 		return fmt.Errorf("%s: %w", f.path, err)
 	}

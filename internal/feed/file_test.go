@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 )
 
 func number(data []byte) (int, error) { return strconv.Atoi(string(data)) }
@@ -41,7 +42,7 @@ func TestAFileIsReplacedOnlyByAWholeGoodOne(t *testing.T) {
 		if err := step.act(); err != nil {
 			t.Fatal(err)
 		}
-		_, err := file.Refresh()
+		_, err := file.Refresh(t.Context(), time.Time{})
 		if file.Get() != step.want || (err != nil) != (step.problem != "") || err != nil && !strings.Contains(err.Error(), step.problem) {
 			t.Errorf("step %d: got %d and %v, want %d and %q", i, file.Get(), err, step.want, step.problem)
 		}

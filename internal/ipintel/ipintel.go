@@ -3,32 +3,26 @@
 package ipintel
 
 import (
+	"cmp"
 	"net/netip"
 	"sync"
 
+	"github.com/phuslu/iploc"
 	"golang.org/x/text/language"
 	"golang.org/x/text/language/display"
 )
 
-// Kind is a set of uses that an address is known for.
-type Kind uint16
-
-// The kinds.
-const (
-	Tor Kind = 1 << iota
-	VPN
-	Proxy
-	Datacenter
-	Relay // a privacy relay, such as iCloud Private Relay
-	Mobile
-)
-
 // Facts is what the sources know about an address. Zero values mean unknown.
 type Facts struct {
-	CountryCode string // ISO 3166-1 alpha-2
-	ASN         uint32
-	Owner       string // of the ASN
-	Kinds       Kind
+	CountryCode   string // ISO 3166-1 alpha-2
+	ASN           uint32
+	Owner         string // of the ASN
+	Website       string // of the ASN's owner
+	Cloud, Region string
+	Kinds         Kind
+	// Known is the kinds that some source could have reported, so that their
+	// absence means no rather than unknown.
+	Known Kind
 }
 
 // Is reports whether the address has any of the kinds.
@@ -36,16 +30,12 @@ func (f Facts) Is(kinds Kind) bool { return f.Kinds&kinds != 0 }
 
 // merge fills what f lacks from other.
 func (f *Facts) merge(other Facts) {
-	if f.CountryCode == "" {
-		f.CountryCode = other.CountryCode
+	f.CountryCode, f.ASN = cmp.Or(f.CountryCode, other.CountryCode), cmp.Or(f.ASN, other.ASN)
+	f.Owner, f.Website = cmp.Or(f.Owner, other.Owner), cmp.Or(f.Website, other.Website)
+	if f.Cloud == "" {
+		f.Cloud, f.Region = other.Cloud, other.Region
 	}
-	if f.ASN == 0 {
-		f.ASN = other.ASN
-	}
-	if f.Owner == "" {
-		f.Owner = other.Owner
-	}
-	f.Kinds |= other.Kinds
+	f.Kinds, f.Known = f.Kinds|other.Kinds, f.Known|other.Known|other.Kinds
 }
 
 // ConnectionType returns one of the History API's seven connection types.
@@ -88,20 +78,25 @@ func (f Facts) Country() string {
 	return name
 }
 
-// Source knows something about addresses. It is safe for concurrent use.
-type Source interface {
-	Lookup(addr netip.Addr) Facts
-}
+// Source adds what it knows of an address to what earlier sources said. It is safe
+// for concurrent use.
+type Source func(addr netip.Addr, facts *Facts)
 
 // Sources answers from several sources. Where they differ, the first wins.
 type Sources []Source
 
-// Lookup implements [Source].
+// Lookup asks every source, and then the built-in country data.
 func (sources Sources) Lookup(addr netip.Addr) (facts Facts) {
-	if addr.IsValid() {
-		for _, source := range sources {
-			facts.merge(source.Lookup(addr.Unmap()))
-		}
+	if !addr.IsValid() {
+		return facts
+	}
+	addr = addr.Unmap()
+	for _, fill := range sources {
+		fill(addr, &facts)
+	}
+	if facts.CountryCode == "" && addr.IsGlobalUnicast() && !addr.IsPrivate() {
+		// This is IP2Location LITE data; NOTICE has its credit.
+		facts.CountryCode = countryCode(iploc.IPCountry(addr))
 	}
 	return facts
 }

@@ -19,6 +19,7 @@ const MaxDatabaseSize = 2 << 30
 // would be cheaper, but an update that rewrote it in place would end the process.
 type Database struct {
 	reader *maxminddb.Reader
+	known  Kind   // what having no record rules out
 	serial uint64 // tells its records from other databases' in the cache
 }
 
@@ -31,27 +32,36 @@ var (
 func ParseDatabase(data []byte) (*Database, error) {
 	reader, err := maxminddb.OpenBytes(data)
 	if err != nil {
-		if len(data) > 2 && data[0] == 0x1f && data[1] == 0x8b {
-			return nil, fmt.Errorf("it is a gzip archive: unpack it and name the .mmdb file inside (%w)", err)
-		}
 		return nil, fmt.Errorf("it is not a whole mmdb file: download it again (%w)", err)
 	}
-	return &Database{reader: reader, serial: lastSerial.Add(1)}, nil
+	db := &Database{reader: reader, serial: lastSerial.Add(1)}
+	switch product := strings.ToLower(reader.Metadata.DatabaseType); {
+	case strings.Contains(product, "anonymous"):
+		db.known = Tor | VPN | Proxy | ResidentialProxy | Datacenter
+	case strings.Contains(product, "privacy"):
+		db.known = Tor | VPN | Proxy | Relay | Datacenter
+	}
+	return db, nil
 }
 
-// Lookup implements [Source]. A record that cannot be read counts as unknown.
-func (db *Database) Lookup(addr netip.Addr) Facts {
+// Fill is a [Source]. A record that cannot be read counts as unknown, and a nil
+// database has not been fetched yet.
+func (db *Database) Fill(addr netip.Addr, facts *Facts) {
+	if db == nil {
+		return
+	}
+	facts.Known |= db.known
 	result := db.reader.Lookup(addr)
 	if !result.Found() {
-		return Facts{}
+		return
 	}
 	key := db.serial<<32 | uint64(result.Offset())
-	facts, ok := records.Get(key)
+	found, ok := records.Get(key)
 	if !ok {
-		facts = decodeRecord(result)
-		records.Set(key, facts)
+		found = decodeRecord(result)
+		records.Set(key, found)
 	}
-	return facts
+	facts.merge(found)
 }
 
 // record has the fields of every vendor's layout. Those typed any differ in type
@@ -66,21 +76,23 @@ type record struct {
 	Traits traits `maxminddb:"traits"`
 
 	// IPinfo
-	ASN     any    `maxminddb:"asn"`
-	ASName  string `maxminddb:"as_name"`
-	Name    string `maxminddb:"name"`
-	ASType  string `maxminddb:"as_type"`
-	Tor     any    `maxminddb:"tor"`
-	VPN     any    `maxminddb:"vpn"`
-	Proxy   any    `maxminddb:"proxy"`
-	Relay   any    `maxminddb:"relay"`
-	Hosting any    `maxminddb:"hosting"`
-	IsTor   any    `maxminddb:"is_tor"`
-	IsVPN   any    `maxminddb:"is_vpn"`
-	IsProxy any    `maxminddb:"is_proxy"`
-	IsRelay any    `maxminddb:"is_relay"`
-	IsHost  any    `maxminddb:"is_hosting"`
-	IsCell  any    `maxminddb:"is_mobile"`
+	ASN      any    `maxminddb:"asn"`
+	ASName   string `maxminddb:"as_name"`
+	Name     string `maxminddb:"name"`
+	ASDomain string `maxminddb:"as_domain"`
+	Domain   string `maxminddb:"domain"`
+	ASType   string `maxminddb:"as_type"`
+	Tor      any    `maxminddb:"tor"`
+	VPN      any    `maxminddb:"vpn"`
+	Proxy    any    `maxminddb:"proxy"`
+	Relay    any    `maxminddb:"relay"`
+	Hosting  any    `maxminddb:"hosting"`
+	IsTor    any    `maxminddb:"is_tor"`
+	IsVPN    any    `maxminddb:"is_vpn"`
+	IsProxy  any    `maxminddb:"is_proxy"`
+	IsRelay  any    `maxminddb:"is_relay"`
+	IsHost   any    `maxminddb:"is_hosting"`
+	IsCell   any    `maxminddb:"is_mobile"`
 }
 
 // traits are MaxMind's and DB-IP's fields, at the top of a record or nested in it.
@@ -98,7 +110,9 @@ type traits struct {
 }
 
 func (t traits) facts() Facts {
-	return Facts{ASN: t.Number, Owner: t.Organization, Kinds: when(t.TorExit, Tor) | when(t.AnonymousVPN, VPN) |
+	return Facts{ASN: t.Number, Owner: t.Organization, Known: when(t.ConnectionType != "" || t.UserType != "", Mobile|ISP), Kinds: when(t.ResidentialProxy, ResidentialProxy) |
+		when(t.ConnectionType == "Cable/DSL" || t.ConnectionType == "Cellular" || t.UserType == "residential", ISP) |
+		when(t.TorExit, Tor) | when(t.AnonymousVPN, VPN) |
 		when(t.PublicProxy || t.ResidentialProxy, Proxy) | when(t.HostingProvider || t.UserType == "hosting", Datacenter) |
 		when(t.ConnectionType == "Cellular" || t.UserType == "cellular" || t.MobileNetwork != "", Mobile)}
 }
@@ -110,11 +124,11 @@ func decodeRecord(result maxminddb.Result) Facts {
 	}
 	facts := r.facts()
 	facts.merge(r.Traits.facts())
-	facts.merge(Facts{ASN: parseASN(r.ASN), Owner: r.ASName, Kinds: when(isSet(r.Tor, r.IsTor), Tor) |
+	facts.merge(Facts{ASN: parseASN(r.ASN), Owner: r.ASName, Website: r.ASDomain, Kinds: when(r.ASType == "isp", ISP) | when(isSet(r.Tor, r.IsTor), Tor) |
 		when(isSet(r.VPN, r.IsVPN), VPN) | when(isSet(r.Proxy, r.IsProxy), Proxy) | when(isSet(r.Relay, r.IsRelay), Relay) |
 		when(isSet(r.Hosting, r.IsHost) || r.ASType == "hosting", Datacenter) | when(isSet(r.IsCell), Mobile)})
 	if facts.ASN != 0 {
-		facts.merge(Facts{Owner: r.Name})
+		facts.merge(Facts{Owner: r.Name, Website: r.Domain})
 	}
 	country := r.Country
 	if nested, ok := country.(map[string]any); ok {

@@ -3,6 +3,7 @@ package memo
 
 import (
 	"sync"
+	"time"
 
 	"github.com/dgraph-io/ristretto/v2"
 )
@@ -32,3 +33,9 @@ func (c *Cache[K, V]) Get(key K) (V, bool) { return c.get().Get(key) }
 
 // Set offers an entry. It may appear later, or never.
 func (c *Cache[K, V]) Set(key K, value V) { c.get().Set(key, value, 1) }
+
+// SetFor offers an entry that expires, and waits until Get would find it.
+func (c *Cache[K, V]) SetFor(key K, value V, lifetime time.Duration) {
+	c.get().SetWithTTL(key, value, 1, lifetime)
+	c.get().Wait()
+}

@@ -8,6 +8,7 @@ import (
 	"encoding/hex"
 	"net/http"
 	"path"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -25,19 +26,37 @@ type file struct {
 	plain, gzipped []byte
 }
 
+// served lists the parts of each file. Sharing a part this way needs no build step
+// and no second request.
+var served = map[string][]string{
+	"page.css":     {"page.css"},
+	"challenge.js": {"probe.js", "challenge.js"},
+	"client.js":    {"probe.js", "client.js"},
+}
+
+// join wraps several scripts in one function, so that what they share is no global.
+func join(parts []string) (content []byte) {
+	for _, part := range parts {
+		text, _ := web.ReadFile("web/" + part)
+		content = append(content, text...)
+	}
+	if len(parts) > 1 {
+		content = slices.Concat([]byte("(function () {\n"), content, []byte("})();\n"))
+	}
+	return content
+}
+
 var files = sync.OnceValue(func() map[string]*file {
 	contentTypes := map[string]string{".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8"}
 	all := map[string]*file{}
-	// Nothing below can fail: it reads embedded files and writes to memory.
-	entries, _ := web.ReadDir("web")
-	for _, entry := range entries {
-		plain, _ := web.ReadFile("web/" + entry.Name())
-		var gzipped bytes.Buffer
+	for name, parts := range served {
+		plain := join(parts)
+		var gzipped bytes.Buffer // Writing to memory cannot fail.
 		compressor, _ := gzip.NewWriterLevel(&gzipped, gzip.BestCompression)
 		_, _ = compressor.Write(plain)
 		_ = compressor.Close()
 		sum := sha256.Sum256(plain)
-		all[entry.Name()] = &file{contentTypes[path.Ext(entry.Name())], hex.EncodeToString(sum[:6]), plain, gzipped.Bytes()}
+		all[name] = &file{contentTypes[path.Ext(name)], hex.EncodeToString(sum[:6]), plain, gzipped.Bytes()}
 	}
 	return all
 })

@@ -3,9 +3,11 @@ package pass
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"iter"
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 )
 
 const (
@@ -33,8 +35,20 @@ func (j Jar) name(kind string) string {
 	return namePrefix + kind + "_" + hex.EncodeToString(sum[:4])
 }
 
-func (j Jar) cookie(kind, value string, maxAge int) *http.Cookie {
-	cookie := &http.Cookie{Name: j.name(kind), Value: value, Path: "/", MaxAge: maxAge, HttpOnly: true, SameSite: http.SameSiteLaxMode}
+// Values returns the values of the site's cookies of one kind.
+func (j Jar) Values(cookies Cookies, kind string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, c := range cookies {
+			if c.name == j.name(kind) && !yield(c.value) {
+				return
+			}
+		}
+	}
+}
+
+// Cookie returns a cookie of the site's.
+func (j Jar) Cookie(kind, value string, lifetime time.Duration) *http.Cookie {
+	cookie := &http.Cookie{Name: j.name(kind), Value: value, Path: "/", MaxAge: int(lifetime.Seconds()), HttpOnly: true, SameSite: http.SameSiteLaxMode}
 	if j.Secure {
 		// A pass authorizes nothing in the app, and it has to arrive with the
 		// cross-site POST that ends a payment or a single sign-on.

@@ -13,6 +13,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/probe"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 	"github.com/riskgate/caddy-riskgate/internal/token"
 )
@@ -36,15 +37,16 @@ const (
 )
 
 // Pass is the content of the cookie. Its payload is these fields, big-endian:
-// id(16), start(8) and expiry(8) in Unix seconds, lifetime(4) in seconds.
+// id(16), start(8) and expiry(8) in Unix seconds, lifetime(4) in seconds, tells(2).
 type Pass struct {
 	ID             uuid.UUID
 	start, expires int64
 	lifetime       uint32
+	tells          probe.Tells
 	kind           string
 }
 
-const payloadSize = 16 + 8 + 8 + 4
+const payloadSize = 16 + 8 + 8 + 4 + 2
 
 // Keeper is safe for concurrent use.
 type Keeper struct {
@@ -65,10 +67,17 @@ func NewKeeper(secrets []string, store state.Store) (*Keeper, error) {
 	return k, nil
 }
 
-// Grant returns the cookie for a solved challenge.
-func (k *Keeper) Grant(jar Jar, id uuid.UUID, lifetime time.Duration, now time.Time) *http.Cookie {
+// Grant returns the cookie for a solved challenge. A driven browser gets one too,
+// briefly and marked with its tells, so that each line's own weights and rules
+// decide what becomes of it, and History says why.
+func (k *Keeper) Grant(jar Jar, id uuid.UUID, lifetime time.Duration, tells probe.Tells, now time.Time) *http.Cookie {
+	if tells.Automated() {
+		lifetime = min(lifetime, probe.Memory)
+	} else {
+		tells = 0 // Solving has answered any lesser doubt.
+	}
 	// It has no start, so a node whose clock is behind accepts it too.
-	return k.seal(jar, Pass{ID: id, lifetime: seconds(lifetime), kind: solvedKind}, now)
+	return k.seal(jar, Pass{ID: id, lifetime: seconds(lifetime), tells: tells, kind: solvedKind}, now)
 }
 
 // GrantTimed returns a cookie that becomes a weaker pass after [Wait].
@@ -82,13 +91,14 @@ func (k *Keeper) seal(jar Jar, p Pass, now time.Time) *http.Cookie {
 	payload := append(make([]byte, 0, payloadSize), p.ID[:]...)
 	payload, _ = binary.Append(payload, binary.BigEndian, []int64{p.start, now.Unix() + int64(p.lifetime)})
 	payload = binary.BigEndian.AppendUint32(payload, p.lifetime)
-	return jar.cookie(p.kind, k.signers[p.kind].Sign(jar.Site, payload), int(p.lifetime))
+	payload = binary.BigEndian.AppendUint16(payload, uint16(p.tells))
+	return jar.Cookie(p.kind, k.signers[p.kind].Sign(jar.Site, payload), time.Duration(p.lifetime)*time.Second)
 }
 
 //nolint:gosec // The times were signed as int64.
 func decode(kind string, payload []byte) Pass {
 	return Pass{
-		ID: uuid.UUID(payload), kind: kind, lifetime: binary.BigEndian.Uint32(payload[32:]),
+		ID: uuid.UUID(payload), kind: kind, lifetime: binary.BigEndian.Uint32(payload[32:]), tells: probe.Tells(binary.BigEndian.Uint16(payload[36:])),
 		start: int64(binary.BigEndian.Uint64(payload[16:])), expires: int64(binary.BigEndian.Uint64(payload[24:])),
 	}
 }
@@ -98,6 +108,8 @@ type Held struct {
 	Token evaluate.Token
 	// ID names the pass, if it is genuine and current.
 	ID uuid.UUID
+	// Tells are set if a driven browser earned it.
+	Tells probe.Tells
 	// Waiting is set while a timed pass has yet to start.
 	Waiting bool
 	// Renewal, if set, is to be sent with the response.
@@ -114,12 +126,9 @@ var standing = map[evaluate.Token]int{
 func (k *Keeper) Check(ctx context.Context, jar Jar, cookies Cookies, addr netip.Addr, now time.Time) (Held, error) {
 	best := Held{Token: evaluate.TokenNone}
 	waiting := false
-	for _, c := range cookies {
-		for _, kind := range [...]string{solvedKind, timedKind} {
-			if c.name != jar.name(kind) {
-				continue
-			}
-			held, err := k.checkOne(ctx, jar, kind, c.value, addr, now)
+	for _, kind := range [...]string{solvedKind, timedKind} {
+		for value := range jar.Values(cookies, kind) {
+			held, err := k.checkOne(ctx, jar, kind, value, addr, now)
 			if err != nil {
 				return best, err
 			}
@@ -149,11 +158,11 @@ func (k *Keeper) checkOne(ctx context.Context, jar Jar, kind, value string, addr
 	if err != nil || networks >= sharedNetworks {
 		return Held{Token: evaluate.TokenShared, ID: p.ID}, err
 	}
-	held := Held{Token: evaluate.TokenValid, ID: p.ID}
+	held := Held{Token: evaluate.TokenValid, ID: p.ID, Tells: p.tells}
 	if kind == timedKind {
 		held.Token = evaluate.TokenTimed
 	}
-	if left < int64(p.lifetime/2) || opened.Retiring {
+	if (left < int64(p.lifetime/2) || opened.Retiring) && p.tells == 0 {
 		held.Renewal = k.seal(jar, p, now)
 	}
 	return held, nil

@@ -28,7 +28,7 @@ func sent(cookies ...*http.Cookie) Cookies {
 
 func TestTheLifeOfAPass(t *testing.T) {
 	keeper, _ := NewKeeper([]string{"secret"}, state.NewMemory(state.DefaultCapacity))
-	solved, timed := keeper.Grant(jar, uuid.New(), time.Hour, noon), keeper.GrantTimed(jar, noon)
+	solved, timed := keeper.Grant(jar, uuid.New(), time.Hour, 0, noon), keeper.GrantTimed(jar, noon)
 	for name, test := range map[string]struct {
 		cookies          Cookies
 		after            time.Duration
@@ -58,7 +58,7 @@ func TestCookieAttributes(t *testing.T) {
 		{Site: "a", Secure: true}: "__Host-riskgate_pass=v; Path=/; Max-Age=60; HttpOnly; Secure; SameSite=None",
 		{Site: "a", Named: true}:  "riskgate_pass_ca978112=v; Path=/; Max-Age=60; HttpOnly; SameSite=Lax",
 	} {
-		if got := jar.cookie(solvedKind, "v", 60).String(); got != want {
+		if got := jar.Cookie(solvedKind, "v", time.Minute).String(); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
 	}

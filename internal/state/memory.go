@@ -16,11 +16,13 @@ type Memory struct {
 	seed   maphash.Seed
 	spent  *table[int64] // expiry, in Unix seconds
 	spread *table[memberSet]
+	rates  *table[minuteCounts]
 }
 
 // NewMemory returns a store whose tables hold up to capacity keys each.
 func NewMemory(capacity int) *Memory {
-	return &Memory{seed: maphash.MakeSeed(), spent: newTable[int64](capacity), spread: newTable[memberSet](capacity)}
+	return &Memory{seed: maphash.MakeSeed(), spent: newTable[int64](capacity), spread: newTable[memberSet](capacity),
+		rates: newTable[minuteCounts](capacity)}
 }
 
 // Spend implements [Store].
@@ -58,6 +60,27 @@ func (m *Memory) Spread(_ context.Context, key Key, member []byte, now time.Time
 		return set
 	})
 	return peak, nil
+}
+
+type minuteCounts struct {
+	minute            int64
+	current, previous int32
+}
+
+// Rate implements [Store].
+func (m *Memory) Rate(key Key, now time.Time) (rate int) {
+	minute, elapsed := now.Unix()/60, int(now.Unix()%60)
+	m.rates.update(key, func(c minuteCounts) minuteCounts {
+		if minute == c.minute+1 {
+			c = minuteCounts{minute: minute, previous: c.current}
+		} else if minute != c.minute && minute != c.minute-1 { // A request that began a moment ago may be counted late.
+			c = minuteCounts{minute: minute}
+		}
+		c.current++
+		rate = int(c.current) + int(c.previous)*(60-elapsed)/60
+		return c
+	})
+	return rate
 }
 
 var _ Store = (*Memory)(nil)

@@ -2,6 +2,7 @@ package state
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -72,5 +73,30 @@ func TestSpread(t *testing.T) {
 	later, _ := store.Spread(t.Context(), key(3), nil, noon.Add(time.Hour), time.Minute)
 	if burst < 60 || burst > 100 || later != burst {
 		t.Errorf("100 members at once counted as %d, and an hour later as %d", burst, later)
+	}
+}
+
+func TestRateSlidesOverTheLastMinute(t *testing.T) {
+	store := NewMemory(DefaultCapacity)
+	for range 59 {
+		store.Rate(key(1), noon)
+	}
+	for _, step := range []struct {
+		after time.Duration
+		want  int
+	}{{59 * time.Second, 60}, {time.Minute, 61}, {90 * time.Second, 32}, {59 * time.Second, 4}, {5 * time.Minute, 1}} {
+		if got := store.Rate(key(1), noon.Add(step.after)); got != step.want {
+			t.Errorf("after %v: got %d, want %d", step.after, got, step.want)
+		}
+	}
+}
+
+func TestAddressKeys(t *testing.T) {
+	key := func(text string) Key { return AddressKey(netip.MustParseAddr(text), 0) }
+	if key("2001:db8:0:1::1") != key("2001:db8:0:1:ffff::2") || key("192.0.2.1") != key("::ffff:192.0.2.1") {
+		t.Error("one client has two keys")
+	}
+	if key("2001:db8:0:1::1") == key("2001:db8:0:2::1") || key("192.0.2.1") == key("192.0.2.2") || key("32.1.13.184") == key("2001:db8::") {
+		t.Error("two clients share a key")
 	}
 }

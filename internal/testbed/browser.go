@@ -80,7 +80,7 @@ func Chromium(t testing.TB, url string, settings Settings) {
 	Must(t, os.Mkdir(filepath.Join(profile, "Default"), 0o700))
 	Must(t, os.WriteFile(filepath.Join(profile, "Default", "Preferences"), fmt.Appendf(nil,
 		`{"profile":{"default_content_setting_values":{"javascript":%d,"cookies":%d}}}`, allowed[settings.NoScript], allowed[settings.NoCookies]), 0o600))
-	flags := append(ChromiumFlags(t), "--user-data-dir="+profile, "--window-size=1280,860", "--disable-popup-blocking")
+	flags := append(ChromiumFlags(t), "--user-data-dir="+profile, "--disable-popup-blocking")
 	launch(t, profile, ChromiumPath(t), append(append(flags, settings.Flags...), url)...)
 }
 

@@ -53,7 +53,9 @@ type Config struct {
 	Bare bool
 	// DataDir defaults to a folder in $DIR.
 	DataDir string
-	Env     []string
+	// Resolver defaults to off.
+	Resolver string
+	Env      []string
 }
 
 // Caddy is a running process with an app behind it. Loopback is a trusted proxy
@@ -119,7 +121,8 @@ func (config Config) caddyfile() string {
 	if config.Site != "" {
 		site = ":$PORT {\n" + config.Site + "\nreverse_proxy $APP\n}"
 	}
-	riskgate := fmt.Sprintf("riskgate {\ndata_dir %s\nresolvers off\n%s\n%s\n}", cmp.Or(config.DataDir, "$DIR/riskgate"), secret, config.Riskgate)
+	riskgate := fmt.Sprintf("riskgate {\ndata_dir %s\nresolvers %s\n%s\n%s\n}",
+		cmp.Or(config.DataDir, "$DIR/riskgate"), cmp.Or(config.Resolver, "off"), secret, config.Riskgate)
 	if config.Bare {
 		riskgate = ""
 	}

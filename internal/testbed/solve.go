@@ -13,8 +13,9 @@ import (
 
 // Answer is the body of the page's answer call.
 type Answer struct {
-	Challenge string   `json:"challenge"`
-	Nonces    []uint32 `json:"nonces"`
+	Challenge string         `json:"challenge"`
+	Nonces    []uint32       `json:"nonces"`
+	Browser   map[string]any `json:"browser"`
 }
 
 // Attribute returns the first attribute of that name in a page.
@@ -50,6 +51,9 @@ func (c *Caddy) Solve(page *Response) Answer {
 
 // Request returns the call that sends the answer to an origin. "" is the site on $PORT.
 func (a Answer) Request(origin string, header Header) Request {
+	if a.Browser == nil {
+		a.Browser = map[string]any{"userAgent": header["User-Agent"]}
+	}
 	body, _ := json.Marshal(a)
 	return Request{Method: "POST", URL: origin + "/.riskgate/answer", Body: string(body), Header: header.With("Content-Type", "application/json")}
 }

@@ -17,7 +17,8 @@ import (
 	"time"
 )
 
-// hosts are the names that the certificate covers and that browsers can reach.
+// hosts are the names that browsers can reach. The certificate covers them, and the
+// name of one public feed, for a local server to stand in for.
 var hosts = []string{"site.test", "other.test", "localhost"}
 
 type testCertificate struct {
@@ -41,7 +42,7 @@ func certificate(t testing.TB) *testCertificate {
 		authority, authorityKey := issue(t, &x509.Certificate{
 			Subject: pkix.Name{CommonName: "Riskgate tests"}, IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
 		}, nil, nil)
-		leaf, key := issue(t, &x509.Certificate{Subject: pkix.Name{CommonName: hosts[0]}, DNSNames: hosts}, authority, authorityKey)
+		leaf, key := issue(t, &x509.Certificate{Subject: pkix.Name{CommonName: hosts[0]}, DNSNames: append([]string{"check.torproject.org"}, hosts...)}, authority, authorityKey)
 		keyDER, err := x509.MarshalPKCS8PrivateKey(key)
 		Must(t, err)
 		keyHash := sha256.Sum256(leaf.RawSubjectPublicKeyInfo)
@@ -75,3 +76,10 @@ func (c *Caddy) TLSConfig() *tls.Config {
 
 // AuthorityFile returns the path of the certificate that other programs must trust.
 func AuthorityFile(t testing.TB) string { return certificate(t).authorityFile }
+
+// Certificate returns the test certificate, for a server that a test runs.
+func Certificate(t testing.TB) tls.Certificate {
+	pair, err := tls.LoadX509KeyPair(certificate(t).certFile, certificate(t).keyFile)
+	Must(t, err)
+	return pair
+}

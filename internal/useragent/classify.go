@@ -11,7 +11,7 @@ var (
 	// Bots tell operators whom to contact. Ecosia's "android@88.0" is no address.
 	contact = regexp.MustCompile(`https?:|www\.|mailto:|[a-z0-9]@[a-z][a-z0-9-]*\.[a-z]|[ (\[]at[)\] ].*[ (\[]dot[)\] ]|` +
 		`[a-z0-9]\.(?:com|org|net|io|ai|co|info|dev|de|fr|ru|uk|nl)(?:$|[ ;)]|/[a-z)]|/$)`)
-	// The platform of a desktop Chrome, Firefox or Safari has only these parts.
+	// The platform of a desktop Chrome or Firefox has only these parts.
 	desktopPlatform = regexp.MustCompile(`^(?:windows|win64|wow64|x64|x86|arm|aarch|amd64|i[3-6]86|macintosh|intel|ppc|x11|wayland|` +
 		`linux|gnu|cros|[a-z]*bsd|dragonfly|sunos|haiku|ubuntu|kubuntu|debian|fedora|suse|opensuse|mint|manjaro|arch|centos|red hat|` +
 		`pc$|openharmony|harmony|rv:|xbox|touch|tablet|mobile|webview|msapphost|os x|mac os|\d|[uin]$|[a-z]{2}(?:[-_][a-z]{2,4})?$|$)`)
@@ -60,7 +60,7 @@ func classify(ua, original string) (Category, string) {
 	switch {
 	case hasBrowserShape(ua):
 		return Browser, ""
-	case containsAny(ua, "cfnetwork/", "dalvik/", "android", "iphone", "ipad", "(ios ", "; ios ", "windows phone", "ms-office", "microsoft office"):
+	case containsAny(ua, appMarks...):
 		return App, productName(ua, original)
 	}
 	return Category(firstLabel(text, categoryHints, string(Unknown))), productName(ua, original)
@@ -76,11 +76,11 @@ func isInAppBrowser(ua string) bool {
 // claimsCompatibility finds "(compatible; Name)", which among browsers only a few old ones say.
 func claimsCompatibility(ua string) bool {
 	_, rest, found := strings.Cut(ua, "compatible;")
-	if !found {
+	if !found || containsAny(ua, hobbySystems...) {
 		return false
 	}
 	rest = strings.TrimSpace(rest)
-	for _, browser := range []string{"msie", "konqueror", "ms-office", "u;", "linux ", "windows ", "opera", "icab", "ibrowse", "webtv", "netfront"} {
+	for _, browser := range []string{"msie", "konqueror", "ms-office", "u;", "linux ", "windows ", "opera", "icab", "webtv", "netfront"} {
 		if strings.HasPrefix(rest, browser) {
 			return claimsCompatibility(rest)
 		}
@@ -91,20 +91,36 @@ func claimsCompatibility(ua string) bool {
 // minorBrowsers do not follow the Mozilla form: text, feature-phone and hobby browsers.
 var minorBrowsers = []string{
 	"opera/", "opera mini", "ucweb", "ucbrowser", "uc browser", "midp-", "up.browser", "netfront", "obigo", "browser/", "docomo/", "blackberry",
-	"lynx/", "elinks/", "elinks (", "links (", "w3m/", "dillo/", "netsurf/", "mosaic/", "ibrowse", "amigavoyager", "emacs", "hbbtv/",
+	"lynx/", "elinks/", "elinks (", "links (", "w3m/", "dillo/", "netsurf/", "mosaic/", "emacs", "hbbtv/",
+}
+
+// hobbySystems run browsers and little else.
+var hobbySystems = []string{"amiga", "morphos", "beos", "haiku", "palmos", "risc os", "os/2", "symbian", "openvms"}
+
+// appMarks are the platforms and toolkits of programs that people hold or sit at.
+var appMarks = []string{
+	"cfnetwork/", "dalvik/", "android", "iphone", "ipad", "(ios ", "; ios ", "windows phone", "ms-office", "microsoft office",
+	"fban/", "playstation", "xbox", "nintendo", "tvos", "tizen", "webos", "(win7", "(win10", "(win11", ".arm64",
 }
 
 func hasBrowserShape(ua string) bool {
+	if containsAny(ua, hobbySystems...) {
+		return true
+	}
 	if !strings.HasPrefix(ua, "mozilla/") {
-		return containsAny(ua, minorBrowsers...) || containsAny(ua, "applewebkit", "gecko/", "msie ") && deviceType(ua) != "desktop"
+		// Makers put their own name before a browser's string, or in place of its start.
+		return containsAny(ua, minorBrowsers...) || containsAny(ua, "applewebkit", "gecko/", "msie ") && (deviceType(ua) != "desktop" || strings.Contains(ua, " mozilla/"))
 	}
 	_, rest, _ := strings.Cut(ua, "(")
 	platform, products, _ := strings.Cut(rest, ")")
-	if !containsAny(rest, "webkit", "gecko", "msie ", "trident/", "khtml", "firefox/", "chrome/", "safari/", "opera", "cobalt/", "playstation", "nintendo") {
+	if !containsAny(rest, "webkit", "gecko", "msie ", "trident/", "khtml", "firefox/", "chrome/", "safari/", "opera", "cobalt/", "playstation", "nintendo", "; u;") {
 		return containsAny(ua, minorBrowsers...)
 	}
-	isDesktop := containsAny(platform, "windows nt", "macintosh", "x11") && !containsAny(platform, "msie ", "trident/", "android", "tv", "silk/")
-	return !isDesktop || isPlainDesktop(platform, products)
+	// Only today's desktop Chrome and Firefox keep to a strict form. The ones before
+	// them, which said "U;", and all the rest vary too much to hold to one.
+	isStrict := containsAny(platform, "windows nt", "macintosh", "x11") && containsAny(products, "chrome/", "gecko/20100101", "webkit/537.36") &&
+		!containsAny(platform, "; u;", "trident/", "android", "tv") && !strings.Contains(products, "edge/")
+	return !isStrict || isPlainDesktop(platform, products)
 }
 
 // isPlainDesktop reports whether nothing was added where desktop browsers add
@@ -120,9 +136,7 @@ func isPlainDesktop(platform, products string) bool {
 	}
 	_, tail, ok := strings.Cut(products, " safari/")
 	if !ok {
-		// Only a Mac's web view, and browsers with other engines, go without.
-		return strings.Contains(platform, "macintosh") && !strings.Contains(products, "webkit/537.36") ||
-			!strings.Contains(products, "webkit") || strings.Contains(products, "chrome/")
+		return !strings.Contains(products, "webkit") || strings.Contains(products, "chrome/")
 	}
 	version, _, _ := strings.Cut(tail, " ")
 	return !strings.Contains(version, ";")

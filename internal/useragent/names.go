@@ -48,7 +48,8 @@ var named = []struct {
 		WooCommerce Hookshot Webhook`)},
 	{Git, words(`^git/ ^git-lfs ^JGit/ ^go-git ^libgit2 ^dulwich ^mercurial/ ^SVN/ ^GitHubDesktop`)},
 	{Registry, words(`^docker/ ^Docker-Client ^containerd/ ^containers/ ^buildkit/ ^cri-o/ ^libpod ^skopeo ^buildah ^Helm/ ^oras ^crane/
-		^kaniko ^cosign go-containerregistry ^regclient ^npm/ ^pnpm/ ^yarn/ ^pip/ ^uv/ ^poetry/ ^twine/ ^cargo ^Composer/ ^Apache-Maven
+		^kaniko ^cosign go-containerregistry ^regclient`)},
+	{Packages, words(`^npm/ ^pnpm/ ^yarn/ ^pip/ ^uv/ ^poetry/ ^twine/ ^cargo ^Composer/ ^Apache-Maven
 		^Gradle/ ^NuGet ^RubyGems ^bundler/ ^Debian~APT ^libdnf ^pacman/ ^Homebrew ^conda/ ^Terraform/`)},
 	{Automation, words(`HeadlessChrome Headless PhantomJS SlimerJS CasperJS Selenium Playwright Puppeteer Cypress/ Lightpanda HtmlUnit
 		jsdom/ splash~ wkhtmlto Prerender Ghost~Inspector`)},

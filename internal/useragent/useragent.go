@@ -37,6 +37,7 @@ const (
 	Webhook    Category = "webhook"
 	Git        Category = "git"
 	Registry   Category = "registry"
+	Packages   Category = "packages"     // a package manager
 	Crawler    Category = "crawler"      // says it is a bot, of no known kind
 	Unknown    Category = "unrecognized" // does not look like any browser
 )
@@ -75,6 +76,8 @@ type Agent struct {
 	Version  Version // of Chromium, Firefox or Safari
 	// Embedded marks a browser inside an app, which may leave out client hints.
 	Embedded bool
+	// TextOnly marks a browser for the terminal, which runs no scripts.
+	TextOnly bool
 }
 
 var parsed = memo.New[string, *Agent](20_000)
@@ -97,6 +100,7 @@ func parse(original string) *Agent {
 	if agent.Category, agent.Name = classify(ua, original); agent.Category == Browser {
 		agent.Name = browserName(ua)
 		agent.Engine, agent.Version = engine(ua)
+		agent.TextOnly = containsAny(ua, "lynx/", "links (", "elinks/", "w3m/", "emacs")
 		agent.Embedded = containsAny(ua, "; wv)", "version/4.0 chrome/", "electron/", "qtwebengine/", " cef/", "valve steam")
 	}
 	return agent

@@ -1,6 +1,7 @@
 // Solves Riskgate's challenge in place, then resumes what the visitor asked for.
 // This file is both the page's script and its workers'. It needs no WebCrypto,
 // WebAssembly or inline code, and it works without workers too.
+/* global probe, inWorker */
 (function () {
   "use strict";
 
@@ -61,9 +62,9 @@
     return -1;
   }
 
-  if (typeof document === "undefined") {
+  if (inWorker) {
     self.onmessage = (/** @type {MessageEvent<Puzzle>} */ event) => {
-      self.postMessage({ index: event.data.index, nonce: search(event.data, 0, 2 ** 31 - 1) });
+      if (event.data.seed) self.postMessage({ index: event.data.index, nonce: search(event.data, 0, 2 ** 31 - 1) });
     };
     return;
   }
@@ -234,10 +235,11 @@
   async function run() {
     status.textContent = data.checking;
     progress.hidden = false;
+    const browser = await probe(scriptURL);
     performance.mark("riskgate-start");
     const nonces = await solve();
     performance.measure("riskgate-work", "riskgate-start");
-    const refusal = await call("answer", { challenge: data.challenge, nonces });
+    const refusal = await call("answer", { challenge: data.challenge, nonces, browser });
     // Another tab's pass will do, even if this answer was refused.
     const hasPass = !(await call("confirm", { challenge: data.challenge }));
     if (!hasPass && !refusal) return stop(data.cookies);

@@ -1,0 +1,189 @@
+package formshield
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/dns"
+	"github.com/riskgate/caddy-riskgate/internal/ipintel"
+)
+
+const reverseTimeout = 3 * time.Second
+
+var datasets = []string{"region", "company", "rdns"}
+
+// In these, what is unknown is null.
+type (
+	address struct {
+		IP       string   `json:"ip"`
+		Version  int      `json:"ip_version"`
+		Network  network  `json:"network"`
+		Company  any      `json:"company,omitempty"` // a *company, once it is asked for
+		Location location `json:"location"`
+		Type     flags    `json:"type"`
+		Risk     flags    `json:"risk"`
+		Flags    []string `json:"flags"`
+	}
+	network struct {
+		ASN              *uint32 `json:"asn"`
+		Org              *string `json:"org"`
+		Hostname         *string `json:"hostname"`
+		HostnameVerified *bool   `json:"hostname_verified"`
+		CloudProvider    *string `json:"cloud_provider"`
+		CloudRegion      *string `json:"cloud_region"`
+	}
+	company struct {
+		Name       string  `json:"name"`
+		Website    *string `json:"website"`
+		Country    *string `json:"country"`
+		Category   *string `json:"category"`
+		Confidence string  `json:"confidence"`
+	}
+	location struct {
+		Country *string `json:"country"`
+	}
+	flags map[string]*bool
+
+	enrichment struct {
+		Requested []string          `json:"requested"`
+		Resolved  []string          `json:"resolved"`
+		Skipped   []string          `json:"skipped,omitempty"`
+		Cache     map[string]string `json:"cache,omitempty"`
+		Credits   int               `json:"credits"`
+	}
+)
+
+func orNull[T comparable](value T) *T {
+	var zero T
+	if value == zero {
+		return nil
+	}
+	return &value
+}
+
+func (a *API) describe(r *http.Request, text string, metadata map[string]any) (*address, error) {
+	addr, err := netip.ParseAddr(text)
+	if err != nil || addr.Zone() != "" {
+		return nil, errors.New("ip is not a valid IPv4 or IPv6 address")
+	}
+	addr = addr.Unmap()
+	extra := enrichment{Resolved: []string{}, Credits: 1}
+	if extra.Requested, err = parseInclude(r.URL.Query()["include"]); err != nil {
+		return nil, err
+	}
+	facts := a.Locate(addr)
+	described := baseLookup(addr, facts)
+	for _, dataset := range extra.Requested {
+		resolved := true
+		switch dataset {
+		case "region":
+			described.Network.CloudProvider, described.Network.CloudRegion = orNull(facts.Cloud), orNull(facts.Region)
+		case "company":
+			described.Company, resolved = companyOf(facts), facts.Owner != ""
+		case "rdns":
+			resolved = a.addHostname(r.Context(), addr, &described.Network, &extra)
+		}
+		if resolved {
+			extra.Resolved = append(extra.Resolved, dataset)
+		} else {
+			extra.Skipped = append(extra.Skipped, dataset)
+		}
+	}
+	// The answer draws on files of different ages, so it has no one build time.
+	metadata["source"], metadata["built_at"], metadata["enrichment"] = "riskgate", nil, extra
+	return described, nil
+}
+
+func parseInclude(values []string) ([]string, error) {
+	requested := []string{}
+	for name := range strings.SplitSeq(strings.Join(values, ","), ",") {
+		switch name = strings.TrimSpace(name); {
+		case name == "all":
+			requested = datasets
+		case name == "" || slices.Contains(requested, name):
+		case slices.Contains(datasets, name):
+			requested = append(requested, name)
+		default:
+			return nil, fmt.Errorf("include %.40q is not one of region, company, rdns, all", name)
+		}
+	}
+	return requested, nil
+}
+
+func baseLookup(addr netip.Addr, facts ipintel.Facts) *address {
+	described := &address{
+		IP: addr.String(), Version: 6, Network: network{ASN: orNull(facts.ASN), Org: orNull(facts.Owner)},
+		Location: location{orNull(facts.CountryCode)}, Type: flags{}, Risk: flags{}, Flags: []string{},
+	}
+	if addr.Is4() {
+		described.Version = 4
+	}
+	set := func(group flags, name string, is, known bool) {
+		if group[name] = nil; is || known {
+			group[name] = &is
+		}
+		if is {
+			described.Flags = append(described.Flags, name)
+		}
+	}
+	kind := func(group flags, name string, kind ipintel.Kind) {
+		set(group, name, facts.Is(kind), facts.Known&kind != 0)
+	}
+	kind(described.Type, "datacenter", ipintel.Datacenter)
+	kind(described.Type, "hosting", ipintel.Datacenter)
+	kind(described.Type, "isp", ipintel.ISP)
+	kind(described.Type, "mobile", ipintel.Mobile)
+	kind(described.Type, "cloud", ipintel.Cloud)
+	kind(described.Risk, "proxy", ipintel.Proxy)
+	kind(described.Risk, "vpn", ipintel.VPN)
+	kind(described.Risk, "tor", ipintel.Tor)
+	kind(described.Risk, "residential_proxy", ipintel.ResidentialProxy)
+	kind(described.Risk, "scanner", ipintel.Scanner)
+	return described
+}
+
+// companyOf names the network's owner, which for a hosted address is not its user.
+func companyOf(facts ipintel.Facts) *company {
+	if facts.Owner == "" {
+		return nil
+	}
+	c := &company{Name: facts.Owner, Confidence: "medium"}
+	if facts.Website != "" {
+		c.Website, c.Confidence = new("https://"+facts.Website), "high"
+	}
+	if facts.Is(ipintel.Datacenter) {
+		c.Category = new("Hosting and Cloud Provider")
+	} else if facts.Is(ipintel.ISP | ipintel.Mobile) {
+		c.Category = new("Internet Service Provider")
+	}
+	return c
+}
+
+func (a *API) addHostname(ctx context.Context, addr netip.Addr, into *network, extra *enrichment) (resolved bool) {
+	if a.Resolver == nil {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(ctx, reverseTimeout)
+	defer cancel()
+	answer := a.Resolver.Reverse(ctx, addr)
+	if answer.Unsure {
+		return false
+	}
+	if extra.Cache = map[string]string{"rdns": "hit"}; !answer.Cached {
+		extra.Cache["rdns"] = "miss"
+		extra.Credits++
+	}
+	if len(answer.Names) > 0 {
+		name := answer.Names[max(slices.IndexFunc(answer.Names, func(n dns.Name) bool { return n.Confirmed }), 0)]
+		if into.Hostname = &name.Host; !name.Unsure {
+			into.HostnameVerified = &name.Confirmed
+		}
+	}
+	return true
+}

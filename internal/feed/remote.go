@@ -1,0 +1,202 @@
+package feed
+
+import (
+	"bytes"
+	"compress/gzip"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/dustin/go-humanize"
+)
+
+const (
+	fetchTimeout = 10 * time.Minute
+	firstRetry   = 30 * time.Second
+)
+
+// Spec says where a feed is and how to treat it.
+type Spec struct {
+	// Location is a path or a URL.
+	Location string
+	MaxSize  int64
+	// These apply to a URL.
+	Interval    time.Duration
+	CacheDir    string
+	NoRedirects bool
+}
+
+// IsURL reports whether a location is fetched.
+func IsURL(location string) bool {
+	return strings.HasPrefix(location, "https://") || strings.HasPrefix(location, "http://")
+}
+
+// Name is the location without what may be a licence key.
+func (s Spec) Name() string {
+	if parsed, err := url.Parse(s.Location); err == nil && IsURL(s.Location) {
+		return parsed.Scheme + "://" + parsed.Host + parsed.Path
+	}
+	return s.Location
+}
+
+// Remote is the parsed content of a URL, with a copy on disk for the next start.
+// Get is safe for concurrent use, also with Refresh; Refresh is for one goroutine.
+type Remote[T any] struct {
+	spec   Spec
+	parse  func([]byte) (T, error)
+	client *http.Client
+	value  atomic.Pointer[T]
+
+	restored bool
+	held     validators // of the content in value
+	due      time.Time
+	retry    time.Duration
+}
+
+type validators struct {
+	ETag, LastModified string
+	Fetched            time.Time
+}
+
+// NewRemote neither reads nor fetches anything.
+func NewRemote[T any](spec Spec, parse func([]byte) (T, error)) *Remote[T] {
+	r := &Remote[T]{spec: spec, parse: parse, client: &http.Client{Timeout: fetchTimeout}}
+	if spec.NoRedirects {
+		r.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	}
+	r.value.Store(new(T))
+	return r
+}
+
+// Get returns the last content that parsed, or the zero value if none has yet.
+func (r *Remote[T]) Get() T { return *r.value.Load() }
+
+// Refresh restores the copy on disk if it has not yet, or else fetches the URL if
+// that is due. After a failure it tries again soon, and then less and less often.
+func (r *Remote[T]) Refresh(ctx context.Context, now time.Time) (changed bool, err error) {
+	if !r.restored {
+		if r.restored = true; r.restore(now) {
+			return true, nil
+		}
+	}
+	if now.Before(r.due) {
+		return false, nil
+	}
+	data, err := r.fetch(ctx)
+	if err != nil {
+		r.retry = min(max(2*r.retry, firstRetry), r.spec.Interval)
+		r.due = now.Add(r.retry)
+		return false, fmt.Errorf("%s: %w", r.spec.Name(), err)
+	}
+	r.held.Fetched, r.due, r.retry = now, now.Add(r.spec.Interval), 0
+	if err := r.save(data); err != nil {
+		return data != nil, fmt.Errorf("%s is loaded, but there is no copy for the next start: %w", r.spec.Name(), err)
+	}
+	return data != nil, nil
+}
+
+// fetch takes up the URL's content and returns it, or nil if it has not changed.
+func (r *Remote[T]) fetch(ctx context.Context) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, r.spec.Location, nil)
+	if err != nil {
+		return nil, errors.New("it is not a valid URL")
+	}
+	for name, value := range map[string]string{"User-Agent": "Riskgate", "If-None-Match": r.held.ETag, "If-Modified-Since": r.held.LastModified} {
+		if value != "" {
+			request.Header.Set(name, value)
+		}
+	}
+	response, err := r.client.Do(request)
+	if err != nil {
+		return nil, errors.Unwrap(err) // The wrapper repeats the whole URL.
+	}
+	defer func() { _ = response.Body.Close() }()
+	if response.StatusCode == http.StatusNotModified && !r.held.Fetched.IsZero() {
+		return nil, nil
+	} else if response.StatusCode != http.StatusOK {
+		return nil, fmt.Errorf("the server answered %d", response.StatusCode)
+	}
+	data, err := readUpTo(response.Body, r.spec.MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	value, err := unpackAndParse(data, r.spec.MaxSize, r.parse)
+	if err != nil {
+		return nil, err
+	}
+	r.value.Store(&value)
+	r.held = validators{ETag: response.Header.Get("Etag"), LastModified: response.Header.Get("Last-Modified")}
+	return data, nil
+}
+
+func (r *Remote[T]) cachePath() string {
+	sum := sha256.Sum256([]byte(r.spec.Location))
+	return filepath.Join(r.spec.CacheDir, hex.EncodeToString(sum[:12]))
+}
+
+// restore reports whether there was a usable copy. Without one, the fetch that
+// follows is not conditional.
+func (r *Remote[T]) restore(now time.Time) bool {
+	file, err := OpenFile(r.cachePath(), r.spec.MaxSize, r.parse)
+	if err != nil {
+		return false
+	}
+	r.value.Store(new(file.Get()))
+	if text, err := os.ReadFile(r.cachePath() + ".json"); err == nil && json.Unmarshal(text, &r.held) == nil && !r.held.Fetched.After(now) {
+		r.due = r.held.Fetched.Add(r.spec.Interval)
+	}
+	return true
+}
+
+func (r *Remote[T]) save(data []byte) error {
+	if err := os.MkdirAll(r.spec.CacheDir, 0o700); err != nil {
+		return err
+	}
+	if data != nil {
+		if err := replaceFile(r.cachePath(), data); err != nil {
+			r.held = validators{} // so that the next fetch brings the content again
+			return err
+		}
+	}
+	text, err := json.Marshal(r.held)
+	return errors.Join(err, replaceFile(r.cachePath()+".json", text))
+}
+
+func replaceFile(path string, data []byte) error {
+	if err := os.WriteFile(path+".new", data, 0o600); err != nil {
+		_ = os.Remove(path + ".new")
+		return err
+	}
+	return os.Rename(path+".new", path)
+}
+
+func readUpTo(source io.Reader, maxSize int64) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(source, maxSize+1))
+	if err == nil && int64(len(data)) > maxSize {
+		err = fmt.Errorf("it is over the limit of %s", humanize.IBytes(uint64(max(maxSize, 0))))
+	}
+	return data, err
+}
+
+func unpackAndParse[T any](data []byte, maxSize int64, parse func([]byte) (T, error)) (value T, err error) {
+	if unzipped, err := gzip.NewReader(bytes.NewReader(data)); err == nil {
+		if data, err = readUpTo(unzipped, maxSize); err != nil {
+			return value, fmt.Errorf("unpacking it: %w", err)
+		}
+	}
+	if len(data) > 262 && string(data[257:262]) == "ustar" || bytes.HasPrefix(data, []byte("PK\x03\x04")) {
+		return value, errors.New("it is an archive: unpack it and name the file inside")
+	}
+	return parse(data)
+}

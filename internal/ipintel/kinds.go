@@ -1,0 +1,95 @@
+package ipintel
+
+import (
+	"maps"
+	"slices"
+	"time"
+)
+
+// Kind is a set of uses that an address is known for.
+type Kind uint32
+
+// The kinds.
+const (
+	Tor Kind = 1 << iota
+	VPN
+	Proxy
+	ResidentialProxy // always with Proxy
+	Datacenter
+	Cloud // always with Datacenter
+	Relay // a privacy relay, such as iCloud Private Relay
+	Mobile
+	ISP
+	Abuser
+	Scanner
+
+	// The addresses that crawlers' operators publish.
+	Googlebot
+	Bingbot
+	Applebot
+	DuckDuckBot
+	OpenAI
+	Perplexity
+	CCBot
+)
+
+// Use is what being on a list says about an address.
+type Use struct {
+	Kind  Kind
+	Cloud string // the provider, if the list is one's
+}
+
+var uses = map[string]Use{
+	"tor": {Kind: Tor}, "vpn": {Kind: VPN}, "proxy": {Kind: Proxy}, "datacenter": {Kind: Datacenter}, "relay": {Kind: Relay},
+	"mobile": {Kind: Mobile}, "abuser": {Kind: Abuser}, "scanner": {Kind: Scanner},
+
+	"aws": {Datacenter | Cloud, "aws"}, "azure": {Datacenter | Cloud, "azure"}, "gcp": {Datacenter | Cloud, "gcp"}, "oracle": {Datacenter | Cloud, "oracle"},
+	"digitalocean": {Datacenter | Cloud, "digitalocean"}, "linode": {Datacenter | Cloud, "linode"},
+
+	"googlebot": {Kind: Googlebot}, "bingbot": {Kind: Bingbot}, "applebot": {Kind: Applebot}, "duckduckbot": {Kind: DuckDuckBot},
+	"openai": {Kind: OpenAI}, "perplexity": {Kind: Perplexity}, "ccbot": {Kind: CCBot},
+}
+
+// UseNamed returns the use that a config's name for a kind of list stands for.
+func UseNamed(name string) (Use, bool) {
+	use, ok := uses[name]
+	return use, ok
+}
+
+// UseNames returns every such name.
+func UseNames() []string { return slices.Sorted(maps.Keys(uses)) }
+
+// RefreshInterval is how often a list of this use is fetched.
+func (u Use) RefreshInterval() time.Duration {
+	if u.Kind&(Tor|Abuser) != 0 {
+		return time.Hour
+	}
+	return 12 * time.Hour
+}
+
+const (
+	vpnLists     = "https://raw.githubusercontent.com/X4BNet/lists_vpn/main/output/"
+	googleRanges = "https://developers.google.com/static/crawling/ipranges/"
+)
+
+// DefaultFeeds returns the URLs of the recommended public lists, by the name of their use.
+func DefaultFeeds() map[string][]string {
+	return map[string][]string{
+		"tor":          {"https://check.torproject.org/torbulkexitlist"},
+		"relay":        {"https://mask-api.icloud.com/egress-ip-ranges.csv"},
+		"vpn":          {vpnLists + "vpn/ipv4.txt", vpnLists + "vpn/ipv6.txt"},
+		"datacenter":   {vpnLists + "datacenter/ipv4.txt", vpnLists + "datacenter/ipv6.txt"},
+		"aws":          {"https://ip-ranges.amazonaws.com/ip-ranges.json"},
+		"gcp":          {"https://www.gstatic.com/ipranges/cloud.json"},
+		"oracle":       {"https://docs.oracle.com/iaas/tools/public_ip_ranges.json"},
+		"digitalocean": {"https://www.digitalocean.com/geo/google.csv"},
+		"linode":       {"https://geoip.linode.com/"},
+		"googlebot":    {googleRanges + "common-crawlers.json", googleRanges + "special-crawlers.json"},
+		"bingbot":      {"https://www.bing.com/toolbox/bingbot.json"},
+		"applebot":     {"https://search.developer.apple.com/applebot.json"},
+		"duckduckbot":  {"https://duckduckgo.com/duckduckbot.json"},
+		"openai":       {"https://openai.com/gptbot.json", "https://openai.com/searchbot.json", "https://openai.com/chatgpt-user.json"},
+		"perplexity":   {"https://www.perplexity.com/perplexitybot.json"},
+		"ccbot":        {"https://index.commoncrawl.org/ccbot.json"},
+	}
+}

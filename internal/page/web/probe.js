@@ -1,0 +1,89 @@
+// Describes the browser, for the server to judge. It is served at the top of the
+// scripts that use it, and answers for them when they run as a worker.
+/* exported probe, inWorker */
+
+const inWorker = typeof document === "undefined";
+
+function describeNavigator() {
+  return { userAgent: navigator.userAgent, platform: navigator.platform, cores: navigator.hardwareConcurrency };
+}
+
+if (inWorker) {
+  self.addEventListener("message", (event) => {
+    if (event.data === "describe") self.postMessage(describeNavigator());
+  });
+}
+
+/**
+ * Gives undefined for whatever a browser lacks, refuses or is slow to say.
+ * @template T
+ * @param {() => T | Promise<T>} read
+ * @returns {Promise<T | undefined>}
+ */
+function attempt(read) {
+  return new Promise((resolve) => {
+    setTimeout(resolve, 1500);
+    Promise.resolve().then(read).then(resolve, () => resolve(undefined));
+  });
+}
+
+/**
+ * @param {string} scriptURL
+ * @returns {Promise<object>}
+ */
+function askWorker(scriptURL) {
+  return new Promise((resolve, reject) => {
+    const worker = new Worker(scriptURL);
+    worker.onerror = reject;
+    worker.onmessage = (event) => {
+      worker.terminate();
+      resolve(event.data);
+    };
+    worker.postMessage("describe");
+  });
+}
+
+/** @returns {string} */
+function readRenderer() {
+  const gl = /** @type {WebGLRenderingContext} */ (document.createElement("canvas").getContext("webgl"));
+  const names = gl.getExtension("WEBGL_debug_renderer_info");
+  const renderer = String(gl.getParameter(names ? names.UNMASKED_RENDERER_WEBGL : gl.RENDERER));
+  const context = gl.getExtension("WEBGL_lose_context");
+  if (context) context.loseContext();
+  return renderer;
+}
+
+/**
+ * @param {string} scriptURL
+ * @returns {Promise<object>}
+ */
+async function probe(scriptURL) {
+  /** @typedef {{brands: {brand: string}[], getHighEntropyValues(hints: string[]): Promise<{fullVersionList?: object[]}>}} Hints */
+  const { userAgentData: hints, deviceMemory } = /** @type {{userAgentData?: Hints, deviceMemory?: number}} */ (navigator);
+  const [worker, versions, renderer, timeZone] = await Promise.all([
+    attempt(() => askWorker(scriptURL)),
+    attempt(() => hints && hints.getHighEntropyValues(["fullVersionList"])),
+    attempt(readRenderer),
+    attempt(() => Intl.DateTimeFormat().resolvedOptions().timeZone),
+  ]);
+  const brands = hints ? hints.brands.map((entry) => entry.brand) : [];
+  const driverGlobal = /^(\$?cdc_|__(playwright|pwInitScripts|puppeteer|selenium|webdriver|nightmare)|_phantom$|callPhantom$|domAutomation)/;
+  return Object.assign(describeNavigator(), {
+    worker,
+    webdriver: navigator.webdriver === true,
+    leftovers: Object.keys(window).some((name) => driverGlobal.test(name)),
+    brands,
+    noVersions: Boolean(brands.length && versions && versions.fullVersionList && !versions.fullVersionList.length),
+    renderer,
+    screen: [screen.width, screen.height],
+    available: [screen.availWidth, screen.availHeight],
+    viewport: [innerWidth, innerHeight],
+    fullscreen: !matchMedia("(display-mode: browser)").matches,
+    noPointer: matchMedia("(any-pointer: none)").matches,
+    touch: navigator.maxTouchPoints,
+    memory: deviceMemory,
+    colorDepth: screen.colorDepth,
+    language: navigator.language,
+    timeZone,
+  });
+}
