@@ -18,6 +18,7 @@ lint: bin/golangci-lint-$(GOLANGCI_LINT) node_modules
 	go mod tidy -diff
 	npx eslint
 	npx tsc
+	npx tsc -p examples/webhook
 
 bench:
 	scripts/install-test-tools wrk

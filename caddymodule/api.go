@@ -1,29 +1,55 @@
 package caddymodule
 
 import (
+	"errors"
+	"maps"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/api/formshield"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
 )
 
-// API serves the published APIs to callers that hold a site's key. Other requests
-// go on to the next handler, and get a 404 if there is none.
+// API serves the published APIs to callers that hold a site's key, and
+// /openapi.json to anyone. Other requests go on to the next handler, and get a 404
+// if there is none.
 type API struct {
-	app        *App
-	entrance   *entrance
-	shieldlabs shieldlabs.API
-	formshield formshield.API
+	// Which APIs to serve: shieldlabs, formshield. Default: all of them.
+	Families []string `json:"families,omitempty"`
+
+	app      *App
+	entrance *entrance
+	router   *api.Router
+}
+
+// families makes each API for an app.
+var families = map[string]func(*App) *api.Family{
+	"shieldlabs": func(a *App) *api.Family {
+		return (&shieldlabs.Service{Sites: a.registry, Search: a.search, CheckCallback: a.guard.CheckURL}).Family()
+	},
+	"formshield": func(a *App) *api.Family {
+		return (&formshield.Service{Locate: a.sources.Lookup, Resolver: a.resolver}).Family()
+	},
 }
 
 // CaddyModule returns the Caddy module information.
 func (*API) CaddyModule() caddy.ModuleInfo {
 	return caddy.ModuleInfo{ID: "http.handlers.riskgate_api", New: func() caddy.Module { return new(API) }}
+}
+
+func (h *API) check() (err error) {
+	for _, name := range h.Families {
+		if families[name] == nil {
+			err = errors.Join(err, unknown("API family", name, slices.Sorted(maps.Keys(families))))
+		}
+	}
+	return err
 }
 
 // Provision sets up the handler.
@@ -34,10 +60,14 @@ func (h *API) Provision(ctx caddy.Context) (err error) {
 	if h.entrance, err = h.app.entranceFor(ctx); err != nil {
 		return err
 	}
-	h.entrance.api = h
-	h.shieldlabs = shieldlabs.API{Sites: h.app.registry, Search: h.app.search}
-	h.formshield = formshield.API{Sites: h.app.registry, Locate: h.app.sources.Lookup, Resolver: h.app.resolver, Now: h.app.process.now}
-	return nil
+	h.entrance.apis = append(h.entrance.apis, h)
+	h.router = &api.Router{Sites: h.app.registry, State: h.app.process.state, Now: h.app.process.now, Fault: func(err error) { h.app.fault("api", err) }}
+	for _, name := range slices.Sorted(maps.Keys(families)) {
+		if len(h.Families) == 0 || slices.Contains(h.Families, name) {
+			h.router.Families = append(h.router.Families, families[name](h.app))
+		}
+	}
+	return h.check()
 }
 
 func (h *API) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
@@ -45,16 +75,12 @@ func (h *API) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.H
 	if v == nil {
 		return h.entrance.admitTo(h, w, r, next)
 	}
-	if path, ok := shieldlabs.FindPath(r.URL.EscapedPath(), h.app.registry, false); ok && (path.AtRoot || path.Certain) {
-		if path.Secret == shieldlabs.Redacted && v.credentials != nil {
-			path = *v.credentials
-		}
-		caddyhttp.SetVar(r.Context(), caddyhttp.LogSkipVar, true)
-		h.app.fault("history", h.shieldlabs.Serve(w, r, path))
+	if isDescriptionRequest(r) {
+		h.router.ServeDescription(w)
 		return nil
 	}
-	if strings.HasPrefix(r.URL.Path, formshield.IPRoute) {
-		h.formshield.Serve(w, r)
+	if call := h.router.Match(r, v.unredacted(r)); call != nil {
+		call.Serve(w, extract(r).Addr)
 		return nil
 	}
 	err := next.ServeHTTP(w, r)
@@ -63,6 +89,29 @@ func (h *API) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.H
 		reply.JSON(w, http.StatusNotFound, "no such route")
 	}
 	return err
+}
+
+func isDescriptionRequest(r *http.Request) bool {
+	return r.URL.Path == api.DescriptionPath && (r.Method == http.MethodGet || r.Method == http.MethodHead)
+}
+
+// apiCall returns the call that a request to a gate is, if an API in the same site
+// block has a route for it. The API may be mounted a few folders down.
+func (v *visit) apiCall(r *http.Request) *api.Call {
+	for _, h := range v.entrance.apis {
+		path := v.unredacted(r)
+		for range 4 {
+			if call := h.router.Match(r, path); call != nil {
+				return call
+			}
+			next := strings.IndexByte(strings.TrimPrefix(path, "/"), '/')
+			if next < 0 {
+				break
+			}
+			path = path[next+1:]
+		}
+	}
+	return nil
 }
 
 // Interface guards

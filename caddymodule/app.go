@@ -16,17 +16,19 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/botauth"
 	"github.com/riskgate/caddy-riskgate/internal/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/dns"
+	"github.com/riskgate/caddy-riskgate/internal/egress"
 	"github.com/riskgate/caddy-riskgate/internal/ipintel"
 	"github.com/riskgate/caddy-riskgate/internal/pass"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/visitor"
+	"github.com/riskgate/caddy-riskgate/internal/webhook"
 )
 
 // App holds what all riskgate handlers share. Every field is optional. Secrets
 // and paths may use {env.*} and {file.*} placeholders.
 type App struct {
-	// Where the embedded sink keeps history. One process uses it at a time.
-	// Default: riskgate/ in Caddy's data directory.
+	// Where history, sites, credits and copies of feeds are kept. One process uses
+	// it at a time. Default: riskgate/ in Caddy's data directory.
 	DataDir string `json:"data_dir,omitempty"`
 
 	// The first secret signs passes and challenges. Those after it are still
@@ -58,6 +60,13 @@ type App struct {
 	// The DNS servers to ask, each as address:port, or just "off". Default: the system's.
 	Resolvers []string `json:"resolvers,omitempty"`
 
+	// Lets callbacks use plain HTTP and private addresses.
+	AllowPrivateTargets *PrivateTargets `json:"allow_private_targets,omitempty"`
+
+	// Cuts addresses down to their network before they are stored or sent in a
+	// webhook. Requests are still judged by the whole address.
+	TruncateAddresses *Truncation `json:"truncate_addresses,omitempty"`
+
 	// The policy that sites and handlers inherit.
 	Defaults *Options `json:"defaults,omitempty"`
 
@@ -66,21 +75,23 @@ type App struct {
 
 	Lines Lines `json:"caddyfile_lines,omitempty"`
 
-	ctx         caddy.Context
-	logger      *zap.Logger
-	events      *caddyevents.App
-	process     *process
-	registry    *site.Registry
-	siteOptions map[string]*Options
-	secrets     []string
-	sinks       []SinkModule
-	sources     ipintel.Sources
-	agents      botauth.Agents
-	resolver    *dns.Resolver // nil when DNS is off
-	atStart     []func()
-	entrances   map[*caddyhttp.RouteList]*entrance
-	servers     map[*caddyhttp.Server]bool // those whose hosts the registry has
-	releases    []func() error             // what Cleanup gives back
+	ctx           caddy.Context
+	logger        *zap.Logger
+	events        *caddyevents.App
+	process       *process
+	registry      *site.Registry
+	siteOptions   map[string]*Options
+	secrets       []string
+	sinks         []SinkModule
+	sources       ipintel.Sources
+	agents        botauth.Agents
+	resolver      *dns.Resolver // nil when DNS is off
+	guard         *egress.Guard
+	webhookClient *webhook.Client
+	atStart       []func()
+	entrances     map[*caddyhttp.RouteList]*entrance
+	servers       map[*caddyhttp.Server]bool // those whose hosts the registry has
+	releases      []func() error             // what Cleanup gives back
 
 	proxyWarning sync.Once
 	startOnce    sync.Once
@@ -129,6 +140,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 	if a.Defaults == nil {
 		a.Defaults = new(Options)
 	}
+	a.loadGuard()
 	return errors.Join(a.check(), a.loadSecrets(), a.loadSinks(), a.loadSources(), a.Defaults.provision(ctx), a.loadSites())
 }
 
@@ -137,7 +149,12 @@ func (a *App) check() error {
 	if a.State != nil && a.State.Store != "memory" {
 		return fmt.Errorf("state %q is not available: write state memory", a.State.Store)
 	}
-	return a.checkSources()
+	if a.AllowPrivateTargets != nil {
+		if _, err := a.AllowPrivateTargets.prefixes(); err != nil {
+			return err
+		}
+	}
+	return errors.Join(a.checkSources(), a.TruncateAddresses.check())
 }
 
 // Start opens the stores.
@@ -161,6 +178,9 @@ func (a *App) start() (s *services, err error) {
 	secrets := a.secrets
 	if len(secrets) == 0 {
 		secrets = []string{a.generatedSecret()}
+	}
+	if err := a.openSiteStore(secrets); err != nil {
+		return nil, err
 	}
 	if s.passes, err = pass.NewKeeper(secrets, a.process.state); err != nil {
 		return nil, err

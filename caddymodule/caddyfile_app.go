@@ -21,17 +21,19 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 	}
 	a := new(App)
 	err := parseBlock(d, a.check, options{
-		"data_dir":        textOption("data_dir <dir>", &a.DataDir).noting("data_dir", &a.Lines),
-		"secret":          listOption("secret <current> [<older>...]", &a.Secrets).noting("secret", &a.Lines),
-		"sink":            {usage: "sink embedded | file <path> | log", repeatable: true, parse: a.parseSink},
-		"state":           valueOption("state memory", func(store string) error { a.State = &State{Store: store}; return nil }),
-		"mmdb":            {usage: "mmdb <file or url>...", repeatable: true, parse: a.parseMMDB},
-		"ip_list":         {usage: "ip_list <kind> <file or url>...", repeatable: true, parse: a.parseIPList},
-		"feeds":           textOption("feeds default", &a.Feeds),
-		"signature_agent": appendOption("signature_agent <origin>...", &a.SignatureAgents),
-		"resolvers":       listOption("resolvers <address:port>... | off", &a.Resolvers),
-		"defaults":        {usage: "defaults { <policy options> }", parse: a.parseDefaults},
-		"site":            {usage: "site <domain> [<alias>...] { <options> }", repeatable: true, parse: a.parseSite},
+		"data_dir":              textOption("data_dir <dir>", &a.DataDir).noting("data_dir", &a.Lines),
+		"secret":                listOption("secret <current> [<older>...]", &a.Secrets).noting("secret", &a.Lines),
+		"sink":                  {usage: "sink embedded | file <path> | log", repeatable: true, parse: a.parseSink},
+		"state":                 valueOption("state memory", func(store string) error { a.State = &State{Store: store}; return nil }),
+		"mmdb":                  {usage: "mmdb <file or url>...", repeatable: true, parse: a.parseMMDB},
+		"ip_list":               {usage: "ip_list <kind> <file or url>...", repeatable: true, parse: a.parseIPList},
+		"feeds":                 textOption("feeds default", &a.Feeds),
+		"signature_agent":       appendOption("signature_agent <origin>...", &a.SignatureAgents),
+		"resolvers":             listOption("resolvers <address:port>... | off", &a.Resolvers),
+		"allow_private_targets": {usage: "allow_private_targets [<network>...]", parse: a.parsePrivateTargets},
+		"truncate_addresses":    {usage: "truncate_addresses [24 48]", parse: a.parseTruncation},
+		"defaults":              {usage: "defaults { <policy options> }", parse: a.parseDefaults},
+		"site":                  {usage: "site <domain> [<alias>...] { <options> }", repeatable: true, parse: a.parseSite},
 	})
 	return httpcaddyfile.App{Name: "riskgate", Value: caddyconfig.JSON(a, nil)}, err
 }
@@ -89,17 +91,14 @@ func (a *App) parseDefaults(d *caddyfile.Dispenser, args []string) error {
 	return parseBlock(d, a.Defaults.check, a.Defaults.caddyfileOptions())
 }
 
-func (a *App) parseSite(d *caddyfile.Dispenser, args []string) error {
-	if len(args) == 0 {
-		return errUsage
+func (a *App) parsePrivateTargets(_ *caddyfile.Dispenser, args []string) error {
+	a.AllowPrivateTargets = &PrivateTargets{Networks: args}
+	return nil
+}
+
+func (a *App) parseTruncation(_ *caddyfile.Dispenser, args []string) error {
+	if a.TruncateAddresses = (&Truncation{IPv4: 24, IPv6: 48}); len(args) == 0 {
+		return nil
 	}
-	s := &Site{Domain: args[0], Aliases: args[1:]}
-	if err := s.checkNames(); err != nil {
-		return err
-	}
-	s.Lines.note("site", d)
-	a.Sites = append(a.Sites, s)
-	known := s.caddyfileOptions()
-	known["secret_key"] = listOption("secret_key <key>... | none", &s.SecretKeys).noting("secret_key", &s.Lines)
-	return parseBlock(d, s.check, known)
+	return parseTwoNumbers(args, &a.TruncateAddresses.IPv4, &a.TruncateAddresses.IPv6)
 }

@@ -99,6 +99,18 @@ func numberOption(usage string, target *int) option {
 	return positiveOption(usage, target, strconv.Atoi)
 }
 
+func parseTwoNumbers(args []string, first, second *int) (err error) {
+	if len(args) != 2 {
+		return errUsage
+	}
+	for i, target := range []*int{first, second} {
+		if *target, err = strconv.Atoi(args[i]); err != nil {
+			return errUsage
+		}
+	}
+	return nil
+}
+
 func durationOption(usage string, target *caddy.Duration) option {
 	return positiveOption(usage, target, func(value string) (caddy.Duration, error) {
 		duration, err := caddy.ParseDuration(value)

@@ -39,12 +39,17 @@ func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	return g, parseBlock(h.Dispenser, func() error { return errors.Join(g.checkOwn(), g.check()) }, known)
 }
 
-// parseAPI reads "riskgate_api [<matcher>]".
+// parseAPI reads:
+//
+//	riskgate_api [<matcher>] {
+//		families <name>...
+//	}
 func parseAPI(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
-	if h.Next(); h.Next() {
+	if h.Next(); h.NextArg() {
 		return nil, h.Err("riskgate_api takes only a matcher: keys belong to a site in the riskgate global option")
 	}
-	return new(API), nil
+	api := new(API)
+	return api, parseBlock(h.Dispenser, api.check, options{"families": listOption("families <name>...", &api.Families)})
 }
 
 func (o *Options) caddyfileOptions() options {
@@ -75,16 +80,8 @@ func (o *Options) caddyfileOptions() options {
 }
 
 func (o *Options) parseThresholds(_ *caddyfile.Dispenser, args []string) error {
-	if len(args) != 2 {
-		return errUsage
-	}
-	challenge, challengeErr := strconv.Atoi(args[0])
-	block, blockErr := strconv.Atoi(args[1])
-	if challengeErr != nil || blockErr != nil {
-		return errUsage
-	}
-	o.Thresholds = &policy.Thresholds{Challenge: challenge, Block: block}
-	return nil
+	o.Thresholds = new(policy.Thresholds)
+	return parseTwoNumbers(args, &o.Thresholds.Challenge, &o.Thresholds.Block)
 }
 
 func (o *Options) parseHighRate(value string) error {

@@ -97,6 +97,17 @@ func TestAMistakeNamesItsLineAndTheFix(t *testing.T) {
 		gate("rule r allow {!\n`{riskgate.scor} > 1`\n}"):             "did you mean score?",
 		gate("rule r allow {\npath /\n}\nrule r block {!\npath /\n}"): "its own name",
 
+		site("riskgate_api {\nfamilies sheildlabs!\n}"):          "did you mean shieldlabs?",
+		global("allow_private_targets intranet!"):                "like 10.0.0.0/8",
+		global("truncate_addresses 24!"):                         "like: truncate_addresses",
+		global("truncate_addresses 48 24!"):                      "from 0 to 32",
+		global("site a.test {\ncredits 10 weekly!\n}"):           "like: credits 10000 [monthly]",
+		global("site a.test {\ncredits -1!\n}"):                  "from 0 to",
+		global("site a.test {\nrate_limit 60!\n}"):               "like: rate_limit 60 1m",
+		global("site a.test {\nrate_limit 60 2d!\n}"):            "a second to a day",
+		global("site a.test {\nnotify blocks!\n}"):               "allow, challenge, block",
+		global("site a.test {\ncallback http://a.test/hook!\n}"): "allow_private_targets",
+
 		global("secret short!"):                             "openssl rand",
 		global("secret {env.RISKGATE_TEST_UNSET}!"):         "set the variable",
 		global("data_dir {env.RISKGATE_TEST_UNSET}!"):       "set the variable",

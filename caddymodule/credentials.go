@@ -4,35 +4,31 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"go.uber.org/zap"
 
-	"github.com/riskgate/caddy-riskgate/internal/api/formshield"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 )
 
 // findCredentials reports whether the path holds a key, and redacts the visit's copy.
 func (v *visit) findCredentials() bool {
-	path, found := shieldlabs.FindPath(v.path, v.app.registry, v.entrance.api != nil)
-	if !found || !path.Certain && v.entrance.api == nil {
+	path, found := shieldlabs.FindPath(v.path, v.app.registry, v.entrance.apis != nil)
+	if !found || !path.Certain && v.entrance.apis == nil {
 		return false
 	}
 	v.credentials, v.path = &path, path.Redacted
 	return true
 }
 
-// isKeyedCall reports a call with a valid key, which no gate beside the API judges.
-func (v *visit) isKeyedCall(r *http.Request) bool {
-	if v.entrance.api == nil {
-		return false
+// unredacted returns the request's escaped path, with the key that serveDiscreetly took out.
+func (v *visit) unredacted(r *http.Request) string {
+	if path := r.URL.EscapedPath(); v.credentials == nil || !strings.Contains(path, ":"+shieldlabs.Redacted) {
+		return path
 	}
-	if v.credentials == nil {
-		return v.app.registry.IsKey(formshield.Key(r))
-	}
-	_, ok := v.app.registry.Authenticate(v.credentials.Domain, v.credentials.Secret)
-	return ok
+	return v.credentials.Call
 }
 
 // serveDiscreetly serves a request whose path holds a key. Caddy has copied the
@@ -40,7 +36,7 @@ func (v *visit) isKeyedCall(r *http.Request) bool {
 // handed an error. A line with the key redacted takes their place.
 func (v *visit) serveDiscreetly(r *http.Request, next caddyhttp.Handler) {
 	caddyhttp.SetVar(r.Context(), caddyhttp.LogSkipVar, true)
-	if v.credentials.Certain && v.entrance.api != nil {
+	if v.credentials.Certain && v.entrance.apis != nil {
 		// Other handlers log the path at debug level. The API reads the visit's copy.
 		r.URL.Path, _ = url.PathUnescape(v.path)
 		r.URL.RawPath = v.path

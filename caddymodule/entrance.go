@@ -19,7 +19,7 @@ type entrance struct {
 	app    *App
 	server *caddyhttp.Server
 	routes caddyhttp.RouteList // the block's own
-	api    *API                // nil if the block has none
+	apis   []*API
 	// firstGate lends its site and policy to identifications.
 	firstGate *Gate
 	// lastGate is the gate that no other can follow, if that is known. A decision
@@ -48,6 +48,7 @@ func (e *entrance) admitTo(handler caddyhttp.MiddlewareHandler, w http.ResponseW
 }
 
 func (e *entrance) admit(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	_, _ = e.app.running() // Sites need their store. A gate reports a failure.
 	removeForgedHeaders(r.Header)
 	v := &visit{app: e.app, entrance: e, path: r.URL.EscapedPath(), query: r.URL.RawQuery, cookies: pass.TakeCookies(r.Header)}
 	caddyhttp.SetVar(r.Context(), visitVar, v)

@@ -67,9 +67,9 @@ func (v *visit) outcome() policy.Outcome {
 	return policy.Outcome{Score: min(max(score.Total, 0), 100), Terms: score.Terms}
 }
 
-func (v *visit) signals() []string {
+func signalNames(outcome policy.Outcome) []string {
 	names := []string{}
-	for _, term := range v.outcome().Terms {
+	for _, term := range outcome.Terms {
 		if term.Signal != "" {
 			names = append(names, string(term.Signal))
 		}
@@ -77,7 +77,7 @@ func (v *visit) signals() []string {
 	return names
 }
 
-func (v *visit) signalList() string { return strings.Join(v.signals(), ",") }
+func (v *visit) signalList() string { return strings.Join(signalNames(v.outcome()), ",") }
 
 func (v *visit) visitorID() string {
 	if v.identity.VisitorID == uuid.Nil {

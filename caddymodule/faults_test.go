@@ -71,6 +71,7 @@ func TestOnErrorDecidesWhatAFaultCosts(t *testing.T) {
 	}))
 	defer app.Close()
 	port := testbed.FreePort()
+	t.Setenv("RISKGATE_TEST_DATA", t.TempDir())
 	config, err := adapt(fmt.Sprintf(`{
 		admin off
 		persist_config off
@@ -80,6 +81,7 @@ func TestOnErrorDecidesWhatAFaultCosts(t *testing.T) {
 			output discard
 		}
 		riskgate {
+			data_dir {env.RISKGATE_TEST_DATA}
 			secret %q
 			resolvers off
 			sink down

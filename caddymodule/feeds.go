@@ -44,7 +44,7 @@ func openFeed[T any](a *App, kind string, spec feed.Spec, parse func([]byte) (T,
 			return nil, err
 		}
 		w := &watchedFeed[T]{Feed: opened, name: spec.Name(), describe: describe}
-		w.ctx, w.stop = context.WithCancel(context.Background())
+		w.ctx, w.stop = context.WithCancel(context.Background()) //nolint:gosec // Destruct calls it.
 		if !feed.IsURL(spec.Location) {
 			describe(w.Get(), w.logger())
 		}

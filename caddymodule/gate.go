@@ -1,14 +1,12 @@
 package caddymodule
 
 import (
-	"cmp"
 	"errors"
 	"net/http"
 	"sync"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
-	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
@@ -26,7 +24,6 @@ type Gate struct {
 
 	app      *App
 	entrance *entrance
-	site     string   // Site, with any alias resolved
 	settings sync.Map // *settings by the site's *Options, of which a config has few
 }
 
@@ -42,12 +39,6 @@ func (g *Gate) Provision(ctx caddy.Context) (err error) {
 	}
 	if err := errors.Join(g.checkOwn(), g.provision(ctx)); err != nil {
 		return err
-	}
-	if g.Site != "" {
-		var declared bool
-		if g.site, declared = g.app.registry.Named(g.Site); !declared && len(g.app.Sites) > 0 {
-			g.app.logger.Warn("a riskgate line names a site that is not declared, so it has no keys and only the default policy", zap.String("site", g.Site))
-		}
 	}
 	if g.entrance, err = g.app.entranceFor(ctx); err != nil {
 		return err
@@ -70,7 +61,9 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	if v == nil {
 		return g.entrance.admitTo(g, w, r, next)
 	}
-	if v.isKeyedCall(r) {
+	// No gate beside an API judges a call with a valid key.
+	call := v.apiCall(r)
+	if call != nil && call.HasValidKey() || v.entrance.apis != nil && isDescriptionRequest(r) {
 		return next.ServeHTTP(w, r)
 	}
 	v.judge(g, r)
@@ -81,6 +74,9 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	}
 	if v.refused() {
 		v.finish()
+		if call != nil && !isNavigation(r) && !call.Admit(w, v.facts.Addr) {
+			return nil // The caller's mistake is its key, and the API has said so.
+		}
 		return v.refuse(w, r)
 	}
 	v.tellApp(r.Header)
@@ -90,8 +86,17 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	return next.ServeHTTP(w, r)
 }
 
+// siteOr looks the gate's site up each time, since sites come and go at run time.
+func (g *Gate) siteOr(otherwise string) string {
+	if g.Site == "" {
+		return otherwise
+	}
+	name, _ := g.app.registry.Named(g.Site)
+	return name
+}
+
 func (g *Gate) settingsFor(site string) *settings {
-	inherited := g.app.siteOptions[cmp.Or(g.site, site)]
+	inherited := g.app.siteOptions[g.siteOr(site)]
 	s, ok := g.settings.Load(inherited)
 	if !ok {
 		s, _ = g.settings.LoadOrStore(inherited, inherit(g.app.Defaults, inherited, &g.Options))

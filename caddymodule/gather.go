@@ -27,7 +27,7 @@ func (v *visit) begin(g *Gate, r *http.Request) {
 	v.idText, v.host, v.userAgent = v.id.String(), r.Host, r.UserAgent()
 	v.facts = extract(r)
 	site := v.app.registry.ForHost(r.Host)
-	v.jar = pass.Jar{Site: cmp.Or(g.site, site), Named: g.site != "" && g.site != site, Secure: v.facts.Scheme == "https"}
+	v.jar = pass.Jar{Site: g.siteOr(site), Named: g.siteOr(site) != site, Secure: v.facts.Scheme == "https"}
 	v.evidence.Agent = useragent.Parse(v.userAgent)
 	v.addLogField(r)
 	if !v.facts.Proxied {
@@ -84,7 +84,7 @@ func (v *visit) checkProof(r *http.Request) evaluate.Proof {
 	if proof := v.app.agents.Verify(message, v.time); proof.State != "" || !v.evidence.Agent.Category.IsBot() {
 		return proof
 	}
-	return crawler.Verify(r.Context(), v.evidence.Agent.Name, v.facts.Addr, v.facts.Network, v.app.resolver)
+	return crawler.Verify(r.Context(), v.evidence.Agent.Name, v.facts.Addr, v.facts.Network, v.app.resolver, dnsWait)
 }
 
 // extract reads the facts of a request, trusting only what Caddy trusts.

@@ -20,7 +20,7 @@ func (v *visit) judge(g *Gate, r *http.Request) {
 			next.Outcome = next.settings.policy.Decide(policy.Input{Evidence: &v.evidence, Request: r, Path: v.path})
 			return nil
 		})
-		v.weighing = nil
+		next.scoredBy, v.weighing, v.matching = v.matching, nil, nil
 		v.app.fault("policy", err)
 	}
 	if err != nil {

@@ -8,8 +8,8 @@ import (
 
 // metrics outlive a reload. No label's value is a client's to choose.
 type metrics struct {
-	decisions, signals, challenges, errors, written, dropped *prometheus.CounterVec
-	scores                                                   prometheus.Histogram
+	decisions, signals, challenges, errors, written, dropped, webhooks *prometheus.CounterVec
+	scores                                                             prometheus.Histogram
 }
 
 func newMetrics() *metrics {
@@ -23,6 +23,7 @@ func newMetrics() *metrics {
 		errors:     counter("errors_total", "Internal faults, and rules whose matchers failed.", "stage"),
 		written:    counter("snapshots_written_total", "Snapshots that a sink stored.", "sink"),
 		dropped:    counter("snapshots_dropped_total", "Snapshots that a sink did not store.", "sink", "reason"),
+		webhooks:   counter("webhooks_total", "Webhooks delivered, failed, or dropped from a full queue.", "site", "result"),
 		scores: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Namespace: "riskgate", Name: "score", Help: "Scores of the requests judged.", Buckets: prometheus.LinearBuckets(9, 10, 10),
 		}),
@@ -30,7 +31,7 @@ func newMetrics() *metrics {
 }
 
 func (m *metrics) register(registry *prometheus.Registry) (err error) {
-	for _, collector := range []prometheus.Collector{m.decisions, m.signals, m.challenges, m.errors, m.written, m.dropped, m.scores, queueLengths{}} {
+	for _, collector := range []prometheus.Collector{m.decisions, m.signals, m.challenges, m.errors, m.written, m.dropped, m.webhooks, m.scores, queueLengths{}} {
 		err = errors.Join(err, registry.Register(collector))
 	}
 	return err

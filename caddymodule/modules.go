@@ -1,5 +1,6 @@
 // Package caddymodule joins Riskgate to Caddy: the riskgate app, the riskgate and
-// riskgate_api handlers, the admin routes, the sinks and their Caddyfile syntax.
+// riskgate_api handlers, the admin routes, the commands, the sinks and their
+// Caddyfile syntax.
 //
 // A request moves one way. The entrance of its site (entrance.go) starts a visit.
 // Each riskgate line that matches (gate.go) then has the visit's facts gathered
@@ -10,12 +11,14 @@ package caddymodule
 import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
+	caddycmd "github.com/caddyserver/caddy/v2/cmd"
 )
 
 func init() {
 	for _, module := range []caddy.Module{new(App), new(Gate), new(API), adminRoutes{}, helloWatcher{}, new(EmbeddedSink), new(FileSink), new(LogSink)} {
 		caddy.RegisterModule(module)
 	}
+	caddycmd.RegisterCommand(command)
 	httpcaddyfile.RegisterGlobalOption("riskgate", parseApp)
 	httpcaddyfile.RegisterHandlerDirective("riskgate", parseGate)
 	httpcaddyfile.RegisterHandlerDirective("riskgate_api", parseAPI)

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/riskgate/caddy-riskgate/internal/state"
+	"github.com/riskgate/caddy-riskgate/internal/webhook"
 )
 
 // pool holds whatever outlives a reload. Each kind of value has its own key type.
@@ -36,8 +37,10 @@ type process struct {
 	metrics *metrics
 	// spareSecret signs when Caddy's storage cannot be reached. It is the last one
 	// that was read from there, or else a random one.
-	spareSecret atomic.Pointer[string]
-	faultLog    rate.Sometimes
+	spareSecret          atomic.Pointer[string]
+	webhooks             *webhook.Dispatcher
+	followUps            chan struct{} // one entry for each that is under way
+	webhookLog, faultLog rate.Sometimes
 }
 
 type processKey struct{}
@@ -45,13 +48,17 @@ type processKey struct{}
 func newProcess() (*process, error) {
 	p := &process{
 		now: time.Now, state: state.NewMemory(state.DefaultCapacity), metrics: newMetrics(),
-		faultLog: rate.Sometimes{First: 10, Interval: 10 * time.Second},
+		webhooks: webhook.NewDispatcher(), followUps: make(chan struct{}, maxFollowUps),
+		webhookLog: rate.Sometimes{First: 10, Interval: 10 * time.Second}, faultLog: rate.Sometimes{First: 10, Interval: 10 * time.Second},
 	}
 	p.spareSecret.Store(new(rand.Text() + rand.Text()))
 	return p, nil
 }
 
-func (*process) Destruct() error { return nil }
+func (p *process) Destruct() error {
+	p.webhooks.Close(time.Second)
+	return nil
+}
 
 func (a *App) joinProcess() (err error) {
 	if a.process, err = share(a, processKey{}, newProcess); err != nil {

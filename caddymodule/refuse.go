@@ -8,8 +8,6 @@ import (
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"github.com/riskgate/caddy-riskgate/internal/api/formshield"
-	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 	"github.com/riskgate/caddy-riskgate/internal/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/page"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
@@ -36,14 +34,6 @@ var retries = map[policy.Retry]struct {
 }
 
 func (v *visit) refuse(w http.ResponseWriter, r *http.Request) error {
-	if v.credentials != nil && v.entrance.api != nil {
-		shieldlabs.Unauthorized(w) // The caller's mistake is its key, and the API would say so.
-		return nil
-	}
-	if v.entrance.api != nil && strings.HasPrefix(r.URL.Path, formshield.IPRoute) {
-		v.entrance.api.formshield.Serve(w, r) // It has no valid key, so this refuses it too.
-		return nil
-	}
 	s, decision := v.verdict.settings, v.verdict.Decision
 	w.Header().Set(headerDecision, string(decision))
 	w.Header().Set(headerRequestID, v.idText)

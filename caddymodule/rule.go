@@ -69,10 +69,14 @@ func (r *Rule) provision(ctx caddy.Context) error {
 // out a header that an expression converts, and must not get on_error for it.
 func (r *Rule) match(req *http.Request) bool {
 	matched, err := r.matchers.AnyMatchWithError(req)
-	if err == nil {
+	if err == nil && (!matched || r.Score == 0) {
 		return matched
 	}
 	v := visitOf(req)
+	if err == nil {
+		v.matching = append(v.matching, policy.Rule{Name: r.Name, Score: r.Score, Match: func(*http.Request) bool { return true }})
+		return true
+	}
 	if handlerErr, ok := errors.AsType[caddyhttp.HandlerError](err); ok && handlerErr.StatusCode == http.StatusTooEarly {
 		v.tooEarly = err
 	} else {

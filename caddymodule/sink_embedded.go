@@ -2,7 +2,6 @@ package caddymodule
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"time"
@@ -79,13 +78,7 @@ func (s *EmbeddedSink) SinkKey() string { return s.dataDir }
 // OpenSink implements [SinkModule].
 func (s *EmbeddedSink) OpenSink() (history.Sink, error) {
 	store, err := embedded.Open(filepath.Join(s.dataDir, "history"), s.settings)
-	switch {
-	case errors.Is(err, embedded.ErrLocked):
-		return nil, fmt.Errorf("data_dir %s is in use by another process: stop that one, or give this one a data_dir of its own", s.dataDir)
-	case err != nil:
-		return nil, fmt.Errorf("opening the history in data_dir %s: %w", s.dataDir, err)
-	}
-	return store, nil
+	return store, dataDirError(s.dataDir, err)
 }
 
 // UpdateSink implements [SinkUpdater].

@@ -15,15 +15,14 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/recorder"
 )
 
-const (
-	// How long a sink has to take what is queued: before a search, when a reload
-	// removes it, and when the process ends.
-	searchFlushTimeout = 2 * time.Second
-	reloadCloseTimeout = time.Second
-	exitCloseTimeout   = 10 * time.Second
-
-	searchTimeout = 10 * time.Second
-)
+// closeTimeout is how long a store or queue has to finish, when a reload removes
+// it or the process ends.
+func closeTimeout() time.Duration {
+	if caddy.Exiting() {
+		return 10 * time.Second
+	}
+	return time.Second
+}
 
 // SinkModule is a Caddy module in the riskgate.sinks namespace. To be usable in a
 // Caddyfile it also implements caddyfile.Unmarshaler.
@@ -138,11 +137,7 @@ func (s *openSink) leave(a *App) {
 }
 
 func (s *openSink) Destruct() error {
-	timeout := reloadCloseTimeout
-	if caddy.Exiting() {
-		timeout = exitCloseTimeout
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), timeout)
+	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout())
 	defer cancel()
 	defer s.observer.report()
 	if err := s.recorder.Close(ctx); err != nil {
@@ -155,33 +150,4 @@ func (sinks openSinks) record(snapshot *history.Snapshot) {
 	for _, sink := range sinks {
 		sink.recorder.Record(snapshot)
 	}
-}
-
-// search asks the first searchable sink, once it has every earlier snapshot.
-func (a *App) search(ctx context.Context, query history.Query) ([]*history.Snapshot, error) {
-	services, err := a.running()
-	if err != nil {
-		return nil, err
-	}
-	for _, open := range services.sinks {
-		if searcher, ok := open.sink.(history.Searcher); ok {
-			return open.search(ctx, searcher, query)
-		}
-	}
-	return nil, errors.New("no sink is searchable: add sink embedded")
-}
-
-func (s *openSink) search(ctx context.Context, searcher history.Searcher, query history.Query) ([]*history.Snapshot, error) {
-	flushCtx, cancel := context.WithTimeout(ctx, searchFlushTimeout)
-	defer cancel()
-	if err := s.recorder.Flush(flushCtx); err != nil {
-		return nil, err
-	}
-	ctx, cancel = context.WithTimeout(ctx, searchTimeout)
-	defer cancel()
-	snapshots, err := searcher.Search(ctx, query)
-	if snapshots == nil {
-		snapshots = []*history.Snapshot{} // The APIs answer [], never null.
-	}
-	return snapshots, err
 }

@@ -3,10 +3,15 @@ package caddymodule
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
+	"time"
 
+	"github.com/caddyserver/caddy/v2"
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/store/kv"
+	"github.com/riskgate/caddy-riskgate/internal/store/sitedb"
 )
 
 // Site is one tenant: its hosts, its keys and its policy. It sees only its own history.
@@ -17,22 +22,59 @@ type Site struct {
 	// Further hosts. "*.example.com" stands for any one label.
 	Aliases []string `json:"aliases,omitempty"`
 
-	// Keys for the APIs. Any of them opens the site; with none, nothing does. The
-	// word "none" is not a key, so it can be the default of a variable.
+	// Keys for the APIs, with every scope. The first signs webhooks. The word
+	// "none" is not a key, so it can be the default of a variable.
 	SecretKeys []string `json:"secret_keys,omitempty"`
+
+	// What pages call the site by. Default: derived from the domain.
+	PublicKey string `json:"public_key,omitempty"`
+
+	// How many credits the site's API calls can spend. Past that they are refused;
+	// inline protection goes on. Default: unmetered.
+	Credits *Credits `json:"credits,omitempty"`
+
+	// How fast each key can call the APIs that have a 429. Default: no limit.
+	RateLimit *RateLimit `json:"rate_limit,omitempty"`
+
+	// Where webhooks go. The API can replace it, until this value changes.
+	Callback string `json:"callback,omitempty"`
+
+	// What webhooks are sent for: identifications, api, accounts, and the inline
+	// decisions allow, challenge and block. Default: the first three.
+	Notify []string `json:"notify,omitempty"`
 
 	Options
 }
 
-func (s *Site) checkNames() (err error) {
-	for _, name := range append([]string{s.Domain}, s.Aliases...) {
-		err = errors.Join(err, site.CheckName(name))
+// Credits is a site's plan.
+type Credits struct {
+	Amount int64 `json:"amount"`
+
+	// Give the amount anew each calendar month, in UTC.
+	Monthly bool `json:"monthly,omitempty"`
+}
+
+// RateLimit is a number of calls in a window of a second to a day.
+type RateLimit struct {
+	Calls  int            `json:"calls"`
+	Window caddy.Duration `json:"window"`
+}
+
+func (s *Site) settings() site.Settings {
+	settings := site.Settings{Aliases: s.Aliases, PublicKey: s.PublicKey, Notify: s.Notify, Credits: (*site.Plan)(s.Credits)}
+	if s.RateLimit != nil {
+		settings.RateLimit = &site.RateLimit{Calls: s.RateLimit.Calls, Seconds: int(time.Duration(s.RateLimit.Window).Seconds())}
 	}
-	return err
+	return settings
+}
+
+func (s *Site) checkOwn() error {
+	settings := s.settings()
+	return errors.Join(site.CheckName(s.Domain), settings.Check())
 }
 
 func (a *App) loadSites() (err error) {
-	a.registry, a.siteOptions = site.NewRegistry(), map[string]*Options{}
+	a.registry, a.siteOptions = site.NewRegistry(a.process.now), map[string]*Options{}
 	for _, s := range a.Sites {
 		if s == nil {
 			return errors.New("a site is null")
@@ -44,25 +86,84 @@ func (a *App) loadSites() (err error) {
 	return err
 }
 
-func (a *App) loadSite(s *Site) error {
-	if err := errors.Join(s.checkNames(), a.registry.Declare(s.Domain, s.Aliases)); err != nil {
+func (a *App) loadSite(s *Site) (err error) {
+	settings := s.settings()
+	if s.Callback != "" {
+		if settings.Callback, err = expand(s.Callback); err == nil {
+			err = a.guard.CheckURL(settings.Callback)
+		}
+		if err != nil {
+			return s.Lines.blame("callback", err)
+		}
+	}
+	if err := errors.Join(s.checkOwn(), a.registry.Declare(s.Domain, settings)); err != nil {
 		return s.Lines.blame("site", err)
 	}
 	a.siteOptions[site.Normalize(s.Domain)] = &s.Options
 	for _, configured := range s.SecretKeys {
-		if configured == "none" {
-			continue
-		}
-		key, err := expand(configured)
-		if err == nil {
-			err = a.registry.AddKey(s.Domain, key)
-		}
-		if err != nil {
+		if err := a.loadKey(s, configured); err != nil {
 			return s.Lines.blame("secret_key", err)
-		}
-		if len(key) < minSecretLength {
-			a.logger.Warn("a secret_key is short enough to guess; "+makeSecretHint, zap.String("site", s.Domain))
 		}
 	}
 	return s.provision(a.ctx)
+}
+
+func (a *App) loadKey(s *Site, configured string) error {
+	if configured == "none" {
+		return nil
+	}
+	key, err := expand(configured)
+	if err != nil {
+		return err
+	}
+	if len(key) < minSecretLength {
+		a.logger.Warn("a secret_key is short enough to guess; "+makeSecretHint, zap.String("site", s.Domain))
+	}
+	return a.registry.DeclareKey(s.Domain, key)
+}
+
+type (
+	siteStoreKey string
+	siteStore    struct{ *sitedb.DB }
+)
+
+func (s siteStore) Destruct() error {
+	return within(closeTimeout(), s.Close)
+}
+
+func (a *App) openSiteStore(secrets []string) error {
+	store, err := share(a, siteStoreKey(a.DataDir), func() (siteStore, error) {
+		db, err := sitedb.Open(filepath.Join(a.DataDir, "sites"), func() *zap.Logger { return caddy.Log().Named("riskgate") })
+		return siteStore{db}, dataDirError(a.DataDir, err)
+	})
+	if err != nil {
+		return a.Lines.blame("data_dir", err)
+	}
+	if err := a.registry.Attach(store, secrets); err != nil {
+		return err
+	}
+	a.fault("sites", within(2*time.Second, a.registry.Settle))
+	return nil
+}
+
+func dataDirError(dataDir string, err error) error {
+	switch {
+	case errors.Is(err, kv.ErrLocked):
+		return fmt.Errorf("data_dir %s is in use by another process: stop that one, or give this one a data_dir of its own", dataDir)
+	case err != nil:
+		return fmt.Errorf("opening the store in data_dir %s: %w", dataDir, err)
+	}
+	return nil
+}
+
+// within stops waiting for work that a failing disk holds up. The work goes on.
+func within(patience time.Duration, work func() error) error {
+	done := make(chan error, 1)
+	go func() { done <- work() }()
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(patience):
+		return errors.New("the disk is not keeping up")
+	}
 }

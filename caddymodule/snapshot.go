@@ -6,9 +6,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/useragent"
+	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 // What a snapshot keeps of the text that a client chose, in bytes.
@@ -17,11 +20,41 @@ const (
 	maxRecordedHost = 253
 )
 
-// record queues the snapshot if any gate that judged the request wants it.
+// record queues the snapshot if any gate that judged the request wants it, and a
+// webhook if the site does.
 func (v *visit) record() {
 	services, err := v.app.running()
-	if err == nil && slices.ContainsFunc(v.gates, func(s *settings) bool { return s.records(v.verdict.Decision) }) {
-		services.sinks.record(v.snapshot())
+	if err != nil {
+		return
+	}
+	kind := string(v.verdict.Decision)
+	if v.source == history.SourceBrowser {
+		kind = site.NotifyIdentifications
+	}
+	to := audience{app: v.app, subscriber: v.app.subscriber(v.jar.Site, kind)}
+	if slices.ContainsFunc(v.gates, func(s *settings) bool { return s.records(v.verdict.Decision) }) {
+		to.sinks = services.sinks
+	} else if to.subscriber == nil {
+		return
+	}
+	snapshot := v.snapshot()
+	to.publish(snapshot, shieldlabs.PhaseInitial)
+	if proof := v.facts.Proof; proof.State == evaluate.Pending && !proof.Signed {
+		v.followUp(snapshot, to)
+	}
+}
+
+// audience is where a snapshot goes.
+type audience struct {
+	app        *App
+	sinks      openSinks
+	subscriber *site.Site // nil if no webhook is wanted
+}
+
+func (a audience) publish(snapshot *history.Snapshot, phase string) {
+	a.sinks.record(snapshot)
+	if a.subscriber != nil {
+		a.app.notify(a.subscriber, snapshot, phase)
 	}
 }
 
@@ -33,9 +66,9 @@ func (v *visit) snapshot() *history.Snapshot {
 		LastRequestTime: v.time.UTC().Truncate(time.Microsecond), Source: cmp.Or(v.source, history.SourceInline), Site: v.jar.Site,
 
 		Decision: string(v.verdict.Decision), Monitor: v.verdict.settings.monitor, Reason: v.verdict.Reason, Rule: v.verdict.Rule,
-		Score: v.verdict.Score, Signals: v.signals(), Details: v.details(), Token: string(v.evidence.Token),
+		Score: v.verdict.Score, Signals: signalNames(v.verdict.Outcome), Details: details(v.verdict.Outcome), Token: string(v.evidence.Token),
 
-		IP: v.facts.Addr, Country: network.Country(), CountryCode: network.CountryCode,
+		IP: v.app.TruncateAddresses.apply(v.facts.Addr), Country: network.Country(), CountryCode: network.CountryCode,
 		ASN: network.ASN, Network: network.Owner, ConnectionType: network.ConnectionType(),
 
 		Host: keep(site.Normalize(v.host), maxRecordedHost), Method: keep(v.facts.Method, 32), Path: v.recordedPath(),
@@ -49,10 +82,10 @@ func (v *visit) snapshot() *history.Snapshot {
 }
 
 // details lists the signals' terms, in order, and then the adjustments.
-func (v *visit) details() []history.Detail {
-	details := make([]history.Detail, 0, len(v.verdict.Terms))
+func details(outcome policy.Outcome) []history.Detail {
+	details := make([]history.Detail, 0, len(outcome.Terms))
 	for _, ofSignals := range [...]bool{true, false} {
-		for _, term := range v.verdict.Terms {
+		for _, term := range outcome.Terms {
 			if (term.Signal != "") == ofSignals {
 				details = append(details, history.Detail{Value: term.Value, Description: term.Description})
 			}

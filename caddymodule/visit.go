@@ -43,8 +43,9 @@ type visit struct {
 	fault     error // why the evidence is incomplete
 
 	// Set at each gate.
-	gates    []*settings // all that judged it
-	weighing *settings   // the one whose rules are being matched
+	gates    []*settings   // all that judged it
+	weighing *settings     // the one whose rules are being matched
+	matching []policy.Rule // those of them that have moved the score
 	verdict  verdict
 	tooEarly error
 	finished bool
@@ -54,6 +55,7 @@ type visit struct {
 type verdict struct {
 	policy.Outcome
 	settings *settings
+	scoredBy []policy.Rule // to score it again when the request is gone
 }
 
 // refuses reports whether the verdict keeps the request from the app.

@@ -33,7 +33,7 @@ const (
 )
 
 func withAPI(t *testing.T) (c *testbed.Caddy, api string) {
-	c = start(t, config{Riskgate: twoTenants, Servers: testbed.TrustLoopback, Site: gate(), Sites: ":$PORT2 {\nriskgate_api\n}"})
+	c = start(t, apiConfig(twoTenants))
 	return c, "http://127.0.0.1:" + c.Port2
 }
 
@@ -153,7 +153,7 @@ func TestAKeyInAPathReachesNoLogOrSnapshot(t *testing.T) {
 			lacks(t, "the logs", everything, "hunter2")
 			contains(t, "the logs", everything, "/site.test:REDACTED/history/ip/127.0.0.1")
 			equal(t, "statuses", fmt.Sprint(slices.Sorted(maps.Keys(statuses))), map[string]string{
-				"beside a gate": "[200 400 401 404 405]", "under handle_path": "[200 400 401 404 405]", "history fails": "[400 401 404 405 500]",
+				"beside a gate": "[200 400 401 404 405]", "under handle_path": "[200 400 401 404 405]", "history fails": "[200 400 401 404 405 500]",
 				"an earlier error": "[500]", "a site with no API": "[403]",
 			}[name])
 		})

@@ -24,4 +24,8 @@ type Searcher interface {
 	// concurrently with itself and with Write. When it cannot tell, or is closed,
 	// it returns an error and never an empty list.
 	Search(ctx context.Context, q Query) ([]*Snapshot, error)
+
+	// Erase removes every snapshot that matches q, whatever its limit, and returns
+	// how many there were. It is called concurrently with the others.
+	Erase(ctx context.Context, q Query) (int, error)
 }

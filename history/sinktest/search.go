@@ -90,6 +90,26 @@ var searchChecks = []check{
 		q.Before = history.FirstRequestID(first.LastRequestTime.Add(1000))
 		f.wantFound(q, &second)
 	}},
+	{"erases all about one identifier and nothing else", func(f *fixture) {
+		theirs, kept := f.snapshots(1200), f.snapshots(3)
+		for _, s := range append(theirs, kept[0]) {
+			s.UserHID = "ann"
+		}
+		theirs[5].Event, kept[0].Site = "login", "b.example"
+		kept[1].RequestID = history.NewRequestID(theirs[0].LastRequestTime)
+		f.write(theirs[:600]...)
+		f.write(append(kept, theirs[600:]...)...)
+		q := f.query(history.ByUserHID, "ann")
+		q.Site = commonSite
+		if erased, err := f.sink.(history.Searcher).Erase(f.Context(), q); erased != len(theirs) || err != nil {
+			f.Errorf("Erase returned %d and %v, want %d", erased, err, len(theirs))
+		}
+		f.close()
+		f.open()
+		f.wantFound(f.query(history.ByUserHID, "ann"), kept[0])
+		f.wantFound(f.query(history.ByRequestID, theirs[5].RequestID.String()))
+		f.wantFound(f.query(history.ByIP, commonIP), newestFirst(kept)...)
+	}},
 	{"answers while it is written to", func(f *fixture) {
 		f.write(f.snapshot())
 		searcher, q := f.sink.(history.Searcher), f.query(history.ByIP, commonIP)

@@ -15,9 +15,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/ipintel"
 )
 
-// dnsWait is how long a request waits for DNS before it is told to come back.
-const dnsWait = time.Second
-
 type operator struct {
 	crawlers []string // as package useragent names them
 	list     ipintel.Kind
@@ -51,7 +48,8 @@ var operatorOf = func() map[string]*operator {
 
 // Verify checks the crawler of that name. The resolver is nil when DNS is off,
 // and is asked only about a client that claims to be a crawler which DNS can prove.
-func Verify(ctx context.Context, name string, addr netip.Addr, network ipintel.Facts, resolver *dns.Resolver) evaluate.Proof {
+// If it has not answered after the wait, the proof is pending.
+func Verify(ctx context.Context, name string, addr netip.Addr, network ipintel.Facts, resolver *dns.Resolver, wait time.Duration) evaluate.Proof {
 	operator := operatorOf[name]
 	switch {
 	case operator == nil || !addr.IsValid():
@@ -60,7 +58,7 @@ func Verify(ctx context.Context, name string, addr netip.Addr, network ipintel.F
 		return evaluate.Proof{State: evaluate.Proven, By: "its operator's address list"}
 	case resolver != nil && operator.domains != nil:
 		// Lists lag, so DNS has the last word.
-		ctx, cancel := context.WithTimeout(ctx, dnsWait)
+		ctx, cancel := context.WithTimeout(ctx, wait)
 		defer cancel()
 		return operator.judge(resolver.Reverse(ctx, addr))
 	case network.Known&operator.list != 0:

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/net/idna"
@@ -31,8 +32,15 @@ func CheckName(name string) error {
 		return nil
 	}
 	host := strings.TrimPrefix(name, "*.")
-	if host == "" || len(host) > 253 || strings.ContainsAny(host, ":/\\*?#@%,{}[] \t") {
+	if host == "" || len(host) > 253 || strings.ContainsAny(host, ":/\\*?#@%,{}[]<>\"") || strings.ContainsFunc(host, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }) {
 		return fmt.Errorf("%q is not a host name: write it as example.com or *.example.com, with no scheme, port, path or comma", name)
 	}
 	return nil
+}
+
+func normalizeAll(hosts []string) (normalized []string) {
+	for _, host := range hosts {
+		normalized = append(normalized, Normalize(host))
+	}
+	return normalized
 }

@@ -1,74 +1,211 @@
-// Package site says which site a request belongs to, and whose key it carries.
+// Package site says which site a request belongs to and whose key it carries, and
+// keeps each site's credits. Sites come from the config and from a store that
+// admins change at run time; a [Registry] shows the two as one.
 package site
 
 import (
 	"cmp"
 	"crypto/sha256"
 	"crypto/subtle"
+	"encoding/hex"
+	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
 )
 
 // Default is the site of a host that the config does not name. Clients choose the
 // Host header, so it never becomes a site by itself.
 const Default = "default"
 
-type keyHash [sha256.Size]byte
+// Store keeps what outlives a config. It is safe for concurrent use, and a change
+// is durable by the time that it returns.
+type Store interface {
+	// Version changes whenever Records would. It is on every request's path.
+	Version() uint64
+	// Records returns every record, by domain. Callers change none of it.
+	Records() (map[string]Record, error)
+	// ChangeRecord stores what change returns. It gets nil for a new domain, and
+	// returns nil to remove the site and its usage. Calls run one at a time.
+	ChangeRecord(domain string, change func(*Record) (*Record, error)) error
+	Usage(domain string) (Usage, error)
+	// ChangeUsage is atomic. If change fails, nothing is stored.
+	ChangeUsage(domain string, change func(*Usage) error) error
+}
 
-// Registry holds the sites of one config. It is filled while the config loads,
-// and is safe for concurrent use after that.
+// Site is a site as it stands. It is shared, so callers do not change it.
+type Site struct {
+	Record
+	// Declared is set when the config has it.
+	Declared bool
+	// signer is the secret of the config's first key.
+	signer string
+}
+
+// Registry is one config's view of the sites. It is filled while the config
+// loads, and is safe for concurrent use once it has a store.
 type Registry struct {
-	declared map[string]string // site, by domain or alias
+	declared map[string]*Site
 	implied  map[string]string // each host that the Caddy config names, by itself
-	keys     map[string][]keyHash
-	owners   map[keyHash]string
+	config   *view             // the declared sites alone, to find clashes in
+
+	store  Store
+	sealer *sealer
+	now    func() time.Time
+
+	building sync.Mutex
+	latest   atomic.Pointer[view]
+}
+
+// view is the sites at one version of the store.
+type view struct {
+	version uint64
+	err     error // why the store's sites are missing
+	sites   map[string]*Site
+	names   map[string]string // domain, by domain or alias
+	owners  map[[sha256.Size]byte]*Site
+}
+
+func newView() *view {
+	return &view{sites: map[string]*Site{}, names: map[string]string{}, owners: map[[sha256.Size]byte]*Site{}}
+}
+
+// add gives a site those of its names that are free.
+func (v *view) add(s *Site) {
+	v.sites[s.Domain] = s
+	for _, name := range append([]string{s.Domain}, s.Aliases...) {
+		v.names[name] = cmp.Or(v.names[name], s.Domain)
+	}
+	for _, key := range s.Keys {
+		v.owners[[sha256.Size]byte(key.Hash)] = s
+	}
+}
+
+func (v *view) checkFree(domain string, names []string) error {
+	for _, name := range names {
+		if owner, taken := v.names[name]; taken && owner != domain {
+			return fmt.Errorf("%s already belongs to the site %s: name each host once", name, owner)
+		}
+	}
+	return nil
 }
 
 // NewRegistry returns an empty registry.
-func NewRegistry() *Registry {
-	return &Registry{declared: map[string]string{}, implied: map[string]string{}, keys: map[string][]keyHash{}, owners: map[keyHash]string{}}
+func NewRegistry(now func() time.Time) *Registry {
+	return &Registry{declared: map[string]*Site{}, implied: map[string]string{}, config: newView(), now: now}
 }
 
-// Declare adds a site. Names may start with "*." to stand for any one label.
-func (r *Registry) Declare(domain string, aliases []string) error {
-	domain = Normalize(domain)
-	for _, name := range append([]string{domain}, aliases...) {
-		name = Normalize(name)
-		if owner, taken := r.declared[name]; taken {
-			return fmt.Errorf("%s already belongs to the site %s: name each host once", name, owner)
-		}
-		r.declared[name] = domain
+// Declare adds a site from the config. Names may start with "*." to stand for any one label.
+func (r *Registry) Declare(domain string, settings Settings) error {
+	s := &Site{Record: Record{Domain: Normalize(domain), Settings: settings}, Declared: true}
+	s.Aliases = normalizeAll(s.Aliases)
+	if err := r.config.checkFree("", append([]string{s.Domain}, s.Aliases...)); err != nil {
+		return err
 	}
+	r.declared[s.Domain] = s
+	r.config.add(s)
 	return nil
 }
 
-// AddKey gives a declared site a secret key.
-func (r *Registry) AddKey(domain, key string) error {
-	domain, hash := Normalize(domain), keyHash(sha256.Sum256([]byte(key)))
-	if owner, taken := r.owners[hash]; taken && owner != domain {
-		return fmt.Errorf("the site %s has the same key: give each site its own", owner)
+// DeclareKey gives a declared site a key with every scope. Its first signs webhooks.
+func (r *Registry) DeclareKey(domain, secret string) error {
+	s, key := r.declared[Normalize(domain)], keyFor(secret)
+	if owner := r.config.owners[[sha256.Size]byte(key.Hash)]; owner != nil {
+		return fmt.Errorf("the site %s has the same key: give each site its own, once", owner.Domain)
 	}
-	r.keys[domain], r.owners[hash] = append(r.keys[domain], hash), domain
+	key.Configured = true
+	s.Keys, s.signer = append(s.Keys, key), cmp.Or(s.signer, secret)
+	r.config.add(s)
 	return nil
 }
 
-// Imply makes a host that the Caddy config names a site, unless a declared one has it.
+// Imply makes a host that the Caddy config names a site, unless another site has it.
 func (r *Registry) Imply(host string) {
 	host = Normalize(host)
 	r.implied[host] = host
 }
 
-// ForHost returns the site of a request's Host header.
-func (r *Registry) ForHost(host string) string {
-	host = Normalize(host)
-	return cmp.Or(lookup(r.declared, host), lookup(r.implied, host), Default)
+// current is the config's sites alone until Attach, so it works for a config that failed to start.
+func (r *Registry) current() *view {
+	v := r.latest.Load()
+	if v == nil {
+		return r.config
+	}
+	if v.version == r.store.Version() {
+		return v
+	}
+	return r.rebuild()
 }
 
-// Named returns the site that a name in the config or in a query stands for.
-func (r *Registry) Named(name string) (site string, declared bool) {
-	name = Normalize(name)
-	site = lookup(r.declared, name)
-	return cmp.Or(site, name), site != ""
+func (r *Registry) rebuild() *view {
+	r.building.Lock()
+	defer r.building.Unlock()
+	version := r.store.Version()
+	if v := r.latest.Load(); v != nil && v.version == version {
+		return v
+	}
+	v := newView()
+	records, err := r.store.Records()
+	v.version, v.err = version, err
+	for domain, declared := range r.declared {
+		v.add(declared.with(records[domain]))
+	}
+	for _, domain := range slices.Sorted(maps.Keys(records)) {
+		if record := records[domain]; record.Managed && v.names[domain] == "" {
+			v.add((&Site{Record: record}).withPublicKey())
+		}
+	}
+	r.latest.Store(v)
+	return v
+}
+
+// with adds to a declared site what was changed at run time.
+func (s Site) with(record Record) *Site {
+	s.CreatedAt, s.Disabled, s.Keys = record.CreatedAt, record.Disabled, slices.Clone(s.Keys)
+	if record.Replaces != nil && *record.Replaces == s.Callback {
+		s.Callback = record.Callback
+	}
+	for _, stored := range record.Keys {
+		if !stored.Configured {
+			s.Keys = append(s.Keys, stored)
+		} else if key := s.Key(stored.ID); key != nil {
+			key.Disabled, key.Revoked = stored.Disabled, stored.Revoked
+		}
+	}
+	return s.withPublicKey()
+}
+
+// withPublicKey derives the default, which is no secret, so that it is the same on every node.
+func (s *Site) withPublicKey() *Site {
+	sum := sha256.Sum256([]byte(s.Domain))
+	s.PublicKey = cmp.Or(s.PublicKey, "pk_"+hex.EncodeToString(sum[:12]))
+	return s
+}
+
+// Key returns the key with that id, or nil.
+func (r *Record) Key(id string) *Key {
+	if i := slices.IndexFunc(r.Keys, func(k Key) bool { return k.ID == id }); i >= 0 {
+		return &r.Keys[i]
+	}
+	return nil
+}
+
+// ForHost returns the name of the site that a request's Host header belongs to.
+func (r *Registry) ForHost(host string) string {
+	host = Normalize(host)
+	return cmp.Or(lookup(r.current().names, host), lookup(r.implied, host), Default)
+}
+
+// Named returns the name of the site that a name in the config or in a query stands
+// for. The site is nil if it has no keys or settings, being neither declared nor managed.
+func (r *Registry) Named(name string) (string, *Site) {
+	v, name := r.current(), Normalize(name)
+	name = cmp.Or(lookup(v.names, name), name)
+	return name, v.sites[name]
 }
 
 func lookup(sites map[string]string, host string) string {
@@ -81,22 +218,41 @@ func lookup(sites map[string]string, host string) string {
 	return ""
 }
 
-// Authenticate returns the site that a domain and key open. Keys are compared as
-// hashes and in constant time, so timing tells nothing of their bytes or length.
-func (r *Registry) Authenticate(domain, key string) (site string, ok bool) {
-	site, _ = r.Named(domain)
-	hash, matches := sha256.Sum256([]byte(key)), 0
-	for _, known := range r.keys[site] {
-		matches |= subtle.ConstantTimeCompare(hash[:], known[:])
+// Authenticate returns the site and key that a secret opens. If domain is not nil,
+// it must name that site. An error other than a key's own means that the store is
+// unavailable, so that nothing can be said.
+//
+// Only the secret's hash is looked up and compared, the last in constant time, so
+// timing tells nothing of any key's bytes or length.
+func (r *Registry) Authenticate(domain *string, secret string) (*Site, *Key, error) {
+	v, hash := r.current(), sha256.Sum256([]byte(secret))
+	// A key from the config may have been revoked in the store.
+	if v.err != nil {
+		return nil, nil, v.err
 	}
-	return site, matches == 1
+	s := v.owners[hash]
+	if s == nil || domain != nil && lookup(v.names, Normalize(*domain)) != s.Domain {
+		return nil, nil, ErrInvalidKey
+	}
+	key := &s.Keys[slices.IndexFunc(s.Keys, func(k Key) bool { return subtle.ConstantTimeCompare(k.Hash, hash[:]) == 1 })]
+	if err := key.Usable(r.now()); err != nil {
+		return nil, nil, err
+	}
+	if s.Disabled {
+		return nil, nil, ErrDisabledKey
+	}
+	return s, key, nil
 }
 
-// IsKey reports whether text is any site's key.
+// IsKey reports whether text is, or was, any site's key.
 func (r *Registry) IsKey(text string) bool {
-	if len(r.owners) == 0 {
-		return false
-	}
-	_, ok := r.owners[sha256.Sum256([]byte(text))]
-	return ok
+	owners := r.current().owners
+	return len(owners) > 0 && owners[sha256.Sum256([]byte(text))] != nil
 }
+
+// Errors of the calls that manage sites. Each is wrapped with the particulars.
+var (
+	ErrNotFound = errors.New("not found")
+	ErrInvalid  = errors.New("invalid")
+	ErrConflict = errors.New("not possible")
+)

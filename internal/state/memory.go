@@ -16,13 +16,14 @@ type Memory struct {
 	seed   maphash.Seed
 	spent  *table[int64] // expiry, in Unix seconds
 	spread *table[memberSet]
+	counts *table[windowCount]
 	rates  *table[minuteCounts]
 }
 
 // NewMemory returns a store whose tables hold up to capacity keys each.
 func NewMemory(capacity int) *Memory {
 	return &Memory{seed: maphash.MakeSeed(), spent: newTable[int64](capacity), spread: newTable[memberSet](capacity),
-		rates: newTable[minuteCounts](capacity)}
+		counts: newTable[windowCount](capacity), rates: newTable[minuteCounts](capacity)}
 }
 
 // Spend implements [Store].
@@ -60,6 +61,24 @@ func (m *Memory) Spread(_ context.Context, key Key, member []byte, now time.Time
 		return set
 	})
 	return peak, nil
+}
+
+type windowCount struct {
+	closes int64 // in Unix milliseconds
+	count  int
+}
+
+// Count implements [Store].
+func (m *Memory) Count(_ context.Context, key Key, now time.Time, window time.Duration) (count int, closes time.Time, err error) {
+	m.counts.update(key, func(c windowCount) windowCount {
+		if now.UnixMilli() >= c.closes {
+			c = windowCount{closes: now.Add(window).UnixMilli()}
+		}
+		c.count++
+		count, closes = c.count, time.UnixMilli(c.closes)
+		return c
+	})
+	return count, closes, nil
 }
 
 type minuteCounts struct {

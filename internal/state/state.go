@@ -23,6 +23,10 @@ type Store interface {
 	// count is never too high, and is about 6% low at 32.
 	Spread(ctx context.Context, key Key, member []byte, now time.Time, window time.Duration) (int, error)
 
+	// Count counts an event in a window that opens with the first one, and returns
+	// the count so far and when the window closes.
+	Count(ctx context.Context, key Key, now time.Time, window time.Duration) (count int, closes time.Time, err error)
+
 	// Rate counts an event and returns how many there were in the last minute,
 	// as estimated from this minute's count and the one before. It is on every
 	// request's path, so it never waits or fails.

@@ -54,6 +54,12 @@ func (d *DNS) Ignore(name string) {
 	d.silent[dns.Fqdn(name)] = true
 }
 
+// Hold keeps back all answers until release is called.
+func (d *DNS) Hold() (release func()) {
+	d.mu.Lock()
+	return d.mu.Unlock
+}
+
 // Questions returns how many there have been.
 func (d *DNS) Questions() int {
 	d.mu.Lock()

@@ -3,37 +3,46 @@
 package formshield
 
 import (
+	_ "embed"
 	"encoding/hex"
 	"net/http"
 	"net/netip"
+	"strconv"
 	"strings"
-	"time"
 
 	"github.com/google/uuid"
 
+	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/dns"
 	"github.com/riskgate/caddy-riskgate/internal/ipintel"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
 
-// IPRoute is followed by an address.
-const IPRoute = "/v1/ip/"
+//go:embed openapi.json
+var description []byte
 
-// API is safe for concurrent use.
-type API struct {
-	Sites  *site.Registry
+// Service is what the routes need.
+type Service struct {
 	Locate func(netip.Addr) ipintel.Facts
 	// Resolver is nil when DNS is off.
 	Resolver *dns.Resolver
-	Now      func() time.Time
 }
 
-type envelope struct {
-	Version  string         `json:"version"`
-	Data     any            `json:"data"`
-	Error    *failure       `json:"error"`
-	Metadata map[string]any `json:"metadata"`
+// Family returns the API.
+func (s *Service) Family() *api.Family {
+	return &api.Family{
+		Name: "formshield", OpenAPI: description, Credential: bearer, Refuse: refuse,
+		Routes: []api.Route{{Method: http.MethodGet, Path: "/v1/ip/", Scope: site.ScopeChecks, Serve: s.serveIP}},
+	}
+}
+
+func bearer(c *api.Call) api.Credential {
+	scheme, key, _ := strings.Cut(c.R.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		key = ""
+	}
+	return api.Credential{Secret: strings.TrimSpace(key), Given: scheme != ""}
 }
 
 type failure struct {
@@ -41,32 +50,46 @@ type failure struct {
 	Message string `json:"message"`
 }
 
-// Key returns a request's bearer token.
-func Key(r *http.Request) string {
-	scheme, key, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		return ""
-	}
-	return strings.TrimSpace(key)
+type metadata map[string]any
+
+func send(c *api.Call, status int, data any, problem *failure, about metadata) {
+	id := uuid.New()
+	about["request_id"], about["processing_time_ms"] = "req_"+hex.EncodeToString(id[:6]), c.Now().Sub(c.Started).Milliseconds()
+	reply.JSON(c.W, status, struct {
+		Version  string   `json:"version"`
+		Data     any      `json:"data"`
+		Error    *failure `json:"error"`
+		Metadata metadata `json:"metadata"`
+	}{"1", data, problem, about})
 }
 
-// Serve answers a call whose path starts with IPRoute.
-func (a *API) Serve(w http.ResponseWriter, r *http.Request) {
-	answer, started := envelope{Version: "1", Metadata: map[string]any{}}, a.Now()
-	status := http.StatusOK
-	if r.Header.Get("Authorization") == "" {
-		status, answer.Error = http.StatusUnauthorized, &failure{"MISSING_KEY", "send the header Authorization: Bearer <key>"}
-	} else if !a.Sites.IsKey(Key(r)) {
-		status, answer.Error = http.StatusUnauthorized, &failure{"INVALID_KEY", "the key is not valid"}
-	} else if r.Method != http.MethodGet {
-		status, answer.Error = http.StatusMethodNotAllowed, &failure{"VALIDATION_ERROR", "this route takes GET"}
-	} else if data, err := a.describe(r, strings.TrimPrefix(r.URL.Path, IPRoute), answer.Metadata); err != nil {
-		status, answer.Error = http.StatusBadRequest, &failure{"VALIDATION_ERROR", err.Error()}
-	} else {
-		answer.Data = data
+// The page has no code for a key that lacks a scope. It is a valid key that may
+// not do this, as a disabled one is.
+var refusals = map[api.Reason]struct {
+	status int
+	code   string
+}{
+	api.MissingKey:  {http.StatusUnauthorized, "MISSING_KEY"},
+	api.InvalidKey:  {http.StatusUnauthorized, "INVALID_KEY"},
+	api.ExpiredKey:  {http.StatusUnauthorized, "EXPIRED_KEY"},
+	api.DisabledKey: {http.StatusForbidden, "KEY_DISABLED"},
+	api.OutOfScope:  {http.StatusForbidden, "KEY_DISABLED"},
+	api.RateLimited: {http.StatusTooManyRequests, "QUOTA_EXCEEDED"},
+	api.NoCredits:   {http.StatusTooManyRequests, "QUOTA_EXCEEDED"},
+	api.WrongMethod: {http.StatusMethodNotAllowed, "VALIDATION_ERROR"},
+	api.BadRequest:  {http.StatusBadRequest, "VALIDATION_ERROR"},
+	api.Internal:    {http.StatusInternalServerError, "INTERNAL_ERROR"},
+}
+
+func refuse(c *api.Call, refusal api.Refusal) {
+	how, about := refusals[refusal.Reason], metadata{}
+	if how.status == http.StatusTooManyRequests {
+		limit := metadata{"limit": refusal.Limit, "remaining": refusal.Remaining, "reset": nil, "reset_in_seconds": nil}
+		if about["ratelimit"] = limit; !refusal.Reset.IsZero() {
+			seconds := refusal.SecondsToReset(c.Started)
+			limit["reset"], limit["reset_in_seconds"] = refusal.Reset.UnixMilli(), seconds
+			c.W.Header().Set("Retry-After", strconv.FormatInt(seconds, 10))
+		}
 	}
-	id := uuid.New()
-	answer.Metadata["request_id"] = "req_" + hex.EncodeToString(id[:6])
-	answer.Metadata["processing_time_ms"] = a.Now().Sub(started).Milliseconds()
-	reply.JSON(w, status, answer)
+	send(c, how.status, nil, &failure{how.code, refusal.Message}, about)
 }

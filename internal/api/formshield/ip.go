@@ -2,14 +2,15 @@ package formshield
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/dns"
 	"github.com/riskgate/caddy-riskgate/internal/ipintel"
 )
@@ -67,17 +68,29 @@ func orNull[T comparable](value T) *T {
 	return &value
 }
 
-func (a *API) describe(r *http.Request, text string, metadata map[string]any) (*address, error) {
+func (s *Service) serveIP(c *api.Call) {
+	text, _ := url.PathUnescape(c.Rest) // What is malformed is no address either.
 	addr, err := netip.ParseAddr(text)
 	if err != nil || addr.Zone() != "" {
-		return nil, errors.New("ip is not a valid IPv4 or IPv6 address")
+		c.Refuse(api.BadRequest, "ip is not a valid IPv4 or IPv6 address")
+		return
 	}
-	addr = addr.Unmap()
 	extra := enrichment{Resolved: []string{}, Credits: 1}
-	if extra.Requested, err = parseInclude(r.URL.Query()["include"]); err != nil {
-		return nil, err
+	if extra.Requested, err = parseInclude(c.R.URL.Query()["include"]); err != nil {
+		c.Refuse(api.BadRequest, err.Error())
+		return
 	}
-	facts := a.Locate(addr)
+	if !c.Afford(1) {
+		return
+	}
+	if described := s.describe(c.R.Context(), addr.Unmap(), &extra); c.Spend(extra.Credits) {
+		// The answer draws on files of different ages, so it has no one build time.
+		send(c, http.StatusOK, described, nil, metadata{"source": "riskgate", "built_at": nil, "enrichment": extra})
+	}
+}
+
+func (s *Service) describe(ctx context.Context, addr netip.Addr, extra *enrichment) *address {
+	facts := s.Locate(addr)
 	described := baseLookup(addr, facts)
 	for _, dataset := range extra.Requested {
 		resolved := true
@@ -87,7 +100,7 @@ func (a *API) describe(r *http.Request, text string, metadata map[string]any) (*
 		case "company":
 			described.Company, resolved = companyOf(facts), facts.Owner != ""
 		case "rdns":
-			resolved = a.addHostname(r.Context(), addr, &described.Network, &extra)
+			resolved = s.addHostname(ctx, addr, &described.Network, extra)
 		}
 		if resolved {
 			extra.Resolved = append(extra.Resolved, dataset)
@@ -95,9 +108,7 @@ func (a *API) describe(r *http.Request, text string, metadata map[string]any) (*
 			extra.Skipped = append(extra.Skipped, dataset)
 		}
 	}
-	// The answer draws on files of different ages, so it has no one build time.
-	metadata["source"], metadata["built_at"], metadata["enrichment"] = "riskgate", nil, extra
-	return described, nil
+	return described
 }
 
 func parseInclude(values []string) ([]string, error) {
@@ -165,13 +176,13 @@ func companyOf(facts ipintel.Facts) *company {
 	return c
 }
 
-func (a *API) addHostname(ctx context.Context, addr netip.Addr, into *network, extra *enrichment) (resolved bool) {
-	if a.Resolver == nil {
+func (s *Service) addHostname(ctx context.Context, addr netip.Addr, into *network, extra *enrichment) (resolved bool) {
+	if s.Resolver == nil {
 		return false
 	}
 	ctx, cancel := context.WithTimeout(ctx, reverseTimeout)
 	defer cancel()
-	answer := a.Resolver.Reverse(ctx, addr)
+	answer := s.Resolver.Reverse(ctx, addr)
 	if answer.Unsure {
 		return false
 	}

@@ -16,8 +16,8 @@ var routes = []string{"history", "profile", "callback"}
 // Path is a URL path that carries credentials: [/mount]/{domain}:{secret}/{route}...
 type Path struct {
 	Domain, Secret string
-	// Route holds the unescaped segments after the credentials.
-	Route []string
+	// Route is the escaped path after the credentials, and Call is the same with them.
+	Route, Call string
 	// Redacted is the escaped path with nothing of the secret left.
 	Redacted string
 	// AtRoot is set when the credentials are the first segment.
@@ -49,12 +49,11 @@ func FindPath(escaped string, sites *site.Registry, thorough bool) (Path, bool) 
 				continue
 			}
 		}
-		_, declared := sites.Named(domain)
+		_, known := sites.Named(domain)
 		// A port may follow a known domain: in an app's path, or by mistake before the secret.
 		lastPart := secret[strings.LastIndexByte(secret, ':')+1:]
-		certain := declared && !isPort(secret) || sites.IsKey(secret) || sites.IsKey(lastPart)
-		route := segments[i+1:]
-		routeAt := slices.IndexFunc(route, func(s string) bool { return slices.Contains(routes, s) })
+		certain := known != nil && !isPort(secret) || sites.IsKey(secret) || sites.IsKey(lastPart)
+		routeAt := slices.IndexFunc(segments[i+1:], func(s string) bool { return slices.Contains(routes, s) })
 		if !certain && routeAt != 0 {
 			continue
 		}
@@ -63,7 +62,8 @@ func FindPath(escaped string, sites *site.Registry, thorough bool) (Path, bool) 
 		if routeAt >= 0 {
 			kept = append(kept, raw[i+1+routeAt:]...)
 		}
-		return Path{Domain: domain, Secret: secret, Route: route, Redacted: "/" + strings.Join(kept, "/"), AtRoot: i == 0, Certain: certain}, true
+		return Path{Domain: domain, Secret: secret, Route: "/" + strings.Join(raw[i+1:], "/"), Call: "/" + strings.Join(raw[i:], "/"),
+			Redacted: "/" + strings.Join(kept, "/"), AtRoot: i == 0, Certain: certain}, true
 	}
 	return Path{}, false
 }

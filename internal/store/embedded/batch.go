@@ -22,14 +22,19 @@ type rowBatch struct {
 func (b *rowBatch) add(segment uint32, s *history.Snapshot) {
 	b.key, b.row = appendRowKey(b.key[:0], segment, s.RequestID), appendRow(b.row[:0], s)
 	b.set(b.key, b.row)
+	b.index = b.appendEntries(b.index, segment, s)
+}
+
+func (b *rowBatch) appendEntries(entries []indexKey, segment uint32, s *history.Snapshot) []indexKey {
 	site := siteHash(s.Site)
 	for _, by := range indexed {
 		if value := s.Value(by); value != "" {
 			b.key = append(appendValuePrefix(b.key[:0], segment, by, value), site[:]...)
 			b.key = append(append(b.key, s.RequestID[:instantSize]...), decisionHint(s.Decision))
-			b.index = append(b.index, indexKey(b.key))
+			entries = append(entries, indexKey(b.key))
 		}
 	}
+	return entries
 }
 
 func (b *rowBatch) addIndex() {

@@ -32,7 +32,7 @@ func (s *shelf) trim(now time.Time, maxAge time.Duration, budget int64) (used in
 	var dropped []pebble.KeyRange
 	for i := len(segments) - 1; i >= 0; i-- {
 		g, isNewest := segments[i], i == len(segments)-1
-		span := pebble.KeyRange{Start: appendPrefix(nil, g.Number, 0), End: appendPrefix(nil, g.Number, 0xff)}
+		span := g.span()
 		measured, err := s.db.EstimateDiskUsage(span.Start, span.End)
 		if err != nil {
 			return 0, err
@@ -59,4 +59,8 @@ func (s *shelf) trim(now time.Time, maxAge time.Duration, budget int64) (used in
 		}
 	}
 	return used, nil
+}
+
+func (g segment) span() pebble.KeyRange {
+	return pebble.KeyRange{Start: appendPrefix(nil, g.Number, 0), End: appendPrefix(nil, g.Number, 0xff)}
 }

@@ -20,12 +20,11 @@ type search struct {
 	index, rows *pebble.Iterator // on the shelf being read
 }
 
-func (s *search) in(ctx context.Context, from *shelf) (err error) {
-	segments := *from.segments.Load()
+func (s *search) in(ctx context.Context, db *pebble.DB, segments []segment) (err error) {
 	if len(segments) == 0 || s.query.Limit < 1 {
 		return nil
 	}
-	if s.index, err = from.db.NewIter(nil); err != nil {
+	if s.index, err = db.NewIter(nil); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.index.Close()) }()
@@ -111,11 +110,7 @@ func (s *search) readRows(g segment, idPrefix []byte) error {
 	prefix := append(appendPrefix(nil, g.Number, kindRow), idPrefix...)
 	s.rows.SetBounds(prefix, successor(prefix))
 	for more := s.rows.First(); more; more = s.rows.Next() {
-		row, err := s.rows.ValueAndErr()
-		if err != nil {
-			return err
-		}
-		snapshot, err := decodeRow(uuid.UUID(s.rows.Key()[prefixSize:]), row)
+		snapshot, err := decodeAt(s.rows)
 		if err != nil {
 			return err
 		}
@@ -128,4 +123,12 @@ func (s *search) readRows(g segment, idPrefix []byte) error {
 		}
 	}
 	return s.rows.Error()
+}
+
+func decodeAt(rows *pebble.Iterator) (*history.Snapshot, error) {
+	row, err := rows.ValueAndErr()
+	if err != nil {
+		return nil, err
+	}
+	return decodeRow(uuid.UUID(rows.Key()[prefixSize:]), row)
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/store/kv"
 )
 
 // segment describes the rows under one key prefix. Segments are numbered in the
@@ -38,14 +39,14 @@ type shelf struct {
 	unmeasured   int64 // bytes written since the last trim
 }
 
-func openShelf(dir string, options *pebble.Options) (*shelf, error) {
-	db, err := pebble.Open(dir, options)
+func openShelf(open kv.Opener, name string, options *pebble.Options) (*shelf, error) {
+	db, err := open(name, options)
 	if err != nil {
 		return nil, err
 	}
 	segments, err := readSegments(db)
 	if err != nil {
-		return nil, errors.Join(err, db.Close())
+		return nil, err
 	}
 	s := &shelf{db: db, memTableSize: int64(options.MemTableSize), sealed: len(segments) == 0} //nolint:gosec // At most 8 MB.
 	if !s.sealed {

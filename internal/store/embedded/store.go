@@ -11,12 +11,8 @@ package embedded
 import (
 	"context"
 	"errors"
-	"fmt"
-	"io"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -24,17 +20,16 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/store/kv"
 )
 
 const (
+	// formatVersion covers the directory's layout, the keys and the row encoding.
+	formatVersion = "1"
+
 	cacheSize      = 16 << 20
 	expiryInterval = time.Minute
 )
-
-// ErrLocked is returned when another process has the directory open.
-var ErrLocked = errors.New("another process is using it")
-
-var errClosed = errors.New("the history store is closed")
 
 // Settings can change while the store is open.
 type Settings struct {
@@ -45,41 +40,30 @@ type Settings struct {
 
 // Store is a [history.Searcher]. It is safe for concurrent use.
 type Store struct {
-	dir      string
+	dir      *kv.Dir
 	now      func() time.Time
-	disk     *patientDisk
 	settings atomic.Pointer[Settings]
-	broken   atomic.Pointer[error] // what Pebble could not go on from
-	stop     chan struct{}
+	stop     func()
 
-	opened          chan struct{} // closed once the fields below are set
-	openErr         error
-	lock            io.Closer
 	traffic, events *shelf
-
-	life    sync.RWMutex // held for writing only by Close
-	closed  bool
-	writing sync.Mutex // held while a shelf is changed
+	writing         sync.Mutex // held while a shelf is changed
 }
 
-// Open opens or creates the store in dir. On a full disk it returns at once, and
-// the store finishes opening when there is room.
-func Open(dir string, settings Settings) (*Store, error) {
-	return open(dir, settings, vfs.Default, time.Now)
+// Open opens or creates the store in a directory. On a full disk it returns at once,
+// and the store finishes opening when there is room.
+func Open(path string, settings Settings) (*Store, error) {
+	return open(path, settings, vfs.Default, time.Now)
 }
 
-func open(dir string, settings Settings, fs vfs.FS, now func() time.Time) (*Store, error) {
-	s := &Store{dir: dir, now: now, stop: make(chan struct{}), opened: make(chan struct{})}
-	s.disk = newPatientDisk(fs, s.logger)
+func open(path string, settings Settings, fs vfs.FS, now func() time.Time) (_ *Store, err error) {
+	s := &Store{now: now}
 	s.Configure(settings)
-	go s.run()
-	select {
-	case <-s.opened:
-		if s.openErr != nil {
-			return nil, s.openErr
-		}
-	case <-s.disk.stalled:
+	if s.dir, err = kv.Open(kv.Config{Path: path, Format: formatVersion, Logger: s.logger, Setup: s.openShelves, FS: fs}); err != nil {
+		return nil, err
 	}
+	stopped := make(chan struct{})
+	s.stop = sync.OnceFunc(func() { close(stopped) })
+	go s.expire(stopped)
 	return s, nil
 }
 
@@ -88,86 +72,33 @@ func (s *Store) Configure(settings Settings) { s.settings.Store(&settings) }
 
 func (s *Store) logger() *zap.Logger { return s.settings.Load().Logger }
 
-// run opens the store, then applies retention while nothing is being written.
-func (s *Store) run() {
-	if s.openErr = s.openShelves(); s.openErr != nil {
-		_ = s.closeShelves()
-		close(s.opened)
-		return
-	}
-	s.disk.opened.Store(true)
-	close(s.opened)
-	ticker := time.NewTicker(expiryInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-s.stop:
-			return
-		case <-ticker.C:
-			if err := s.change(s.applyRetention); err != nil && !errors.Is(err, errClosed) {
-				s.logger().Error("removing old history", zap.Error(err))
-			}
-		}
-	}
-}
-
-func (s *Store) openShelves() (err error) {
-	if err := s.disk.MkdirAll(s.dir, 0); err != nil {
-		return err
-	}
-	if s.lock, err = s.disk.Lock(filepath.Join(s.dir, "LOCK")); errors.Is(err, syscall.EAGAIN) {
-		return ErrLocked
-	} else if err != nil {
-		return fmt.Errorf("taking the lock: %w", err)
-	}
-	if err := checkFormat(s.disk, s.dir); err != nil {
-		return err
-	}
-	cache := pebble.NewCache(cacheSize)
+func (s *Store) openShelves(open kv.Opener) (err error) {
+	budget, cache := s.settings.Load().MaxSize, pebble.NewCache(cacheSize)
 	defer cache.Unref()
-	if s.traffic, err = openShelf(filepath.Join(s.dir, "traffic"), s.pebbleOptions(cache)); err != nil {
+	if s.traffic, err = openShelf(open, "traffic", pebbleOptions(budget, cache)); err != nil {
 		return err
 	}
-	s.events, err = openShelf(filepath.Join(s.dir, "events"), s.pebbleOptions(cache))
+	s.events, err = openShelf(open, "events", pebbleOptions(budget, cache))
 	return err
 }
 
-func (s *Store) closeShelves() (err error) {
-	for _, shelf := range []*shelf{s.traffic, s.events} {
-		if shelf != nil {
-			err = errors.Join(err, shelf.db.Close())
+// expire applies retention while nothing is being written.
+func (s *Store) expire(stopped <-chan struct{}) {
+	for tick := time.Tick(expiryInterval); ; {
+		select {
+		case <-stopped:
+			return
+		case <-tick:
+		}
+		if err := s.change(s.applyRetention); err != nil && !errors.Is(err, kv.ErrClosed) {
+			s.logger().Error("removing old history", zap.Error(err))
 		}
 	}
-	if s.lock != nil {
-		err = errors.Join(err, s.lock.Close())
-	}
-	return err
-}
-
-// use runs work while the shelves are open.
-func (s *Store) use(work func() error) error {
-	select {
-	case <-s.opened:
-	default:
-		return errors.Join(errors.New("the history store is not open yet"), s.disk.trouble())
-	}
-	if broken := s.broken.Load(); broken != nil {
-		return *broken
-	}
-	s.life.RLock()
-	defer s.life.RUnlock()
-	switch {
-	case s.openErr != nil:
-		return s.openErr
-	case s.closed:
-		return errClosed
-	}
-	return work()
 }
 
 // change runs work as the only writer.
 func (s *Store) change(work func() error) error {
-	return s.use(func() error {
+	return s.dir.Use(func() error {
 		s.writing.Lock()
 		defer s.writing.Unlock()
 		return work()
@@ -176,7 +107,7 @@ func (s *Store) change(work func() error) error {
 
 // Write implements [history.Sink].
 func (s *Store) Write(_ context.Context, batch []*history.Snapshot) error {
-	if err := s.disk.checkRoom(s.dir); err != nil {
+	if err := s.dir.CheckRoom(); err != nil {
 		return err
 	}
 	var traffic, events []*history.Snapshot
@@ -218,8 +149,8 @@ func (s *Store) Search(ctx context.Context, q history.Query) ([]*history.Snapsho
 		q.From = oldest
 	}
 	found := &search{query: q, results: []*history.Snapshot{}}
-	err := s.use(func() error {
-		return errors.Join(found.in(ctx, s.traffic), found.in(ctx, s.events))
+	err := s.dir.Use(func() error {
+		return errors.Join(found.in(ctx, s.traffic.db, *s.traffic.segments.Load()), found.in(ctx, s.events.db, *s.events.segments.Load()))
 	})
 	if err != nil {
 		return nil, err
@@ -229,15 +160,8 @@ func (s *Store) Search(ctx context.Context, q history.Query) ([]*history.Snapsho
 
 // Close implements [history.Sink]. It waits for writes that are waiting for the disk.
 func (s *Store) Close() error {
-	<-s.opened
-	s.life.Lock()
-	defer s.life.Unlock()
-	if s.closed || s.openErr != nil {
-		return nil
-	}
-	s.closed = true
-	close(s.stop)
-	return s.closeShelves()
+	s.stop()
+	return s.dir.Close()
 }
 
 var _ history.Searcher = (*Store)(nil)

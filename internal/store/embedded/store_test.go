@@ -182,7 +182,7 @@ func TestAWriteThatTheDiskRefusesWaitsAndCompletes(t *testing.T) {
 		failing.Store(true)
 		waited := make(chan error)
 		go func() { waited <- store.Write(t.Context(), visits[1:2]) }()
-		<-store.disk.stalled
+		<-store.dir.Stalled()
 		if err := store.Write(t.Context(), visits[2:]); !errors.Is(err, cause) {
 			t.Errorf("a further write returned %v, want %v", err, cause)
 		}
@@ -208,7 +208,7 @@ func TestOpensOnceAFullDiskHasRoom(t *testing.T) {
 		t.Errorf("Search returned %v, want the disk's error", err)
 	}
 	full.Store(false)
-	<-store.opened
+	<-store.dir.Opened()
 	must(t, store.Write(t.Context(), visits))
 	if !has(t, store, visits[0]) {
 		t.Error("the snapshot was not stored")
@@ -221,5 +221,35 @@ func TestAnUnwritableDirectoryFailsAtOnce(t *testing.T) {
 	denied.Store(true)
 	if _, err := open("store", roomy, failingDisk(syscall.EACCES, &denied), time.Now); !errors.Is(err, syscall.EACCES) {
 		t.Errorf("got %v, want a permission error", err)
+	}
+}
+
+func TestErasedBytesLeaveTheDisk(t *testing.T) {
+	const secret = "zq7Xw93Kv1PjL0aTn5"
+	dir, crowd := t.TempDir(), newCrowd(10, false, time.Now())
+	store := openAt(t, dir, roomy, &crowd.clock)
+	onDisk := func() bool {
+		files, _ := filepath.Glob(dir + "/*/*")
+		return slices.ContainsFunc(files, func(file string) bool {
+			content, _ := os.ReadFile(file)
+			return strings.Contains(string(content), secret)
+		})
+	}
+	for _, flush := range []bool{true, false} {
+		batch := crowd.visits(50)
+		batch[0].UserHID = secret
+		must(t, store.Write(t.Context(), batch))
+		if flush {
+			must(t, store.traffic.db.Flush())
+		}
+	}
+	if !onDisk() {
+		t.Fatal("the test cannot see what it looks for")
+	}
+	if erased, err := store.Erase(t.Context(), query(t, history.ByUserHID, secret)); erased != 2 || err != nil {
+		t.Fatalf("erased %d: %v", erased, err)
+	}
+	if store.traffic.db.TestOnlyWaitForCleaning(); onDisk() {
+		t.Error("the user's id is still in a file")
 	}
 }

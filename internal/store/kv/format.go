@@ -1,4 +1,4 @@
-package embedded
+package kv
 
 import (
 	"errors"
@@ -11,16 +11,13 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// formatVersion covers the directory's layout, the keys and the row encoding.
-const formatVersion = "1"
-
 // checkFormat marks a new directory with the format version, and refuses to
 // touch one that carries another.
-func checkFormat(disk vfs.FS, dir string) error {
+func checkFormat(disk vfs.FS, dir, formatVersion string) error {
 	path := filepath.Join(dir, "FORMAT")
 	file, err := disk.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return writeFormat(disk, path)
+		return writeFormat(disk, path, formatVersion)
 	} else if err != nil {
 		return err
 	}
@@ -34,7 +31,7 @@ func checkFormat(disk vfs.FS, dir string) error {
 	return nil
 }
 
-func writeFormat(disk vfs.FS, path string) error {
+func writeFormat(disk vfs.FS, path, formatVersion string) error {
 	file, err := disk.Create(path+".new", vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return err

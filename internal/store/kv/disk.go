@@ -1,4 +1,4 @@
-package embedded
+package kv
 
 import (
 	"errors"
@@ -25,7 +25,7 @@ var errDiskFull = errors.New("the disk is full")
 
 // patientDisk is the file system that Pebble sees. Pebble ends the process when
 // a write to its log or manifest fails, so here such a write waits and tries
-// again. Meanwhile the store refuses new snapshots, and the proxy carries on.
+// again. Meanwhile the store refuses new writes, and the proxy carries on.
 type patientDisk struct {
 	vfs.FS
 	// opened is set once the store is up. Until then only a full disk is waited
@@ -48,7 +48,7 @@ func (d *patientDisk) persist(write func() error) error {
 	if err == nil || !d.opened.Load() && !errors.Is(err, syscall.ENOSPC) && !errors.Is(err, syscall.EDQUOT) {
 		return err
 	}
-	d.logger().Error("history is waiting for the disk", zap.Error(err))
+	d.logger().Error("a store is waiting for the disk", zap.Error(err))
 	d.noteWaiting(1, err)
 	defer d.noteWaiting(-1, err)
 	for ; err != nil; err = write() {
@@ -96,12 +96,6 @@ func (d *patientDisk) openFile(open func() (vfs.File, error)) (vfs.File, error) 
 
 func (d *patientDisk) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	return d.openFile(func() (vfs.File, error) { return d.FS.Create(name, category) })
-}
-
-// ReuseForWrite makes a new file, since rename-and-open is not safe to repeat.
-func (d *patientDisk) ReuseForWrite(oldName, newName string, category vfs.DiskWriteCategory) (vfs.File, error) {
-	_ = d.Remove(oldName) // If it stays, Pebble removes it at the next start.
-	return d.Create(newName, category)
 }
 
 func (d *patientDisk) OpenDir(name string) (vfs.File, error) {

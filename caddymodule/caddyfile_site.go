@@ -1,0 +1,53 @@
+package caddymodule
+
+import (
+	"errors"
+	"strconv"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+)
+
+func (a *App) parseSite(d *caddyfile.Dispenser, args []string) error {
+	if len(args) == 0 {
+		return errUsage
+	}
+	s := &Site{Domain: args[0], Aliases: args[1:]}
+	if err := s.checkOwn(); err != nil {
+		return err
+	}
+	s.Lines.note("site", d)
+	a.Sites = append(a.Sites, s)
+	known := s.caddyfileOptions()
+	known["secret_key"] = listOption("secret_key <key>... | none", &s.SecretKeys).noting("secret_key", &s.Lines)
+	known["public_key"] = textOption("public_key <key>", &s.PublicKey)
+	known["credits"] = option{usage: "credits 10000 [monthly]", parse: s.parseCredits}
+	known["rate_limit"] = option{usage: "rate_limit 60 1m", parse: s.parseRateLimit}
+	known["callback"] = textOption("callback <url>", &s.Callback).noting("callback", &s.Lines)
+	known["notify"] = listOption("notify identifications|api|accounts|<decision>...", &s.Notify)
+	return parseBlock(d, func() error { return errors.Join(s.checkOwn(), s.check()) }, known)
+}
+
+func (s *Site) parseCredits(_ *caddyfile.Dispenser, args []string) error {
+	monthly := len(args) == 2 && args[1] == "monthly"
+	if len(args) != 1 && !monthly {
+		return errUsage
+	}
+	amount, err := strconv.ParseInt(args[0], 10, 64)
+	if s.Credits = (&Credits{Amount: amount, Monthly: monthly}); err != nil {
+		return errUsage
+	}
+	return nil
+}
+
+func (s *Site) parseRateLimit(_ *caddyfile.Dispenser, args []string) error {
+	if len(args) != 2 {
+		return errUsage
+	}
+	calls, callsErr := strconv.Atoi(args[0])
+	window, windowErr := caddy.ParseDuration(args[1])
+	if s.RateLimit = (&RateLimit{Calls: calls, Window: caddy.Duration(window)}); callsErr != nil || windowErr != nil {
+		return errUsage
+	}
+	return nil
+}

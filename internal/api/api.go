@@ -1,0 +1,115 @@
+// Package api is the one layer of credentials, rate limits and credits under all
+// the published APIs. Each API is a [Family], which only translates: it says where
+// its key travels, how it words a refusal, and what its routes do.
+package api
+
+import (
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/site"
+)
+
+// Family is one published API.
+type Family struct {
+	Name   string
+	Routes []Route
+	// Locate, if set, finds the part of an escaped path that routes are matched
+	// against. The family then answers every path that it claims.
+	Locate func(escapedPath string) (route string, claimed bool)
+	// Credential returns the key that a call carries.
+	Credential func(*Call) Credential
+	Refuse     func(*Call, Refusal)
+	// OpenAPI is a JSON object with the family's "paths", "schemas" and "securitySchemes".
+	OpenAPI []byte
+}
+
+// Credential is a key, and the domain that came with it if the family names one.
+type Credential struct {
+	Secret string
+	Domain *string
+	// Given is set if the caller tried to send a key at all.
+	Given bool
+}
+
+// Route is one method on one path.
+type Route struct {
+	Method string
+	// Path matches everything below it if it ends in a slash.
+	Path string
+	// Scope is what the key needs. Empty means that any key will do.
+	Scope site.Scope
+	// Unlimited exempts the route from the key's rate limit.
+	Unlimited bool
+	Serve     func(*Call)
+}
+
+func (r *Route) matches(path string) bool {
+	return path == r.Path || strings.HasSuffix(r.Path, "/") && strings.HasPrefix(path, r.Path)
+}
+
+// Reason is why a call is refused.
+type Reason int
+
+// The reasons.
+const (
+	MissingKey Reason = iota
+	InvalidKey
+	ExpiredKey
+	DisabledKey
+	OutOfScope
+	RateLimited
+	NoCredits
+	NoSuchRoute
+	WrongMethod
+	BadRequest
+	Internal
+)
+
+// Refusal is what a family words in its own way.
+type Refusal struct {
+	Reason  Reason
+	Message string
+	// Limit and Reset are set for RateLimited and NoCredits. Reset is zero if the
+	// credits are not renewed.
+	Limit, Remaining int64
+	Reset            time.Time
+}
+
+// SecondsToReset rounds up, so that a caller who waits that long is let in.
+func (r Refusal) SecondsToReset(now time.Time) int64 {
+	return int64((r.Reset.Sub(now) + time.Second - 1) / time.Second)
+}
+
+// Call is one request to a family.
+type Call struct {
+	W http.ResponseWriter
+	R *http.Request
+	// Path is the whole escaped path, and Rest is the part of it below the route's.
+	Path, Rest string
+	Started    time.Time
+	// These are set by the time that a route is served.
+	Site   *site.Site
+	Secret string
+
+	router  *Router
+	family  *Family
+	route   *Route   // nil if the family has none for this path and method
+	methods []string // that the path has routes for
+	key     *site.Key
+}
+
+// Refuse answers the call in its family's way.
+func (c *Call) Refuse(reason Reason, message string) {
+	c.family.Refuse(c, Refusal{Reason: reason, Message: message})
+}
+
+// Fail answers that the fault is ours. The cause goes to the log, not to the caller.
+func (c *Call) Fail(cause error) {
+	c.router.Fault(cause)
+	c.Refuse(Internal, "an internal error occurred; the server's log has the cause")
+}
+
+// Now is the time.
+func (c *Call) Now() time.Time { return c.router.Now() }

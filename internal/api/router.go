@@ -1,0 +1,193 @@
+package api
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/reply"
+	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/state"
+)
+
+// After freeGuesses wrong keys in a minute, an address waits longer for each
+// further refusal. A right key is never slowed: a platform's backends share addresses.
+const (
+	freeGuesses   = 10
+	delayPerGuess = 100 * time.Millisecond
+	maxDelay      = 2 * time.Second
+	maxDelayed    = 1024
+	guessCounter  = 1 // for state.AddressKey
+)
+
+// Router serves some families. It is safe for concurrent use.
+type Router struct {
+	Families []*Family
+	Sites    *site.Registry
+	State    state.Store
+	Now      func() time.Time
+	// Fault is told of failures that are ours.
+	Fault func(error)
+
+	delayed     atomic.Int64
+	describe    sync.Once
+	description []byte
+}
+
+// Match returns the call that a request is, or nil if it is for no family. The path
+// is passed apart, since a request's own has its key redacted.
+func (r *Router) Match(request *http.Request, escapedPath string) *Call {
+	for _, family := range r.Families {
+		path, claimed := escapedPath, false
+		if family.Locate != nil {
+			if path, claimed = family.Locate(escapedPath); !claimed {
+				continue
+			}
+		}
+		var found *Route
+		var methods []string
+		for i := range family.Routes {
+			if route := &family.Routes[i]; route.matches(path) {
+				if methods = append(methods, route.Method); route.Method == request.Method {
+					found = route
+				}
+			}
+		}
+		if !claimed && methods == nil {
+			continue
+		}
+		call := &Call{R: request, Path: escapedPath, Started: r.Now(), router: r, family: family, route: found, methods: methods}
+		if found != nil {
+			call.Rest = strings.TrimPrefix(path, found.Path)
+		}
+		return call
+	}
+	return nil
+}
+
+// HasValidKey reports whether the call's key opens a site.
+func (c *Call) HasValidKey() bool { return c.authenticate() == nil }
+
+var errNoKey = errors.New("no key was sent")
+
+func (c *Call) authenticate() (err error) {
+	credential := c.family.Credential(c)
+	if !credential.Given {
+		return errNoKey
+	}
+	c.Secret = credential.Secret
+	c.Site, c.key, err = c.router.Sites.Authenticate(credential.Domain, credential.Secret)
+	return err
+}
+
+// Serve answers the call, which came from that address.
+func (c *Call) Serve(w http.ResponseWriter, from netip.Addr) {
+	if !c.Admit(w, from) {
+		return
+	}
+	switch {
+	case c.methods == nil:
+		c.Refuse(NoSuchRoute, "no such route")
+	case c.route == nil:
+		w.Header().Set("Allow", strings.Join(c.methods, ", "))
+		c.Refuse(WrongMethod, "this route takes "+strings.Join(c.methods, " or "))
+	case c.route.Scope != "" && !slices.Contains(c.key.Scopes, c.route.Scope):
+		c.Refuse(OutOfScope, fmt.Sprintf("the key lacks the %s scope", c.route.Scope))
+	case c.route.Unlimited || c.withinRate():
+		c.route.Serve(c)
+	}
+}
+
+// Admit checks the call's key, and refuses the call if it is not valid.
+func (c *Call) Admit(w http.ResponseWriter, from netip.Addr) bool {
+	c.W = w
+	switch err := c.authenticate(); {
+	case err == nil:
+		return true
+	case errors.Is(err, errNoKey):
+		c.Refuse(MissingKey, err.Error())
+	case errors.Is(err, site.ErrInvalidKey):
+		c.slowGuessing(from)
+		c.Refuse(InvalidKey, err.Error())
+	case errors.Is(err, site.ErrExpiredKey):
+		c.Refuse(ExpiredKey, err.Error())
+	case errors.Is(err, site.ErrDisabledKey):
+		c.Refuse(DisabledKey, err.Error())
+	default:
+		c.Fail(err)
+	}
+	return false
+}
+
+func (c *Call) slowGuessing(from netip.Addr) {
+	excess := c.router.State.Rate(state.AddressKey(from, guessCounter), c.Started) - freeGuesses
+	defer c.router.delayed.Add(-1)
+	if c.router.delayed.Add(1) > maxDelayed || excess <= 0 {
+		return
+	}
+	select {
+	case <-time.After(min(time.Duration(excess)*delayPerGuess, maxDelay)):
+	case <-c.R.Context().Done():
+	}
+}
+
+func (c *Call) withinRate() bool {
+	limit := c.Site.RateLimit
+	if limit == nil {
+		return true
+	}
+	counter := sha256.Sum256(c.key.Hash)
+	count, reset, err := c.router.State.Count(c.R.Context(), state.Key(counter[:]), c.Started, time.Duration(limit.Seconds)*time.Second)
+	if c.router.Fault(err); err != nil || count <= limit.Calls {
+		return true
+	}
+	c.family.Refuse(c, Refusal{Reason: RateLimited, Message: "the key's rate limit is exceeded", Limit: int64(limit.Calls), Reset: reset})
+	return false
+}
+
+// Afford reports whether the site has that many credits, and refuses the call if
+// not. It spends nothing: ask it before work whose price depends on the result.
+func (c *Call) Afford(credits int) bool {
+	if c.Site.Credits == nil {
+		return true
+	}
+	usage, err := c.router.Sites.Usage(c.Site)
+	if err == nil && usage.Balance(c.Site.Credits) < int64(credits) {
+		err = site.ErrNoCredits
+	}
+	return c.settle(err)
+}
+
+// Spend takes credits, all or none, and refuses the call if it cannot.
+func (c *Call) Spend(credits int) bool { return c.settle(c.router.Sites.Spend(c.Site, credits)) }
+
+func (c *Call) settle(err error) bool {
+	if errors.Is(err, site.ErrNoCredits) {
+		usage, _ := c.router.Sites.Usage(c.Site) // It was read a moment ago.
+		refusal := Refusal{Reason: NoCredits, Message: "the site does not have enough credits for this request",
+			Limit: c.Site.Credits.Amount, Remaining: usage.Balance(c.Site.Credits)}
+		if c.Site.Credits.Monthly {
+			refusal.Reset = site.Renewal(c.Started)
+		}
+		c.family.Refuse(c, refusal)
+	} else if err != nil {
+		c.Fail(err)
+	}
+	return err == nil
+}
+
+// DescriptionPath is where the families are described, to anyone.
+const DescriptionPath = "/openapi.json"
+
+// ServeDescription serves the OpenAPI document of this router's families.
+func (r *Router) ServeDescription(w http.ResponseWriter) {
+	r.describe.Do(func() { r.description = describe(r.Families) })
+	reply.Send(w, http.StatusOK, "application/json", r.description)
+}

@@ -1,0 +1,69 @@
+package shieldlabs
+
+import (
+	"io"
+	"math"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/egress"
+	"github.com/riskgate/caddy-riskgate/internal/reply"
+	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/textfile"
+)
+
+// unmetered is the balance of a site with no plan. Clients check that it is above
+// zero, and some keep it in 32 bits.
+const unmetered = math.MaxInt32
+
+type profile struct {
+	Domain    string
+	Weight    int64
+	Callback  string
+	PublicKey string
+	Secret    string
+	CreatedAt time.Time
+}
+
+func (s *Service) serveProfile(c *api.Call) {
+	usage, err := s.Sites.Usage(c.Site)
+	if err != nil {
+		c.Fail(err)
+		return
+	}
+	p := profile{c.Site.Domain, unmetered, c.Site.Callback, site.Mask(c.Site.PublicKey), site.Mask(c.Secret), c.Site.CreatedAt}
+	if c.Site.Credits != nil {
+		p.Weight = usage.Balance(c.Site.Credits)
+	}
+	reply.JSON(c.W, http.StatusOK, p)
+}
+
+func (s *Service) setCallback(c *api.Call) {
+	body, err := io.ReadAll(io.LimitReader(c.R.Body, 4*egress.MaxURLLength))
+	url := strings.TrimSpace(textfile.Decode(body))
+	if err == nil {
+		err = s.CheckCallback(url)
+	}
+	if err != nil {
+		c.Refuse(api.BadRequest, "the body is the callback URL, as plain text: "+err.Error())
+		return
+	}
+	s.storeCallback(c, url)
+}
+
+func (s *Service) storeCallback(c *api.Call, url string) {
+	err := s.Sites.Update(c.Site.Domain, func(settings *site.Settings, _ *bool) error {
+		settings.Callback = url
+		return nil
+	})
+	if err == nil {
+		c.Site, err = s.Sites.Find(c.Site.Domain)
+	}
+	if err != nil {
+		c.Fail(err)
+		return
+	}
+	s.serveProfile(c)
+}

@@ -1,0 +1,103 @@
+package site
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// MaxCredits bounds a plan and a balance, well within what JSON numbers hold exactly.
+const MaxCredits int64 = 1e15
+
+// ErrNoCredits is returned when the balance does not cover a charge. Nothing is then spent.
+var ErrNoCredits = errors.New("not enough credits")
+
+// Plan is how many credits a site is given, once or each calendar month in UTC.
+type Plan struct {
+	Amount  int64 `json:"amount"`
+	Monthly bool  `json:"monthly,omitempty"`
+}
+
+// Usage is a site's account. It holds what was spent and not what is left, so that
+// loading a plan again refills nothing. Its JSON is the stored format.
+type Usage struct {
+	Spent int64 `json:"spent"`
+	// Extra is from top-ups. It is drawn on after the plan, and carries over.
+	Extra int64 `json:"extra,omitempty"`
+	// Verifications are Shield's this month. They cost nothing.
+	Verifications int64 `json:"verifications,omitempty"`
+	// Month is the latest that has been seen, counted from the year 0.
+	Month int `json:"month"`
+	// Allowance is the plan's amount when Spent last changed.
+	Allowance int64 `json:"allowance,omitempty"`
+}
+
+// at returns the account as it stands now. A clock that goes back renews nothing.
+func (u Usage) at(plan *Plan, now time.Time) Usage {
+	if month := now.UTC().Year()*12 + int(now.UTC().Month()); month > u.Month {
+		u.Month, u.Verifications = month, 0
+		if plan != nil && plan.Monthly {
+			u.Extra, u.Spent = max(u.Extra-max(u.Spent-u.Allowance, 0), 0), 0
+		}
+	}
+	return u
+}
+
+// Balance returns what is left under a plan.
+func (u Usage) Balance(plan *Plan) int64 { return max(plan.Amount+u.Extra-u.Spent, 0) }
+
+// Renewal returns when a monthly plan is next renewed.
+func Renewal(now time.Time) time.Time {
+	return time.Date(now.UTC().Year(), now.UTC().Month()+1, 1, 0, 0, 0, 0, time.UTC)
+}
+
+// Usage returns a site's account.
+func (r *Registry) Usage(s *Site) (Usage, error) {
+	usage, err := r.store.Usage(s.Domain)
+	return usage.at(s.Credits, r.now()), err
+}
+
+func (r *Registry) changeUsage(s *Site, change func(*Usage) error) error {
+	return r.store.ChangeUsage(s.Domain, func(u *Usage) error {
+		*u = u.at(s.Credits, r.now())
+		return change(u)
+	})
+}
+
+// Spend takes credits, all or none, and returns once that is durable. It does
+// nothing for a site with no plan.
+func (r *Registry) Spend(s *Site, credits int) error {
+	if s.Credits == nil || credits == 0 {
+		return nil
+	}
+	return r.changeUsage(s, func(u *Usage) error {
+		if u.Balance(s.Credits) < int64(credits) {
+			return ErrNoCredits
+		}
+		u.Spent, u.Allowance = u.Spent+int64(credits), s.Credits.Amount
+		return nil
+	})
+}
+
+// CountVerification notes one Shield verification.
+func (r *Registry) CountVerification(s *Site) error {
+	return r.changeUsage(s, func(u *Usage) error { u.Verifications++; return nil })
+}
+
+// TopUp adds credits that do not expire.
+func (r *Registry) TopUp(domain string, credits int64) error {
+	s, err := r.Find(domain)
+	if err != nil {
+		return err
+	}
+	if s.Credits == nil {
+		return fmt.Errorf("%w: %s is unmetered, so give it credits first", ErrConflict, s.Domain)
+	}
+	return r.changeUsage(s, func(u *Usage) error {
+		if credits < 1 || credits > MaxCredits-u.Extra {
+			return fmt.Errorf("%w: a top-up is from 1 to %d credits", ErrInvalid, MaxCredits-u.Extra)
+		}
+		u.Extra += credits
+		return nil
+	})
+}

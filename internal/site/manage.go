@@ -1,0 +1,237 @@
+package site
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Attach gives the registry its store, and the secrets that signing keys are sealed with.
+func (r *Registry) Attach(store Store, secrets []string) (err error) {
+	if r.sealer, err = newSealer(secrets); err != nil {
+		return err
+	}
+	r.store = store
+	r.rebuild()
+	return nil
+}
+
+// Settle stores what a config's start changes: when each declared site was first
+// seen, and signing keys under the current secret, so that the old can be dropped.
+func (r *Registry) Settle() error {
+	sites, err := r.List()
+	for _, s := range sites {
+		secret, retiring := "", false
+		if key := s.SigningKey(); key != nil && !key.Configured {
+			secret, retiring, _ = r.sealer.open(s.Domain, key.Sealed) // Sending a webhook reports it.
+		}
+		if !retiring && !s.CreatedAt.IsZero() {
+			continue
+		}
+		if err := r.change(s.Domain, func(_ *Site, record *Record) error {
+			if retiring {
+				record.Key(s.SigningKey().ID).Sealed = r.sealer.seal(s.Domain, secret)
+			}
+			return nil
+		}); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+// List returns every declared and managed site, by domain.
+func (r *Registry) List() ([]*Site, error) {
+	v := r.current()
+	return slices.SortedFunc(maps.Values(v.sites), func(a, b *Site) int { return strings.Compare(a.Domain, b.Domain) }), v.err
+}
+
+// Find returns a declared or managed site.
+func (r *Registry) Find(name string) (*Site, error) {
+	if err := r.current().err; err != nil {
+		return nil, err
+	}
+	if _, s := r.Named(name); s != nil {
+		return s, nil
+	}
+	return nil, fmt.Errorf("%w: there is no site %.100q, so add it first", ErrNotFound, name)
+}
+
+// change edits a copy of a site's record, and stores it if edit succeeds.
+func (r *Registry) change(name string, edit func(*Site, *Record) error) error {
+	s, err := r.Find(name)
+	if err != nil {
+		return err
+	}
+	return r.store.ChangeRecord(s.Domain, func(stored *Record) (*Record, error) {
+		s, err := r.Find(s.Domain) // as it stands now that no other change can run
+		if err != nil {
+			return nil, err
+		}
+		record := *cmp.Or(stored, &Record{Domain: s.Domain, CreatedAt: r.timestamp()})
+		record.Keys = slices.Clone(record.Keys)
+		return &record, edit(s, &record)
+	})
+}
+
+func (r *Registry) timestamp() time.Time { return r.now().UTC().Truncate(time.Second) }
+
+func (r *Registry) checkSettings(domain string, settings *Settings) error {
+	if err := errors.Join(CheckName(domain), settings.Check()); err != nil {
+		return fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	settings.Aliases = normalizeAll(settings.Aliases)
+	if err := r.current().checkFree(domain, append([]string{domain}, settings.Aliases...)); err != nil {
+		return fmt.Errorf("%w: %w", ErrConflict, err)
+	}
+	return nil
+}
+
+// Create adds a managed site. It has no keys yet.
+func (r *Registry) Create(name string, settings Settings) error {
+	if err := CheckName(name); err != nil {
+		return fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	domain := Normalize(name)
+	return r.store.ChangeRecord(domain, func(*Record) (*Record, error) {
+		switch sites := r.current().sites; {
+		case sites[domain] != nil:
+			return nil, fmt.Errorf("%w: the site %s exists", ErrConflict, domain)
+		case len(sites) >= MaxSites:
+			return nil, fmt.Errorf("%w: there are already %d sites", ErrConflict, MaxSites)
+		}
+		err := r.checkSettings(domain, &settings)
+		return &Record{Domain: domain, Managed: true, CreatedAt: r.timestamp(), Settings: settings}, err
+	})
+}
+
+// Remove deletes a managed site with its keys and credits. Its history stays.
+func (r *Registry) Remove(name string) error {
+	s, err := r.Find(name)
+	if err != nil {
+		return err
+	}
+	if s.Declared {
+		return fmt.Errorf("%w: %s is in the config, so remove it there, or disable it", ErrConflict, s.Domain)
+	}
+	return r.store.ChangeRecord(s.Domain, func(*Record) (*Record, error) { return nil, nil })
+}
+
+// Update changes a site. Of a declared site, only the callback and whether it is
+// disabled can be changed; the rest is the config's to say.
+func (r *Registry) Update(name string, edit func(settings *Settings, disabled *bool) error) error {
+	return r.change(name, func(s *Site, record *Record) error {
+		settings := s.Settings
+		settings.Aliases, settings.Notify = slices.Clone(settings.Aliases), slices.Clone(settings.Notify)
+		settings.Credits, settings.RateLimit = clone(settings.Credits), clone(settings.RateLimit)
+		if err := edit(&settings, &record.Disabled); err != nil {
+			return fmt.Errorf("%w: %w", ErrInvalid, err)
+		}
+		if !s.Declared {
+			record.Settings = settings
+			return r.checkSettings(s.Domain, &record.Settings)
+		}
+		if settings.Callback != s.Callback {
+			record.Callback, record.Replaces = settings.Callback, &r.declared[s.Domain].Callback
+		}
+		if settings.Callback = s.Callback; !reflect.DeepEqual(settings, s.Settings) {
+			return fmt.Errorf("%w: %s is in the config, so change that setting there", ErrConflict, s.Domain)
+		}
+		return nil
+	})
+}
+
+func clone[T any](value *T) *T {
+	if value == nil {
+		return nil
+	}
+	return new(*value)
+}
+
+// KeyRequest describes a key to make.
+type KeyRequest struct {
+	Name string `json:"name,omitempty"`
+	// Scopes defaults to all of them.
+	Scopes    []Scope   `json:"scopes,omitempty"`
+	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	// Signs makes it the key that signs webhooks. A site's first key does anyway.
+	Signs bool `json:"signs,omitempty"`
+}
+
+func (k KeyRequest) check(now time.Time) error {
+	switch {
+	case len(k.Name) > 100:
+		return errors.New("a key's name has at most 100 characters")
+	case len(k.Scopes) > len(Scopes()) || slices.ContainsFunc(k.Scopes, func(s Scope) bool { return !slices.Contains(Scopes(), s) }):
+		return fmt.Errorf("the scopes are %v", Scopes())
+	case !k.ExpiresAt.IsZero() && !k.ExpiresAt.After(now):
+		return errors.New("the expiry has passed already")
+	}
+	return nil
+}
+
+// AddKey makes a key and returns its secret, which cannot be had again.
+func (r *Registry) AddKey(name string, request KeyRequest) (id, secret string, err error) {
+	if err := request.check(r.now()); err != nil {
+		return "", "", fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	secret = newSecret()
+	key := keyFor(secret)
+	key.Name, key.CreatedAt, key.ExpiresAt = request.Name, r.timestamp(), request.ExpiresAt.UTC()
+	if len(request.Scopes) > 0 {
+		key.Scopes = request.Scopes
+	}
+	return key.ID, secret, r.change(name, func(s *Site, record *Record) error {
+		if len(record.Keys) >= MaxKeys {
+			// A forgotten key is refused just as a revoked one is.
+			oldest := slices.IndexFunc(record.Keys, func(k Key) bool { return k.Revoked && !k.Configured })
+			if oldest < 0 {
+				return fmt.Errorf("%w: the site has %d keys, so revoke one", ErrConflict, MaxKeys)
+			}
+			record.Keys = slices.Delete(record.Keys, oldest, oldest+1)
+		}
+		if signing := s.SigningKey(); request.Signs || signing == nil || signing.Revoked {
+			for i := range record.Keys {
+				record.Keys[i].Sealed = nil
+			}
+			key.Sealed = r.sealer.seal(s.Domain, secret)
+		}
+		record.Keys = append(record.Keys, key)
+		return nil
+	})
+}
+
+// SetKeyDisabled turns a key off, or on again.
+func (r *Registry) SetKeyDisabled(name, id string, disabled bool) error {
+	return r.changeKey(name, id, func(key *Key) error {
+		if key.Disabled = disabled; key.Revoked {
+			return fmt.Errorf("%w: %s is revoked, and that is final", ErrConflict, id)
+		}
+		return nil
+	})
+}
+
+// RevokeKey ends a key for good.
+func (r *Registry) RevokeKey(name, id string) error {
+	return r.changeKey(name, id, func(key *Key) error {
+		key.Revoked, key.Sealed = true, nil
+		return nil
+	})
+}
+
+func (r *Registry) changeKey(name, id string, edit func(*Key) error) error {
+	return r.change(name, func(s *Site, record *Record) error {
+		if s.Key(id) == nil {
+			return fmt.Errorf("%w: %s has no key %.40q", ErrNotFound, s.Domain, id)
+		}
+		if record.Key(id) == nil {
+			record.Keys = append(record.Keys, Key{ID: id, Configured: true})
+		}
+		return edit(record.Key(id))
+	})
+}

@@ -1,0 +1,156 @@
+package site
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Caps on what can be managed at run time.
+const (
+	MaxSites = 10_000
+	MaxKeys  = 100 // for one site, revoked ones included
+	maxNames = 100
+)
+
+// Record is what is stored about a site. Its JSON is the stored format.
+type Record struct {
+	Domain string `json:"domain"`
+	// Managed is set for a site made at run time. Any other record only adds to the
+	// config's site of that name, and counts for nothing without it.
+	Managed   bool      `json:"managed,omitempty"`
+	CreatedAt time.Time `json:"created_at"`
+	Disabled  bool      `json:"disabled,omitempty"`
+	Settings
+	// Replaces is the config's callback when this record's was set. Changing the
+	// config then takes the say back.
+	Replaces *string `json:"replaces,omitempty"`
+	Keys     []Key   `json:"keys,omitempty"`
+}
+
+// Settings are what a config or an admin chooses for a site.
+type Settings struct {
+	Aliases   []string `json:"aliases,omitempty"`
+	PublicKey string   `json:"public_key,omitempty"`
+	Callback  string   `json:"callback,omitempty"`
+	// Notify is what webhooks are sent for. Empty means all but inline decisions.
+	Notify    []string   `json:"notify,omitempty"`
+	Credits   *Plan      `json:"credits,omitempty"`
+	RateLimit *RateLimit `json:"rate_limit,omitempty"`
+}
+
+// What webhooks can be sent for, besides each inline decision by its name.
+const (
+	NotifyIdentifications = "identifications"
+	NotifyAPI             = "api"
+	NotifyAccounts        = "accounts"
+)
+
+// Notifies reports whether a kind of snapshot is sent to the callback.
+func (s *Settings) Notifies(kind string) bool {
+	if len(s.Notify) == 0 {
+		return kind == NotifyIdentifications || kind == NotifyAPI || kind == NotifyAccounts
+	}
+	return slices.Contains(s.Notify, kind)
+}
+
+// RateLimit is how many calls one key can make in a window.
+type RateLimit struct {
+	Calls   int `json:"calls"`
+	Seconds int `json:"seconds"`
+}
+
+// Check finds mistakes in the settings, other than in the callback.
+func (s *Settings) Check() (err error) {
+	for _, alias := range s.Aliases {
+		err = errors.Join(err, CheckName(alias))
+	}
+	kinds := []string{NotifyIdentifications, NotifyAPI, NotifyAccounts, "allow", "challenge", "block"}
+	for _, kind := range s.Notify {
+		if !slices.Contains(kinds, kind) {
+			err = errors.Join(err, fmt.Errorf("notify %.40q is not one of %s", kind, strings.Join(kinds, ", ")))
+		}
+	}
+	switch {
+	case len(s.Aliases) > maxNames || len(s.Notify) > maxNames:
+		return fmt.Errorf("a site has at most %d aliases: use a wildcard", maxNames)
+	case len(s.PublicKey) > 128:
+		return errors.New("a public key has at most 128 characters")
+	case s.Credits != nil && (s.Credits.Amount < 0 || s.Credits.Amount > MaxCredits):
+		return fmt.Errorf("credits must be from 0 to %d", MaxCredits)
+	case s.RateLimit != nil && (s.RateLimit.Calls < 1 || s.RateLimit.Seconds < 1 || s.RateLimit.Seconds > 86400):
+		return errors.New("a rate limit needs at least one call, in a window from a second to a day")
+	}
+	return err
+}
+
+// Scope is something that a key may do.
+type Scope string
+
+// The scopes.
+const (
+	ScopeChecks  Scope = "checks"  // have things judged
+	ScopeHistory Scope = "history" // read snapshots
+	ScopeManage  Scope = "manage"  // change the callback
+)
+
+// Scopes returns every scope.
+func Scopes() []Scope { return []Scope{ScopeChecks, ScopeHistory, ScopeManage} }
+
+// Key is a secret key, without the secret. Keys are long and random, so a plain
+// hash keeps them safe.
+type Key struct {
+	ID        string    `json:"id"`
+	Name      string    `json:"name,omitempty"`
+	Hash      []byte    `json:"hash,omitempty"`
+	Ending    string    `json:"ending,omitempty"`
+	Scopes    []Scope   `json:"scopes,omitempty"`
+	CreatedAt time.Time `json:"created_at,omitzero"`
+	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	Disabled  bool      `json:"disabled,omitempty"`
+	Revoked   bool      `json:"revoked,omitempty"`
+	// Sealed is the secret, encrypted, of the key that signs webhooks.
+	Sealed []byte `json:"sealed,omitempty"`
+	// Configured marks a key from the config. A record holds one only to disable or
+	// revoke it, and then with no hash, since people choose weak ones.
+	Configured bool `json:"configured,omitempty"`
+}
+
+func newSecret() string { return "rg_" + strings.ToLower(rand.Text()+rand.Text()[:14]) }
+
+func keyFor(secret string) Key {
+	hash := sha256.Sum256([]byte(secret))
+	id := sha256.Sum256(hash[:])
+	return Key{ID: "key_" + hex.EncodeToString(id[:5]), Hash: hash[:], Ending: Mask(secret)[max(len(secret)-4, 0):], Scopes: Scopes()}
+}
+
+// Mask hides all but the last four characters of a key, and keeps its length.
+func Mask(key string) string {
+	shown := min(4, len(key)/3)
+	return strings.Repeat("*", len(key)-shown) + key[len(key)-shown:]
+}
+
+// Why a key opens nothing.
+var (
+	ErrInvalidKey  = errors.New("the key is not valid")
+	ErrExpiredKey  = errors.New("the key has expired")
+	ErrDisabledKey = errors.New("the key or its site is disabled")
+)
+
+// Usable returns why the key cannot be used now, if it cannot.
+func (k *Key) Usable(now time.Time) error {
+	switch {
+	case k.Revoked:
+		return ErrInvalidKey
+	case !k.ExpiresAt.IsZero() && !now.Before(k.ExpiresAt):
+		return ErrExpiredKey
+	case k.Disabled:
+		return ErrDisabledKey
+	}
+	return nil
+}

@@ -1,0 +1,51 @@
+package kv
+
+import (
+	"fmt"
+
+	"github.com/cockroachdb/pebble/v2"
+	"go.uber.org/zap"
+)
+
+// guard adds the options that every database here needs.
+func (d *Dir) guard(options *pebble.Options) *pebble.Options {
+	options.FS, options.Logger, options.Cleaner = d.disk, pebbleLogger{d}, remover{}
+	// Pinned, so that a newer Pebble does not rewrite stores unasked.
+	options.FormatMajorVersion = pebble.FormatTableFormatV6
+	options.MaxOpenFiles = 256
+	// The manifest is rewritten at this size; the default is 128 MB.
+	options.MaxManifestFileSize = int64(min(options.MemTableSize, 8<<20) / 4)
+	// The default ends the process. The read that met the damage fails instead.
+	options.EventListener = &pebble.EventListener{DataCorruption: func(info pebble.DataCorruptionInfo) {
+		d.config.Logger().Error("stored data is damaged", zap.String("file", info.Path), zap.Error(info.Details))
+	}}
+	return options
+}
+
+// remover deletes obsolete files. It also carries the archiving cleaner's mark,
+// which stops Pebble from keeping old logs to reuse, and erased data with them.
+type remover struct {
+	pebble.DeleteCleaner
+	archivingMark
+}
+
+type archivingMark struct{ pebble.ArchiveCleaner }
+
+type pebbleLogger struct{ dir *Dir }
+
+func (l pebbleLogger) Infof(format string, args ...any) {
+	l.dir.config.Logger().Sugar().Debugf(format, args...)
+}
+
+func (l pebbleLogger) Errorf(format string, args ...any) {
+	l.dir.config.Logger().Sugar().Errorf(format, args...)
+}
+
+// Fatalf must not return, and must not end the proxy. So it takes the store out
+// of service and parks the caller.
+func (l pebbleLogger) Fatalf(format string, args ...any) {
+	err := fmt.Errorf("the store in %s has failed, and needs a restart: %s", l.dir.config.Path, fmt.Sprintf(format, args...))
+	l.dir.broken.Store(&err)
+	l.dir.config.Logger().Error("a store is out of service", zap.Error(err))
+	select {}
+}
