@@ -22,12 +22,12 @@ lint: bin/golangci-lint-$(GOLANGCI_LINT) node_modules
 
 bench:
 	scripts/install-test-tools wrk
-	go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e ./internal/store/embedded
+	go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e ./internal/store/embedded ./internal/account
 	go test -p 1 -run '^$$' -bench . ./evaluate ./internal/useragent ./internal/ipintel
 
 # RISKGATE_CORPUS names the folder of public data that docs/accuracy.md describes.
 accuracy:
-	go test -tags accuracy -count=1 -v ./accuracy
+	go test -tags accuracy -count=1 -timeout 30m -v ./accuracy
 
 # Runs the command in xcaddy.txt, and checks that the result loads the example.
 # Plain build flags let it reuse the packages that the other targets compiled.

@@ -46,7 +46,11 @@ func (a *App) adminExport(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	query.Limit = history.MaxLimit
-	page, err := a.searchStored(r.Context(), query)
+	values, err := a.storedAs(r.Context(), query)
+	if err != nil {
+		return err
+	}
+	page, err := a.searchAny(r.Context(), query, values)
 	if err != nil {
 		return err
 	}
@@ -58,7 +62,7 @@ func (a *App) adminExport(w http.ResponseWriter, r *http.Request) error {
 			_ = lines.Encode(snapshot) // If the caller has left, the next search fails.
 		}
 		query.Before = page[len(page)-1].RequestID
-		page, err = a.searchStored(r.Context(), query)
+		page, err = a.searchAny(r.Context(), query, values)
 	}
 	if err != nil {
 		a.fault("api", err)

@@ -11,6 +11,7 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/api/botbye"
 	"github.com/riskgate/caddy-riskgate/internal/api/formshield"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
@@ -20,8 +21,11 @@ import (
 // /openapi.json to anyone. Other requests go on to the next handler, and get a 404
 // if there is none.
 type API struct {
-	// Which APIs to serve: shieldlabs, formshield. Default: all of them.
+	// Which APIs to serve: shieldlabs, botbye, formshield. Default: all of them.
 	Families []string `json:"families,omitempty"`
+
+	// The largest JSON body, in bytes. Default: 1 MiB.
+	MaxBody int64 `json:"max_body,omitempty"`
 
 	app      *App
 	entrance *entrance
@@ -33,6 +37,7 @@ var families = map[string]func(*App) *api.Family{
 	"shieldlabs": func(a *App) *api.Family {
 		return (&shieldlabs.Service{Sites: a.registry, Search: a.search, CheckCallback: a.guard.CheckURL}).Family()
 	},
+	"botbye": func(a *App) *api.Family { return (&botbye.Service{Judge: a.evaluate}).Family() },
 	"formshield": func(a *App) *api.Family {
 		return (&formshield.Service{Locate: a.sources.Lookup, Resolver: a.resolver}).Family()
 	},
@@ -49,7 +54,7 @@ func (h *API) check() (err error) {
 			err = errors.Join(err, unknown("API family", name, slices.Sorted(maps.Keys(families))))
 		}
 	}
-	return err
+	return errors.Join(err, checkOptional("max_body", h.MaxBody, 1, maxMaxBody))
 }
 
 // Provision sets up the handler.
@@ -61,7 +66,8 @@ func (h *API) Provision(ctx caddy.Context) (err error) {
 		return err
 	}
 	h.entrance.apis = append(h.entrance.apis, h)
-	h.router = &api.Router{Sites: h.app.registry, State: h.app.process.state, Now: h.app.process.now, Fault: func(err error) { h.app.fault("api", err) }}
+	h.router = &api.Router{Sites: h.app.registry, State: h.app.process.state, Now: h.app.process.now, MaxBody: h.MaxBody,
+		Fault: func(err error) { h.app.fault("api", err) }}
 	for _, name := range slices.Sorted(maps.Keys(families)) {
 		if len(h.Families) == 0 || slices.Contains(h.Families, name) {
 			h.router.Families = append(h.router.Families, families[name](h.app))

@@ -13,11 +13,13 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"go.uber.org/zap"
 
+	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/botauth"
 	"github.com/riskgate/caddy-riskgate/internal/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/dns"
 	"github.com/riskgate/caddy-riskgate/internal/egress"
 	"github.com/riskgate/caddy-riskgate/internal/ipintel"
+	"github.com/riskgate/caddy-riskgate/internal/onetime"
 	"github.com/riskgate/caddy-riskgate/internal/pass"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/visitor"
@@ -27,7 +29,7 @@ import (
 // App holds what all riskgate handlers share. Every field is optional. Secrets
 // and paths may use {env.*} and {file.*} placeholders.
 type App struct {
-	// Where history, sites, credits and copies of feeds are kept. One process uses
+	// Where history, sites, accounts and copies of feeds are kept. One process uses
 	// it at a time. Default: riskgate/ in Caddy's data directory.
 	DataDir string `json:"data_dir,omitempty"`
 
@@ -88,6 +90,7 @@ type App struct {
 	resolver      *dns.Resolver // nil when DNS is off
 	guard         *egress.Guard
 	webhookClient *webhook.Client
+	plainGate     *Gate // has no options of its own; it judges what passes no riskgate line
 	atStart       []func()
 	entrances     map[*caddyhttp.RouteList]*entrance
 	servers       map[*caddyhttp.Server]bool // those whose hosts the registry has
@@ -111,6 +114,8 @@ type services struct {
 	passes     *pass.Keeper
 	challenges *challenge.Issuer
 	visitors   *visitor.Registrar
+	tokens     *onetime.Mint
+	accounts   *account.Tracker
 	sinks      openSinks
 }
 
@@ -140,6 +145,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 	if a.Defaults == nil {
 		a.Defaults = new(Options)
 	}
+	a.plainGate = &Gate{app: a}
 	a.loadGuard()
 	return errors.Join(a.check(), a.loadSecrets(), a.loadSinks(), a.loadSources(), a.Defaults.provision(ctx), a.loadSites())
 }
@@ -189,6 +195,12 @@ func (a *App) start() (s *services, err error) {
 		return nil, err
 	}
 	if s.visitors, err = visitor.NewRegistrar(secrets); err != nil {
+		return nil, err
+	}
+	if s.tokens, err = onetime.NewMint(secrets, a.process.state); err != nil {
+		return nil, err
+	}
+	if s.accounts, err = a.openAccounts(secrets); err != nil {
 		return nil, err
 	}
 	for _, begin := range a.atStart {

@@ -3,6 +3,7 @@ package caddymodule
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"strconv"
 	"strings"
 
@@ -16,14 +17,16 @@ import (
 
 // parseGate reads:
 //
-//	riskgate [<matcher>] [validate] {
+//	riskgate [<matcher>] [validate|risk|full] {
 //		site <domain>
 //		<policy options>
+//		<event options>
 //	}
 func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	g := new(Gate)
 	h.Next()
 	known := g.caddyfileOptions()
+	maps.Copy(known, g.eventOptions())
 	known["site"] = textOption("site example.com", &g.Site)
 	if h.NextArg() {
 		if g.Mode = h.Val(); known[g.Mode].parse != nil {
@@ -31,7 +34,7 @@ func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 		}
 	}
 	if h.NextArg() {
-		return nil, h.Err("too many arguments; write it like: riskgate [<matcher>] [validate]")
+		return nil, h.Err("too many arguments; write it like: riskgate [<matcher>] [validate|risk|full]")
 	}
 	if err := g.checkOwn(); err != nil {
 		return nil, h.WrapErr(err)
@@ -43,13 +46,14 @@ func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 //
 //	riskgate_api [<matcher>] {
 //		families <name>...
+//		max_body <size>
 //	}
 func parseAPI(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	if h.Next(); h.NextArg() {
 		return nil, h.Err("riskgate_api takes only a matcher: keys belong to a site in the riskgate global option")
 	}
 	api := new(API)
-	return api, parseBlock(h.Dispenser, api.check, options{"families": listOption("families <name>...", &api.Families)})
+	return api, parseBlock(h.Dispenser, api.check, options{"families": listOption("families <name>...", &api.Families), "max_body": sizeOption("max_body 1MiB", &api.MaxBody)})
 }
 
 func (o *Options) caddyfileOptions() options {
@@ -62,6 +66,7 @@ func (o *Options) caddyfileOptions() options {
 		"block":            appendOption("block <preset>...", &o.Block),
 		"preset_rate":      numberOption("preset_rate 300", &o.PresetRate),
 		"high_rate":        valueOption("high_rate <requests a minute>|off", o.parseHighRate),
+		"guesses":          {usage: "guesses 10 15m", parse: func(_ *caddyfile.Dispenser, args []string) error { return parseLimit(args, &o.Guesses) }},
 		"transport":        switchOption("transport", &o.Transport),
 		"weight":           {usage: "weight Tor 30", repeatable: true, parse: o.parseWeight},
 		"record":           listOption("record all|none|<decision>...", &o.Record),

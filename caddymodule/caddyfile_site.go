@@ -21,8 +21,9 @@ func (a *App) parseSite(d *caddyfile.Dispenser, args []string) error {
 	known := s.caddyfileOptions()
 	known["secret_key"] = listOption("secret_key <key>... | none", &s.SecretKeys).noting("secret_key", &s.Lines)
 	known["public_key"] = textOption("public_key <key>", &s.PublicKey)
+	known["origins"] = appendOption("origins <origin>...", &s.Origins)
 	known["credits"] = option{usage: "credits 10000 [monthly]", parse: s.parseCredits}
-	known["rate_limit"] = option{usage: "rate_limit 60 1m", parse: s.parseRateLimit}
+	known["rate_limit"] = option{usage: "rate_limit 60 1m", parse: func(_ *caddyfile.Dispenser, args []string) error { return parseLimit(args, &s.RateLimit) }}
 	known["callback"] = textOption("callback <url>", &s.Callback).noting("callback", &s.Lines)
 	known["notify"] = listOption("notify identifications|api|accounts|<decision>...", &s.Notify)
 	return parseBlock(d, func() error { return errors.Join(s.checkOwn(), s.check()) }, known)
@@ -40,13 +41,13 @@ func (s *Site) parseCredits(_ *caddyfile.Dispenser, args []string) error {
 	return nil
 }
 
-func (s *Site) parseRateLimit(_ *caddyfile.Dispenser, args []string) error {
+func parseLimit(args []string, limit **RateLimit) error {
 	if len(args) != 2 {
 		return errUsage
 	}
 	calls, callsErr := strconv.Atoi(args[0])
 	window, windowErr := caddy.ParseDuration(args[1])
-	if s.RateLimit = (&RateLimit{Calls: calls, Window: caddy.Duration(window)}); callsErr != nil || windowErr != nil {
+	if *limit = (&RateLimit{Calls: calls, Window: caddy.Duration(window)}); callsErr != nil || windowErr != nil {
 		return errUsage
 	}
 	return nil

@@ -108,6 +108,15 @@ func TestAMistakeNamesItsLineAndTheFix(t *testing.T) {
 		global("site a.test {\nnotify blocks!\n}"):               "allow, challenge, block",
 		global("site a.test {\ncallback http://a.test/hook!\n}"): "allow_private_targets",
 
+		gate("user form email!"):                                "write riskgate risk",
+		gate("guesses 0 15m!"):                                  "from 1 to 100",
+		site("riskgate risk {\nuser email!\n}"):                 "user form <field>",
+		site("riskgate risk {\nuser from email!\n}"):            "form",
+		site("riskgate risk {\noutcome failed!\n}"):             "outcome failed status 401",
+		site("riskgate risk {\noutcome failed 401!\n}"):         "status <code>",
+		site("riskgate risk {\noutcome success status 200!\n}"): "successful",
+		global("site a.test {\norigins a.test!\n}"):             "like https://example.com",
+
 		global("secret short!"):                             "openssl rand",
 		global("secret {env.RISKGATE_TEST_UNSET}!"):         "set the variable",
 		global("data_dir {env.RISKGATE_TEST_UNSET}!"):       "set the variable",

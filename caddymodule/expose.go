@@ -17,9 +17,11 @@ import (
 )
 
 const (
-	headerPrefix    = "Riskgate-"
-	headerDecision  = "Riskgate-Decision"
-	headerRequestID = "Riskgate-Request-Id"
+	headerPrefix      = "Riskgate-"
+	headerDecision    = "Riskgate-Decision"
+	headerRequestID   = "Riskgate-Request-Id"
+	headerEventStatus = "Riskgate-Event-Status"
+	headerUser        = "Riskgate-User"
 	// headerToken is the one header of ours that a client is meant to send.
 	headerToken = "Riskgate-Token"
 
@@ -64,6 +66,7 @@ func (v *visit) outcome() policy.Outcome {
 		return v.verdict.Outcome
 	}
 	score := v.evidence.Score(v.weighing.policy.Weights)
+	v.evidence.AddAccount(&score, v.weighing.policy.Weights)
 	return policy.Outcome{Score: min(max(score.Total, 0), 100), Terms: score.Terms}
 }
 

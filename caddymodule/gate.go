@@ -14,13 +14,15 @@ import (
 // Gate allows, challenges or blocks requests. A request must pass every gate that
 // it reaches; its evidence is gathered once, and it leaves one snapshot.
 type Gate struct {
-	// What to judge. "validate", the default, asks whether a bot made the request.
+	// What to judge. "validate", the default, asks whether a bot made the request; "risk",
+	// whether an account's owner did; and "full" asks both.
 	Mode string `json:"mode,omitempty"`
 
 	// The site that requests belong to. Default: from the request's host.
 	Site string `json:"site,omitempty"`
 
 	Options
+	AccountEvent
 
 	app      *App
 	entrance *entrance
@@ -53,7 +55,14 @@ func (g *Gate) checkOwn() error {
 			return err
 		}
 	}
-	return checkChoice("mode", g.Mode, "validate")
+	if g.isSet() && !g.judgesAccounts() {
+		return errors.New("event, user, outcome and max_body are for accounts: write riskgate risk, or riskgate full")
+	}
+	return errors.Join(checkChoice("mode", g.Mode, "validate", "risk", "full"), g.checkEvent())
+}
+
+func (g *Gate) judgesAccounts() bool {
+	return g.Mode == "risk" || g.Mode == "full"
 }
 
 func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
@@ -69,10 +78,12 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	v.judge(g, r)
 	if err := v.tooEarly; err != nil {
 		// A rule needs a verified address. The client repeats the request after the handshake.
+		v.withdraw()
 		v.tooEarly, v.finished = nil, true
 		return err
 	}
 	if v.refused() {
+		v.withdraw()
 		v.finish()
 		if call != nil && !isNavigation(r) && !call.Admit(w, v.facts.Addr) {
 			return nil // The caller's mistake is its key, and the API has said so.
@@ -80,10 +91,14 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 		return v.refuse(w, r)
 	}
 	v.tellApp(r.Header)
-	if g == v.entrance.lastGate {
+	if g == v.entrance.lastGate && v.attempt == nil {
 		v.finish()
 	}
-	return next.ServeHTTP(w, r)
+	err := next.ServeHTTP(w, r)
+	if v.attempt != nil {
+		v.learnFromError(err)
+	}
+	return err
 }
 
 // siteOr looks the gate's site up each time, since sites come and go at run time.

@@ -26,7 +26,7 @@ func (v *visit) begin(g *Gate, r *http.Request) {
 	v.id = history.NewRequestID(v.time)
 	v.idText, v.host, v.userAgent = v.id.String(), r.Host, r.UserAgent()
 	v.facts = extract(r)
-	site := v.app.registry.ForHost(r.Host)
+	site := cmp.Or(v.site, v.app.registry.ForHost(r.Host))
 	v.jar = pass.Jar{Site: g.siteOr(site), Named: g.siteOr(site) != site, Secure: v.facts.Scheme == "https"}
 	v.evidence.Agent = useragent.Parse(v.userAgent)
 	v.addLogField(r)

@@ -5,31 +5,55 @@ import (
 	"fmt"
 	"net/http"
 
+	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
-// judge applies one gate's settings, and keeps the outcome if it is the strictest so far.
+// judge applies one gate.
 func (v *visit) judge(g *Gate, r *http.Request) {
 	v.prepare(g, r)
-	next := verdict{settings: g.settingsFor(v.jar.Site)}
+	s := g.settingsFor(v.jar.Site)
+	if g.judgesAccounts() && v.attempt == nil && v.fault == nil {
+		v.fault = contain(func() error { return v.beginAttempt(g, s, r) })
+		v.app.fault("accounts", v.fault)
+	}
+	v.weigh(g.Mode, s, r)
+}
+
+// weigh decides under some settings, and keeps the outcome if it is the strictest so far.
+func (v *visit) weigh(mode string, s *settings, r *http.Request) {
+	next := verdict{settings: s}
 	err := v.fault
 	if err == nil {
-		v.weighing = next.settings
+		v.weighing = s
 		err = contain(func() error {
-			v.evidence = next.settings.engine.Validate(&v.facts)
-			next.Outcome = next.settings.policy.Decide(policy.Input{Evidence: &v.evidence, Request: r, Path: v.path})
+			v.evidence = s.examine(mode, &v.facts)
+			next.Outcome = s.policy.Decide(policy.Input{Evidence: &v.evidence, Request: r, Path: v.path})
 			return nil
 		})
 		next.scoredBy, v.weighing, v.matching = v.matching, nil, nil
 		v.app.fault("policy", err)
 	}
 	if err != nil {
-		next.Outcome = policy.Outcome{Decision: next.settings.onError, Reason: "An internal fault left the decision to on_error"}
+		next.Outcome = policy.Outcome{Decision: s.onError, Reason: "An internal fault left the decision to on_error"}
 	}
+	// Only the app can ask for a second factor. The page comes first, where one can be shown.
+	next.forwarded = s.onChallenge == "forward" ||
+		next.StepUp && (v.facts.Token == evaluate.TokenValid || v.facts.Token == evaluate.TokenTimed && s.policy.TimedPass || !isNavigation(r))
 	v.gates = append(v.gates, next.settings)
 	if !v.judged() || next.outranks(v.verdict) {
 		v.verdict = next
 	}
+}
+
+func (s *settings) examine(mode string, facts *evaluate.Request) evaluate.Result {
+	switch mode {
+	case "risk":
+		return s.engine.Risk(facts)
+	case "full":
+		return s.engine.Full(facts)
+	}
+	return s.engine.Validate(facts)
 }
 
 // prepare gathers the facts, if no earlier gate has.

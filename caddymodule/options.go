@@ -44,6 +44,10 @@ type Options struct {
 	// off. Default: 6000.
 	HighRate *int `json:"high_rate,omitempty"`
 
+	// How many guesses at one account's password strangers have between them, and each
+	// known network or device has. From 1 to 100, in a minute to a day. Default: 10 in 15 minutes.
+	Guesses *RateLimit `json:"guesses,omitempty"`
+
 	// Whether the TLS handshake, HTTP version and compression are evidence. Behind a
 	// trusted proxy they never are. Default: yes.
 	Transport *bool `json:"transport,omitempty"`
@@ -107,8 +111,15 @@ func (o *Options) check() error {
 		checkOptional("block_status", o.BlockStatus, 400, 599),
 		checkOptional("pass_lifetime", time.Duration(o.PassLifetime), time.Minute, 365*24*time.Hour),
 		checkOptional("preset_rate", o.PresetRate, 1, maxRate), checkRange("high_rate", *cmp.Or(o.HighRate, new(0)), 0, maxRate),
-		o.checkPresets(), o.checkThresholds(), o.checkWeights(), o.checkRecord(), o.checkRules(),
+		o.checkGuesses(), o.checkPresets(), o.checkThresholds(), o.checkWeights(), o.checkRecord(), o.checkRules(),
 	)
+}
+
+func (o *Options) checkGuesses() error {
+	if o.Guesses == nil {
+		return nil
+	}
+	return errors.Join(checkRange("guesses", o.Guesses.Calls, 1, 100), checkRange("guesses window", time.Duration(o.Guesses.Window), time.Minute, 24*time.Hour))
 }
 
 func (o *Options) checkPresets() (err error) {

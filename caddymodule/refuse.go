@@ -9,6 +9,7 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/riskgate/caddy-riskgate/internal/challenge"
+	"github.com/riskgate/caddy-riskgate/internal/inspect"
 	"github.com/riskgate/caddy-riskgate/internal/page"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
 	"github.com/riskgate/caddy-riskgate/internal/useragent"
@@ -44,6 +45,12 @@ func (v *visit) refuse(w http.ResponseWriter, r *http.Request) error {
 		return nil
 	}
 	how, message := s.block, "This request was blocked."
+	if v.attempt != nil && v.attempt.unreadable != nil {
+		message = "This request was refused: " + v.attempt.unreadable.Error() + "."
+		if errors.Is(v.attempt.unreadable, inspect.ErrTooLarge) {
+			how.status = http.StatusRequestEntityTooLarge
+		}
+	}
 	if decision == policy.Challenge {
 		how, message = s.challenge, "This request needs a browser check. Open or reload the site in a browser, then try again."
 	} else if s.onBlock == "error" {

@@ -10,10 +10,7 @@ import (
 )
 
 // appHeaders are the app's messages to the gate, which the client must not see.
-var appHeaders = [...]string{
-	"Riskgate-Event-Status", "Riskgate-User",
-	http.TrailerPrefix + "Riskgate-Event-Status", http.TrailerPrefix + "Riskgate-User",
-}
+var appHeaders = [...]string{headerEventStatus, headerUser, http.TrailerPrefix + headerEventStatus, http.TrailerPrefix + headerUser}
 
 // response edits the headers on their way out. It never buffers, and the embedded
 // wrapper's Unwrap lets WebSockets and deadlines reach the connection.
@@ -53,8 +50,9 @@ func (w *response) commit(status int) {
 		return
 	}
 	w.status = status
-	w.removeAppHeaders()
 	v := w.visit
+	v.learnFromResponse(status, w.Header())
+	w.removeAppHeaders()
 	v.finish()
 	switch {
 	case v.refused():

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/riskgate/caddy-riskgate/history"
 )
 
@@ -44,16 +46,49 @@ func (t *Truncation) apply(addr netip.Addr) netip.Addr {
 // search answers a query. Where addresses are truncated, one finds its whole
 // network, and also what was stored of it before they were.
 func (a *App) search(ctx context.Context, query history.Query) ([]*history.Snapshot, error) {
-	found, err := a.searchStored(ctx, query)
-	addr, notAddress := netip.ParseAddr(query.Value)
-	if err != nil || query.By != history.ByIP || notAddress != nil || a.TruncateAddresses.apply(addr) == addr {
-		return found, err
+	values, err := a.storedAs(ctx, query)
+	if err != nil {
+		return nil, err
 	}
-	query.Value = a.TruncateAddresses.apply(addr).String()
-	truncated, err := a.searchStored(ctx, query)
-	found = append(found, truncated...)
+	if addr, err := netip.ParseAddr(query.Value); err == nil && query.By == history.ByIP {
+		values = slices.Compact(append(values, a.TruncateAddresses.apply(addr).String()))
+	}
+	return a.searchAny(ctx, query, values)
+}
+
+// storedAs returns the values that stand for a query's in snapshots. A user is also an account's hash.
+func (a *App) storedAs(ctx context.Context, query history.Query) ([]string, error) {
+	values := []string{query.Value}
+	services, err := a.running()
+	if err != nil || query.By != history.ByUserHID {
+		return values, err
+	}
+	ids, err := services.accounts.IDs(ctx, a.sitesOf(query), query.Value, a.process.now())
+	for _, id := range ids {
+		values = append(values, id.String())
+	}
+	slices.Sort(values)
+	return slices.Compact(values), err
+}
+
+func (a *App) sitesOf(query history.Query) []string {
+	if query.Site == "" {
+		return a.registry.Names()
+	}
+	return []string{query.Site}
+}
+
+func (a *App) searchAny(ctx context.Context, query history.Query, values []string) ([]*history.Snapshot, error) {
+	found := []*history.Snapshot{} // The APIs answer [], never null.
+	for _, query.Value = range values {
+		snapshots, err := a.searchStored(ctx, query)
+		if err != nil {
+			return nil, err
+		}
+		found = append(found, snapshots...)
+	}
 	slices.SortFunc(found, history.NewestFirst)
-	return found[:min(len(found), query.Limit)], err
+	return found[:min(len(found), query.Limit)], nil
 }
 
 // searchStored asks the first searchable sink, once it has every earlier snapshot.
@@ -72,8 +107,7 @@ func (a *App) searchStored(ctx context.Context, query history.Query) ([]*history
 		}
 		ctx, cancel := context.WithTimeout(ctx, searchTimeout)
 		defer cancel()
-		snapshots, err := searcher.Search(ctx, query)
-		return append([]*history.Snapshot{}, snapshots...), err // The APIs answer [], never null.
+		return searcher.Search(ctx, query)
 	}
 	return nil, errNoSearcher
 }
@@ -84,12 +118,19 @@ func (s *openSink) flush(ctx context.Context) error {
 	return s.recorder.Flush(ctx)
 }
 
+// flushSearchable waits until History has what was recorded so far.
+func (sinks openSinks) flushSearchable(ctx context.Context) error {
+	i := slices.IndexFunc(sinks, func(open *openSink) bool { _, ok := open.sink.(history.Searcher); return ok })
+	return sinks[max(i, 0)].flush(context.WithoutCancel(ctx))
+}
+
 func (a *App) erase(ctx context.Context, query history.Query) (erasure, error) {
 	result := erasure{Untouched: []string{}}
-	services, err := a.running()
+	values, err := a.storedAs(ctx, query)
 	if err != nil {
 		return result, err
 	}
+	services, _ := a.running() // storedAs has reported any failure.
 	for _, open := range services.sinks {
 		searcher, ok := open.sink.(history.Searcher)
 		if !ok {
@@ -99,8 +140,17 @@ func (a *App) erase(ctx context.Context, query history.Query) (erasure, error) {
 		if err := open.flush(ctx); err != nil {
 			return result, err
 		}
-		count, err := searcher.Erase(ctx, query)
-		if result.Erased = max(result.Erased, count); err != nil {
+		erased, each := 0, query
+		for _, each.Value = range values {
+			count, err := searcher.Erase(ctx, each)
+			if erased += count; err != nil {
+				return result, err
+			}
+		}
+		result.Erased = max(result.Erased, erased)
+	}
+	if query.By == history.ByUserHID && query.Decision == "" && query.From == uuid.Nil && query.Before == uuid.Nil {
+		if err := services.accounts.Forget(ctx, a.sitesOf(query), query.Value, a.process.now()); err != nil {
 			return result, err
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/page"
 	"github.com/riskgate/caddy-riskgate/policy"
@@ -17,6 +18,7 @@ import (
 type settings struct {
 	engine       evaluate.Engine
 	policy       policy.Policy
+	guesses      account.Limit
 	monitor      bool
 	record       []string
 	onChallenge  string
@@ -38,7 +40,7 @@ type refusal struct {
 func inherit(layers ...*Options) *settings {
 	builtIn := refusal{http.StatusForbidden, page.BuiltIn()}
 	s := &settings{
-		engine: evaluate.Engine{HighRate: evaluate.DefaultHighRate},
+		engine: evaluate.Engine{HighRate: evaluate.DefaultHighRate}, guesses: account.DefaultLimit,
 		policy: policy.Default(), record: []string{"all"}, onChallenge: "page", onBlock: "page", onError: policy.Allow,
 		difficulty: challenge.DefaultDifficulty, passLifetime: 7 * 24 * time.Hour, challenge: builtIn, block: builtIn,
 	}
@@ -67,6 +69,9 @@ func (s *settings) apply(o *Options) {
 	maps.Copy(s.policy.Weights, o.Weights)
 	for i, rule := range o.Rules {
 		s.policy.Rules = slices.Insert(s.policy.Rules, i, policy.Rule{Name: rule.Name, Decision: rule.Decision, Score: rule.Score, Match: rule.match})
+	}
+	if o.Guesses != nil {
+		s.guesses = account.Limit{Guesses: o.Guesses.Calls, Window: time.Duration(o.Guesses.Window)}
 	}
 	if len(o.Record) > 0 {
 		s.record = o.Record

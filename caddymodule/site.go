@@ -29,6 +29,10 @@ type Site struct {
 	// What pages call the site by. Default: derived from the domain.
 	PublicKey string `json:"public_key,omitempty"`
 
+	// Pages elsewhere that may use the public key, such as "https://app.example.org".
+	// Those on the site's own hosts always may.
+	Origins []string `json:"origins,omitempty"`
+
 	// How many credits the site's API calls can spend. Past that they are refused;
 	// inline protection goes on. Default: unmetered.
 	Credits *Credits `json:"credits,omitempty"`
@@ -61,7 +65,7 @@ type RateLimit struct {
 }
 
 func (s *Site) settings() site.Settings {
-	settings := site.Settings{Aliases: s.Aliases, PublicKey: s.PublicKey, Notify: s.Notify, Credits: (*site.Plan)(s.Credits)}
+	settings := site.Settings{Aliases: s.Aliases, PublicKey: s.PublicKey, Origins: s.Origins, Notify: s.Notify, Credits: (*site.Plan)(s.Credits)}
 	if s.RateLimit != nil {
 		settings.RateLimit = &site.RateLimit{Calls: s.RateLimit.Calls, Seconds: int(time.Duration(s.RateLimit.Window).Seconds())}
 	}
@@ -133,7 +137,7 @@ func (s siteStore) Destruct() error {
 
 func (a *App) openSiteStore(secrets []string) error {
 	store, err := share(a, siteStoreKey(a.DataDir), func() (siteStore, error) {
-		db, err := sitedb.Open(filepath.Join(a.DataDir, "sites"), func() *zap.Logger { return caddy.Log().Named("riskgate") })
+		db, err := sitedb.Open(filepath.Join(a.DataDir, "sites"), storeLogger)
 		return siteStore{db}, dataDirError(a.DataDir, err)
 	})
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/useragent"
@@ -28,7 +29,12 @@ func (v *visit) record() {
 		return
 	}
 	kind := string(v.verdict.Decision)
-	if v.source == history.SourceBrowser {
+	switch {
+	case v.isEvent():
+		kind = site.NotifyAccounts
+	case v.source == history.SourceAPI:
+		kind = site.NotifyAPI
+	case v.source == history.SourceBrowser:
 		kind = site.NotifyIdentifications
 	}
 	to := audience{app: v.app, subscriber: v.app.subscriber(v.jar.Site, kind)}
@@ -39,10 +45,12 @@ func (v *visit) record() {
 	}
 	snapshot := v.snapshot()
 	to.publish(snapshot, shieldlabs.PhaseInitial)
-	if proof := v.facts.Proof; proof.State == evaluate.Pending && !proof.Signed {
+	if proof := v.facts.Proof; proof.State == evaluate.Pending && !proof.Signed && v.attempt == nil {
 		v.followUp(snapshot, to)
 	}
 }
+
+func (v *visit) isEvent() bool { return v.attempt != nil && v.attempt.assessment != nil }
 
 // audience is where a snapshot goes.
 type audience struct {
@@ -74,6 +82,12 @@ func (v *visit) snapshot() *history.Snapshot {
 		Host: keep(site.Normalize(v.host), maxRecordedHost), Method: keep(v.facts.Method, 32), Path: v.recordedPath(),
 		Protocol: keep(v.facts.Protocol, 16), JA4: v.ja4(), UserAgent: keep(v.userAgent, useragent.MaxLength),
 		OS: agent.OS, Browser: agent.Name, DeviceType: agent.Device,
+	}
+	if s.CustomFields = v.custom; v.isEvent() {
+		s.Event, s.EventStatus = v.attempt.Event, string(v.attempt.status)
+		if id := v.attempt.assessment.Account; id != (account.ID{}) {
+			s.UserHID = id.String()
+		}
 	}
 	if agent.Category.IsBot() {
 		s.Bot = string(agent.Category)

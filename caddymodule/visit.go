@@ -8,6 +8,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 	"github.com/riskgate/caddy-riskgate/internal/pass"
 	"github.com/riskgate/caddy-riskgate/internal/visitor"
@@ -26,6 +27,8 @@ type visit struct {
 	cookies     pass.Cookies
 	credentials *shieldlabs.Path
 	response    response
+	site        string // if a key, not the host, says which
+	custom      map[string]string
 
 	// Set at the first gate. The zero id means that no gate has been reached.
 	id        uuid.UUID
@@ -47,6 +50,7 @@ type visit struct {
 	weighing *settings     // the one whose rules are being matched
 	matching []policy.Rule // those of them that have moved the score
 	verdict  verdict
+	attempt  *attempt
 	tooEarly error
 	finished bool
 }
@@ -54,13 +58,14 @@ type visit struct {
 // verdict is the outcome that counts, and the settings that it came from.
 type verdict struct {
 	policy.Outcome
-	settings *settings
-	scoredBy []policy.Rule // to score it again when the request is gone
+	settings  *settings
+	forwarded bool          // a challenge is left to the app
+	scoredBy  []policy.Rule // to score it again when the request is gone
 }
 
 // refuses reports whether the verdict keeps the request from the app.
 func (v verdict) refuses() bool {
-	return !v.settings.monitor && (v.Decision == policy.Block || v.Decision == policy.Challenge && v.settings.onChallenge != "forward")
+	return !v.settings.monitor && (v.Decision == policy.Block || v.Decision == policy.Challenge && !v.forwarded)
 }
 
 func visitOf(r *http.Request) *visit {
@@ -88,6 +93,7 @@ func (v *visit) finish() {
 		return
 	}
 	v.finished = true
+	v.settle(account.Outcome{Status: account.Unknown})
 	v.app.process.metrics.count(v.jar.Site, v.verdict)
 	v.record()
 	v.emitEvent()

@@ -119,6 +119,9 @@ func decode[T any](t *testing.T, text string) (value T) {
 func problem(response *testbed.Response) string {
 	var body struct{ Error struct{ Code string } }
 	_ = json.Unmarshal([]byte(response.Text), &body)
+	if strings.Contains(response.Text, "Invalid Server Key") {
+		body.Error.Code = "invalid key"
+	}
 	return strings.TrimSpace(fmt.Sprint(response.StatusCode, " ", body.Error.Code))
 }
 
@@ -133,11 +136,14 @@ func TestTheDescriptionIsOpenAPI(t *testing.T) {
 }
 
 // keyed returns a call to a route that carries a secret in its family's way.
-func keyed(family, method, template, secret string) request {
-	r := request{Method: method, Header: curl, Body: "https://site.test/hook"}
+func keyed(family, method, template, secret, callback string) request {
+	r := request{Method: method, Header: curl, Body: callback}
 	r.URL = strings.NewReplacer("{domain}", "site.test", "{secret}", secret, "{type}", "ip", "{value}", "192.0.2.1", "{ip}", "192.0.2.1").Replace(template)
 	if family == "formshield" && secret != "" {
 		r.Header = curl.With("Authorization", "Bearer "+secret)
+	}
+	if family == "botbye" {
+		r.Body = question("validate", "192.0.2.1", curl, "", object{"server_key": secret, "serverKey": secret})
 	}
 	return r
 }
@@ -147,11 +153,12 @@ func TestEveryRouteWithNoKeyAnotherSitesAndARevokedOne(t *testing.T) {
 	wants := map[string]struct{ none, theirs, revoked string }{
 		"shieldlabs": {"401", "401", "401"},
 		// A family that names no site serves the key's own.
+		"botbye":     {"200 invalid key", "200", "200 invalid key"},
 		"formshield": {"401 MISSING_KEY", "200", "401 INVALID_KEY"},
 	}
 	for name, directives := range map[string]string{"alone": "riskgate_api", "beside a gate": required + "riskgate_api"} {
 		t.Run(name, func(t *testing.T) {
-			cfg := apiConfig(siteWith("credits 1000"))
+			hooks, cfg := receive(t), apiConfig(siteWith("credits 1000")+"allow_private_targets")
 			cfg.Sites = ":$PORT2 {\n" + directives + "\n}"
 			s := serve(t, cfg)
 			revoked := s.addKey("site.test", "")
@@ -166,7 +173,7 @@ func TestEveryRouteWithNoKeyAnotherSitesAndARevokedOne(t *testing.T) {
 						continue
 					}
 					try := func(secret string) string {
-						r := keyed(family, method, template, secret)
+						r := keyed(family, method, template, secret, hooks.URL)
 						caller++ // Wrong keys from one address would be slowed.
 						r.Header = from(fmt.Sprint("198.51.100.", caller%256), r.Header)
 						return problem(s.call(r))

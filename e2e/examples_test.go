@@ -3,10 +3,12 @@
 package e2e
 
 import (
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -34,6 +36,13 @@ func TestTheDemo(t *testing.T) {
 	contains(t, "block page", c.Get(site+"/closed", chrome).Text, "help@example.com")
 	equal(t, "the API with no key set", c.Get(strings.Replace(history, key, "none", 1), curl).StatusCode, 401)
 
+	for password, want := range map[string]string{"demo": "Signed in SUCCESSFUL", "guess": "Wrong password FAILED"} {
+		attempt := loginAs("ann", password, chrome)
+		attempt.URL = site + "/login"
+		heading := regexp.MustCompile(`<h1>(.*)</h1>`).FindStringSubmatch(c.Send(attempt).Text)
+		equal(t, "the login form", heading[1]+" "+c.History("user_hid/ann")[0].EventStatus, want)
+	}
+
 	testbed.Chromium(t, site+"/members", testbed.Settings{})
 	testbed.Eventually(t, "the browser to pass", func() bool {
 		return strings.Contains(c.Get(c.AdminURL("/riskgate/history/ip/127.0.0.1"), nil).Text, `"Path":"/members","Protocol":"HTTP/1.1","UserAgent":"Mozilla/5.0 (X11`) &&
@@ -49,17 +58,40 @@ func TestTheDemo(t *testing.T) {
 	lacks(t, "log", c.Log(), `"level":"error"`, "not formatted")
 }
 
-func TestTheExampleApp(t *testing.T) {
-	address, program := "127.0.0.1:"+testbed.FreePort(), filepath.Join(t.TempDir(), "app")
-	must(t, exec.Command("go", "build", "-o", program, testbed.Root("examples", "app")).Run())
-	app := exec.CommandContext(t.Context(), program, "-listen", address)
+func runExample(t *testing.T, name, address string, flags ...string) {
+	program := filepath.Join(t.TempDir(), name)
+	must(t, exec.Command("go", "build", "-o", program, testbed.Root("examples", name)).Run())
+	app := exec.CommandContext(t.Context(), program, append(flags, "-listen", address)...)
 	must(t, app.Start())
 	t.Cleanup(func() { _ = app.Wait() })
 	testbed.Eventually(t, "the app", func() bool {
 		connection, err := net.Dial("tcp", address)
 		return err == nil && connection.Close() == nil
 	})
+}
 
+func TestTheLoginExample(t *testing.T) {
+	t.Setenv("RISKGATE_SECRET_KEY", key)
+	address := "127.0.0.1:" + testbed.FreePort()
+	c := start(t, example(t, "examples/login/Caddyfile", "127.0.0.1:9000", address))
+	runExample(t, "login", address, "-api", "http://127.0.0.1:"+c.Port2)
+	s := &server{Caddy: c, t: t}
+	for _, path := range []string{"/login", "/checked-login"} {
+		try := func(password string) *testbed.Response {
+			attempt := loginAs("user"+path, password+"&riskgate_token="+s.token("localhost", fetch), fetch)
+			attempt.URL = "http://localhost:" + c.Port + path
+			return c.Send(attempt)
+		}
+		contains(t, path, try("demo").Text, "Signed in")
+		for i := range 12 {
+			equal(t, fmt.Sprint(path, " guess ", i), try("guess").StatusCode, map[bool]int{true: 401, false: 403}[i < 10])
+		}
+	}
+}
+
+func TestTheExampleApp(t *testing.T) {
+	address := "127.0.0.1:" + testbed.FreePort()
+	runExample(t, "app", address)
 	c := start(t, example(t, "examples/app/Caddyfile", "127.0.0.1:9000", address))
 	site := "http://localhost:" + c.Port
 	contains(t, "home", c.Get(site, chrome).Text, "Riskgate-Decision: allow")

@@ -7,6 +7,7 @@ package evaluate
 import (
 	"net/http"
 	"net/netip"
+	"slices"
 
 	"github.com/riskgate/caddy-riskgate/internal/hello"
 	"github.com/riskgate/caddy-riskgate/internal/ipintel"
@@ -36,6 +37,14 @@ type Request struct {
 	// Tells are what a script recently saw in the client's browser.
 	Tells Tells
 	Proof Proof
+
+	// Witnessed is what was found when the client fetched its one-time token, over a
+	// connection that this request may not show.
+	Witnessed []Finding
+	// Earlier, if not nil, is the score that an earlier call gave the same request.
+	Earlier []Term
+	// Account is what the account's own history says of the event.
+	Account []Finding
 }
 
 // Proof is whether a bot is who it says it is. The zero Proof means that there is no way to know.
@@ -57,7 +66,7 @@ const (
 	Pending   ProofState = "pending" // the answer has not come yet
 )
 
-// Token is the state of the pass that a client presented.
+// Token is the state of the pass, or the one-time token, that a client presented.
 type Token string
 
 // The states of a pass.
@@ -65,6 +74,8 @@ const (
 	TokenNone     Token = "none"
 	TokenValid    Token = "valid"    // earned by solving a challenge
 	TokenTimed    Token = "timed"    // earned by waiting, without JavaScript
+	TokenFresh    Token = "fresh"    // a one-time token for which no challenge was solved
+	TokenReplayed Token = "replayed" // a one-time token that has been used
 	TokenExpired  Token = "expired"  // genuine, but too old
 	TokenInvalid  Token = "invalid"  // forged, damaged or for another site
 	TokenShared   Token = "shared"   // genuine, but seen on too many networks
@@ -98,7 +109,11 @@ type Result struct {
 	Token    Token
 	Proof    Proof
 	Rates    Rates
-	Findings []Finding // at most one for each signal
+	Findings []Finding // on whether it is a bot; at most one for each signal
+	// Account is the findings on whether it is the account's owner.
+	Account []Finding
+
+	earlier []Term
 }
 
 // Finding is a signal that a request raised.
@@ -106,8 +121,8 @@ type Finding struct {
 	Signal Signal
 	// Note says what in this request raised it. It may be empty.
 	Note string
-	// Severe doubles its weight.
-	Severe bool
+	// Factor multiplies its weight, unless it is zero.
+	Factor float64
 }
 
 func (r *Result) raise(signal Signal, note string) {
@@ -130,6 +145,28 @@ func (e *Engine) Validate(req *Request) Result {
 	if req.Token == TokenInvalid {
 		r.raise(InvalidToken, "")
 	}
+	for _, finding := range req.Witnessed {
+		if !slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Signal == finding.Signal }) {
+			r.Findings = append(r.Findings, finding)
+		}
+	}
+	return r
+}
+
+// Risk gathers the evidence on whether an account's owner made the request. It judges
+// the address, but not the client, which may well be a program.
+func (e *Engine) Risk(req *Request) Result {
+	r := Result{Agent: useragent.Parse(first(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Rates: req.Rates, Account: req.Account, earlier: req.Earlier}
+	if req.Earlier == nil {
+		r.checkNetwork()
+	}
+	return r
+}
+
+// Full is Validate and Risk together.
+func (e *Engine) Full(req *Request) Result {
+	r := e.Validate(req)
+	r.Account = req.Account
 	return r
 }
 

@@ -43,9 +43,11 @@ func (e *Engine) checkRates(r *Result) {
 	if excess <= e.HighRate {
 		return
 	}
-	severe := excess > severeRate*e.HighRate
-	if severe && hasPass {
-		r.Token = TokenOverused
+	finding := Finding{Signal: HighRate, Note: fmt.Sprint(count, " ", what)}
+	if excess > severeRate*e.HighRate {
+		if finding.Factor = 2; hasPass {
+			r.Token = TokenOverused
+		}
 	}
-	r.Findings = append(r.Findings, Finding{Signal: HighRate, Note: fmt.Sprint(count, " ", what), Severe: severe})
+	r.Findings = append(r.Findings, finding)
 }

@@ -1,5 +1,7 @@
 package evaluate
 
+import "math"
+
 // Correlated signals share a cap. With the default thresholds, the first keeps a
 // VPN in a datacenter from being challenged, and the second keeps any amount of
 // doubt from being blocked. A cap is never less than its heaviest signal, so an
@@ -34,26 +36,51 @@ func (s *Score) Add(term Term) {
 	s.Total += term.Value
 }
 
-// Score weighs the evidence.
+func (f Finding) weigh(weights Weights) Term {
+	info := signals[f.Signal]
+	weight, overridden := weights[f.Signal]
+	if !overridden {
+		weight = info.Weight
+	}
+	if f.Factor != 0 {
+		weight = int(math.Round(float64(weight) * f.Factor))
+	}
+	if f.Note != "" {
+		info.Description += ": " + f.Note
+	}
+	return Term{f.Signal, weight, info.Description}
+}
+
+// AddAccount adds the evidence about the account to a score, and returns what that
+// evidence is worth by itself. It comes last because no pass can clear it.
+func (r *Result) AddAccount(score *Score, weights Weights) (alone int) {
+	before, doubt, limit := score.Total, 0, doubtCap
+	for _, finding := range r.Account {
+		term := finding.weigh(weights)
+		if score.Add(term); finding.Factor >= 2 || signals[finding.Signal].group == conclusive {
+			alone += term.Value
+		} else {
+			doubt, limit = doubt+term.Value, max(limit, term.Value)
+		}
+	}
+	if room := max(limit-max(before, 0), 0); doubt > room {
+		score.Add(Term{Value: room - doubt, Description: "Doubts about the account share a cap with those about the client"})
+	}
+	return alone + min(doubt, limit)
+}
+
+// Score weighs the evidence on whether it is a bot.
 func (r *Result) Score(weights Weights) Score {
 	var score Score
+	for _, term := range r.earlier {
+		score.Add(term)
+	}
 	var sum, heaviest [network + 1]int
 	for _, finding := range r.Findings {
-		info := signals[finding.Signal]
-		weight, overridden := weights[finding.Signal]
-		if !overridden {
-			weight = info.Weight
-		}
-		if finding.Severe {
-			weight *= 2
-		}
-		description := info.Description
-		if finding.Note != "" {
-			description += ": " + finding.Note
-		}
-		score.Add(Term{finding.Signal, weight, description})
-		sum[info.group] += weight
-		heaviest[info.group] = max(heaviest[info.group], weight)
+		term, group := finding.weigh(weights), signals[finding.Signal].group
+		score.Add(term)
+		sum[group] += term.Value
+		heaviest[group] = max(heaviest[group], term.Value)
 	}
 
 	address := min(sum[network], max(networkCap, heaviest[network]))

@@ -22,11 +22,24 @@ const (
 	UnusualFingerprint    Signal = "UnusualFingerprint"
 	MissingToken          Signal = "MissingToken"
 	InvalidToken          Signal = "InvalidToken"
+	ReplayedToken         Signal = "ReplayedToken"
 	SharedToken           Signal = "SharedToken"
 	Tor                   Signal = "Tor"
 	VPN                   Signal = "VPN"
 	Proxy                 Signal = "Proxy"
 	Datacenter            Signal = "Datacenter"
+
+	BruteForce         Signal = "BruteForce"
+	CredentialStuffing Signal = "CredentialStuffing"
+	PasswordSpraying   Signal = "PasswordSpraying"
+	UnreadableAttempt  Signal = "UnreadableAttempt"
+	ImpossibleTravel   Signal = "ImpossibleTravel"
+	Unfamiliar         Signal = "Unfamiliar"
+	NewCountry         Signal = "NewCountry"
+	NewNetwork         Signal = "NewNetwork"
+	NewDevice          Signal = "NewDevice"
+	AccountSharing     Signal = "AccountSharing"
+	RiskyChange        Signal = "RiskyChange"
 )
 
 // Class is the question that a signal bears on.
@@ -56,8 +69,8 @@ const (
 	network                 // doubtful, and about the address alone
 )
 
-// MissingToken and SharedToken have no weight of their own: a policy gives them
-// whatever brings the score up to its challenge threshold.
+// MissingToken, ReplayedToken and SharedToken have no weight of their own: a policy
+// gives them whatever brings the score up to one of its thresholds.
 var signals = map[Signal]SignalInfo{
 	AutomationTool:        {ClassBot, 90, "The client is an HTTP library or a driven browser", conclusive},
 	DeclaredBot:           {ClassBot, 85, "The client says that it is a bot", conclusive},
@@ -69,13 +82,26 @@ var signals = map[Signal]SignalInfo{
 	UnknownClient:         {ClassBot, 60, "The client is not a known browser", doubtful},
 	SuspiciousFingerprint: {ClassBot, 60, "The request does not fit the browser that it claims to come from", doubtful},
 	UnusualFingerprint:    {ClassBot, 25, "One detail is unusual for the browser that the request claims to come from", doubtful},
-	MissingToken:          {ClassBot, 0, "A pass is required, and the client has none", doubtful},
-	InvalidToken:          {ClassBot, 15, "The pass is forged, damaged or for another site", doubtful},
+	MissingToken:          {ClassBot, 0, "A pass or a token is required, and the client has none", doubtful},
+	InvalidToken:          {ClassBot, 15, "The pass or token is forged, damaged or for another site", doubtful},
+	ReplayedToken:         {ClassBot, 0, "The one-time token has been used before", doubtful},
 	SharedToken:           {ClassBot, 0, "The pass has been used from too many networks", doubtful},
 	Tor:                   {ClassBot, 60, "The address is a Tor exit", network},
 	VPN:                   {ClassBot, 20, "The address belongs to a VPN", network},
 	Proxy:                 {ClassBot, 35, "The address is an open or residential proxy", network},
 	Datacenter:            {ClassBot, 25, "The address is in a datacenter", network},
+
+	BruteForce:         {ClassATO, 55, "The account's password or code is being guessed", doubtful},
+	CredentialStuffing: {ClassATO, 55, "Logins to many accounts are failing", doubtful},
+	PasswordSpraying:   {ClassATO, 30, "Logins are failing all over the site", doubtful},
+	UnreadableAttempt:  {ClassATO, 100, "It cannot be told whose account the attempt is for", conclusive},
+	ImpossibleTravel:   {ClassATO, 55, "The account's owner cannot have come this far", doubtful},
+	Unfamiliar:         {ClassATO, 40, "The address, network, country and browser are unlike the owner's", doubtful},
+	NewCountry:         {ClassATO, 15, "The account has not been used from this country", doubtful},
+	NewNetwork:         {ClassATO, 5, "The account has not been used from this network", doubtful},
+	NewDevice:          {ClassATO, 20, "The account has not been used on this device", doubtful},
+	RiskyChange:        {ClassATO, 60, "A sensitive event follows a risky login", doubtful},
+	AccountSharing:     {ClassAbuse, 30, "The account is in use on many devices, each with its own provider", doubtful},
 }
 
 // Signals returns every signal, sorted by name.

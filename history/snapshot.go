@@ -76,7 +76,9 @@ type Snapshot struct {
 	Network     string `json:",omitempty"` // the owner of the ASN
 
 	// Event is the account event, such as login, that the request stands for.
-	Event        string            `json:",omitempty"`
+	Event string `json:",omitempty"`
+	// EventStatus is ATTEMPTED, SUCCESSFUL, FAILED or UNKNOWN.
+	EventStatus  string            `json:",omitempty"`
 	CustomFields map[string]string `json:",omitempty"`
 }
 

@@ -26,10 +26,11 @@ func (p *Policy) Decide(in Input) Outcome {
 		return outcome
 	}
 	if p.BlockChallenged {
-		outcome.Decision = Block
+		outcome.Decision, outcome.StepUp = Block, false
 		outcome.Reason += ", and on_challenge is block"
 	} else if token := in.Evidence.Token; token != evaluate.TokenShared && token != evaluate.TokenOverused {
-		outcome.Waitable = p.settle(in, evaluate.TokenTimed, score, rule).Decision == Allow
+		waited := p.settle(in, evaluate.TokenTimed, score, rule)
+		outcome.Waitable = waited.Decision == Allow || waited.StepUp && p.TimedPass
 	}
 	return outcome
 }
@@ -57,11 +58,9 @@ func (p *Policy) settle(in Input, token evaluate.Token, score evaluate.Score, ru
 	if in.Evidence.Proof.State != evaluate.Proven { // A bot cannot earn a pass.
 		p.applyToken(token, &score)
 	}
-	if held := min(max(score.Total, 0), 100); held != score.Total {
-		score.Add(evaluate.Term{Value: held - score.Total, Description: "The score is held to 0-100"})
-	}
-
-	outcome := Outcome{Decision: Allow, Score: score.Total, Terms: score.Terms}
+	outcome := Outcome{Decision: Allow}
+	outcome.hold(score)
+	outcome.BotScore = outcome.Score
 	if rule != nil {
 		outcome.Decision, outcome.Rule, outcome.Reason = rule.Decision, rule.Name, "Rule "+rule.Name+" matched"
 	} else if preset := p.blockingPreset(in); preset != "" {
@@ -70,7 +69,33 @@ func (p *Policy) settle(in Input, token evaluate.Token, score evaluate.Score, ru
 		p.applyThresholds(&outcome)
 		p.applyAllowedPresets(in, &outcome)
 	}
+	if len(in.Evidence.Account) > 0 {
+		p.applyAccount(in, score, &outcome)
+	}
 	return outcome
+}
+
+func (o *Outcome) hold(score evaluate.Score) {
+	if held := min(max(score.Total, 0), 100); held != score.Total {
+		score.Add(evaluate.Term{Value: held - score.Total, Description: "The score is held to 0-100"})
+	}
+	o.Score, o.Terms = score.Total, score.Terms
+}
+
+// applyAccount can only make an outcome stricter. A preset or an exemption excuses
+// being a program, but not guessing passwords; only a rule does that.
+func (p *Policy) applyAccount(in Input, score evaluate.Score, o *Outcome) {
+	excused := o.Decision == Allow && o.Score >= p.Thresholds.Challenge
+	alone := in.Evidence.AddAccount(&score, p.Weights)
+	o.hold(score)
+	judged := Outcome{Decision: Allow, Score: o.Score}
+	if excused {
+		judged.Score = alone
+	}
+	p.applyThresholds(&judged)
+	if judged.Decision == Block && o.Decision == Challenge || judged.Decision != Allow && o.Decision == Allow && o.Rule == "" {
+		o.Decision, o.Reason, o.Rule, o.Retry, o.StepUp = judged.Decision, judged.Reason, "", "", judged.Decision == Challenge
+	}
 }
 
 func (p *Policy) applyThresholds(o *Outcome) {
@@ -85,7 +110,7 @@ func (p *Policy) applyThresholds(o *Outcome) {
 }
 
 // applyToken lets a pass clear suspicion in the challenge band, and the lack of
-// one cause it. Neither moves a score across the block threshold.
+// one cause it. Only the lack of a one-time token takes a score to the block threshold.
 func (p *Policy) applyToken(token evaluate.Token, score *evaluate.Score) {
 	inBand := score.Total >= p.Thresholds.Challenge && score.Total < p.Thresholds.Block
 	switch {
@@ -93,21 +118,27 @@ func (p *Policy) applyToken(token evaluate.Token, score *evaluate.Score) {
 		if inBand {
 			score.Add(evaluate.Term{Value: -score.Total, Description: "Cleared by a solved challenge"})
 		}
+	case p.OneTimeToken && token == evaluate.TokenReplayed:
+		p.demand(evaluate.ReplayedToken, p.Thresholds.Block, score)
+	case p.OneTimeToken && token != evaluate.TokenFresh && token != evaluate.TokenOverused:
+		p.demand(evaluate.MissingToken, p.Thresholds.Block, score)
+	case token == evaluate.TokenReplayed: // as when a browser sends a form again
+		p.demand(evaluate.ReplayedToken, p.Thresholds.Challenge, score)
 	case token == evaluate.TokenTimed && p.TimedPass:
 		if inBand && score.FromNetwork > 0 {
 			score.Add(evaluate.Term{Value: -score.FromNetwork, Description: "Signals about the address were cleared by waiting"})
 		}
 	case token == evaluate.TokenShared:
-		p.demandPass(evaluate.SharedToken, score)
+		p.demand(evaluate.SharedToken, p.Thresholds.Challenge, score)
 	case p.TokenRequired:
-		p.demandPass(evaluate.MissingToken, score)
+		p.demand(evaluate.MissingToken, p.Thresholds.Challenge, score)
 	}
 }
 
-func (p *Policy) demandPass(signal evaluate.Signal, score *evaluate.Score) {
+func (p *Policy) demand(signal evaluate.Signal, threshold int, score *evaluate.Score) {
 	weight, overridden := p.Weights[signal]
 	if !overridden {
-		weight = max(p.Thresholds.Challenge-score.Total, 0)
+		weight = max(threshold-score.Total, 0)
 	}
 	info, _ := signal.Info()
 	score.Add(evaluate.Term{Signal: signal, Value: weight, Description: info.Description})

@@ -50,6 +50,8 @@ type Policy struct {
 	PresetRate int
 	// TokenRequired challenges every client that has no pass.
 	TokenRequired bool
+	// OneTimeToken blocks every request that has no unused one-time token.
+	OneTimeToken bool
 	// TimedPass honours a pass that was earned by waiting.
 	TimedPass bool
 	// BlockChallenged blocks what would have been challenged.
@@ -67,10 +69,15 @@ type Outcome struct {
 	// Score is from 0 to 100, and Terms add up to it.
 	Score int
 	Terms []evaluate.Term
+	// BotScore is the score without the evidence about the account.
+	BotScore int
 	// Reason says in words what decided, and Rule names the rule if it was one.
 	Reason string
 	Rule   string
-	// Waitable is set on a challenge that a timed pass would clear.
+	// StepUp is set on a challenge that is about the account. Solving a puzzle does
+	// not answer it: that takes a second factor.
+	StepUp bool
+	// Waitable is set on a challenge that a timed pass would clear, or leave to a step-up.
 	Waitable bool
 	// Retry is set on a refusal that the client should try again after.
 	Retry Retry

@@ -35,6 +35,35 @@ func rule(decision policy.Decision, score int) policy.Rule {
 	return policy.Rule{Name: "r", Decision: decision, Score: score, Match: func(*http.Request) bool { return true }}
 }
 
+func TestEvidenceAboutTheAccount(t *testing.T) {
+	doubt := []evaluate.Finding{{Signal: evaluate.ImpossibleTravel}, {Signal: evaluate.Unfamiliar, Factor: 1.5}}
+	lockout := []evaluate.Finding{{Signal: evaluate.BruteForce, Factor: 2}}
+	mismatch := []evaluate.Finding{{Signal: evaluate.SuspiciousFingerprint}}
+	for name, test := range map[string]struct {
+		evidence evaluate.Result
+		required bool
+		path     string
+		want     string
+	}{
+		"doubt never blocks":            {evaluate.Result{Findings: mismatch, Account: doubt}, false, "/", "challenge 75 false"},
+		"a pass clears only the client": {evaluate.Result{Findings: mismatch, Account: doubt, Token: evaluate.TokenValid}, false, "/", "challenge 75 true"},
+		"a required pass comes first":   {evaluate.Result{Account: doubt}, true, "/", "challenge 75 false"},
+		"a lockout blocks with a pass":  {evaluate.Result{Account: lockout, Token: evaluate.TokenValid}, false, "/", "block 100 false"},
+		"and on an exempt path":         {evaluate.Result{Account: lockout}, false, "/.well-known/login", "block 100 false"},
+	} {
+		p := policy.Default()
+		p.TokenRequired, test.evidence.Agent = test.required, new(evaluate.Agent)
+		o := p.Decide(policy.Input{Evidence: &test.evidence, Request: httptest.NewRequest("GET", test.path, nil), Path: test.path})
+		sum := 0
+		for _, term := range o.Terms {
+			sum += term.Value
+		}
+		if got := fmt.Sprint(o.Decision, " ", o.Score, o.StepUp); got != test.want || sum != o.Score {
+			t.Errorf("%s: got %s with terms that add up to %d, want %s", name, got, sum, test.want)
+		}
+	}
+}
+
 func TestDecide(t *testing.T) {
 	const none, valid, timed, shared = evaluate.TokenNone, evaluate.TokenValid, evaluate.TokenTimed, evaluate.TokenShared
 	rules := func(rules ...policy.Rule) func(*policy.Policy) { return func(p *policy.Policy) { p.Rules = rules } }

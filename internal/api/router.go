@@ -33,6 +33,8 @@ type Router struct {
 	Sites    *site.Registry
 	State    state.Store
 	Now      func() time.Time
+	// MaxBody is the size of the largest JSON body. Zero means 1 MiB.
+	MaxBody int64
 	// Fault is told of failures that are ours.
 	Fault func(error)
 

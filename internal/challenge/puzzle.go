@@ -60,7 +60,8 @@ type Terms struct {
 }
 
 // claims are signed into the token, followed by the site's name. So issuing
-// stores nothing, and an answer is judged by the terms it was set under.
+// stores nothing, and an answer is judged by the terms it was set under. client.js
+// reads the seed, count and bits from there.
 type claims struct {
 	Seed         uuid.UUID
 	Expires      int64  // Unix seconds
@@ -108,22 +109,45 @@ func (i *Issuer) open(host, text string, secure bool) (c claims, jar pass.Jar, e
 // the work was done, so the pass is granted all the same.
 func (i *Issuer) redeem(ctx context.Context, call Call, a answer) (cookie *http.Cookie, refusal, fault error) {
 	c, jar, err := i.open(call.Host, a.Challenge, call.Secure)
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err, nil
-	case call.Now.Unix() > c.Expires:
-		return nil, errExpired, nil
-	case a.Browser == nil || a.Browser.UserAgent == "" || !solves(c, a.Nonces):
-		return nil, errWrong, nil
 	}
-	// Last, so that a wrong answer stores nothing and spoils nothing.
-	first, fault := i.state.Spend(ctx, state.Key(c.Seed), call.Now, time.Unix(c.Expires, 0))
-	if fault == nil && !first {
-		return nil, errReplayed, nil
+	if a.Browser == nil || a.Browser.UserAgent == "" {
+		a.Nonces = nil
+	}
+	if refusal, fault = i.spend(ctx, c, a.Nonces, call.Now); refusal != nil {
+		return nil, refusal, nil
 	}
 	// The pass takes the challenge's id. If a restart forgets that an answer was
 	// spent, replaying it yields the same pass and not a second one.
 	return i.passes.Grant(jar, c.Seed, time.Duration(c.PassLifetime)*time.Second, a.Browser.Tells(call.UserAgent), call.Now), nil, fault
+}
+
+// Spend accepts an answer once, and grants no pass. Its result is as for ServeAnswer.
+func (i *Issuer) Spend(ctx context.Context, host, challenge string, nonces []uint32, now time.Time) (result string, fault error) {
+	c, _, refusal := i.open(host, challenge, false)
+	if refusal == nil {
+		refusal, fault = i.spend(ctx, c, nonces, now)
+	}
+	if refusal != nil {
+		return refusal.Error(), nil
+	}
+	return Solved, fault
+}
+
+func (i *Issuer) spend(ctx context.Context, c claims, nonces []uint32, now time.Time) (refusal, fault error) {
+	switch {
+	case now.Unix() > c.Expires:
+		return errExpired, nil
+	case !solves(c, nonces):
+		return errWrong, nil
+	}
+	// Last, so that a wrong answer stores nothing and spoils nothing.
+	first, fault := i.state.Spend(ctx, state.Key(c.Seed), now, time.Unix(c.Expires, 0))
+	if fault == nil && !first {
+		return errReplayed, nil
+	}
+	return nil, fault
 }
 
 func solves(c claims, nonces []uint32) bool {

@@ -19,11 +19,15 @@ type Facts struct {
 	Owner         string // of the ASN
 	Website       string // of the ASN's owner
 	Cloud, Region string
+	Location      Location
 	Kinds         Kind
 	// Known is the kinds that some source could have reported, so that their
 	// absence means no rather than unknown.
 	Known Kind
 }
+
+// Location is a circle on the earth, in degrees and kilometres. It is unknown if Radius is zero.
+type Location struct{ Latitude, Longitude, Radius float32 }
 
 // Is reports whether the address has any of the kinds.
 func (f Facts) Is(kinds Kind) bool { return f.Kinds&kinds != 0 }
@@ -32,6 +36,7 @@ func (f Facts) Is(kinds Kind) bool { return f.Kinds&kinds != 0 }
 func (f *Facts) merge(other Facts) {
 	f.CountryCode, f.ASN = cmp.Or(f.CountryCode, other.CountryCode), cmp.Or(f.ASN, other.ASN)
 	f.Owner, f.Website = cmp.Or(f.Owner, other.Owner), cmp.Or(f.Website, other.Website)
+	f.Location = cmp.Or(f.Location, other.Location)
 	if f.Cloud == "" {
 		f.Cloud, f.Region = other.Cloud, other.Region
 	}

@@ -1,7 +1,9 @@
 package ipintel
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -74,6 +76,8 @@ type record struct {
 	} `maxminddb:"registered_country"`
 	traits
 	Traits traits `maxminddb:"traits"`
+	coordinates
+	Location coordinates `maxminddb:"location"`
 
 	// IPinfo
 	ASN      any    `maxminddb:"asn"`
@@ -93,6 +97,34 @@ type record struct {
 	IsRelay  any    `maxminddb:"is_relay"`
 	IsHost   any    `maxminddb:"is_hosting"`
 	IsCell   any    `maxminddb:"is_mobile"`
+}
+
+// coordinates are numbers or text, at the top of a record or nested in it.
+type coordinates struct {
+	Latitude  any `maxminddb:"latitude"`
+	Longitude any `maxminddb:"longitude"`
+	Lat       any `maxminddb:"lat"`
+	Lng       any `maxminddb:"lng"`
+	Radius    any `maxminddb:"accuracy_radius"`
+}
+
+// assumedRadius, in kilometres, is for databases that state none.
+const assumedRadius = 200
+
+func (c coordinates) location() Location {
+	number := func(values ...any) float32 {
+		for _, value := range values {
+			if n, err := strconv.ParseFloat(fmt.Sprint(value), 32); err == nil && math.Abs(n) <= 20_000 {
+				return float32(n)
+			}
+		}
+		return 0
+	}
+	l := Location{Latitude: number(c.Latitude, c.Lat), Longitude: number(c.Longitude, c.Lng)}
+	if l != (Location{}) {
+		l.Radius = cmp.Or(max(number(c.Radius), 0), assumedRadius)
+	}
+	return l
 }
 
 // traits are MaxMind's and DB-IP's fields, at the top of a record or nested in it.
@@ -124,6 +156,7 @@ func decodeRecord(result maxminddb.Result) Facts {
 	}
 	facts := r.facts()
 	facts.merge(r.Traits.facts())
+	facts.Location = cmp.Or(r.Location.location(), r.location())
 	facts.merge(Facts{ASN: parseASN(r.ASN), Owner: r.ASName, Website: r.ASDomain, Kinds: when(r.ASType == "isp", ISP) | when(isSet(r.Tor, r.IsTor), Tor) |
 		when(isSet(r.VPN, r.IsVPN), VPN) | when(isSet(r.Proxy, r.IsProxy), Proxy) | when(isSet(r.Relay, r.IsRelay), Relay) |
 		when(isSet(r.Hosting, r.IsHost) || r.ASType == "hosting", Datacenter) | when(isSet(r.IsCell), Mobile)})

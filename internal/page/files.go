@@ -30,8 +30,8 @@ type file struct {
 // and no second request.
 var served = map[string][]string{
 	"page.css":     {"page.css"},
-	"challenge.js": {"probe.js", "challenge.js"},
-	"client.js":    {"probe.js", "client.js"},
+	"challenge.js": {"probe.js", "solver.js", "challenge.js"},
+	"client.js":    {"probe.js", "solver.js", "client.js"},
 }
 
 // join wraps several scripts in one function, so that what they share is no global.

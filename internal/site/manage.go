@@ -9,11 +9,13 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/seal"
 )
 
 // Attach gives the registry its store, and the secrets that signing keys are sealed with.
 func (r *Registry) Attach(store Store, secrets []string) (err error) {
-	if r.sealer, err = newSealer(secrets); err != nil {
+	if r.sealer, err = seal.New(secrets, "signing keys"); err != nil {
 		return err
 	}
 	r.store = store
@@ -28,14 +30,14 @@ func (r *Registry) Settle() error {
 	for _, s := range sites {
 		secret, retiring := "", false
 		if key := s.SigningKey(); key != nil && !key.Configured {
-			secret, retiring, _ = r.sealer.open(s.Domain, key.Sealed) // Sending a webhook reports it.
+			secret, retiring, _ = r.sealer.Open(s.Domain, key.Sealed) // Sending a webhook reports it.
 		}
 		if !retiring && !s.CreatedAt.IsZero() {
 			continue
 		}
 		if err := r.change(s.Domain, func(_ *Site, record *Record) error {
 			if retiring {
-				record.Key(s.SigningKey().ID).Sealed = r.sealer.seal(s.Domain, secret)
+				record.Key(s.SigningKey().ID).Sealed = r.sealer.Seal(s.Domain, secret)
 			}
 			return nil
 		}); err != nil {
@@ -86,7 +88,7 @@ func (r *Registry) checkSettings(domain string, settings *Settings) error {
 		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	settings.Aliases = normalizeAll(settings.Aliases)
-	if err := r.current().checkFree(domain, append([]string{domain}, settings.Aliases...)); err != nil {
+	if err := r.current().checkFree(domain, domain, settings); err != nil {
 		return fmt.Errorf("%w: %w", ErrConflict, err)
 	}
 	return nil
@@ -127,7 +129,7 @@ func (r *Registry) Remove(name string) error {
 func (r *Registry) Update(name string, edit func(settings *Settings, disabled *bool) error) error {
 	return r.change(name, func(s *Site, record *Record) error {
 		settings := s.Settings
-		settings.Aliases, settings.Notify = slices.Clone(settings.Aliases), slices.Clone(settings.Notify)
+		settings.Aliases, settings.Notify, settings.Origins = slices.Clone(settings.Aliases), slices.Clone(settings.Notify), slices.Clone(settings.Origins)
 		settings.Credits, settings.RateLimit = clone(settings.Credits), clone(settings.RateLimit)
 		if err := edit(&settings, &record.Disabled); err != nil {
 			return fmt.Errorf("%w: %w", ErrInvalid, err)
@@ -199,7 +201,7 @@ func (r *Registry) AddKey(name string, request KeyRequest) (id, secret string, e
 			for i := range record.Keys {
 				record.Keys[i].Sealed = nil
 			}
-			key.Sealed = r.sealer.seal(s.Domain, secret)
+			key.Sealed = r.sealer.Seal(s.Domain, secret)
 		}
 		record.Keys = append(record.Keys, key)
 		return nil

@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -37,7 +38,9 @@ type Record struct {
 type Settings struct {
 	Aliases   []string `json:"aliases,omitempty"`
 	PublicKey string   `json:"public_key,omitempty"`
-	Callback  string   `json:"callback,omitempty"`
+	// Origins are pages that may use the public key, besides those on the site's own hosts.
+	Origins  []string `json:"origins,omitempty"`
+	Callback string   `json:"callback,omitempty"`
 	// Notify is what webhooks are sent for. Empty means all but inline decisions.
 	Notify    []string   `json:"notify,omitempty"`
 	Credits   *Plan      `json:"credits,omitempty"`
@@ -70,6 +73,11 @@ func (s *Settings) Check() (err error) {
 	for _, alias := range s.Aliases {
 		err = errors.Join(err, CheckName(alias))
 	}
+	for _, origin := range s.Origins {
+		if parsed, parseErr := url.Parse(origin); parseErr != nil || parsed.Host == "" || !strings.EqualFold(origin, parsed.Scheme+"://"+parsed.Host) {
+			err = errors.Join(err, fmt.Errorf("%.100q is not an origin: write it like https://example.com, with no path", origin))
+		}
+	}
 	kinds := []string{NotifyIdentifications, NotifyAPI, NotifyAccounts, "allow", "challenge", "block"}
 	for _, kind := range s.Notify {
 		if !slices.Contains(kinds, kind) {
@@ -77,8 +85,8 @@ func (s *Settings) Check() (err error) {
 		}
 	}
 	switch {
-	case len(s.Aliases) > maxNames || len(s.Notify) > maxNames:
-		return fmt.Errorf("a site has at most %d aliases: use a wildcard", maxNames)
+	case len(s.Aliases) > maxNames || len(s.Notify) > maxNames || len(s.Origins) > maxNames:
+		return fmt.Errorf("a site has at most %d aliases, and as many origins", maxNames)
 	case len(s.PublicKey) > 128:
 		return errors.New("a public key has at most 128 characters")
 	case s.Credits != nil && (s.Credits.Amount < 0 || s.Credits.Amount > MaxCredits):

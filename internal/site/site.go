@@ -16,6 +16,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/seal"
 )
 
 // Default is the site of a host that the config does not name. Clients choose the
@@ -54,7 +56,7 @@ type Registry struct {
 	config   *view             // the declared sites alone, to find clashes in
 
 	store  Store
-	sealer *sealer
+	sealer *seal.Sealer
 	now    func() time.Time
 
 	building sync.Mutex
@@ -67,16 +69,17 @@ type view struct {
 	err     error // why the store's sites are missing
 	sites   map[string]*Site
 	names   map[string]string // domain, by domain or alias
+	publics map[string]*Site  // by public key
 	owners  map[[sha256.Size]byte]*Site
 }
 
 func newView() *view {
-	return &view{sites: map[string]*Site{}, names: map[string]string{}, owners: map[[sha256.Size]byte]*Site{}}
+	return &view{sites: map[string]*Site{}, names: map[string]string{}, publics: map[string]*Site{}, owners: map[[sha256.Size]byte]*Site{}}
 }
 
 // add gives a site those of its names that are free.
 func (v *view) add(s *Site) {
-	v.sites[s.Domain] = s
+	v.sites[s.Domain], v.publics[s.PublicKey] = s, cmp.Or(v.publics[s.PublicKey], s)
 	for _, name := range append([]string{s.Domain}, s.Aliases...) {
 		v.names[name] = cmp.Or(v.names[name], s.Domain)
 	}
@@ -85,11 +88,15 @@ func (v *view) add(s *Site) {
 	}
 }
 
-func (v *view) checkFree(domain string, names []string) error {
-	for _, name := range names {
-		if owner, taken := v.names[name]; taken && owner != domain {
+// checkFree finds a name or a public key that a site other than self already has.
+func (v *view) checkFree(self, domain string, settings *Settings) error {
+	for _, name := range append([]string{domain}, settings.Aliases...) {
+		if owner, taken := v.names[name]; taken && owner != self {
 			return fmt.Errorf("%s already belongs to the site %s: name each host once", name, owner)
 		}
+	}
+	if owner := v.publics[settings.PublicKey]; settings.PublicKey != "" && owner != nil && owner.Domain != self {
+		return fmt.Errorf("the site %s has the same public key: give each site its own", owner.Domain)
 	}
 	return nil
 }
@@ -103,7 +110,7 @@ func NewRegistry(now func() time.Time) *Registry {
 func (r *Registry) Declare(domain string, settings Settings) error {
 	s := &Site{Record: Record{Domain: Normalize(domain), Settings: settings}, Declared: true}
 	s.Aliases = normalizeAll(s.Aliases)
-	if err := r.config.checkFree("", append([]string{s.Domain}, s.Aliases...)); err != nil {
+	if err := r.config.checkFree("", s.Domain, &s.Settings); err != nil {
 		return err
 	}
 	r.declared[s.Domain] = s
@@ -206,6 +213,25 @@ func (r *Registry) Named(name string) (string, *Site) {
 	v, name := r.current(), Normalize(name)
 	name = cmp.Or(lookup(v.names, name), name)
 	return name, v.sites[name]
+}
+
+// Names returns the name of every site that requests can belong to.
+func (r *Registry) Names() []string {
+	return slices.Concat([]string{Default}, slices.Collect(maps.Keys(r.current().sites)), slices.Collect(maps.Keys(r.implied)))
+}
+
+// ForPage returns the site that has a public key, if a page at that origin may use it.
+func (r *Registry) ForPage(publicKey, origin string) (*Site, error) {
+	v := r.current()
+	s := v.publics[publicKey]
+	if s == nil || s.Disabled {
+		return nil, errors.New("no enabled site has that public key")
+	}
+	_, host, _ := strings.Cut(origin, "://")
+	if lookup(v.names, Normalize(host)) != s.Domain && !slices.ContainsFunc(s.Origins, func(o string) bool { return strings.EqualFold(o, origin) }) {
+		return nil, errors.New("the page's origin is not among the site's origins")
+	}
+	return s, nil
 }
 
 func lookup(sites map[string]string, host string) string {

@@ -1,11 +1,12 @@
 // Package visitor keeps, in a signed cookie, the identifiers that client.js gives
-// a browser. They are labels to search by. A client can shed them or make new ones
-// at will, so nothing trusts them.
+// a browser. A client can shed them or make new ones at will, so none counts in its
+// favour until an account has learned it. It cannot choose its cookie id or device cookie.
 package visitor
 
 import (
 	"crypto/sha256"
 	"encoding/binary"
+	"errors"
 	"net/http"
 	"time"
 
@@ -43,25 +44,34 @@ type claims struct {
 }
 
 // Registrar is safe for concurrent use.
-type Registrar struct{ signer *token.Signer }
+type Registrar struct{ signer, devices *token.Signer }
 
 // NewRegistrar returns a Registrar that signs with the first secret and accepts all.
 func NewRegistrar(secrets []string) (*Registrar, error) {
 	signer, err := token.NewSigner(secrets, kind)
-	return &Registrar{signer}, err
+	devices, devicesErr := token.NewSigner(secrets, deviceKind)
+	return &Registrar{signer, devices}, errors.Join(err, devicesErr)
 }
 
 // Recognize returns the identity in a request's cookies.
 func (r *Registrar) Recognize(jar pass.Jar, cookies pass.Cookies, now time.Time) Identity {
 	for value := range jar.Values(cookies, kind) {
-		var c claims
-		if opened, ok := r.signer.Open(jar.Site, value); ok {
-			if size, err := binary.Decode(opened.Payload, binary.BigEndian, &c); err == nil {
-				return c.identity(string(opened.Payload[size:]), now)
-			}
+		if identity := r.Open(jar.Site, value, now); identity.CookieID != uuid.Nil {
+			return identity
 		}
 	}
 	return Identity{}
+}
+
+// Open returns the identity in a cookie's value.
+func (r *Registrar) Open(site, value string, now time.Time) Identity {
+	var c claims
+	opened, _ := r.signer.Open(site, value) // A forgery has no payload.
+	size, err := binary.Decode(opened.Payload, binary.BigEndian, &c)
+	if err != nil {
+		return Identity{}
+	}
+	return c.identity(string(opened.Payload[size:]), now)
 }
 
 // Register updates an identity, or starts one, from a probe.

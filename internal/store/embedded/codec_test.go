@@ -22,7 +22,7 @@ func everyField() *history.Snapshot {
 		LastRequestTime: time.Date(2030, 1, 1, 0, 0, 0, 500_000, time.UTC),
 		Browser:         "br", DeviceType: "dt", ConnectionType: "ct", Decision: "de", Monitor: true, Reason: "re", Rule: "ru",
 		Signals: []string{"s"}, Source: "so", Site: "si", Host: "ho", Method: "me", Path: "pa", Protocol: "pr", UserAgent: "ua",
-		JA4: "ja", Bot: "bo", Token: "to", CountryCode: "cc", ASN: 64496, Network: "ne", Event: "ev", CustomFields: map[string]string{"k": "v"},
+		JA4: "ja", Bot: "bo", Token: "to", CountryCode: "cc", ASN: 64496, Network: "ne", Event: "ev", EventStatus: "es", CustomFields: map[string]string{"k": "v"},
 	}
 }
 
@@ -45,7 +45,7 @@ func TestFormatOneIsStable(t *testing.T) {
 		row = "0a10010000000000000000000000000000001210020000000000000000000000000000001a1003000000000000000000000000000000" +
 			"2210040000000000000000000000000000002a04c000020130e80748e0ef0738960140025203b4016452021d655a01736203016b76" +
 			"82020264658a0202726592020272759a0202746fa20202736faa02027369b20202686fba02027072c202026d65ca02027061" +
-			"d202026272da02026f73e202026474ea0202626ff202027561fa0202637482030263638a0302636f9203026e659a03026576a2030175aa03026a61"
+			"d202026272da02026f73e202026474ea0202626ff202027561fa0202637482030263638a0302636f9203026e659a03026576a2030175aa03026a61b203026573"
 		index = "0000000702f4a1adc05f3097a62ad2"
 	)
 	s := everyField()

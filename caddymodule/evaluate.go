@@ -1,0 +1,124 @@
+package caddymodule
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/account"
+	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/api/botbye"
+	"github.com/riskgate/caddy-riskgate/internal/challenge"
+	"github.com/riskgate/caddy-riskgate/internal/onetime"
+	"github.com/riskgate/caddy-riskgate/internal/pass"
+	"github.com/riskgate/caddy-riskgate/policy"
+)
+
+// What a snapshot keeps of a call's custom fields.
+const maxCustomFields, maxCustomName, maxCustomValue = 32, 64, 512
+
+// evaluate judges the request that an API call describes, as if it had come through
+// a trusted proxy to a gate with the site's options.
+func (a *App) evaluate(c *api.Call, q *botbye.Question) (botbye.Verdict, error) {
+	services, err := a.running()
+	if err != nil {
+		return botbye.Verdict{}, err
+	}
+	v, r := a.visitFor(c, q)
+	s := *a.plainGate.settingsFor(c.Site.Domain)
+	s.policy.OneTimeToken = q.Mode != "risk"
+	s.policy.TokenRequired = s.policy.TokenRequired && q.Mode != "risk"
+	if v.prepare(a.plainGate, r); v.fault == nil {
+		v.fault = contain(func() error { return v.gatherCall(services, &s, q, r) })
+		a.fault("evaluate", v.fault)
+	}
+	v.weigh(q.Mode, &s, r)
+	if q.Status == account.Attempted && v.verdict.Decision == policy.Block && !s.monitor {
+		v.withdraw()
+	}
+	v.settle(account.Outcome{Status: q.Status})
+	v.finish()
+	a.fault("api", services.sinks.flushSearchable(c.R.Context()))
+
+	verdict := botbye.Verdict{Outcome: v.verdict.Outcome, Request: v.id, Thresholds: s.policy.Thresholds}
+	if s.monitor {
+		verdict.Decision = policy.Allow
+	}
+	if q.Mode != "risk" {
+		verdict.Receipt = services.tokens.Sign(v.jar.Site, onetime.Receipt{Request: v.id, Score: verdict.BotScore, Terms: verdict.Terms, Identity: v.identity}, v.time)
+	}
+	if verdict.Decision == policy.Challenge {
+		verdict.Puzzle = services.challenges.Issue(puzzleScope(v.jar.Site), challenge.Terms{Difficulty: s.difficulty}, v.time).Token
+		a.process.metrics.challenges.WithLabelValues("issued").Inc()
+	}
+	return verdict, nil
+}
+
+// puzzleScope binds a call's challenge to its site, where a page's is bound to its host.
+func puzzleScope(site string) string { return "site " + site }
+
+// visitFor gives the described request all that Caddy's matchers expect of a real one.
+func (a *App) visitFor(c *api.Call, q *botbye.Question) (*visit, *http.Request) {
+	r := q.Request
+	r.Host, r.RemoteAddr = cmp.Or(r.Host, c.Site.Domain), netip.AddrPortFrom(q.Addr, 0).String()
+	v := &visit{
+		app: a, site: c.Site.Domain, source: history.SourceAPI, custom: keepCustom(q.Custom),
+		path: r.URL.EscapedPath(), query: r.URL.RawQuery, cookies: pass.TakeCookies(r.Header),
+	}
+	replacer := caddy.NewReplacer()
+	replacer.Map(v.placeholder)
+	r = caddyhttp.PrepareRequest(r.WithContext(c.R.Context()), replacer, c.W, new(caddyhttp.Server))
+	caddyhttp.SetVar(r.Context(), caddyhttp.ClientIPVarKey, q.Addr.String())
+	caddyhttp.SetVar(r.Context(), caddyhttp.TrustedProxyVarKey, true)
+	caddyhttp.SetVar(r.Context(), visitVar, v)
+	return v, r
+}
+
+func (v *visit) gatherCall(services *services, s *settings, q *botbye.Question, r *http.Request) error {
+	use := onetime.API
+	if q.Mode == "risk" {
+		use = onetime.Peek // A validate call may have spent it.
+	}
+	content, err := services.tokens.Redeem(r.Context(), v.jar.Site, v.userAgent, q.Token, use, v.time)
+	if v.adoptToken(content); err != nil {
+		return err
+	}
+	if q.Mode != "risk" || content.Token == evaluate.TokenValid {
+		v.facts.Token = content.Token
+	}
+	if q.Mode == "validate" {
+		return nil
+	}
+	if receipt, ok := services.tokens.Open(v.jar.Site, q.Receipt, v.time); ok && q.Mode == "risk" {
+		v.facts.Earlier = receipt.Terms
+		v.adoptToken(onetime.Content{Identity: receipt.Identity})
+	}
+	v.attempt = v.newAttempt(s, keep(q.Event, maxCustomName))
+	if v.attempt.status = q.Status; q.User != "" {
+		v.attempt.Names = []string{q.User}
+	}
+	return v.assess(r.Context())
+}
+
+// keepCustom cuts what is over the limits, since an error would let the visitor in.
+func keepCustom(fields map[string]string) (kept map[string]string) {
+	if len(fields) > 0 {
+		kept = map[string]string{}
+	}
+	for _, name := range slices.Sorted(maps.Keys(fields))[:min(len(fields), maxCustomFields)] {
+		value := keep(fields[name], maxCustomValue)
+		if lower := strings.ToLower(name); strings.Contains(lower, "password") || strings.Contains(lower, "secret") {
+			value = "REDACTED"
+		}
+		kept[keep(name, maxCustomName)] = value
+	}
+	return kept
+}

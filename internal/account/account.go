@@ -1,0 +1,216 @@
+// Package account remembers how accounts and networks have behaved, and finds the
+// evidence that someone other than its owner is using an account.
+//
+// An attempt is first assessed, and then settled with its outcome or withdrawn. No
+// name, address or password is stored: only keyed hashes.
+package account
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/state"
+)
+
+// Status is how far an event has got.
+type Status string
+
+// The statuses, as the evaluate API spells them.
+const (
+	Attempted  Status = "ATTEMPTED"
+	Successful Status = "SUCCESSFUL"
+	Failed     Status = "FAILED"
+	Unknown    Status = "UNKNOWN"
+)
+
+// ParseStatus reads a status in any case.
+func ParseStatus(text string) (Status, bool) {
+	status := Status(strings.ToUpper(strings.TrimSpace(text)))
+	return status, slices.Contains([]Status{Attempted, Successful, Failed, Unknown}, status)
+}
+
+// Attempt is one event on an account.
+type Attempt struct {
+	Site, Event string
+	// Names are all that the app might take for the account's name. Mostly there is one.
+	Names   []string
+	Addr    netip.Addr
+	Network evaluate.Network
+	// Browser is its name and system, without versions.
+	Browser string
+	// Device is an id that the client cannot choose, or nil if it has none.
+	Device uuid.UUID
+	Limit  Limit
+}
+
+// Assessment is the evidence about an attempt, and what is needed to settle it.
+type Assessment struct {
+	Findings []evaluate.Finding
+	// Account is zero if the attempt names none.
+	Account ID
+
+	session
+	Attempt
+	kind     eventKind
+	client   client
+	targets  []target
+	reserved []state.Key // the budgets that hold a place for it
+	crowdTag tag
+	risky    bool
+}
+
+// target is an account that the attempt may be for.
+type target struct {
+	typed, account ID
+	standing       standing
+	budgets        []state.Key
+}
+
+// standing is how well an account knows a client.
+type standing int
+
+const (
+	stranger standing = iota
+	knownNetwork
+	knownDevice
+)
+
+// Assess finds the evidence. An attempt whose status is Attempted counts as a guess
+// from then on, so that guesses sent together cannot all get in before the first fails.
+func (t *Tracker) Assess(ctx context.Context, attempt Attempt, status Status, now time.Time) (*Assessment, error) {
+	s, err := t.begin(ctx, attempt.Site, now)
+	if err != nil {
+		return nil, err
+	}
+	a := &Assessment{session: s, Attempt: attempt, kind: kindOf(attempt.Event), client: s.describe(attempt), crowdTag: s.tag("nameless", uuid.NewString())}
+	for _, name := range attempt.Names {
+		a.assessAccount(name, status)
+	}
+	trust := stranger
+	if len(a.targets) > 0 {
+		a.Account, a.crowdTag = a.targets[0].account, s.tag("account", string(a.targets[0].typed[:]))
+		trust = slices.MinFunc(a.targets, func(x, y target) int { return int(x.standing - y.standing) }).standing
+	}
+	if a.kind == login {
+		a.assessCrowd(status, trust)
+	}
+	if errors.Is(a.err, state.ErrFull) { // Visitors can bring this about, so it is a verdict.
+		if a.err = nil; trust == stranger {
+			a.raise(evaluate.BruteForce, 2, "too many accounts are locked to count guesses at another")
+		}
+	}
+	return a, a.err
+}
+
+func (a *Assessment) assessAccount(name string, status Status) {
+	t := target{typed: a.id(name)}
+	if slices.ContainsFunc(a.targets, func(other target) bool { return other.typed == t.typed }) {
+		return
+	}
+	var p profile
+	t.account, p = a.resolve(t.typed)
+	if p.knows(device, a.client) {
+		t.standing = knownDevice
+	} else if p.knows(network, a.client) && !a.Network.Is(chosenExits) {
+		t.standing = knownNetwork
+	}
+	if a.kind == login || a.kind == stepUp {
+		t.budgets = a.budgetsOf(t, name)
+		for _, key := range t.budgets {
+			a.assessBudget(key, status)
+		}
+	}
+	a.assessProfile(&p, t.standing)
+	a.targets = append(a.targets, t)
+}
+
+func (a *Assessment) assessProfile(p *profile, trust standing) {
+	a.assessFamiliarity(p)
+	a.assessTravel(p, trust)
+	a.assessSharing(p)
+	a.assessChange(p, trust)
+}
+
+// raise keeps the strongest finding of each signal.
+func (a *Assessment) raise(signal evaluate.Signal, factor float64, note string) {
+	finding := evaluate.Finding{Signal: signal, Factor: factor, Note: note}
+	if i := slices.IndexFunc(a.Findings, func(f evaluate.Finding) bool { return f.Signal == signal }); i < 0 {
+		a.Findings = append(a.Findings, finding)
+	} else if factor > a.Findings[i].Factor {
+		a.Findings[i] = finding
+	}
+}
+
+// Withdraw is for an attempt that never reached the app.
+func (a *Assessment) Withdraw(ctx context.Context, now time.Time) error {
+	a.ctx, a.now = ctx, now
+	for _, key := range a.reserved {
+		a.changeBudget(key, func(b *budget) { b.takeOpen(a.client[address]) })
+	}
+	a.settleCrowd(Unknown)
+	return a.fault()
+}
+
+// Outcome is what became of an attempt.
+type Outcome struct {
+	Status Status
+	// Challenged and Blocked are the gate's decision, whether or not it was enforced.
+	Challenged, Blocked bool
+	// User is the app's own name for the account, if it gave one. Stated is set if
+	// it gave the status too, so that neither was inferred.
+	User   string
+	Stated bool
+}
+
+// Settle learns from an outcome.
+func (a *Assessment) Settle(ctx context.Context, outcome Outcome, now time.Time) error {
+	a.ctx, a.now = ctx, now
+	if outcome.Status == Attempted {
+		return nil
+	}
+	if outcome.User != "" {
+		a.adopt(&outcome)
+	}
+	// One of several names may be the sender's own, so its success clears no other.
+	if len(a.targets) > 1 && outcome.Status == Successful {
+		outcome.Status = Unknown
+	}
+	for _, t := range a.targets {
+		for _, key := range t.budgets {
+			a.settleBudget(key, t.standing, outcome.Status)
+		}
+	}
+	a.settleCrowd(outcome.Status)
+	if len(a.targets) == 1 {
+		a.learn(a.targets[0].account, outcome)
+	}
+	return a.fault()
+}
+
+// adopt takes the app's word on whose attempt it was.
+func (a *Assessment) adopt(outcome *Outcome) {
+	named, p := a.resolve(a.id(outcome.User))
+	i := slices.IndexFunc(a.targets, func(t target) bool { return t.account == named })
+	if a.Account = named; i < 0 {
+		// The attempt was not judged against this profile, so being let in vouches for nothing.
+		a.assessProfile(&p, stranger)
+		outcome.Challenged = outcome.Challenged || a.risky
+	}
+	switch {
+	case len(a.targets) == 0:
+		a.targets = []target{{typed: named, account: named}}
+	case i >= 0 && outcome.Status == Successful:
+		a.targets = a.targets[i : i+1]
+	case len(a.targets) == 1 && outcome.Status == Successful && a.kind == login && a.link(a.targets[0].typed, named, outcome.Stated):
+		a.targets[0].account = named
+	case outcome.Status == Successful:
+		a.targets = append(a.targets, target{}) // Someone else's success, so none of theirs.
+	}
+}

@@ -1,0 +1,205 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"strings"
+	"sync/atomic"
+	"time"
+	"unicode"
+
+	"github.com/fxamacker/cbor/v2"
+	"golang.org/x/text/cases"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/riskgate/caddy-riskgate/internal/seal"
+	"github.com/riskgate/caddy-riskgate/internal/state"
+)
+
+const day = 24 * time.Hour
+
+// Tracker is safe for concurrent use.
+type Tracker struct {
+	ledger   state.Ledger
+	sealer   *seal.Sealer
+	orphaned func()
+	key      atomic.Pointer[string]
+}
+
+// NewTracker returns a tracker whose hashing key is kept in the ledger, sealed with
+// the secrets. It calls orphaned if none of them opens the key that is there.
+func NewTracker(ledger state.Ledger, secrets []string, orphaned func()) (*Tracker, error) {
+	sealer, err := seal.New(secrets, "account key")
+	return &Tracker{ledger: ledger, sealer: sealer, orphaned: orphaned}, err
+}
+
+// keyring is stored under the zero key. A key that no secret opens is kept, so that
+// listing the lost secret again brings its accounts back.
+type keyring struct {
+	Sealed [][]byte `cbor:"1,keyasint"`
+}
+
+const maxKeys = 16
+
+// LoadKey reads or makes the hashing key, and seals it with the current secret.
+func (t *Tracker) LoadKey(ctx context.Context, now time.Time) error {
+	s := session{ctx: ctx, ledger: t.ledger, now: now}
+	var key string
+	var orphaned bool
+	change(&s, state.Key{}, func(ring *keyring) (expires, pinned time.Time) {
+		forever := now.AddDate(100, 0, 0)
+		for i, sealed := range ring.Sealed {
+			if opened, _, ok := t.sealer.Open("", sealed); ok {
+				key, ring.Sealed[i] = opened, t.sealer.Seal("", opened)
+				return forever, forever
+			}
+		}
+		key, orphaned = rand.Text()+rand.Text(), len(ring.Sealed) > 0
+		ring.Sealed = append(ring.Sealed[:min(len(ring.Sealed), maxKeys-1)], t.sealer.Seal("", key))
+		return forever, forever
+	})
+	if s.err == nil && t.key.CompareAndSwap(nil, &key) && orphaned {
+		t.orphaned()
+	}
+	return s.err
+}
+
+// session is the work on one site at one time. It keeps its first error.
+type session struct {
+	ctx    context.Context
+	ledger state.Ledger
+	key    []byte
+	site   string
+	now    time.Time
+	err    error
+}
+
+func (t *Tracker) begin(ctx context.Context, site string, now time.Time) (session, error) {
+	if t.key.Load() == nil {
+		if err := t.LoadKey(ctx, now); err != nil {
+			return session{}, err
+		}
+	}
+	return session{ctx: ctx, ledger: t.ledger, key: []byte(*t.key.Load()), site: site, now: now}, nil
+}
+
+func (s *session) fault() error {
+	if errors.Is(s.err, state.ErrFull) {
+		return nil
+	}
+	return s.err
+}
+
+func (s *session) hash(parts ...string) [16]byte {
+	var message []byte
+	for _, part := range parts {
+		message = append(binary.AppendUvarint(message, uint64(len(part))), part...)
+	}
+	mac := hmac.New(sha256.New, s.key)
+	_, _ = mac.Write(message) // A hash never fails.
+	return [16]byte(mac.Sum(nil))
+}
+
+// ID stands for an account's name, on any site.
+type ID [16]byte
+
+func (id ID) String() string { return hex.EncodeToString(id[:]) }
+
+func (s *session) id(name string) ID {
+	return s.hash("name", strings.ToLower(norm.NFC.String(strings.TrimSpace(name))))
+}
+
+// loosely drops all that any app might ignore in a name: case, width, accents,
+// spaces and whatever is invisible. Two real accounts can differ in just those, so
+// this form shares a budget for strangers, but never a profile.
+func loosely(name string) string {
+	name, _, _ = strings.Cut(strings.TrimLeft(name, "\x00"), "\x00")
+	return strings.Map(func(r rune) rune {
+		if unicode.IsSpace(r) || unicode.IsMark(r) || !unicode.IsGraphic(r) {
+			return -1
+		}
+		return unicode.ToLower(unicode.ToUpper(r))
+	}, cases.Fold().String(norm.NFKD.String(name)))
+}
+
+// tag is a short hash of one of a client's traits. Zero means that it has none.
+type tag uint32
+
+func (s *session) tag(kind, value string) tag {
+	sum := s.hash("tag", kind, value)
+	return max(tag(binary.BigEndian.Uint32(sum[:])), 1)
+}
+
+func (s *session) recordKey(kind string, id []byte, tags ...tag) state.Key {
+	name, _ := binary.Append(id[:len(id):len(id)], binary.BigEndian, tags) // They have a fixed size.
+	return s.hash("record", s.site, kind, string(name))
+}
+
+// change edits a record, which is CBOR with numbered fields. A number is never given
+// a new meaning. If edit returns no expiry, nothing is stored.
+func change[T any](s *session, key state.Key, edit func(*T) (expires, pinned time.Time)) {
+	err := s.ledger.Update(s.ctx, key, s.now, func(stored []byte) (_ *state.Record, err error) {
+		var value T
+		if stored != nil {
+			if err := cbor.Unmarshal(stored, &value); err != nil {
+				return nil, err
+			}
+		}
+		var record state.Record
+		if record.Expires, record.Pinned = edit(&value); record.Expires.IsZero() {
+			return nil, nil
+		}
+		record.Value, err = cbor.Marshal(&value)
+		return &record, err
+	})
+	s.err = cmp.Or(s.err, err)
+}
+
+func read[T any](s *session, key state.Key) (value T) {
+	change(s, key, func(stored *T) (expires, pinned time.Time) {
+		value = *stored
+		return expires, pinned
+	})
+	return value
+}
+
+// IDs returns what snapshots call the account of that name on any of the sites.
+func (t *Tracker) IDs(ctx context.Context, sites []string, name string, now time.Time) ([]ID, error) {
+	s, err := t.begin(ctx, "", now)
+	if err != nil {
+		return nil, err
+	}
+	ids := []ID{s.id(name)}
+	for _, s.site = range sites {
+		if account, _ := s.resolve(ids[0]); account != ids[0] {
+			ids = append(ids, account)
+		}
+	}
+	return ids, s.err
+}
+
+// Forget erases the profile of the account of that name on the sites.
+func (t *Tracker) Forget(ctx context.Context, sites []string, name string, now time.Time) error {
+	s, err := t.begin(ctx, "", now)
+	if err != nil {
+		return err
+	}
+	for _, s.site = range sites {
+		account, _ := s.resolve(s.id(name))
+		for _, id := range []ID{account, s.id(name)} {
+			change(&s, s.profileKey(id), func(p *profile) (expires, pinned time.Time) {
+				if p.SameAs != nil || p.Logins > 0 || len(p.Pending) > 0 {
+					*p, expires = profile{}, now
+				}
+				return expires, pinned
+			})
+		}
+	}
+	return s.err
+}

@@ -1,0 +1,73 @@
+package api
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/inspect"
+	"github.com/riskgate/caddy-riskgate/internal/textfile"
+)
+
+const (
+	defaultMaxBody = 1 << 20
+	maxDepth       = 32
+)
+
+// LimitError is a body that is too large or too deep.
+type LimitError struct {
+	// Member is the top-level member in which it passed the limit.
+	Member string
+	limit  string
+}
+
+func (e *LimitError) Error() string { return "the body is over the limit of " + e.limit }
+
+// ReadJSON decodes the call's body, whatever its Content-Type, and leaves it to be read again.
+func (c *Call) ReadJSON(into any) error {
+	limit := cmp.Or(c.router.MaxBody, defaultMaxBody)
+	body, err := inspect.Peek(c.R, limit)
+	text := textfile.Decode(body)
+	if errors.Is(err, inspect.ErrTooLarge) {
+		member, _ := walk(text)
+		return &LimitError{member, fmt.Sprint(limit, " bytes")}
+	} else if err != nil {
+		return err
+	}
+	if strings.Count(text, "{")+strings.Count(text, "[") > maxDepth {
+		if member, tooDeep := walk(text); tooDeep {
+			return &LimitError{member, fmt.Sprint(maxDepth, " levels")}
+		}
+	}
+	err = json.Unmarshal([]byte(text), into)
+	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return fmt.Errorf("%s has the wrong type", cmp.Or(mismatch.Field, "the body"))
+	} else if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return fmt.Errorf("the body is not valid JSON, at byte %d", syntax.Offset)
+	}
+	return err
+}
+
+// walk reads an object until it ends, breaks off or is too deep, and returns the member that it was in.
+func walk(text string) (member string, tooDeep bool) {
+	decoder := json.NewDecoder(strings.NewReader(text))
+	decoder.UseNumber()
+	for depth, atName := 0, false; depth <= maxDepth; {
+		token, err := decoder.Token()
+		switch {
+		case err != nil:
+			return member, false
+		case token == json.Delim('{') || token == json.Delim('['):
+			depth++
+		case token == json.Delim('}') || token == json.Delim(']'):
+			depth--
+		case atName:
+			member, atName = fmt.Sprint(token), false
+			continue
+		}
+		atName = depth == 1
+	}
+	return member, true
+}

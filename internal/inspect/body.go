@@ -1,0 +1,62 @@
+package inspect
+
+import (
+	"bytes"
+	"compress/gzip"
+	"compress/zlib"
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+)
+
+// Why a request cannot be read. No error repeats any of the request.
+var (
+	ErrTooLarge  = errors.New("the body is too large to inspect")
+	errBroken    = errors.New("the body is malformed")
+	errEncoding  = errors.New("the body's encoding is not supported")
+	ErrAmbiguous = errors.New("the request names too many accounts")
+)
+
+// Peek returns up to limit bytes of a request's body, and leaves all of it to be read again.
+func Peek(r *http.Request, limit int64) ([]byte, error) {
+	if r.Body == nil || r.Body == http.NoBody {
+		return nil, nil
+	}
+	body, err := readAtMost(r.Body, limit)
+	r.Body = struct {
+		io.Reader
+		io.Closer
+	}{io.MultiReader(bytes.NewReader(body), r.Body), r.Body}
+	return body, err
+}
+
+func readAtMost(r io.Reader, limit int64) ([]byte, error) {
+	content, err := io.ReadAll(io.LimitReader(r, limit+1))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge || int64(len(content)) > limit {
+		return content, ErrTooLarge
+	} else if err != nil {
+		return content, errBroken
+	}
+	return content, nil
+}
+
+// unpack returns nil for a body that is not compressed.
+func unpack(body []byte, header http.Header, limit int64) ([]byte, error) {
+	var plain io.Reader
+	var err error
+	switch strings.ToLower(strings.TrimSpace(strings.Join(header.Values("Content-Encoding"), ","))) {
+	case "", "identity", "utf-8": // The last is a common mistake for a charset.
+		return nil, nil
+	case "gzip", "x-gzip":
+		plain, err = gzip.NewReader(bytes.NewReader(body))
+	case "deflate":
+		plain, err = zlib.NewReader(bytes.NewReader(body))
+	default:
+		return nil, errEncoding
+	}
+	if err != nil {
+		return nil, errBroken
+	}
+	return readAtMost(plain, limit)
+}

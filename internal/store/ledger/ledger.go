@@ -1,0 +1,174 @@
+// Package ledger is a [state.Ledger] in Pebble, under the data directory. Memory
+// holds only the changes that are on their way to the disk, so an update never
+// waits for a write, and the number of records costs no memory.
+package ledger
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"go.uber.org/zap"
+
+	"github.com/riskgate/caddy-riskgate/internal/state"
+	"github.com/riskgate/caddy-riskgate/internal/store/kv"
+)
+
+// DefaultCapacity is how many records are kept.
+const DefaultCapacity = 8_000_000
+
+const (
+	formatVersion = "1"
+	shardCount    = 256
+	// maxUnwritten, for each shard, is reached only while the disk takes nothing.
+	maxUnwritten = 1024
+)
+
+// row is a record as it is stored: its expiry and its pin, each as big-endian
+// uint32 Unix seconds, and then its value.
+type row []byte
+
+const headSize = 8
+
+func newRow(record *state.Record) row {
+	r := make(row, 0, headSize+len(record.Value))
+	for _, at := range []time.Time{record.Expires, record.Pinned} {
+		r = binary.BigEndian.AppendUint32(r, uint32(min(max(at.Unix(), 0), math.MaxUint32)))
+	}
+	return append(r, record.Value...)
+}
+
+func (r row) expires() int64 { return int64(binary.BigEndian.Uint32(r)) }
+
+func (r row) live(now time.Time) bool { return len(r) >= headSize && r.expires() > now.Unix() }
+
+func (r row) pinned(now time.Time) bool { return int64(binary.BigEndian.Uint32(r[4:])) >= now.Unix() }
+
+// Config describes a ledger.
+type Config struct {
+	Path     string
+	Capacity int
+	Now      func() time.Time
+	Logger   func() *zap.Logger
+}
+
+// Ledger is safe for concurrent use.
+type Ledger struct {
+	config Config
+	dir    *kv.Dir
+	db     *pebble.DB
+	shards [shardCount]shard
+	count  atomic.Int64 // of records; exact just after a sweep
+
+	syncs         chan chan error
+	stop, stopped chan struct{}
+}
+
+type shard struct {
+	sync.Mutex
+	unwritten map[state.Key]row
+}
+
+// Open opens or creates a ledger.
+func Open(config Config) (_ *Ledger, err error) {
+	l := &Ledger{config: config, syncs: make(chan chan error), stop: make(chan struct{}), stopped: make(chan struct{})}
+	l.dir, err = kv.Open(kv.Config{Path: config.Path, Format: formatVersion, Logger: config.Logger, Setup: func(open kv.Opener) (err error) {
+		options := &pebble.Options{MemTableSize: 8 << 20, CacheSize: 48 << 20}
+		options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+		l.db, err = open("db", options)
+		return err
+	}})
+	if err != nil {
+		return nil, err
+	}
+	go l.maintain()
+	return l, nil
+}
+
+// Update implements [state.Ledger].
+func (l *Ledger) Update(_ context.Context, key state.Key, now time.Time, change func([]byte) (*state.Record, error)) error {
+	s := &l.shards[key[0]]
+	s.Lock()
+	defer s.Unlock()
+	stored, unwritten := s.unwritten[key]
+	if !unwritten {
+		if err := l.dir.Use(func() (err error) { stored, err = l.read(key); return err }); err != nil {
+			return err
+		}
+	}
+	var value []byte
+	if stored.live(now) {
+		value = stored[headSize:]
+	}
+	record, err := change(value)
+	if record == nil || err != nil {
+		return err
+	}
+	// Sweeping keeps the count near the capacity, unless all is pinned.
+	if stored == nil && l.count.Load() >= int64(l.config.Capacity)*5/4 || !unwritten && !s.makeRoom(now) {
+		return state.ErrFull
+	}
+	if s.unwritten[key] = newRow(record); stored == nil {
+		l.count.Add(1)
+	}
+	return nil
+}
+
+func (l *Ledger) read(key state.Key) (row, error) {
+	value, closer, err := l.db.Get(key[:])
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return slices.Clone(value), closer.Close()
+}
+
+// makeRoom gives up the change that matters for the shortest time, if it must.
+func (s *shard) makeRoom(now time.Time) bool {
+	if s.unwritten == nil {
+		s.unwritten = map[state.Key]row{}
+	}
+	if len(s.unwritten) < maxUnwritten {
+		return true
+	}
+	var victim state.Key
+	soonest := int64(math.MaxInt64)
+	for key, r := range s.unwritten {
+		if !r.pinned(now) && r.expires() < soonest {
+			victim, soonest = key, r.expires()
+		}
+	}
+	if soonest == math.MaxInt64 {
+		return false
+	}
+	delete(s.unwritten, victim)
+	return true
+}
+
+// Sync waits until earlier changes are on the disk. They get there within a moment anyway.
+func (l *Ledger) Sync() error {
+	done := make(chan error, 1)
+	select {
+	case l.syncs <- done:
+		return <-done
+	case <-l.stopped:
+		return kv.ErrClosed
+	}
+}
+
+// Close writes what is left and releases the directory.
+func (l *Ledger) Close() error {
+	close(l.stop)
+	<-l.stopped
+	return errors.Join(l.write(l.flush), l.dir.Close())
+}
+
+var _ state.Ledger = (*Ledger)(nil)

@@ -1,0 +1,145 @@
+package ledger
+
+import (
+	"bytes"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"go.uber.org/zap"
+	"golang.org/x/time/rate"
+
+	"github.com/riskgate/caddy-riskgate/internal/state"
+)
+
+const (
+	flushInterval = 200 * time.Millisecond
+	sweepInterval = 6 * time.Hour
+	// fullInterval spaces out the sweeps of a table that is over its capacity.
+	fullInterval = 10 * time.Second
+	sweepStride  = 1 << 16
+)
+
+// maintain is the only writer to the disk, so a sweep cannot undo a newer change.
+func (l *Ledger) maintain() {
+	defer close(l.stopped)
+	var swept time.Time
+	complaints := rate.Sometimes{Interval: time.Minute}
+	for tick := time.Tick(flushInterval); ; {
+		select {
+		case <-l.stop:
+			return
+		case done := <-l.syncs:
+			done <- l.write(l.flush)
+			continue
+		case <-tick:
+		}
+		err, now := l.write(l.flush), l.config.Now()
+		if since := now.Sub(swept); err == nil && (since > sweepInterval || since > fullInterval && l.count.Load() > int64(l.config.Capacity)) {
+			err, swept = l.write(func() error { return l.sweep(now) }), now
+		}
+		if err != nil {
+			complaints.Do(func() { l.config.Logger().Error("changes to accounts are not reaching the disk", zap.Error(err)) })
+		}
+	}
+}
+
+// write refuses to start what would only wait for the disk.
+func (l *Ledger) write(work func() error) error {
+	if err := l.dir.Trouble(); err != nil {
+		return err
+	}
+	return l.dir.Use(work)
+}
+
+func (l *Ledger) flush() error {
+	taken := map[state.Key]row{}
+	for i := range l.shards {
+		l.shards[i].Lock()
+		maps.Copy(taken, l.shards[i].unwritten)
+		l.shards[i].Unlock()
+	}
+	if len(taken) == 0 {
+		return nil
+	}
+	batch := l.db.NewBatch()
+	for key, r := range taken {
+		_ = batch.Set(key[:], r, nil) // It only appends to memory.
+	}
+	if err := errors.Join(batch.Commit(pebble.Sync), batch.Close()); err != nil {
+		return err
+	}
+	for key, r := range taken {
+		s := &l.shards[key[0]]
+		s.Lock()
+		if bytes.Equal(s.unwritten[key], r) {
+			delete(s.unwritten, key)
+		}
+		s.Unlock()
+	}
+	return nil
+}
+
+// sweep deletes what has expired. Over the capacity, it also deletes the records
+// that expire first, down to nine tenths of it.
+func (l *Ledger) sweep(now time.Time) error {
+	before, live, byMinute := l.count.Load(), 0, map[int64]int{}
+	err := l.deleteWhere(func(r row) bool {
+		if !r.live(now) {
+			return true
+		}
+		if live++; !r.pinned(now) {
+			byMinute[r.expires()/60]++
+		}
+		return false
+	})
+	if err == nil && live > l.config.Capacity {
+		excess := live - l.config.Capacity*9/10
+		for _, minute := range slices.Sorted(maps.Keys(byMinute)) {
+			byMinute[minute] = min(byMinute[minute], excess)
+			excess -= byMinute[minute]
+		}
+		err = l.deleteWhere(func(r row) bool {
+			if r.pinned(now) || byMinute[r.expires()/60] == 0 {
+				return false
+			}
+			byMinute[r.expires()/60]--
+			live--
+			return true
+		})
+	}
+	if err == nil {
+		l.count.Add(int64(live) - before)
+	}
+	return err
+}
+
+// deleteWhere goes through the table in strides, and lets changes out between them.
+func (l *Ledger) deleteWhere(doomed func(row) bool) (err error) {
+	for from := []byte{}; from != nil && err == nil; {
+		if from, err = l.deleteStride(from, doomed); err == nil {
+			err = l.flush()
+		}
+	}
+	return err
+}
+
+func (l *Ledger) deleteStride(from []byte, doomed func(row) bool) (next []byte, err error) {
+	iter, err := l.db.NewIter(nil)
+	if err != nil {
+		return nil, err
+	}
+	batch := l.db.NewBatch()
+	more := iter.SeekGE(from)
+	for seen := 0; more && seen < sweepStride; more, seen = iter.Next(), seen+1 {
+		if doomed(iter.Value()) {
+			_ = batch.Delete(iter.Key(), nil) // It only appends to memory.
+		}
+	}
+	if more {
+		next = slices.Clone(iter.Key())
+	}
+	return next, errors.Join(iter.Close(), batch.Commit(pebble.NoSync), batch.Close())
+}
