@@ -4,7 +4,7 @@ export CGO_ENABLED := 0
 GOLANGCI_LINT := v2.15.0
 XCADDY := v0.4.5
 
-.PHONY: build test lint bench accuracy xcaddy
+.PHONY: build test lint bench accuracy model xcaddy
 
 build:
 	go build -o bin/caddy ./cmd/caddy
@@ -18,16 +18,20 @@ lint: bin/golangci-lint-$(GOLANGCI_LINT) node_modules
 	go mod tidy -diff
 	npx eslint
 	npx tsc
-	npx tsc -p examples/webhook
+	npx tsc -p tsconfig.node.json
 
 bench:
 	scripts/install-test-tools wrk
 	go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e ./internal/store/embedded ./internal/account
-	go test -p 1 -run '^$$' -bench . ./evaluate ./internal/useragent ./internal/ipintel
+	go test -p 1 -run '^$$' -bench . ./evaluate ./internal/useragent ./internal/ipintel ./caddymodule
 
 # RISKGATE_CORPUS names the folder of public data that docs/accuracy.md describes.
 accuracy:
 	go test -tags accuracy -count=1 -timeout 30m -v ./accuracy
+
+# Trains the built-in content model again. It needs RISKGATE_CORPUS too.
+model:
+	go run ./internal/content/train
 
 # Runs the command in xcaddy.txt, and checks that the result loads the example.
 # Plain build flags let it reuse the packages that the other targets compiled.

@@ -14,6 +14,8 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/api/botbye"
 	"github.com/riskgate/caddy-riskgate/internal/api/formshield"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
+	"github.com/riskgate/caddy-riskgate/internal/api/trialshield"
+	"github.com/riskgate/caddy-riskgate/internal/api/verifence"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
 )
 
@@ -21,8 +23,12 @@ import (
 // /openapi.json to anyone. Other requests go on to the next handler, and get a 404
 // if there is none.
 type API struct {
-	// Which APIs to serve: shieldlabs, botbye, formshield. Default: all of them.
+	// Which APIs to serve: shieldlabs, botbye, formshield, trialshield,
+	// verifence. Default: all of them.
 	Families []string `json:"families,omitempty"`
+
+	// Let anyone check an email address, ten times a minute.
+	PublicDemo bool `json:"public_demo,omitempty"`
 
 	// The largest JSON body, in bytes. Default: 1 MiB.
 	MaxBody int64 `json:"max_body,omitempty"`
@@ -32,15 +38,19 @@ type API struct {
 	router   *api.Router
 }
 
-// families makes each API for an app.
-var families = map[string]func(*App) *api.Family{
-	"shieldlabs": func(a *App) *api.Family {
-		return (&shieldlabs.Service{Sites: a.registry, Search: a.search, CheckCallback: a.guard.CheckURL}).Family()
+// families makes each API for a handler.
+var families = map[string]func(*API) *api.Family{
+	"shieldlabs": func(h *API) *api.Family {
+		return (&shieldlabs.Service{Sites: h.app.registry, Search: h.app.search, CheckCallback: h.app.guard.CheckURL}).Family()
 	},
-	"botbye": func(a *App) *api.Family { return (&botbye.Service{Judge: a.evaluate}).Family() },
-	"formshield": func(a *App) *api.Family {
-		return (&formshield.Service{Locate: a.sources.Lookup, Resolver: a.resolver}).Family()
+	"botbye": func(h *API) *api.Family { return (&botbye.Service{Judge: h.app.evaluate}).Family() },
+	"formshield": func(h *API) *api.Family {
+		return (&formshield.Service{Screener: screener{h.app}, Locate: h.app.sources.Lookup, Resolver: h.app.resolver}).Family()
 	},
+	"trialshield": func(h *API) *api.Family {
+		return (&trialshield.Service{Screener: screener{h.app}, Prober: h.app.prober, Demo: h.PublicDemo}).Family()
+	},
+	"verifence": func(h *API) *api.Family { return (&verifence.Service{Screener: screener{h.app}}).Family() },
 }
 
 // CaddyModule returns the Caddy module information.
@@ -70,7 +80,7 @@ func (h *API) Provision(ctx caddy.Context) (err error) {
 		Fault: func(err error) { h.app.fault("api", err) }}
 	for _, name := range slices.Sorted(maps.Keys(families)) {
 		if len(h.Families) == 0 || slices.Contains(h.Families, name) {
-			h.router.Families = append(h.router.Families, families[name](h.app))
+			h.router.Families = append(h.router.Families, families[name](h))
 		}
 	}
 	return h.check()

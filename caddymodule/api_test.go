@@ -11,7 +11,7 @@ import (
 func TestEachFamilyDescribesExactlyItsRoutes(t *testing.T) {
 	parameters := regexp.MustCompile(`^/\{domain\}:\{secret\}|\{\w+\}.*`)
 	for name, build := range families {
-		family := build(new(App))
+		family := build(&API{app: new(App)})
 		var description struct {
 			Paths map[string]map[string]json.RawMessage
 		}

@@ -16,12 +16,16 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/botauth"
 	"github.com/riskgate/caddy-riskgate/internal/challenge"
+	"github.com/riskgate/caddy-riskgate/internal/content"
 	"github.com/riskgate/caddy-riskgate/internal/dns"
 	"github.com/riskgate/caddy-riskgate/internal/egress"
+	"github.com/riskgate/caddy-riskgate/internal/email"
 	"github.com/riskgate/caddy-riskgate/internal/ipintel"
 	"github.com/riskgate/caddy-riskgate/internal/onetime"
 	"github.com/riskgate/caddy-riskgate/internal/pass"
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/smtpprobe"
+	"github.com/riskgate/caddy-riskgate/internal/turnstile"
 	"github.com/riskgate/caddy-riskgate/internal/visitor"
 	"github.com/riskgate/caddy-riskgate/internal/webhook"
 )
@@ -52,6 +56,15 @@ type App struct {
 	// Lists of addresses, by their use.
 	IPLists []IPList `json:"ip_lists,omitempty"`
 
+	// Lists that add to, or override, what is known of email addresses.
+	EmailLists []EmailList `json:"email_lists,omitempty"`
+
+	// A model from `caddy riskgate train`, as a file or URL. Default: the built-in one.
+	ContentModel string `json:"content_model,omitempty"`
+
+	// The port that SMTP probes dial. Default: 25.
+	SMTPPort int `json:"smtp_port,omitempty"`
+
 	// "default" fetches the recommended public lists, and keeps them fresh.
 	Feeds string `json:"feeds,omitempty"`
 
@@ -62,7 +75,7 @@ type App struct {
 	// The DNS servers to ask, each as address:port, or just "off". Default: the system's.
 	Resolvers []string `json:"resolvers,omitempty"`
 
-	// Lets callbacks use plain HTTP and private addresses.
+	// Lets callbacks use plain HTTP, and callbacks and SMTP probes private addresses.
 	AllowPrivateTargets *PrivateTargets `json:"allow_private_targets,omitempty"`
 
 	// Cuts addresses down to their network before they are stored or sent in a
@@ -90,7 +103,11 @@ type App struct {
 	resolver      *dns.Resolver // nil when DNS is off
 	guard         *egress.Guard
 	webhookClient *webhook.Client
-	plainGate     *Gate // has no options of its own; it judges what passes no riskgate line
+	emails        email.Checker
+	model         func() *content.Model
+	prober        *smtpprobe.Prober
+	turnstiles    map[string]turnstile.Verifier // by site
+	plainGate     *Gate                         // has no options of its own; it judges what passes no riskgate line
 	atStart       []func()
 	entrances     map[*caddyhttp.RouteList]*entrance
 	servers       map[*caddyhttp.Server]bool // those whose hosts the registry has
@@ -147,7 +164,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 	}
 	a.plainGate = &Gate{app: a}
 	a.loadGuard()
-	return errors.Join(a.check(), a.loadSecrets(), a.loadSinks(), a.loadSources(), a.Defaults.provision(ctx), a.loadSites())
+	return errors.Join(a.check(), a.loadSecrets(), a.loadSinks(), a.loadSources(), a.loadScreening(), a.Defaults.provision(ctx), a.loadSites())
 }
 
 // check finds the mistakes that need no file or environment to be seen.
@@ -160,7 +177,7 @@ func (a *App) check() error {
 			return err
 		}
 	}
-	return errors.Join(a.checkSources(), a.TruncateAddresses.check())
+	return errors.Join(a.checkSources(), a.checkScreening(), a.TruncateAddresses.check())
 }
 
 // Start opens the stores.

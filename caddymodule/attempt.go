@@ -16,7 +16,8 @@ import (
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
-const tokenField = "riskgate_token"
+// The form fields that client.js and the widget fill.
+const tokenField, widgetField = "riskgate_token", "shield-token"
 
 // attempt is a request's part in an account event. The first line that judges accounts makes it.
 type attempt struct {
@@ -25,7 +26,6 @@ type attempt struct {
 	// assessment is nil for a request that has not turned out to be an event.
 	assessment *account.Assessment
 	status     account.Status
-	unreadable error
 	// isPage is set if the request may only have asked for the form, with a name filled in.
 	isPage, settled bool
 }
@@ -56,34 +56,33 @@ func (v *visit) assess(ctx context.Context) (err error) {
 // beginAttempt reads and assesses a proxied request, before the app sees it.
 func (v *visit) beginAttempt(g *Gate, s *settings, r *http.Request) error {
 	if g.Mode == "full" {
-		if err := v.takeToken(g, r); err != nil {
+		text := r.Header.Get(headerToken)
+		if text == "" && g.fields() != nil {
+			if values, _ := g.findField(r, "", tokenField); len(values) > 0 { // Finding the user reports a fault.
+				text = values[0]
+			}
+		}
+		if err := v.takeToken(r, text); err != nil {
 			return err
 		}
 	}
 	t := v.newAttempt(s, strings.ToLower(cmp.Or(g.Event, "login")))
 	t.event, t.Device, v.attempt = &g.AccountEvent, cmp.Or(t.Device, uuid.New()), t
-	t.Names, t.unreadable = g.findUsers(r, v.query)
-	isRead := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions
-	if t.isPage = isRead && g.fields() != nil; isRead && len(t.Names) == 0 && t.unreadable == nil {
+	t.Names, v.unreadable = g.findUsers(r, v.query)
+	if t.isPage = isRead(r) && g.fields() != nil; isRead(r) && len(t.Names) == 0 && v.unreadable == nil {
 		return nil
 	}
 	err := v.assess(r.Context())
-	if t.unreadable != nil {
-		v.facts.Account = append(v.facts.Account, evaluate.Finding{Signal: evaluate.UnreadableAttempt, Note: t.unreadable.Error()})
+	if v.unreadable != nil {
+		v.facts.Account = append(v.facts.Account, evaluate.Finding{Signal: evaluate.UnreadableAttempt, Note: v.unreadable.Error()})
 	}
 	return err
 }
 
 // takeToken adds what a one-time token says. Inline, none is needed.
-func (v *visit) takeToken(g *Gate, r *http.Request) error {
+func (v *visit) takeToken(r *http.Request, text string) error {
 	if v.facts.Token == evaluate.TokenValid {
 		return nil // The challenge page sends a form again, token and all.
-	}
-	text := r.Header.Get(headerToken)
-	if text == "" && g.fields() != nil {
-		if values, _ := g.findField(r, "", tokenField); len(values) > 0 { // Finding the user reports a fault.
-			text = values[0]
-		}
 	}
 	services, _ := v.app.running()
 	content, err := services.tokens.Redeem(r.Context(), v.jar.Site, v.userAgent, text, onetime.Inline, v.time)

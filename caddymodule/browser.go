@@ -29,7 +29,7 @@ func (v *visit) serveOwn(w http.ResponseWriter, r *http.Request, name string) {
 		v.app.fault("state", fault)
 	case "confirm":
 		v.app.fault("state", services.challenges.ServeConfirm(w, r, call))
-	case "identify", "token":
+	case "identify", "token", "puzzle":
 		v.serveClient(w, r, name, services)
 	default:
 		reply.Error(w, http.StatusNotFound, "not_found")

@@ -27,6 +27,9 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 		"state":                 valueOption("state memory", func(store string) error { a.State = &State{Store: store}; return nil }),
 		"mmdb":                  {usage: "mmdb <file or url>...", repeatable: true, parse: a.parseMMDB},
 		"ip_list":               {usage: "ip_list <kind> <file or url>...", repeatable: true, parse: a.parseIPList},
+		"email_list":            {usage: "email_list <kind> <file or url>...", repeatable: true, parse: a.parseEmailList},
+		"content_model":         textOption("content_model <file or url>", &a.ContentModel).noting("content_model", &a.Lines),
+		"smtp_port":             numberOption("smtp_port 25", &a.SMTPPort),
 		"feeds":                 textOption("feeds default", &a.Feeds),
 		"signature_agent":       appendOption("signature_agent <origin>...", &a.SignatureAgents),
 		"resolvers":             listOption("resolvers <address:port>... | off", &a.Resolvers),
@@ -72,15 +75,27 @@ func (a *App) parseMMDB(d *caddyfile.Dispenser, args []string) error {
 	return nil
 }
 
-func (a *App) parseIPList(d *caddyfile.Dispenser, args []string) error {
+// parseList reads a kind and its sources.
+func (a *App) parseList(name string, d *caddyfile.Dispenser, args []string) (list IPList, err error) {
 	if len(args) < 2 {
-		return errUsage
+		return list, errUsage
 	}
 	for _, location := range args[1:] {
-		a.Lines.note(sourceOption("ip_list", location), d)
+		a.Lines.note(sourceOption(name, location), d)
 	}
-	a.IPLists = append(a.IPLists, IPList{Kind: args[0], Sources: args[1:]})
-	return nil
+	return IPList{Kind: args[0], Sources: args[1:]}, nil
+}
+
+func (a *App) parseIPList(d *caddyfile.Dispenser, args []string) error {
+	list, err := a.parseList("ip_list", d, args)
+	a.IPLists = append(a.IPLists, list)
+	return err
+}
+
+func (a *App) parseEmailList(d *caddyfile.Dispenser, args []string) error {
+	list, err := a.parseList("email_list", d, args)
+	a.EmailLists = append(a.EmailLists, EmailList(list))
+	return err
 }
 
 func (a *App) parseDefaults(d *caddyfile.Dispenser, args []string) error {

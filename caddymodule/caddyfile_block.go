@@ -136,6 +136,16 @@ func switchOption(name string, target **bool) option {
 	}}
 }
 
+// flagOption is a line that is only ever there or not.
+func flagOption(name string, target *bool) option {
+	return option{usage: name, parse: func(_ *caddyfile.Dispenser, args []string) error {
+		if *target = true; len(args) > 0 {
+			return errUsage
+		}
+		return nil
+	}}
+}
+
 func listOption[T ~string](usage string, target *[]T) option {
 	return option{usage: usage, parse: func(_ *caddyfile.Dispenser, args []string) error {
 		if len(args) == 0 {

@@ -42,3 +42,13 @@ func (e *AccountEvent) parseOutcome(d *caddyfile.Dispenser, args []string) error
 	e.Outcomes = append(e.Outcomes, OutcomeMatcher{Status: args[0], Match: matchers[args[0]]})
 	return nil
 }
+
+func (g *Gate) parseForm(d *caddyfile.Dispenser, args []string) error {
+	if g.Form = new(Form); len(args) > 0 {
+		return errUsage
+	}
+	return parseBlock(d, func() error { return nil }, options{
+		"email": textOption("email <field>", &g.Form.Email), "text": appendOption("text <field>...", &g.Form.Text),
+		"honeypot": textOption("honeypot <field>", &g.Form.Honeypot), "signup": flagOption("signup", &g.Form.Signup),
+	})
+}

@@ -27,6 +27,7 @@ func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	h.Next()
 	known := g.caddyfileOptions()
 	maps.Copy(known, g.eventOptions())
+	known["form"] = option{usage: "form { email <field>; text <field>...; honeypot <field>; signup }", parse: g.parseForm}
 	known["site"] = textOption("site example.com", &g.Site)
 	if h.NextArg() {
 		if g.Mode = h.Val(); known[g.Mode].parse != nil {
@@ -47,13 +48,16 @@ func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 //	riskgate_api [<matcher>] {
 //		families <name>...
 //		max_body <size>
+//		public_demo
 //	}
 func parseAPI(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	if h.Next(); h.NextArg() {
 		return nil, h.Err("riskgate_api takes only a matcher: keys belong to a site in the riskgate global option")
 	}
 	api := new(API)
-	return api, parseBlock(h.Dispenser, api.check, options{"families": listOption("families <name>...", &api.Families), "max_body": sizeOption("max_body 1MiB", &api.MaxBody)})
+	return api, parseBlock(h.Dispenser, api.check, options{
+		"public_demo": flagOption("public_demo", &api.PublicDemo), "families": listOption("families <name>...", &api.Families), "max_body": sizeOption("max_body 1MiB", &api.MaxBody),
+	})
 }
 
 func (o *Options) caddyfileOptions() options {

@@ -22,6 +22,8 @@ func (a *App) parseSite(d *caddyfile.Dispenser, args []string) error {
 	known["secret_key"] = listOption("secret_key <key>... | none", &s.SecretKeys).noting("secret_key", &s.Lines)
 	known["public_key"] = textOption("public_key <key>", &s.PublicKey)
 	known["origins"] = appendOption("origins <origin>...", &s.Origins)
+	known["block_email"] = appendOption("block_email <address or domain>...", &s.BlockEmail)
+	known["turnstile_secret"] = option{usage: "turnstile_secret <secret> [<url>]", parse: s.parseTurnstile}.noting("turnstile_secret", &s.Lines)
 	known["credits"] = option{usage: "credits 10000 [monthly]", parse: s.parseCredits}
 	known["rate_limit"] = option{usage: "rate_limit 60 1m", parse: func(_ *caddyfile.Dispenser, args []string) error { return parseLimit(args, &s.RateLimit) }}
 	known["callback"] = textOption("callback <url>", &s.Callback).noting("callback", &s.Lines)
@@ -50,5 +52,13 @@ func parseLimit(args []string, limit **RateLimit) error {
 	if *limit = (&RateLimit{Calls: calls, Window: caddy.Duration(window)}); callsErr != nil || windowErr != nil {
 		return errUsage
 	}
+	return nil
+}
+
+func (s *Site) parseTurnstile(_ *caddyfile.Dispenser, args []string) error {
+	if len(args) != 1 && len(args) != 2 {
+		return errUsage
+	}
+	s.Turnstile = &Turnstile{Secret: args[0], URL: append(args, "")[1]}
 	return nil
 }

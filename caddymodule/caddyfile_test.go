@@ -117,6 +117,13 @@ func TestAMistakeNamesItsLineAndTheFix(t *testing.T) {
 		site("riskgate risk {\noutcome success status 200!\n}"): "successful",
 		global("site a.test {\norigins a.test!\n}"):             "like https://example.com",
 
+		gate("form {!\nsignup\n}"):                         "signup needs email",
+		gate("form {\nmail from!\n}"):                      "did you mean email?",
+		global("email_list throwaway list.txt!"):           "disposable",
+		global("email_list disposable caddyfile_test.go!"): "is not a domain",
+		global("content_model caddyfile_test.go!"):         "caddy riskgate train",
+		global("site a.test {\nblock_email ann@!\n}"):      "neither an address nor a domain",
+
 		global("secret short!"):                             "openssl rand",
 		global("secret {env.RISKGATE_TEST_UNSET}!"):         "set the variable",
 		global("data_dir {env.RISKGATE_TEST_UNSET}!"):       "set the variable",

@@ -3,6 +3,7 @@ package caddymodule
 import (
 	"cmp"
 	"net/http"
+	"net/url"
 	"strings"
 	"unicode"
 
@@ -12,21 +13,24 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/onetime"
 	"github.com/riskgate/caddy-riskgate/internal/probe"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
+	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/visitor"
 )
 
-// clientCall is what client.js sends.
+// clientCall is what client.js and the widget send.
 type clientCall struct {
 	Browser probe.Report `json:"browser"`
 	UserHID string       `json:"userHID"`
 	// Visitor stands in for the cookie, for a page on another origin.
 	Visitor string `json:"visitor"`
-	// Challenge and Nonces are a solved challenge from the API.
+	// Anonymous asks for no cookie. The widget sets none.
+	Anonymous bool `json:"anonymous"`
+	// Challenge and Nonces are a solved challenge, from the API or the puzzle call.
 	Challenge string   `json:"challenge"`
 	Nonces    []uint32 `json:"nonces"`
 }
 
-// serveClient serves client.js. It refuses nobody: what the script saw counts
+// serveClient serves client.js and the widget. It refuses nobody: what the script saw counts
 // against the requests that follow.
 func (v *visit) serveClient(w http.ResponseWriter, r *http.Request, name string, services *services) {
 	g := cmp.Or(v.entrance.firstGate, v.app.plainGate)
@@ -45,6 +49,10 @@ func (v *visit) serveClient(w http.ResponseWriter, r *http.Request, name string,
 		return
 	}
 	v.prepare(g, r)
+	if name == "puzzle" {
+		reply.JSON(w, http.StatusOK, map[string]string{"challenge": v.issuePuzzle(g.settingsFor(v.jar.Site))})
+		return
+	}
 	known := cmp.Or(services.visitors.Open(v.jar.Site, call.Visitor, v.time), services.visitors.Recognize(v.jar, v.cookies, v.time))
 	if name == "token" {
 		call.UserHID = known.UserHID
@@ -56,7 +64,7 @@ func (v *visit) serveClient(w http.ResponseWriter, r *http.Request, name string,
 	answer := map[string]any{}
 	if publicKey != "" {
 		answer["visitor"] = cookie.Value
-	} else {
+	} else if !call.Anonymous {
 		http.SetCookie(w, cookie)
 	}
 	if name == "identify" {
@@ -95,6 +103,10 @@ func (v *visit) admitPage(w http.ResponseWriter, r *http.Request, publicKey stri
 // a challenge earns a token like any other, which will be challenged again.
 func (v *visit) mintToken(r *http.Request, g *Gate, call *clientCall, services *services) string {
 	content := onetime.Content{Token: v.facts.Token, Identity: v.identity, Findings: g.settingsFor(v.jar.Site).engine.Validate(&v.facts).Findings}
+	content.Addr, content.Host = v.facts.Addr, keep(site.Normalize(r.Host), maxRecordedHost)
+	if page, err := url.Parse(r.Header.Get("Origin")); err == nil && v.site != "" { // admitPage has checked it.
+		content.Host = keep(page.Hostname(), maxRecordedHost)
+	}
 	if call.Challenge != "" {
 		result, fault := services.challenges.Spend(r.Context(), puzzleScope(v.jar.Site), call.Challenge, call.Nonces, v.time)
 		v.app.process.metrics.challenges.WithLabelValues(result).Inc()
@@ -103,4 +115,11 @@ func (v *visit) mintToken(r *http.Request, g *Gate, call *clientCall, services *
 		}
 	}
 	return services.tokens.Issue(v.jar.Site, v.userAgent, content, v.time)
+}
+
+// issuePuzzle returns a challenge that earns a one-time token, not a pass.
+func (v *visit) issuePuzzle(s *settings) string {
+	services, _ := v.app.running() // Its callers have them.
+	v.app.process.metrics.challenges.WithLabelValues("issued").Inc()
+	return services.challenges.Issue(puzzleScope(v.jar.Site), challenge.Terms{Difficulty: s.difficulty}, v.time).Token
 }

@@ -21,8 +21,8 @@ const maxAdminAnswer = 64 << 20
 
 var command = caddycmd.Command{
 	Name:  "riskgate",
-	Usage: "sites|keys",
-	Short: "Manages Riskgate's sites and keys in a running server",
+	Usage: "sites|keys|train",
+	Short: "Manages Riskgate's sites and keys in a running server, and trains its content model",
 	Long:  "Manages Riskgate's sites and keys through the admin endpoint. Changes take effect at once.",
 	CobraFunc: func(root *cobra.Command) {
 		flags := root.PersistentFlags()
@@ -30,7 +30,7 @@ var command = caddycmd.Command{
 		flags.StringP("config", "c", "", "a config to read the admin endpoint's address from")
 		flags.StringP("adapter", "a", "", "that config's adapter")
 		flags.Bool("json", false, "print the server's answer as JSON")
-		root.AddCommand(sitesCommand(), keysCommand())
+		root.AddCommand(sitesCommand(), keysCommand(), trainCommand())
 	},
 }
 

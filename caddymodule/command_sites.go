@@ -36,6 +36,7 @@ func sitesCommand() *cobra.Command {
 	for _, flags := range []*pflag.FlagSet{add.Flags(), set.Flags()} {
 		flags.StringSlice("aliases", nil, "further hosts")
 		flags.StringSlice("origins", nil, "pages elsewhere that may use the public key")
+		flags.StringSlice("block-email", nil, "email addresses and domains to block")
 		flags.String("callback", "", "where webhooks go")
 		flags.StringSlice("notify", nil, "what webhooks are sent for")
 		flags.String("credits", "", "such as 1000, 1000/month or off")
@@ -66,8 +67,8 @@ func changedSettings(flags *pflag.FlagSet) (body map[string]any, err error) {
 	flags.Visit(func(flag *pflag.Flag) {
 		var problem error
 		switch text := flag.Value.String(); flag.Name {
-		case "aliases", "origins", "notify":
-			body[flag.Name] = flag.Value.(pflag.SliceValue).GetSlice()
+		case "aliases", "origins", "block-email", "notify":
+			body[strings.ReplaceAll(flag.Name, "-", "_")] = flag.Value.(pflag.SliceValue).GetSlice()
 		case "callback":
 			body[flag.Name] = text
 		case "credits":

@@ -16,9 +16,9 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/api/botbye"
-	"github.com/riskgate/caddy-riskgate/internal/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/onetime"
 	"github.com/riskgate/caddy-riskgate/internal/pass"
+	"github.com/riskgate/caddy-riskgate/internal/screen"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -32,7 +32,8 @@ func (a *App) evaluate(c *api.Call, q *botbye.Question) (botbye.Verdict, error) 
 	if err != nil {
 		return botbye.Verdict{}, err
 	}
-	v, r := a.visitFor(c, q)
+	v, r := a.visitFor(c, q.Request, q.Addr)
+	v.custom = keepCustom(q.Custom)
 	s := *a.plainGate.settingsFor(c.Site.Domain)
 	s.policy.OneTimeToken = q.Mode != "risk"
 	s.policy.TokenRequired = s.policy.TokenRequired && q.Mode != "risk"
@@ -56,8 +57,7 @@ func (a *App) evaluate(c *api.Call, q *botbye.Question) (botbye.Verdict, error) 
 		verdict.Receipt = services.tokens.Sign(v.jar.Site, onetime.Receipt{Request: v.id, Score: verdict.BotScore, Terms: verdict.Terms, Identity: v.identity}, v.time)
 	}
 	if verdict.Decision == policy.Challenge {
-		verdict.Puzzle = services.challenges.Issue(puzzleScope(v.jar.Site), challenge.Terms{Difficulty: s.difficulty}, v.time).Token
-		a.process.metrics.challenges.WithLabelValues("issued").Inc()
+		verdict.Puzzle = v.issuePuzzle(&s)
 	}
 	return verdict, nil
 }
@@ -66,17 +66,16 @@ func (a *App) evaluate(c *api.Call, q *botbye.Question) (botbye.Verdict, error) 
 func puzzleScope(site string) string { return "site " + site }
 
 // visitFor gives the described request all that Caddy's matchers expect of a real one.
-func (a *App) visitFor(c *api.Call, q *botbye.Question) (*visit, *http.Request) {
-	r := q.Request
-	r.Host, r.RemoteAddr = cmp.Or(r.Host, c.Site.Domain), netip.AddrPortFrom(q.Addr, 0).String()
+func (a *App) visitFor(c *api.Call, r *http.Request, from netip.Addr) (*visit, *http.Request) {
+	r.Host, r.RemoteAddr = cmp.Or(r.Host, c.Site.Domain), netip.AddrPortFrom(from, 0).String()
 	v := &visit{
-		app: a, site: c.Site.Domain, source: history.SourceAPI, custom: keepCustom(q.Custom),
+		app: a, site: c.Site.Domain, source: history.SourceAPI,
 		path: r.URL.EscapedPath(), query: r.URL.RawQuery, cookies: pass.TakeCookies(r.Header),
 	}
 	replacer := caddy.NewReplacer()
 	replacer.Map(v.placeholder)
 	r = caddyhttp.PrepareRequest(r.WithContext(c.R.Context()), replacer, c.W, new(caddyhttp.Server))
-	caddyhttp.SetVar(r.Context(), caddyhttp.ClientIPVarKey, q.Addr.String())
+	caddyhttp.SetVar(r.Context(), caddyhttp.ClientIPVarKey, from.String())
 	caddyhttp.SetVar(r.Context(), caddyhttp.TrustedProxyVarKey, true)
 	caddyhttp.SetVar(r.Context(), visitVar, v)
 	return v, r
@@ -100,6 +99,12 @@ func (v *visit) gatherCall(services *services, s *settings, q *botbye.Question, 
 	if receipt, ok := services.tokens.Open(v.jar.Site, q.Receipt, v.time); ok && q.Mode == "risk" {
 		v.facts.Earlier = receipt.Terms
 		v.adoptToken(onetime.Content{Identity: receipt.Identity})
+	}
+	if account.IsSignup(q.Event) {
+		findings, err := v.screen(r.Context(), screen.Submission{Email: q.Email, Signup: true}, new(screen.Report), s)
+		if v.facts.Submission = findings; err != nil {
+			return err
+		}
 	}
 	v.attempt = v.newAttempt(s, keep(q.Event, maxCustomName))
 	if v.attempt.status = q.Status; q.User != "" {

@@ -32,7 +32,7 @@ type AccountEvent struct {
 	// one status has matchers, the other is assumed: a success only below 400.
 	Outcomes []OutcomeMatcher `json:"outcomes,omitempty"`
 
-	// The largest body that is searched for the user, in bytes. A larger one is
+	// The largest body that is searched for the user or a form, in bytes. A larger one is
 	// refused. Default: 1 MiB.
 	MaxBody int64 `json:"max_body,omitempty"`
 }
@@ -56,7 +56,7 @@ type OutcomeMatcher struct {
 }
 
 func (e *AccountEvent) isSet() bool {
-	return e.Event != "" || e.Users != nil || e.Outcomes != nil || e.MaxBody != 0
+	return e.Event != "" || e.Users != nil || e.Outcomes != nil
 }
 
 func (e *AccountEvent) checkEvent() (err error) {

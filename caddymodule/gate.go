@@ -21,6 +21,9 @@ type Gate struct {
 	// The site that requests belong to. Default: from the request's host.
 	Site string `json:"site,omitempty"`
 
+	// The fields to judge, in requests that send a form.
+	Form *Form `json:"form,omitempty"`
+
 	Options
 	AccountEvent
 
@@ -56,9 +59,9 @@ func (g *Gate) checkOwn() error {
 		}
 	}
 	if g.isSet() && !g.judgesAccounts() {
-		return errors.New("event, user, outcome and max_body are for accounts: write riskgate risk, or riskgate full")
+		return errors.New("event, user and outcome are for accounts: write riskgate risk, or riskgate full")
 	}
-	return errors.Join(checkChoice("mode", g.Mode, "validate", "risk", "full"), g.checkEvent())
+	return errors.Join(checkChoice("mode", g.Mode, "validate", "risk", "full"), g.checkEvent(), g.Form.check())
 }
 
 func (g *Gate) judgesAccounts() bool {

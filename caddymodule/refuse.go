@@ -45,9 +45,9 @@ func (v *visit) refuse(w http.ResponseWriter, r *http.Request) error {
 		return nil
 	}
 	how, message := s.block, "This request was blocked."
-	if v.attempt != nil && v.attempt.unreadable != nil {
-		message = "This request was refused: " + v.attempt.unreadable.Error() + "."
-		if errors.Is(v.attempt.unreadable, inspect.ErrTooLarge) {
+	if v.unreadable != nil {
+		message = "This request was refused: " + v.unreadable.Error() + "."
+		if errors.Is(v.unreadable, inspect.ErrTooLarge) {
 			how.status = http.StatusRequestEntityTooLarge
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/store/kv"
 	"github.com/riskgate/caddy-riskgate/internal/store/sitedb"
+	"github.com/riskgate/caddy-riskgate/internal/turnstile"
 )
 
 // Site is one tenant: its hosts, its keys and its policy. It sees only its own history.
@@ -33,6 +34,12 @@ type Site struct {
 	// Those on the site's own hosts always may.
 	Origins []string `json:"origins,omitempty"`
 
+	// Email addresses, with their aliases, and domains, with their subdomains, to block.
+	BlockEmail []string `json:"block_email,omitempty"`
+
+	// Lets /v1/check verify tokens from Cloudflare's Turnstile.
+	Turnstile *Turnstile `json:"turnstile,omitempty"`
+
 	// How many credits the site's API calls can spend. Past that they are refused;
 	// inline protection goes on. Default: unmetered.
 	Credits *Credits `json:"credits,omitempty"`
@@ -50,6 +57,14 @@ type Site struct {
 	Options
 }
 
+// Turnstile is a site's account there.
+type Turnstile struct {
+	Secret string `json:"secret"`
+
+	// Where tokens are verified. Default: Cloudflare's siteverify.
+	URL string `json:"url,omitempty"`
+}
+
 // Credits is a site's plan.
 type Credits struct {
 	Amount int64 `json:"amount"`
@@ -65,7 +80,7 @@ type RateLimit struct {
 }
 
 func (s *Site) settings() site.Settings {
-	settings := site.Settings{Aliases: s.Aliases, PublicKey: s.PublicKey, Origins: s.Origins, Notify: s.Notify, Credits: (*site.Plan)(s.Credits)}
+	settings := site.Settings{Aliases: s.Aliases, PublicKey: s.PublicKey, Origins: s.Origins, BlockEmail: s.BlockEmail, Notify: s.Notify, Credits: (*site.Plan)(s.Credits)}
 	if s.RateLimit != nil {
 		settings.RateLimit = &site.RateLimit{Calls: s.RateLimit.Calls, Seconds: int(time.Duration(s.RateLimit.Window).Seconds())}
 	}
@@ -79,6 +94,7 @@ func (s *Site) checkOwn() error {
 
 func (a *App) loadSites() (err error) {
 	a.registry, a.siteOptions = site.NewRegistry(a.process.now), map[string]*Options{}
+	a.turnstiles = map[string]turnstile.Verifier{}
 	for _, s := range a.Sites {
 		if s == nil {
 			return errors.New("a site is null")
@@ -104,6 +120,13 @@ func (a *App) loadSite(s *Site) (err error) {
 		return s.Lines.blame("site", err)
 	}
 	a.siteOptions[site.Normalize(s.Domain)] = &s.Options
+	if s.Turnstile != nil {
+		secret, err := expand(s.Turnstile.Secret)
+		if err != nil {
+			return s.Lines.blame("turnstile_secret", err)
+		}
+		a.turnstiles[site.Normalize(s.Domain)] = turnstile.Verifier{Secret: secret, URL: s.Turnstile.URL}
+	}
 	for _, configured := range s.SecretKeys {
 		if err := a.loadKey(s, configured); err != nil {
 			return s.Lines.blame("secret_key", err)

@@ -46,13 +46,14 @@ type visit struct {
 	fault     error // why the evidence is incomplete
 
 	// Set at each gate.
-	gates    []*settings   // all that judged it
-	weighing *settings     // the one whose rules are being matched
-	matching []policy.Rule // those of them that have moved the score
-	verdict  verdict
-	attempt  *attempt
-	tooEarly error
-	finished bool
+	gates      []*settings   // all that judged it
+	weighing   *settings     // the one whose rules are being matched
+	matching   []policy.Rule // those of them that have moved the score
+	verdict    verdict
+	unreadable error // why its fields could not be inspected
+	attempt    *attempt
+	tooEarly   error
+	finished   bool
 }
 
 // verdict is the outcome that counts, and the settings that it came from.

@@ -139,11 +139,14 @@ func TestTheDescriptionIsOpenAPI(t *testing.T) {
 func keyed(family, method, template, secret, callback string) request {
 	r := request{Method: method, Header: curl, Body: callback}
 	r.URL = strings.NewReplacer("{domain}", "site.test", "{secret}", secret, "{type}", "ip", "{value}", "192.0.2.1", "{ip}", "192.0.2.1").Replace(template)
-	if family == "formshield" && secret != "" {
-		r.Header = curl.With("Authorization", "Bearer "+secret)
-	}
-	if family == "botbye" {
-		r.Body = question("validate", "192.0.2.1", curl, "", object{"server_key": secret, "serverKey": secret})
+	if family != "shieldlabs" {
+		members := object{"server_key": secret, "serverKey": secret, "secret": secret, "form_id": "f", "form_data": object{"a": "b"}, "text": "Hello", "email": "ann@example.com"}
+		if strings.Contains(template, "batch") {
+			members["emails"] = []string{"ann@example.com"}
+		}
+		if r.Body = question("validate", "192.0.2.1", curl, "", members); secret != "" {
+			r.Header = everyKey(secret).With("User-Agent", curl["User-Agent"])
+		}
 	}
 	return r
 }
@@ -153,8 +156,10 @@ func TestEveryRouteWithNoKeyAnotherSitesAndARevokedOne(t *testing.T) {
 	wants := map[string]struct{ none, theirs, revoked string }{
 		"shieldlabs": {"401", "401", "401"},
 		// A family that names no site serves the key's own.
-		"botbye":     {"200 invalid key", "200", "200 invalid key"},
-		"formshield": {"401 MISSING_KEY", "200", "401 INVALID_KEY"},
+		"botbye":      {"200 invalid key", "200", "200 invalid key"},
+		"trialshield": {"401 unauthorized", "200", "401 unauthorized"},
+		"verifence":   {"401 unauthorized", "200", "401 unauthorized"},
+		"formshield":  {"401 MISSING_KEY", "200", "401 INVALID_KEY"},
 	}
 	for name, directives := range map[string]string{"alone": "riskgate_api", "beside a gate": required + "riskgate_api"} {
 		t.Run(name, func(t *testing.T) {
@@ -169,7 +174,7 @@ func TestEveryRouteWithNoKeyAnotherSitesAndARevokedOne(t *testing.T) {
 			for template, item := range s.spec.Paths.Map() {
 				for method, operation := range item.Operations() {
 					family := operation.Tags[0]
-					if template == "/openapi.json" {
+					if template == "/openapi.json" || strings.HasPrefix(template, "/api/public/") {
 						continue
 					}
 					try := func(secret string) string {

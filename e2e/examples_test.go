@@ -5,6 +5,7 @@ package e2e
 import (
 	"fmt"
 	"net"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -41,6 +42,11 @@ func TestTheDemo(t *testing.T) {
 		attempt.URL = site + "/login"
 		heading := regexp.MustCompile(`<h1>(.*)</h1>`).FindStringSubmatch(c.Send(attempt).Text)
 		equal(t, "the login form", heading[1]+" "+c.History("user_hid/ann")[0].EventStatus, want)
+	}
+
+	for message, want := range map[string]string{enquiry: "Message received", advert: "help@example.com"} {
+		sent := request{Method: "POST", URL: site + "/contact", Body: "message=" + url.QueryEscape(message), Header: chrome.With("Content-Type", formType)}
+		contains(t, "the contact form", c.Send(sent).Text, want)
 	}
 
 	testbed.Chromium(t, site+"/members", testbed.Settings{})

@@ -45,6 +45,8 @@ type Request struct {
 	Earlier []Term
 	// Account is what the account's own history says of the event.
 	Account []Finding
+	// Submission is what was found in a form's fields.
+	Submission []Finding
 }
 
 // Proof is whether a bot is who it says it is. The zero Proof means that there is no way to know.
@@ -110,7 +112,8 @@ type Result struct {
 	Proof    Proof
 	Rates    Rates
 	Findings []Finding // on whether it is a bot; at most one for each signal
-	// Account is the findings on whether it is the account's owner.
+	// Account is the findings that no pass clears: on whether it is the account's
+	// owner, and on what was submitted.
 	Account []Finding
 
 	earlier []Term
@@ -131,7 +134,7 @@ func (r *Result) raise(signal Signal, note string) {
 
 // Validate gathers the evidence on whether a bot made the request.
 func (e *Engine) Validate(req *Request) Result {
-	r := Result{Agent: useragent.Parse(first(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Proof: req.Proof, Rates: req.Rates}
+	r := Result{Agent: useragent.Parse(first(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Proof: req.Proof, Rates: req.Rates, Account: req.Submission}
 	if req.Proof.State == Proven {
 		// Its operator answers for its address, its headers and its pace.
 		if r.raise(VerifiedBot, req.Proof.By); !req.Proof.Signed && r.Agent.Category != useragent.Search {
@@ -145,20 +148,27 @@ func (e *Engine) Validate(req *Request) Result {
 	if req.Token == TokenInvalid {
 		r.raise(InvalidToken, "")
 	}
-	for _, finding := range req.Witnessed {
-		if !slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Signal == finding.Signal }) {
-			r.Findings = append(r.Findings, finding)
-		}
-	}
+	r.Findings = merge(r.Findings, req.Witnessed)
 	return r
 }
 
+// merge adds the findings of signals that have not been raised yet.
+func merge(findings, more []Finding) []Finding {
+	for _, finding := range more {
+		if !slices.ContainsFunc(findings, func(f Finding) bool { return f.Signal == finding.Signal }) {
+			findings = append(slices.Clip(findings), finding)
+		}
+	}
+	return findings
+}
+
 // Risk gathers the evidence on whether an account's owner made the request. It judges
-// the address, but not the client, which may well be a program.
+// the address, and what was witnessed, but not the headers: the client may well be a program.
 func (e *Engine) Risk(req *Request) Result {
-	r := Result{Agent: useragent.Parse(first(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Rates: req.Rates, Account: req.Account, earlier: req.Earlier}
-	if req.Earlier == nil {
+	r := Result{Agent: useragent.Parse(first(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Rates: req.Rates, earlier: req.Earlier}
+	if r.Account = merge(req.Account, req.Submission); req.Earlier == nil {
 		r.checkNetwork()
+		r.Findings = merge(r.Findings, req.Witnessed)
 	}
 	return r
 }
@@ -166,7 +176,7 @@ func (e *Engine) Risk(req *Request) Result {
 // Full is Validate and Risk together.
 func (e *Engine) Full(req *Request) Result {
 	r := e.Validate(req)
-	r.Account = req.Account
+	r.Account = merge(req.Account, req.Submission)
 	return r
 }
 

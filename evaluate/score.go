@@ -36,6 +36,13 @@ func (s *Score) Add(term Term) {
 	s.Total += term.Value
 }
 
+// Hold brings the total into the range of 0 to 100, by a term.
+func (s *Score) Hold() {
+	if held := min(max(s.Total, 0), 100); held != s.Total {
+		s.Add(Term{Value: held - s.Total, Description: "The score is held to 0-100"})
+	}
+}
+
 func (f Finding) weigh(weights Weights) Term {
 	info := signals[f.Signal]
 	weight, overridden := weights[f.Signal]
@@ -64,7 +71,7 @@ func (r *Result) AddAccount(score *Score, weights Weights) (alone int) {
 		}
 	}
 	if room := max(limit-max(before, 0), 0); doubt > room {
-		score.Add(Term{Value: room - doubt, Description: "Doubts about the account share a cap with those about the client"})
+		score.Add(Term{Value: room - doubt, Description: "Doubts about the account, the form and the client share a cap"})
 	}
 	return alone + min(doubt, limit)
 }

@@ -40,6 +40,23 @@ const (
 	NewDevice          Signal = "NewDevice"
 	AccountSharing     Signal = "AccountSharing"
 	RiskyChange        Signal = "RiskyChange"
+
+	InvalidEmail     Signal = "InvalidEmail"
+	BlockedEmail     Signal = "BlockedEmail"
+	DisposableEmail  Signal = "DisposableEmail"
+	UnreachableEmail Signal = "UnreachableEmail"
+	NewDomain        Signal = "NewDomain"
+	EmailTypo        Signal = "EmailTypo"
+	RandomEmail      Signal = "RandomEmail"
+	RoleEmail        Signal = "RoleEmail"
+	EmailAlias       Signal = "EmailAlias"
+	FreeEmail        Signal = "FreeEmail"
+	ManySignups      Signal = "ManySignups"
+	ReusedMailbox    Signal = "ReusedMailbox"
+	UnwantedContent  Signal = "UnwantedContent"
+	Honeypot         Signal = "Honeypot"
+	FastFill         Signal = "FastFill"
+	FailedCaptcha    Signal = "FailedCaptcha"
 )
 
 // Class is the question that a signal bears on.
@@ -94,7 +111,7 @@ var signals = map[Signal]SignalInfo{
 	BruteForce:         {ClassATO, 55, "The account's password or code is being guessed", doubtful},
 	CredentialStuffing: {ClassATO, 55, "Logins to many accounts are failing", doubtful},
 	PasswordSpraying:   {ClassATO, 30, "Logins are failing all over the site", doubtful},
-	UnreadableAttempt:  {ClassATO, 100, "It cannot be told whose account the attempt is for", conclusive},
+	UnreadableAttempt:  {ClassATO, 100, "The request cannot be inspected", conclusive},
 	ImpossibleTravel:   {ClassATO, 55, "The account's owner cannot have come this far", doubtful},
 	Unfamiliar:         {ClassATO, 40, "The address, network, country and browser are unlike the owner's", doubtful},
 	NewCountry:         {ClassATO, 15, "The account has not been used from this country", doubtful},
@@ -102,6 +119,23 @@ var signals = map[Signal]SignalInfo{
 	NewDevice:          {ClassATO, 20, "The account has not been used on this device", doubtful},
 	RiskyChange:        {ClassATO, 60, "A sensitive event follows a risky login", doubtful},
 	AccountSharing:     {ClassAbuse, 30, "The account is in use on many devices, each with its own provider", doubtful},
+
+	InvalidEmail:     {ClassAbuse, 90, "The email address is malformed", conclusive},
+	BlockedEmail:     {ClassAbuse, 100, "The email address is on the site's block list", conclusive},
+	DisposableEmail:  {ClassAbuse, 70, "The email address is a throwaway one", conclusive},
+	UnreachableEmail: {ClassAbuse, 60, "The email's domain takes no mail", doubtful},
+	NewDomain:        {ClassAbuse, 40, "The email's domain is new", doubtful},
+	EmailTypo:        {ClassAbuse, 25, "The email's domain looks mistyped", doubtful},
+	RandomEmail:      {ClassAbuse, 25, "The email's name looks random", doubtful},
+	RoleEmail:        {ClassAbuse, 10, "The email address is a role's, not a person's", doubtful},
+	EmailAlias:       {ClassAbuse, 10, "The email address is an alias", doubtful},
+	FreeEmail:        {ClassAbuse, 0, "The email address is at a free provider", doubtful},
+	ManySignups:      {ClassAbuse, 30, "Many signups have come from this address", doubtful},
+	ReusedMailbox:    {ClassAbuse, 30, "Other aliases of this mailbox have signed up", doubtful},
+	UnwantedContent:  {ClassAbuse, 100, "The message looks unwanted", doubtful},
+	Honeypot:         {ClassAbuse, 100, "A hidden field was filled in", conclusive},
+	FastFill:         {ClassAbuse, 55, "The form was sent too soon after it loaded", doubtful},
+	FailedCaptcha:    {ClassAbuse, 60, "The widget's token is forged, expired or used", doubtful},
 }
 
 // Signals returns every signal, sorted by name.

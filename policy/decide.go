@@ -76,9 +76,7 @@ func (p *Policy) settle(in Input, token evaluate.Token, score evaluate.Score, ru
 }
 
 func (o *Outcome) hold(score evaluate.Score) {
-	if held := min(max(score.Total, 0), 100); held != score.Total {
-		score.Add(evaluate.Term{Value: held - score.Total, Description: "The score is held to 0-100"})
-	}
+	score.Hold()
 	o.Score, o.Terms = score.Total, score.Terms
 }
 

@@ -10,6 +10,7 @@ type eventKind int
 const (
 	ordinary eventKind = iota
 	login
+	signup
 	stepUp    // a second factor
 	sensitive // what a thief does next
 	dispute   // the owner says that a login was not theirs
@@ -28,6 +29,8 @@ func kindOf(event string) eventKind {
 		return login
 	case "stepup", "mfa", "2fa", "otp", "totp":
 		return stepUp
+	case "signup", "register", "registration":
+		return signup
 	case "dispute":
 		return dispute
 	}
@@ -38,3 +41,6 @@ func kindOf(event string) eventKind {
 	}
 	return ordinary
 }
+
+// IsSignup reports whether an event makes an account.
+func IsSignup(event string) bool { return kindOf(event) == signup }

@@ -83,10 +83,15 @@ type population struct {
 	Accounts int `cbor:"1,keyasint"`
 }
 
+func prefixOf(addr netip.Addr, l level) netip.Prefix {
+	bits := [...][2]int{provider: {16, 32}, network: {24, 48}, address: {32, 64}}[l]
+	return netip.PrefixFrom(addr.Unmap(), bits[addr.Unmap().BitLen()/128]).Masked()
+}
+
 func (s *session) describe(attempt Attempt) (c client) {
-	if addr := attempt.Addr.Unmap(); addr.IsValid() {
-		for l, bits := range map[level][2]int{provider: {16, 32}, network: {24, 48}, address: {32, 64}} {
-			c[l] = s.tag(fmt.Sprint("prefix ", l), netip.PrefixFrom(addr, bits[addr.BitLen()/128]).Masked().String())
+	if attempt.Addr.IsValid() {
+		for _, l := range []level{provider, network, address} {
+			c[l] = s.tag(fmt.Sprint("prefix ", l), prefixOf(attempt.Addr, l).String())
 		}
 	}
 	if attempt.Network.ASN != 0 {

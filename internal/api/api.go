@@ -5,9 +5,12 @@ package api
 
 import (
 	"net/http"
+	"net/netip"
+	"strconv"
 	"strings"
 	"time"
 
+	"github.com/riskgate/caddy-riskgate/internal/reply"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
 
@@ -33,6 +36,14 @@ type Credential struct {
 	Given bool
 }
 
+// HeaderCredential is for a family whose key is the whole of a header.
+func HeaderCredential(name string) func(*Call) Credential {
+	return func(c *Call) Credential {
+		key := c.R.Header.Get(name)
+		return Credential{Secret: key, Given: key != ""}
+	}
+}
+
 // Route is one method on one path.
 type Route struct {
 	Method string
@@ -42,7 +53,9 @@ type Route struct {
 	Scope site.Scope
 	// Unlimited exempts the route from the key's rate limit.
 	Unlimited bool
-	Serve     func(*Call)
+	// Public routes need no key, and have no site.
+	Public bool
+	Serve  func(*Call)
 }
 
 func (r *Route) matches(path string) bool {
@@ -82,6 +95,11 @@ func (r Refusal) SecondsToReset(now time.Time) int64 {
 	return int64((r.Reset.Sub(now) + time.Second - 1) / time.Second)
 }
 
+// SetRetryAfter tells the caller how long to wait.
+func (r Refusal) SetRetryAfter(c *Call) {
+	c.W.Header().Set("Retry-After", strconv.FormatInt(r.SecondsToReset(c.Started), 10))
+}
+
 // Call is one request to a family.
 type Call struct {
 	W http.ResponseWriter
@@ -98,7 +116,11 @@ type Call struct {
 	route   *Route   // nil if the family has none for this path and method
 	methods []string // that the path has routes for
 	key     *site.Key
+	from    netip.Addr
 }
+
+// OK answers the call with JSON.
+func (c *Call) OK(answer any) { reply.JSON(c.W, http.StatusOK, answer) }
 
 // Refuse answers the call in its family's way.
 func (c *Call) Refuse(reason Reason, message string) {

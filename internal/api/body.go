@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
 
 	"github.com/riskgate/caddy-riskgate/internal/inspect"
 	"github.com/riskgate/caddy-riskgate/internal/textfile"
@@ -30,6 +33,9 @@ func (c *Call) ReadJSON(into any) error {
 	limit := cmp.Or(c.router.MaxBody, defaultMaxBody)
 	body, err := inspect.Peek(c.R, limit)
 	text := textfile.Decode(body)
+	if !utf8.ValidString(text) && err == nil { // as a legacy system would send it
+		text, _ = charmap.Windows1252.NewDecoder().String(text)
+	}
 	if errors.Is(err, inspect.ErrTooLarge) {
 		member, _ := walk(text)
 		return &LimitError{member, fmt.Sprint(limit, " bytes")}
@@ -48,6 +54,15 @@ func (c *Call) ReadJSON(into any) error {
 		return fmt.Errorf("the body is not valid JSON, at byte %d", syntax.Offset)
 	}
 	return err
+}
+
+// Decode is ReadJSON, and refuses the call if that fails.
+func (c *Call) Decode(into any) bool {
+	err := c.ReadJSON(into)
+	if err != nil {
+		c.Refuse(BadRequest, err.Error())
+	}
+	return err == nil
 }
 
 // walk reads an object until it ends, breaks off or is too deep, and returns the member that it was in.

@@ -102,16 +102,16 @@ func (c *Call) Serve(w http.ResponseWriter, from netip.Addr) {
 		c.Refuse(WrongMethod, "this route takes "+strings.Join(c.methods, " or "))
 	case c.route.Scope != "" && !slices.Contains(c.key.Scopes, c.route.Scope):
 		c.Refuse(OutOfScope, fmt.Sprintf("the key lacks the %s scope", c.route.Scope))
-	case c.route.Unlimited || c.withinRate():
+	case c.route.Unlimited || c.route.Public || c.withinRate():
 		c.route.Serve(c)
 	}
 }
 
 // Admit checks the call's key, and refuses the call if it is not valid.
 func (c *Call) Admit(w http.ResponseWriter, from netip.Addr) bool {
-	c.W = w
+	c.W, c.from = w, from
 	switch err := c.authenticate(); {
-	case err == nil:
+	case err == nil || c.route != nil && c.route.Public:
 		return true
 	case errors.Is(err, errNoKey):
 		c.Refuse(MissingKey, err.Error())
@@ -146,13 +146,25 @@ func (c *Call) withinRate() bool {
 		return true
 	}
 	counter := sha256.Sum256(c.key.Hash)
-	count, reset, err := c.router.State.Count(c.R.Context(), state.Key(counter[:]), c.Started, time.Duration(limit.Seconds)*time.Second)
-	if c.router.Fault(err); err != nil || count <= limit.Calls {
+	return c.count(state.Key(counter[:]), limit.Calls, time.Duration(limit.Seconds)*time.Second)
+}
+
+// WithinAddressRate counts a call that has no key, and refuses it past the limit.
+func (c *Call) WithinAddressRate(calls int, window time.Duration) bool {
+	return c.count(state.AddressKey(c.from, 0), calls, window)
+}
+
+func (c *Call) count(counter state.Key, calls int, window time.Duration) bool {
+	count, reset, err := c.router.State.Count(c.R.Context(), counter, c.Started, window)
+	if c.router.Fault(err); err != nil || count <= calls {
 		return true
 	}
-	c.family.Refuse(c, Refusal{Reason: RateLimited, Message: "the key's rate limit is exceeded", Limit: int64(limit.Calls), Reset: reset})
+	c.family.Refuse(c, Refusal{Reason: RateLimited, Message: "the rate limit is exceeded", Limit: int64(calls), Reset: reset})
 	return false
 }
+
+// CountVerification notes one that costs nothing. Failing to is no reason to fail the call.
+func (c *Call) CountVerification() { c.router.Fault(c.router.Sites.CountVerification(c.Site)) }
 
 // Afford reports whether the site has that many credits, and refuses the call if
 // not. It spends nothing: ask it before work whose price depends on the result.

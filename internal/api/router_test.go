@@ -31,9 +31,9 @@ func newCaller(t *testing.T, settings site.Settings) func(key, from string) *htt
 			t.Fatal(err)
 		}
 	}
-	router := &api.Router{Sites: sites, State: state.NewMemory(1000), Now: time.Now, Fault: func(error) {}, Families: []*api.Family{
-		verifence.Family(nil, api.Route{Method: "GET", Path: "/scan", Serve: func(c *api.Call) { c.Spend(2) }}),
-	}}
+	family := new(verifence.Service).Family()
+	family.Routes = []api.Route{{Method: "GET", Path: "/scan", Serve: func(c *api.Call) { c.Spend(2) }}}
+	router := &api.Router{Sites: sites, State: state.NewMemory(1000), Now: time.Now, Fault: func(error) {}, Families: []*api.Family{family}}
 	return func(key, from string) *httptest.ResponseRecorder {
 		w, r := httptest.NewRecorder(), httptest.NewRequest("GET", "/scan", nil)
 		r.Header.Set("API-KEY", key)

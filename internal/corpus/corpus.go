@@ -10,14 +10,16 @@ import (
 	"testing"
 )
 
+// File returns the path of a file in the corpus, for a program that is not a test.
+func File(name string) string { return filepath.Join(os.Getenv("RISKGATE_CORPUS"), name) }
+
 // Path returns the path of a file in the corpus.
 func Path(t testing.TB, name string) string {
 	t.Helper()
-	root := os.Getenv("RISKGATE_CORPUS")
-	if root == "" {
+	if File("") == "" {
 		t.Fatal("set RISKGATE_CORPUS to the folder that holds the corpus")
 	}
-	return filepath.Join(root, name)
+	return File(name)
 }
 
 // Lines returns the non-empty lines of a file in the corpus.

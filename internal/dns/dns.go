@@ -9,7 +9,6 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -46,18 +45,13 @@ type Resolver struct {
 	resolver *net.Resolver
 	scope    string // keeps different servers' answers apart in the cache
 
-	mu       sync.Mutex
-	inFlight map[netip.Addr]*lookup
-}
-
-type lookup struct {
-	done   chan struct{}
-	answer Reverse
+	reverse flights[netip.Addr, Reverse]
+	mail    flights[string, Mail]
 }
 
 // NewResolver asks the servers in turn, or the system's if there are none.
 func NewResolver(servers []string) *Resolver {
-	r := &Resolver{resolver: net.DefaultResolver, scope: strings.Join(servers, ",") + " ", inFlight: map[netip.Addr]*lookup{}}
+	r := &Resolver{resolver: net.DefaultResolver, scope: strings.Join(servers, ",") + " "}
 	if len(servers) > 0 {
 		var turn atomic.Uint64
 		r.resolver = &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, _ string) (net.Conn, error) {
@@ -74,43 +68,23 @@ func (r *Resolver) Reverse(ctx context.Context, addr netip.Addr) Reverse {
 		answer.Cached = true
 		return answer
 	}
-	r.mu.Lock()
-	pending := r.inFlight[addr]
-	if pending == nil && len(r.inFlight) < maxInFlight {
-		pending = &lookup{done: make(chan struct{})}
-		r.inFlight[addr] = pending
-		go r.complete(context.WithoutCancel(ctx), addr, pending)
-	}
-	r.mu.Unlock()
-	if pending != nil {
-		select {
-		case <-pending.done:
-			return pending.answer
-		case <-ctx.Done():
-		}
-	}
-	return Reverse{Unsure: true}
+	return r.reverse.share(ctx, addr, Reverse{Unsure: true}, func(ctx context.Context) Reverse { return r.lookUpNames(ctx, addr) })
 }
 
-func (r *Resolver) complete(ctx context.Context, addr netip.Addr, l *lookup) {
-	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
-	defer cancel()
+func (r *Resolver) lookUpNames(ctx context.Context, addr netip.Addr) (answer Reverse) {
 	hosts, err := r.resolver.LookupAddr(ctx, addr.String())
-	l.answer.Unsure = len(hosts) == 0 && isUnanswered(err)
-	unsure := l.answer.Unsure
+	answer.Unsure = len(hosts) == 0 && isUnanswered(err)
+	unsure := answer.Unsure
 	for _, host := range hosts[:min(len(hosts), maxNames)] {
 		name := r.confirm(ctx, strings.ToLower(strings.TrimSuffix(host, ".")), addr)
-		l.answer.Names, unsure = append(l.answer.Names, name), unsure || name.Unsure
+		answer.Names, unsure = append(answer.Names, name), unsure || name.Unsure
 	}
 	ttl := answerTTL
 	if unsure {
 		ttl = failureTTL
 	}
-	answers.SetFor(r.scope+addr.String(), l.answer, ttl)
-	r.mu.Lock()
-	delete(r.inFlight, addr)
-	r.mu.Unlock()
-	close(l.done)
+	answers.SetFor(r.scope+addr.String(), answer, ttl)
+	return answer
 }
 
 func (r *Resolver) confirm(ctx context.Context, host string, addr netip.Addr) Name {

@@ -15,7 +15,7 @@ var (
 	ErrTooLarge  = errors.New("the body is too large to inspect")
 	errBroken    = errors.New("the body is malformed")
 	errEncoding  = errors.New("the body's encoding is not supported")
-	ErrAmbiguous = errors.New("the request names too many accounts")
+	ErrAmbiguous = errors.New("a field is given too many times")
 )
 
 // Peek returns up to limit bytes of a request's body, and leaves all of it to be read again.

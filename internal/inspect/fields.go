@@ -44,6 +44,22 @@ func Find(r *http.Request, query string, limit int64, names ...string) ([]string
 		f.names = append(f.names, canonical(name))
 	}
 	f.readPairs(query)
+	return f.find(r, limit)
+}
+
+// Fields returns each named field's values in the body. It is for fields that hold
+// anything, so it does not look for more fields inside their text. An empty name has none.
+func Fields(r *http.Request, limit int64, names ...string) (fields [][]string, err error) {
+	fields = make([][]string, len(names))
+	for i, name := range names {
+		if name != "" && err == nil {
+			fields[i], err = (&finder{names: []string{canonical(name)}, literal: true}).find(r, limit)
+		}
+	}
+	return fields, err
+}
+
+func (f *finder) find(r *http.Request, limit int64) ([]string, error) {
 	body, err := Peek(r, limit)
 	if err != nil || len(body) == 0 {
 		return f.values, cmp.Or(err, f.err)
@@ -62,6 +78,7 @@ func Find(r *http.Request, query string, limit int64, names ...string) ([]string
 
 type finder struct {
 	names   []string
+	literal bool              // only the likeliest reading counts
 	charset encoding.Encoding // as declared; nil for UTF-8
 	values  []string
 	repeats int // in this reading
@@ -109,7 +126,7 @@ func (f *finder) add(values ...string) {
 		if value = strings.TrimSpace(value); value == "" || slices.Contains(f.values, value) {
 			continue
 		}
-		if len(value) > maxValueSize {
+		if len(value) > maxValueSize && !f.literal {
 			f.fail(ErrTooLarge)
 		} else if len(f.values) == MaxValues {
 			f.fail(ErrAmbiguous)
@@ -140,9 +157,13 @@ func (f *finder) declare(contentType string) {
 
 func (f *finder) readBody(body []byte, contentType string) {
 	if f.declare(contentType); strings.Contains(strings.ToLower(contentType), "multipart/") {
-		f.readParts(body, contentType)
+		if f.readParts(body, contentType); f.literal {
+			return
+		}
 	}
-	f.readPairs(string(body))
+	if !f.literal || !json.Valid(body) {
+		f.readPairs(string(body))
+	}
 	// JSON parsers detect wide encodings by themselves.
 	texts := append(f.readings(string(body)), textfile.Decode(body))
 	if bytes.Contains(body[:min(len(body), 8)], []byte{0, 0, 0}) {
@@ -189,7 +210,11 @@ func unescape(text string) string {
 
 // readPairs also splits at semicolons, as older frameworks do.
 func (f *finder) readPairs(text string) {
-	for _, text := range slices.Compact([]string{text, strings.ReplaceAll(text, ";", "&")}) {
+	readings := []string{text}
+	if !f.literal && strings.Contains(text, ";") {
+		readings = append(readings, strings.ReplaceAll(text, ";", "&"))
+	}
+	for _, text := range readings {
 		f.repeats = 0
 		for pair := range strings.SplitSeq(text, "&") {
 			if key, value, ok := strings.Cut(pair, "="); ok && f.wants(unescape(key)) {

@@ -8,7 +8,9 @@ import (
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
+	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -36,7 +38,7 @@ const (
 	API
 )
 
-// claims are a token's payload, followed by the user label.
+// claims are a token's payload, followed by the page's host, a line feed and the user label.
 type claims struct {
 	ID       uuid.UUID
 	Expires  int64 // Unix seconds
@@ -45,6 +47,7 @@ type claims struct {
 	Agent    uint32 // a checksum of the User-Agent
 	Tells    probe.Tells
 	Identity ids
+	Addr     [16]byte
 }
 
 type ids struct{ Session, Cookie, Device, Visitor uuid.UUID }
@@ -73,13 +76,17 @@ type Content struct {
 	Token    evaluate.Token
 	Identity visitor.Identity
 	Findings []evaluate.Finding
+	// These say where and when it was fetched. Host is the page's.
+	Addr   netip.Addr
+	Host   string
+	Issued time.Time
 }
 
 // Issue returns a token for a client with that User-Agent. Token is TokenValid if it has solved a challenge.
 func (m *Mint) Issue(site, userAgent string, content Content, now time.Time) string {
 	c := claims{
 		ID: uuid.New(), Expires: now.Add(lifetime).Unix(), Solved: content.Token == evaluate.TokenValid,
-		Agent: crc32.ChecksumIEEE([]byte(userAgent)), Tells: content.Identity.Tells, Identity: idsOf(content.Identity),
+		Agent: crc32.ChecksumIEEE([]byte(userAgent)), Tells: content.Identity.Tells, Identity: idsOf(content.Identity), Addr: content.Addr.As16(),
 	}
 	for _, finding := range content.Findings {
 		if bit := slices.Index(carried, finding.Signal); bit >= 0 {
@@ -87,7 +94,7 @@ func (m *Mint) Issue(site, userAgent string, content Content, now time.Time) str
 		}
 	}
 	payload, _ := binary.Append(nil, binary.BigEndian, c) // It has a fixed size, so this cannot fail.
-	return m.tokens.Sign(site, append(payload, content.Identity.UserHID...))
+	return m.tokens.Sign(site, append(payload, content.Host+"\n"+content.Identity.UserHID...))
 }
 
 // Redeem reads a token, and spends it. An error is the store's, never the client's.
@@ -108,8 +115,12 @@ func (m *Mint) Redeem(ctx context.Context, site, userAgent, text string, use Use
 			return Content{Token: evaluate.TokenReplayed}, err
 		}
 	}
-	content := Content{Token: evaluate.TokenFresh, Identity: c.Identity.identity()}
-	if content.Identity.UserHID, content.Identity.Tells = string(opened.Payload[size:]), c.Tells; c.Solved {
+	content := Content{Token: evaluate.TokenFresh, Identity: c.Identity.identity(), Issued: time.Unix(c.Expires, 0).Add(-lifetime)}
+	content.Host, content.Identity.UserHID, _ = strings.Cut(string(opened.Payload[size:]), "\n")
+	if c.Addr != [16]byte{} {
+		content.Addr = netip.AddrFrom16(c.Addr).Unmap()
+	}
+	if content.Identity.Tells = c.Tells; c.Solved {
 		content.Token = evaluate.TokenValid
 	}
 	for bit, signal := range carried {

@@ -31,7 +31,8 @@ type file struct {
 var served = map[string][]string{
 	"page.css":     {"page.css"},
 	"challenge.js": {"probe.js", "solver.js", "challenge.js"},
-	"client.js":    {"probe.js", "solver.js", "client.js"},
+	"client.js":    {"probe.js", "solver.js", "forms.js", "client.js"},
+	"widget.js":    {"probe.js", "solver.js", "forms.js", "widget.js"},
 }
 
 // join wraps several scripts in one function, so that what they share is no global.

@@ -130,6 +130,7 @@ func (r *Registry) Update(name string, edit func(settings *Settings, disabled *b
 	return r.change(name, func(s *Site, record *Record) error {
 		settings := s.Settings
 		settings.Aliases, settings.Notify, settings.Origins = slices.Clone(settings.Aliases), slices.Clone(settings.Notify), slices.Clone(settings.Origins)
+		settings.BlockEmail = slices.Clone(settings.BlockEmail)
 		settings.Credits, settings.RateLimit = clone(settings.Credits), clone(settings.RateLimit)
 		if err := edit(&settings, &record.Disabled); err != nil {
 			return fmt.Errorf("%w: %w", ErrInvalid, err)

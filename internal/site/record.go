@@ -10,13 +10,16 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/email"
 )
 
 // Caps on what can be managed at run time.
 const (
-	MaxSites = 10_000
-	MaxKeys  = 100 // for one site, revoked ones included
-	maxNames = 100
+	MaxSites  = 10_000
+	MaxKeys   = 100 // for one site, revoked ones included
+	maxNames  = 100
+	maxBlocks = 1000
 )
 
 // Record is what is stored about a site. Its JSON is the stored format.
@@ -41,6 +44,8 @@ type Settings struct {
 	// Origins are pages that may use the public key, besides those on the site's own hosts.
 	Origins  []string `json:"origins,omitempty"`
 	Callback string   `json:"callback,omitempty"`
+	// BlockEmail are addresses and domains.
+	BlockEmail []string `json:"block_email,omitempty"`
 	// Notify is what webhooks are sent for. Empty means all but inline decisions.
 	Notify    []string   `json:"notify,omitempty"`
 	Credits   *Plan      `json:"credits,omitempty"`
@@ -78,6 +83,11 @@ func (s *Settings) Check() (err error) {
 			err = errors.Join(err, fmt.Errorf("%.100q is not an origin: write it like https://example.com, with no path", origin))
 		}
 	}
+	for _, entry := range s.BlockEmail {
+		if email.CheckBlock(entry) != nil {
+			err = errors.Join(err, fmt.Errorf("block_email %.100q is neither an address nor a domain", entry))
+		}
+	}
 	kinds := []string{NotifyIdentifications, NotifyAPI, NotifyAccounts, "allow", "challenge", "block"}
 	for _, kind := range s.Notify {
 		if !slices.Contains(kinds, kind) {
@@ -87,6 +97,8 @@ func (s *Settings) Check() (err error) {
 	switch {
 	case len(s.Aliases) > maxNames || len(s.Notify) > maxNames || len(s.Origins) > maxNames:
 		return fmt.Errorf("a site has at most %d aliases, and as many origins", maxNames)
+	case len(s.BlockEmail) > maxBlocks:
+		return fmt.Errorf("a site has at most %d entries in block_email: for domains, use email_list", maxBlocks)
 	case len(s.PublicKey) > 128:
 		return errors.New("a public key has at most 128 characters")
 	case s.Credits != nil && (s.Credits.Amount < 0 || s.Credits.Amount > MaxCredits):

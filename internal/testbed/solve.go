@@ -2,6 +2,7 @@ package testbed
 
 import (
 	"crypto/sha256"
+	"encoding/base64"
 	"encoding/binary"
 	"encoding/json"
 	"html"
@@ -35,18 +36,27 @@ func (c *Caddy) Solve(page *Response) Answer {
 	}
 	bits, _ := strconv.Atoi(page.Attribute("data-bits"))
 	count, _ := strconv.Atoi(page.Attribute("max"))
-	answer := Answer{Challenge: page.Attribute("data-challenge"), Nonces: make([]uint32, count)}
-	input := append(seed[:], make([]byte, 8)...)
-	for i := range answer.Nonces {
+	return Answer{Challenge: page.Attribute("data-challenge"), Nonces: work(seed, count, bits)}
+}
+
+// SolveToken does the work of a challenge that comes with no page, as the scripts do.
+func SolveToken(challenge string) []uint32 {
+	bytes, _ := base64.RawURLEncoding.DecodeString(challenge)
+	return work(uuid.UUID(bytes[1:]), int(bytes[29]), int(bytes[30]))
+}
+
+func work(seed uuid.UUID, count, bits int) []uint32 {
+	nonces, input := make([]uint32, count), append(seed[:], make([]byte, 8)...)
+	for i := range nonces {
 		binary.BigEndian.PutUint32(input[16:], uint32(i))
-		for ; ; answer.Nonces[i]++ {
-			binary.BigEndian.PutUint32(input[20:], answer.Nonces[i])
+		for ; ; nonces[i]++ {
+			binary.BigEndian.PutUint32(input[20:], nonces[i])
 			if sum := sha256.Sum256(input); binary.BigEndian.Uint32(sum[:])>>(32-bits) == 0 {
 				break
 			}
 		}
 	}
-	return answer
+	return nonces
 }
 
 // Request returns the call that sends the answer to an origin. "" is the site on $PORT.

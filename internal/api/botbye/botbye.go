@@ -50,8 +50,8 @@ func (s *Service) Family() *api.Family {
 }
 
 type keys struct {
-	Evaluate text `json:"server_key"`
-	Init     text `json:"serverKey"`
+	Evaluate api.Text `json:"server_key"`
+	Init     api.Text `json:"serverKey"`
 }
 
 func credential(c *api.Call) api.Credential {

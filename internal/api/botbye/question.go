@@ -26,53 +26,36 @@ type Question struct {
 	Custom         map[string]string
 
 	// These are for risk and full. User is empty if the visitor gave no name.
-	Event, User string
-	Status      account.Status
-}
-
-// text is any JSON value, since apps pass on whatever their visitors send. A list is
-// joined as repeated headers are.
-type text string
-
-func (t *text) UnmarshalJSON(data []byte) error {
-	var one string
-	var list []string
-	if json.Unmarshal(data, &one) == nil {
-		*t = text(one)
-	} else if json.Unmarshal(data, &list) == nil {
-		*t = text(strings.Join(list, ", "))
-	} else {
-		*t = text(data)
-	}
-	return nil
+	Event, User, Email string
+	Status             account.Status
 }
 
 // members is an object, or the empty list that PHP writes for one.
-type members map[string]text
+type members map[string]api.Text
 
 func (m *members) UnmarshalJSON(data []byte) error {
 	if string(data) == "[]" {
 		return nil
 	}
-	return json.Unmarshal(data, (*map[string]text)(m))
+	return json.Unmarshal(data, (*map[string]api.Text)(m))
 }
 
 type body struct {
-	Type    text
+	Type    api.Text
 	Request struct {
-		IP      *text
-		Token   text
+		IP      *api.Text
+		Token   api.Text
 		Headers members
-		Method  text `json:"request_method"`
-		URI     text `json:"request_uri"`
+		Method  api.Text `json:"request_method"`
+		URI     api.Text `json:"request_uri"`
 	}
-	Event struct{ Type, Status text }
+	Event struct{ Type, Status api.Text }
 	User  *struct {
-		AccountID              text `json:"account_id"`
-		Email, Username, Phone text
+		AccountID              api.Text `json:"account_id"`
+		Email, Username, Phone api.Text
 	}
-	Custom members `json:"custom_fields"`
-	Result text    `json:"botbye_result"`
+	Custom members  `json:"custom_fields"`
+	Result api.Text `json:"botbye_result"`
 }
 
 func readQuestion(c *api.Call) (*Question, error) {
@@ -87,7 +70,7 @@ func readQuestion(c *api.Call) (*Question, error) {
 	case b.Request.IP == nil:
 		return nil, errors.New("request.ip is required")
 	}
-	q.Addr, q.Request = parseAddress(string(*b.Request.IP)), b.request()
+	q.Addr, q.Request = api.ParseAddress(string(*b.Request.IP)), b.request()
 	q.Token = cmp.Or(parseToken(string(b.Request.Token)), parseToken(c.R.URL.RawQuery))
 	for name, value := range b.Custom {
 		q.Custom[name] = string(value)
@@ -105,23 +88,10 @@ func readQuestion(c *api.Call) (*Question, error) {
 	case b.User == nil:
 		return nil, errors.New("user.account_id is required")
 	}
+	q.Email = string(b.User.Email)
 	// A failed login may have matched no account.
 	q.User = strings.TrimSpace(string(cmp.Or(b.User.AccountID, b.User.Email, b.User.Username, b.User.Phone)))
 	return q, nil
-}
-
-// parseAddress takes what it cannot read for unknown: it may be from a visitor's X-Forwarded-For.
-func parseAddress(text string) netip.Addr {
-	text, _, _ = strings.Cut(text, ",")
-	addr, err := netip.ParseAddr(strings.Trim(text, "[] "))
-	if err != nil {
-		withPort, _ := netip.ParseAddrPort(strings.TrimSpace(text))
-		addr = withPort.Addr()
-	}
-	if addr = addr.Unmap().WithZone(""); addr.IsUnspecified() {
-		return netip.Addr{}
-	}
-	return addr
 }
 
 // parseToken undoes however many times a client escaped it, and finds it among other parameters.

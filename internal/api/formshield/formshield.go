@@ -7,7 +7,6 @@ import (
 	"encoding/hex"
 	"net/http"
 	"net/netip"
-	"strconv"
 	"strings"
 
 	"github.com/google/uuid"
@@ -16,6 +15,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/dns"
 	"github.com/riskgate/caddy-riskgate/internal/ipintel"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
+	"github.com/riskgate/caddy-riskgate/internal/screen"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
 
@@ -24,7 +24,8 @@ var description []byte
 
 // Service is what the routes need.
 type Service struct {
-	Locate func(netip.Addr) ipintel.Facts
+	Screener screen.Screener
+	Locate   func(netip.Addr) ipintel.Facts
 	// Resolver is nil when DNS is off.
 	Resolver *dns.Resolver
 }
@@ -33,7 +34,12 @@ type Service struct {
 func (s *Service) Family() *api.Family {
 	return &api.Family{
 		Name: "formshield", OpenAPI: description, Credential: bearer, Refuse: refuse,
-		Routes: []api.Route{{Method: http.MethodGet, Path: "/v1/ip/", Scope: site.ScopeChecks, Serve: s.serveIP}},
+		Routes: []api.Route{
+			{Method: http.MethodGet, Path: "/v1/ip/", Scope: site.ScopeChecks, Serve: s.serveIP},
+			{Method: http.MethodPost, Path: "/v1/check", Scope: site.ScopeChecks, Serve: s.serveCheck},
+			{Method: http.MethodPost, Path: "/v1/email", Scope: site.ScopeChecks, Serve: s.serveEmail},
+			{Method: http.MethodPost, Path: "/v1/content", Scope: site.ScopeChecks, Serve: s.serveContent},
+		},
 	}
 }
 
@@ -86,9 +92,8 @@ func refuse(c *api.Call, refusal api.Refusal) {
 	if how.status == http.StatusTooManyRequests {
 		limit := metadata{"limit": refusal.Limit, "remaining": refusal.Remaining, "reset": nil, "reset_in_seconds": nil}
 		if about["ratelimit"] = limit; !refusal.Reset.IsZero() {
-			seconds := refusal.SecondsToReset(c.Started)
-			limit["reset"], limit["reset_in_seconds"] = refusal.Reset.UnixMilli(), seconds
-			c.W.Header().Set("Retry-After", strconv.FormatInt(seconds, 10))
+			limit["reset"], limit["reset_in_seconds"] = refusal.Reset.UnixMilli(), refusal.SecondsToReset(c.Started)
+			refusal.SetRetryAfter(c)
 		}
 	}
 	send(c, how.status, nil, &failure{how.code, refusal.Message}, about)

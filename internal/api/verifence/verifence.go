@@ -1,30 +1,51 @@
-// Package verifence has the credentials and the errors of the API that Verifence publishes.
+// Package verifence serves the API that Verifence publishes.
 package verifence
 
 import (
+	_ "embed"
 	"net/http"
-	"strconv"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
+	"github.com/riskgate/caddy-riskgate/internal/screen"
+	"github.com/riskgate/caddy-riskgate/internal/site"
 )
 
-// Family returns the API with those routes.
-func Family(description []byte, routes ...api.Route) *api.Family {
-	return &api.Family{Name: "verifence", OpenAPI: description, Routes: routes, Refuse: refuse, Credential: func(c *api.Call) api.Credential {
-		key := c.R.Header.Get("Api-Key")
-		return api.Credential{Secret: key, Given: key != ""}
+//go:embed openapi.json
+var description []byte
+
+// Service is what the routes need.
+type Service struct {
+	Screener screen.Screener
+}
+
+// Family returns the API.
+func (s *Service) Family() *api.Family {
+	return &api.Family{Name: "verifence", OpenAPI: description, Refuse: refuse, Credential: credential, Routes: []api.Route{
+		{Method: http.MethodPost, Path: "/v1/scan/email", Scope: site.ScopeChecks, Serve: s.scanEmail},
+		{Method: http.MethodPost, Path: siteverifyPath, Scope: site.ScopeChecks, Unlimited: true, Serve: s.siteverify},
 	}}
 }
 
+func credential(c *api.Call) api.Credential {
+	if !isShield(c) {
+		return api.HeaderCredential("Api-Key")(c)
+	}
+	found, _ := shieldCredential(c) // With no key, refuse reports why.
+	return found
+}
+
 func refuse(c *api.Call, refusal api.Refusal) {
+	if refusal.Reason == api.MissingKey && isShield(c) && refuseShield(c) {
+		return
+	}
 	status, code := http.StatusUnauthorized, "unauthorized"
 	switch refusal.Reason {
 	case api.NoCredits:
 		status, code = http.StatusPaymentRequired, "insufficient_credits"
 	case api.RateLimited:
 		status, code = http.StatusTooManyRequests, "rate_limited"
-		c.W.Header().Set("Retry-After", strconv.FormatInt(refusal.SecondsToReset(c.Started), 10))
+		refusal.SetRetryAfter(c)
 	case api.BadRequest:
 		status, code = http.StatusUnprocessableEntity, "validation_error"
 	case api.WrongMethod:

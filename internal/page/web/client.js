@@ -5,15 +5,12 @@
 //
 // From another origin it also needs data-public-key. It defines Riskgate, and then
 // sends the window a "riskgate" event.
-/* global probe, inWorker, solve */
+/* global probe, inWorker, post, answerTo, holdSubmits, setField */
 (function () {
   "use strict";
   if (inWorker || "Riskgate" in window) return;
 
   /** @typedef {{requestID: string, sessionID: string, cookieID: string, deviceID: string, visitorID: string}} Identity */
-
-  const TOKEN_FIELD = "riskgate_token";
-  const PATIENCE_MS = 10000;
 
   const script = /** @type {HTMLScriptElement} */ (document.currentScript);
   const publicKey = script.dataset.publicKey;
@@ -44,18 +41,8 @@
    */
   function call(name, body) {
     const answer = last.then(async () => {
-      const url = new URL(name, script.src);
-      if (publicKey) url.searchParams.set("key", publicKey);
       syncVisitor();
-      const response = await fetch(url.href, {
-        method: "POST",
-        credentials: publicKey ? "omit" : "same-origin",
-        headers: { "Content-Type": "application/json" },
-        body: JSON.stringify(Object.assign({ browser: await report, visitor }, body)),
-        signal: AbortSignal.timeout ? AbortSignal.timeout(PATIENCE_MS) : undefined,
-      });
-      if (!response.ok) throw new Error("Riskgate: " + (await response.text()));
-      const members = await response.json();
+      const members = await post(script.src, name, publicKey, Object.assign({ browser: await report, visitor }, body));
       syncVisitor(members.visitor);
       delete members.visitor;
       return members;
@@ -78,11 +65,7 @@
    * @returns {Promise<string>}
    */
   async function token(challenge) {
-    if (!challenge) return (await call("token", {})).token;
-    // After the version come the seed (16 bytes), two times (12), the count and the bits.
-    const bytes = Uint8Array.from(atob(challenge.replace(/-/g, "+").replace(/_/g, "/")), (c) => c.charCodeAt(0));
-    const seed = [1, 5, 9, 13].map((at) => new DataView(bytes.buffer).getInt32(at));
-    return (await call("token", { challenge, nonces: await solve(script.src, seed, bytes[29], bytes[30]) })).token;
+    return (await call("token", challenge ? await answerTo(script.src, challenge) : {})).token;
   }
 
   /**
@@ -107,35 +90,10 @@
     return fetch(request);
   }
 
-  /** @type {WeakMap<HTMLFormElement, "waiting" | "ready">} */
-  const forms = new WeakMap();
-
-  /**
-   * Holds back a form with data-riskgate until it has a token. The page's own handlers see only the second submit.
-   * @param {SubmitEvent} event
-   */
-  async function addToken(event) {
-    const form = /** @type {HTMLFormElement} */ (event.target);
-    if (!form.hasAttribute("data-riskgate") || forms.get(form) === "ready") return;
-    event.preventDefault();
-    event.stopImmediatePropagation();
-    if (forms.has(form)) return;
-    forms.set(form, "waiting");
-    const value = await tokenOrNone(form.getAttribute("data-riskgate"));
-    const field = form.querySelector(`input[name=${TOKEN_FIELD}]`) || form.appendChild(document.createElement("input"));
-    Object.assign(field, { type: "hidden", name: TOKEN_FIELD, value });
-    // A form ignores a submit while it is still handling one.
-    await new Promise((resolve) => setTimeout(resolve));
-    forms.set(form, "ready");
-    try {
-      // Fields shadow their form's methods by name.
-      (HTMLFormElement.prototype.requestSubmit || HTMLFormElement.prototype.submit).call(form, event.submitter);
-    } finally {
-      forms.delete(form);
-    }
-  }
-
-  addEventListener("submit", addToken, true);
+  holdSubmits((form) => {
+    if (!form.hasAttribute("data-riskgate")) return undefined;
+    return tokenOrNone(form.getAttribute("data-riskgate")).then((value) => setField(form, "riskgate_token", value));
+  });
   Object.assign(window, { Riskgate: { identify, token, fetch: fetchWithToken, ready: identify({ userHID: script.dataset.userHid }) } });
   dispatchEvent(new Event("riskgate"));
 })();

@@ -1,0 +1,76 @@
+package caddymodule
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/inspect"
+	"github.com/riskgate/caddy-riskgate/internal/screen"
+)
+
+// Form names the fields of a contact or signup form, in a form, multipart or JSON body.
+type Form struct {
+	Email string `json:"email,omitempty"`
+
+	// The fields that together are the message.
+	Text []string `json:"text,omitempty"`
+
+	// A hidden field that people leave empty.
+	Honeypot string `json:"honeypot,omitempty"`
+
+	// Count each submission as a signup, against its address and its mailbox.
+	Signup bool `json:"signup,omitempty"`
+}
+
+func (f *Form) check() error {
+	if f != nil && f.Email == "" && (f.Signup || len(f.Text) == 0 && f.Honeypot == "") {
+		return errors.New("form needs an email, text or honeypot field, and signup needs email")
+	}
+	return nil
+}
+
+// screenForm judges a proxied form, before the app sees it.
+func (v *visit) screenForm(g *Gate, s *settings, r *http.Request) error {
+	if isRead(r) {
+		return nil
+	}
+	names := append([]string{g.Form.Email, g.Form.Honeypot, widgetField}, g.Form.Text...)
+	fields, err := inspect.Fields(r, cmp.Or(g.MaxBody, defaultMaxBody), names...)
+	if err != nil {
+		v.unreadable, v.facts.Submission = err, []evaluate.Finding{{Signal: evaluate.UnreadableAttempt, Note: err.Error()}}
+		return nil
+	}
+	if len(fields[2]) > 0 {
+		if err := v.takeToken(r, fields[2][0]); err != nil {
+			return err
+		}
+	}
+	submission := screen.Submission{Honeypot: strings.Join(fields[1], ""), Text: strings.Join(slices.Concat(fields[3:]...), "\n"), Signup: g.Form.Signup}
+	addresses := fields[0]
+	if len(addresses) == 0 {
+		addresses = []string{""}
+	}
+	// The app may read any one of a repeated field, so the worst counts.
+	var worst screen.Findings
+	highest := -1
+	for _, submission.Email = range addresses {
+		var report screen.Report
+		findings, err := v.screen(r.Context(), submission, &report, s)
+		v.app.fault("accounts", err)
+		// The app has a better answer to a mistyped address than a block page.
+		findings = slices.DeleteFunc(findings, func(f evaluate.Finding) bool { return f.Signal == evaluate.InvalidEmail })
+		if score := (&evaluate.Result{Account: findings}).AddAccount(new(evaluate.Score), s.policy.Weights); score > highest {
+			worst, highest = findings, score
+		}
+	}
+	v.facts.Submission = worst
+	return nil
+}
+
+func isRead(r *http.Request) bool {
+	return r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions
+}

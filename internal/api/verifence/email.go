@@ -1,0 +1,75 @@
+package verifence
+
+import (
+	"fmt"
+
+	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/screen"
+)
+
+const maxBatch = 500
+
+type emailResult struct {
+	Email      string   `json:"email"`
+	Verdict    string   `json:"verdict"`
+	Flags      []string `json:"flags"`
+	Suggestion *string  `json:"suggestion"`
+	Credits    int      `json:"credits_used"`
+}
+
+func describeEmail(text string, e *screen.Email) emailResult {
+	result := emailResult{Email: text, Verdict: "ok", Flags: []string{}, Credits: 1}
+	for _, flag := range []struct {
+		name string
+		set  bool
+	}{
+		{"disposable", e.Disposable}, {"role_account", e.Role}, {"free_provider", e.Free}, {"public_domain", e.Public},
+		{"typo", e.Suggestion != ""}, {"custom_block", e.Blocked}, {"invalid", e.Problem != nil},
+	} {
+		if flag.set {
+			result.Verdict, result.Flags = "flag", append(result.Flags, flag.name)
+		}
+	}
+	if e.Suggestion != "" {
+		result.Suggestion = &e.Suggestion
+	}
+	return result
+}
+
+// scanEmail refuses one malformed address, but in a batch only flags it.
+func (s *Service) scanEmail(c *api.Call) {
+	var body struct {
+		Email  *string
+		Emails []api.Text
+	}
+	if !c.Decode(&body) {
+		return
+	}
+	addresses := api.Strings(body.Emails)
+	if body.Email != nil {
+		addresses = []string{*body.Email}
+	}
+	if len(addresses) == 0 || len(addresses) > maxBatch || body.Email != nil && body.Emails != nil {
+		c.Refuse(api.BadRequest, fmt.Sprintf("give either email, or emails with 1 to %d addresses", maxBatch))
+		return
+	}
+	if !c.Afford(len(addresses)) {
+		return
+	}
+	checked := s.Screener.CheckEmails(c.R.Context(), c.Site, nil, addresses...)
+	if body.Email != nil && checked[0].Problem != nil {
+		c.Refuse(api.BadRequest, "email is not an address: "+checked[0].Problem.Error())
+		return
+	}
+	results := make([]emailResult, len(checked))
+	for i := range checked {
+		results[i] = describeEmail(addresses[i], &checked[i])
+	}
+	if !c.Spend(len(results)) {
+		return
+	} else if body.Email != nil {
+		c.OK(results[0])
+	} else {
+		c.OK(map[string]any{"results": results, "credits_used": len(results)})
+	}
+}

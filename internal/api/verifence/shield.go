@@ -1,0 +1,92 @@
+package verifence
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/screen"
+	"github.com/riskgate/caddy-riskgate/policy"
+)
+
+const (
+	siteverifyPath = "/v1/shield/siteverify"
+	maxText        = 64 << 10
+	// botScore is where the published bands, and the published clients, say to reject.
+	botScore = 50
+)
+
+type verification struct{ Secret, Token, Email, Text, Honeypot api.Text }
+
+// shieldCredential also gives the reason when there is no key, since the body may be the cause.
+func shieldCredential(c *api.Call) (api.Credential, error) {
+	var body verification
+	err := c.ReadJSON(&body)
+	return api.Credential{Secret: string(body.Secret), Given: body.Secret != ""}, err
+}
+
+func isShield(c *api.Call) bool { return strings.HasSuffix(c.Path, siteverifyPath) }
+
+// refuseShield answers a body that could not be read. Clients let the visitor in on
+// any status but 200, and a visitor chooses how large the body is.
+func refuseShield(c *api.Call) (answered bool) {
+	_, err := shieldCredential(c)
+	if _, overLimit := errors.AsType[*api.LimitError](err); overLimit {
+		c.OK(rejection("input-too-long"))
+	} else if err != nil {
+		c.Refuse(api.BadRequest, err.Error())
+	}
+	return err != nil
+}
+
+func rejection(code string) map[string]any {
+	return map[string]any{"success": false, "score": 100, "error-codes": []string{code}}
+}
+
+var tokenErrors = map[evaluate.Token]string{
+	evaluate.TokenNone: "missing-token", evaluate.TokenInvalid: "invalid-token", evaluate.TokenFresh: "invalid-token",
+	evaluate.TokenExpired: "expired-token", evaluate.TokenReplayed: "duplicate-token",
+}
+
+func (s *Service) siteverify(c *api.Call) {
+	var body verification
+	if !c.Decode(&body) {
+		return
+	}
+	if len(body.Text) > maxText {
+		c.OK(rejection("input-too-long"))
+		return
+	}
+	report, err := s.Screener.Judge(c, screen.Submission{Widget: true, Token: string(body.Token), Email: string(body.Email), Text: string(body.Text), Honeypot: string(body.Honeypot)})
+	if err != nil {
+		c.Fail(err)
+		return
+	}
+	c.CountVerification()
+	code := tokenErrors[report.Token.Token]
+	success, score := code == "" && report.Decision == policy.Allow || report.Monitor, max(report.Score, botScore+1)
+	if success {
+		score = min(report.Score, botScore-1)
+	}
+	answer := map[string]any{"success": success, "score": score}
+	if code != "" {
+		answer["error-codes"] = []string{code}
+	} else {
+		geo := map[string]any{"country": nil, "asn": nil}
+		if report.Network.CountryCode != "" {
+			geo["country"] = report.Network.CountryCode
+		}
+		if report.Network.ASN != 0 {
+			geo["asn"] = fmt.Sprint("AS", report.Network.ASN)
+		}
+		answer["geo"], answer["hostname"], answer["challenge_ts"] = geo, report.Token.Host, report.Token.Issued.UTC().Format(time.RFC3339)
+	}
+	if report.Content != nil {
+		answer["spam_score"], answer["language"] = math.Round(report.Content.Unwanted*100)/100, report.Content.Language
+	}
+	c.OK(answer)
+}

@@ -1,0 +1,70 @@
+package content
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+)
+
+const pitch = "Hi, I noticed your website is not ranking on Google. We offer affordable SEO services and can send you a free audit. Interested?"
+
+func TestKindsLanguagesAndFlags(t *testing.T) {
+	for text, want := range map[string]string{
+		"Hello, I'm interested in your product": "genuine en []",
+		"My invoice is overdue because the payment link fails. Please call me on +44 20 7946 0018, it is urgent.": "genuine en [phone_number]",
+		"Guten Tag, ich habe meine Bestellung noch nicht erhalten. Können Sie bitte nachsehen?":                   "genuine de []",
+		"注文した商品がまだ届いていません。確認をお願いします。":                                                                             "genuine ja []",
+		pitch: "cold_email en []",
+		"Dear friend, my late client left $9.5 million and I need you to stand as next of kin. Send your bank details to claim the funds.": "fraud en []",
+		`Best online casino bonus, 200 free spins <a href="https://a.example">play now</a> https://b.example www.c.example and win`:        "spam en [link many_links markup]",
+		" \u200b ": "genuine und []",
+	} {
+		r, kind, sum := BuiltIn().Judge(text), "genuine", 0.0
+		for label, share := range r.Categories {
+			if sum += share; share > 0.5 {
+				kind = label
+			}
+		}
+		if got := fmt.Sprint(kind, " ", r.Language, " ", r.Flags); got != want || math.Abs(sum-r.Unwanted) > 1e-6 {
+			t.Errorf("%q: got %s (%+v), want %s", text, got, r, want)
+		}
+	}
+}
+
+func TestTheSameTextWrittenDifferently(t *testing.T) {
+	want := BuiltIn().Judge(pitch)
+	for _, text := range []string{"\ufeff" + pitch, strings.ReplaceAll(pitch, " ", "\r\n"), strings.ReplaceAll(pitch, "SEO", "Ｓ\u200bE&#79;")} {
+		if got := BuiltIn().Judge(text); !reflect.DeepEqual(got, want) {
+			t.Errorf("%q: got %+v, want %+v", text, got, want)
+		}
+	}
+}
+
+func TestADamagedModelIsRefused(t *testing.T) {
+	for _, data := range [][]byte{nil, builtIn[:len(builtIn)/2], []byte("riskgate model 1")} {
+		if _, err := Parse(data); err == nil {
+			t.Errorf("%d bytes were taken for a model", len(data))
+		}
+	}
+}
+
+func TestReadingMail(t *testing.T) {
+	const mail = "From: ann@example.com\r\nContent-Type: multipart/mixed; boundary=b\r\n\r\n--b\r\nContent-Type: image/png\r\n\r\nx\r\n" +
+		"--b\r\nContent-Type: text/html; charset=iso-8859-1\r\nContent-Transfer-Encoding: quoted-printable\r\n\r\n<p>Gr=FC=DFe</p>\r\n--b--\r\n"
+	dir := t.TempDir()
+	for name, text := range map[string]string{
+		"a.eml": mail, "b": "From a@example.com Mon Jan  1 00:00:00 2030\n" + mail + "\nFrom b@example.com Mon Jan  1 00:00:00 2030\nContent-Transfer-Encoding: base64\n\naGk=\n",
+		"c.txt": "\ufeffFrom now on\r\n\r\ntwo\r",
+	} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got, err := ReadMessages(dir); strings.Join(got, "|") != "Grüße|Grüße|hi|From now on|two" {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
