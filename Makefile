@@ -23,15 +23,16 @@ lint: bin/golangci-lint-$(GOLANGCI_LINT) node_modules
 bench:
 	scripts/install-test-tools wrk
 	go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e ./internal/store/embedded ./internal/account
-	go test -p 1 -run '^$$' -bench . ./evaluate ./internal/useragent ./internal/ipintel ./caddymodule
+	go test -p 1 -run '^$$' -bench . ./evaluate ./internal/useragent ./internal/ipintel ./internal/docscan ./caddymodule
 
 # RISKGATE_CORPUS names the folder of public data that docs/accuracy.md describes.
 accuracy:
 	go test -tags accuracy -count=1 -timeout 30m -v ./accuracy
 
-# Trains the built-in content model again. It needs RISKGATE_CORPUS too.
+# Trains the built-in models again. It needs RISKGATE_CORPUS too.
 model:
 	go run ./internal/content/train
+	go run ./internal/urlscan/train
 
 # Runs the command in xcaddy.txt, and checks that the result loads the example.
 # Plain build flags let it reuse the packages that the other targets compiled.

@@ -94,15 +94,7 @@ func (a *App) addDatabase(location string) error {
 
 func (a *App) addList(kind, location string) error {
 	use, _ := ipintel.UseNamed(kind)
-	expanded, _ := expand(location) // openFeed reports an error.
-	parse := func(data []byte) (*ipintel.List, error) {
-		list, err := ipintel.ParseList(data, use)
-		// Operators empty their own files on purpose. A server does it by accident.
-		if err == nil && list.Entries == 0 && feed.IsURL(expanded) {
-			return nil, errors.New("the list is empty")
-		}
-		return list, err
-	}
+	parse := notEmptyIfFetched(location, func(data []byte) (*ipintel.List, error) { return ipintel.ParseList(data, use) }, func(l *ipintel.List) int { return l.Entries })
 	list, err := openFeed(a, kind, feed.Spec{Location: location, MaxSize: ipintel.MaxListSize, Interval: use.RefreshInterval()}, parse, describeList)
 	a.sources = append(a.sources, func(addr netip.Addr, facts *ipintel.Facts) { list.Get().Fill(addr, facts) })
 	return err

@@ -30,6 +30,9 @@ type API struct {
 	// Let anyone check an email address, ten times a minute.
 	PublicDemo bool `json:"public_demo,omitempty"`
 
+	// The largest document that is scanned, in bytes. Default: 25 MiB.
+	MaxDocument int64 `json:"max_document,omitempty"`
+
 	// The largest JSON body, in bytes. Default: 1 MiB.
 	MaxBody int64 `json:"max_body,omitempty"`
 
@@ -50,7 +53,9 @@ var families = map[string]func(*API) *api.Family{
 	"trialshield": func(h *API) *api.Family {
 		return (&trialshield.Service{Screener: screener{h.app}, Prober: h.app.prober, Demo: h.PublicDemo}).Family()
 	},
-	"verifence": func(h *API) *api.Family { return (&verifence.Service{Screener: screener{h.app}}).Family() },
+	"verifence": func(h *API) *api.Family {
+		return (&verifence.Service{Screener: screener{h.app}, URLs: &h.app.urls, MaxDocument: h.MaxDocument}).Family()
+	},
 }
 
 // CaddyModule returns the Caddy module information.
@@ -64,7 +69,7 @@ func (h *API) check() (err error) {
 			err = errors.Join(err, unknown("API family", name, slices.Sorted(maps.Keys(families))))
 		}
 	}
-	return errors.Join(err, checkOptional("max_body", h.MaxBody, 1, maxMaxBody))
+	return errors.Join(err, checkOptional("max_body", h.MaxBody, 1, maxMaxBody), checkOptional("max_document", h.MaxDocument, 1, maxMaxDocument))
 }
 
 // Provision sets up the handler.

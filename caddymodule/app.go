@@ -26,6 +26,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/smtpprobe"
 	"github.com/riskgate/caddy-riskgate/internal/turnstile"
+	"github.com/riskgate/caddy-riskgate/internal/urlscan"
 	"github.com/riskgate/caddy-riskgate/internal/visitor"
 	"github.com/riskgate/caddy-riskgate/internal/webhook"
 )
@@ -58,6 +59,12 @@ type App struct {
 
 	// Lists that add to, or override, what is known of email addresses.
 	EmailLists []EmailList `json:"email_lists,omitempty"`
+
+	// Files or URLs that list bad URLs and domains. A URL is fetched hourly.
+	URLLists []string `json:"url_lists,omitempty"`
+
+	// Also asks Google's Web Risk about URLs.
+	WebRisk *WebRisk `json:"web_risk,omitempty"`
 
 	// A model from `caddy riskgate train`, as a file or URL. Default: the built-in one.
 	ContentModel string `json:"content_model,omitempty"`
@@ -105,6 +112,7 @@ type App struct {
 	webhookClient *webhook.Client
 	emails        email.Checker
 	model         func() *content.Model
+	urls          urlscan.Scanner
 	prober        *smtpprobe.Prober
 	turnstiles    map[string]turnstile.Verifier // by site
 	plainGate     *Gate                         // has no options of its own; it judges what passes no riskgate line
@@ -164,7 +172,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 	}
 	a.plainGate = &Gate{app: a}
 	a.loadGuard()
-	return errors.Join(a.check(), a.loadSecrets(), a.loadSinks(), a.loadSources(), a.loadScreening(), a.Defaults.provision(ctx), a.loadSites())
+	return errors.Join(a.check(), a.loadSecrets(), a.loadSinks(), a.loadSources(), a.loadScreening(), a.loadURLSources(), a.Defaults.provision(ctx), a.loadSites())
 }
 
 // check finds the mistakes that need no file or environment to be seen.

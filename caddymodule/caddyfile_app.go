@@ -30,6 +30,8 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 		"email_list":            {usage: "email_list <kind> <file or url>...", repeatable: true, parse: a.parseEmailList},
 		"content_model":         textOption("content_model <file or url>", &a.ContentModel).noting("content_model", &a.Lines),
 		"smtp_port":             numberOption("smtp_port 25", &a.SMTPPort),
+		"url_list":              {usage: "url_list <file or url>...", repeatable: true, parse: a.parseURLList},
+		"web_risk":              option{usage: "web_risk <key> [<endpoint>]", parse: a.parseWebRisk}.noting("web_risk", &a.Lines),
 		"feeds":                 textOption("feeds default", &a.Feeds),
 		"signature_agent":       appendOption("signature_agent <origin>...", &a.SignatureAgents),
 		"resolvers":             listOption("resolvers <address:port>... | off", &a.Resolvers),
@@ -116,4 +118,18 @@ func (a *App) parseTruncation(_ *caddyfile.Dispenser, args []string) error {
 		return nil
 	}
 	return parseTwoNumbers(args, &a.TruncateAddresses.IPv4, &a.TruncateAddresses.IPv6)
+}
+
+func (a *App) parseURLList(d *caddyfile.Dispenser, args []string) error {
+	list, err := a.parseList("url_list", d, append([]string{""}, args...))
+	a.URLLists = append(a.URLLists, list.Sources...)
+	return err
+}
+
+func (a *App) parseWebRisk(_ *caddyfile.Dispenser, args []string) error {
+	if len(args) != 1 && len(args) != 2 {
+		return errUsage
+	}
+	a.WebRisk = &WebRisk{Key: args[0], Endpoint: append(args, "")[1]}
+	return nil
 }

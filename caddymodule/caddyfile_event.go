@@ -50,5 +50,11 @@ func (g *Gate) parseForm(d *caddyfile.Dispenser, args []string) error {
 	return parseBlock(d, func() error { return nil }, options{
 		"email": textOption("email <field>", &g.Form.Email), "text": appendOption("text <field>...", &g.Form.Text),
 		"honeypot": textOption("honeypot <field>", &g.Form.Honeypot), "signup": flagOption("signup", &g.Form.Signup),
+		"uploads": {usage: "uploads [25MiB]", parse: func(d *caddyfile.Dispenser, args []string) error {
+			if g.Form.Uploads = new(Uploads); len(args) == 0 {
+				return nil
+			}
+			return sizeOption("", &g.Form.Uploads.MaxSize).parse(d, args)
+		}},
 	})
 }

@@ -27,7 +27,7 @@ func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	h.Next()
 	known := g.caddyfileOptions()
 	maps.Copy(known, g.eventOptions())
-	known["form"] = option{usage: "form { email <field>; text <field>...; honeypot <field>; signup }", parse: g.parseForm}
+	known["form"] = option{usage: "form { email <field>; text <field>...; honeypot <field>; signup; uploads [<size>] }", parse: g.parseForm}
 	known["site"] = textOption("site example.com", &g.Site)
 	if h.NextArg() {
 		if g.Mode = h.Val(); known[g.Mode].parse != nil {
@@ -48,6 +48,7 @@ func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 //	riskgate_api [<matcher>] {
 //		families <name>...
 //		max_body <size>
+//		max_document <size>
 //		public_demo
 //	}
 func parseAPI(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
@@ -57,6 +58,7 @@ func parseAPI(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	api := new(API)
 	return api, parseBlock(h.Dispenser, api.check, options{
 		"public_demo": flagOption("public_demo", &api.PublicDemo), "families": listOption("families <name>...", &api.Families), "max_body": sizeOption("max_body 1MiB", &api.MaxBody),
+		"max_document": sizeOption("max_document 25MiB", &api.MaxDocument),
 	})
 }
 

@@ -21,16 +21,16 @@ const maxAdminAnswer = 64 << 20
 
 var command = caddycmd.Command{
 	Name:  "riskgate",
-	Usage: "sites|keys|train",
-	Short: "Manages Riskgate's sites and keys in a running server, and trains its content model",
+	Usage: "sites|keys|train|scan",
+	Short: "Manages Riskgate's sites and keys in a running server, trains its content model, and scans files",
 	Long:  "Manages Riskgate's sites and keys through the admin endpoint. Changes take effect at once.",
 	CobraFunc: func(root *cobra.Command) {
 		flags := root.PersistentFlags()
 		flags.String("address", "", "the admin endpoint, if it is not the default")
 		flags.StringP("config", "c", "", "a config to read the admin endpoint's address from")
 		flags.StringP("adapter", "a", "", "that config's adapter")
-		flags.Bool("json", false, "print the server's answer as JSON")
-		root.AddCommand(sitesCommand(), keysCommand(), trainCommand())
+		flags.Bool("json", false, "print JSON")
+		root.AddCommand(sitesCommand(), keysCommand(), trainCommand(), scanCommand())
 	},
 }
 

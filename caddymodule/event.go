@@ -17,6 +17,7 @@ import (
 
 const (
 	defaultMaxBody = 1 << 20
+	maxMaxDocument = 100 << 20 // The sandbox has to hold it.
 	maxMaxBody     = 64 << 20
 )
 

@@ -2,6 +2,7 @@ package caddymodule
 
 import (
 	"context"
+	"errors"
 	"path/filepath"
 	"sync"
 	"time"
@@ -55,6 +56,19 @@ func openFeed[T any](a *App, kind string, spec feed.Spec, parse func([]byte) (T,
 	}
 	a.atStart = append(a.atStart, func() { watched.begin.Do(func() { go watched.watch() }) })
 	return watched.Feed, nil
+}
+
+// notEmptyIfFetched refuses an empty list from a server. Operators empty their own
+// files on purpose, but a server does it by accident.
+func notEmptyIfFetched[T any](location string, parse func([]byte) (T, error), size func(T) int) func([]byte) (T, error) {
+	expanded, _ := expand(location) // openFeed reports an error.
+	return func(data []byte) (T, error) {
+		list, err := parse(data)
+		if err == nil && size(list) == 0 && feed.IsURL(expanded) {
+			err = errors.New("the list is empty")
+		}
+		return list, err
+	}
 }
 
 // logger is the running config's, since the one that opened the feed may be gone.

@@ -24,11 +24,16 @@ type Form struct {
 
 	// Count each submission as a signup, against its address and its mailbox.
 	Signup bool `json:"signup,omitempty"`
+
+	Uploads *Uploads `json:"uploads,omitempty"`
 }
 
 func (f *Form) check() error {
-	if f != nil && f.Email == "" && (f.Signup || len(f.Text) == 0 && f.Honeypot == "") {
-		return errors.New("form needs an email, text or honeypot field, and signup needs email")
+	if f != nil && f.Email == "" && (f.Signup || len(f.Text) == 0 && f.Honeypot == "" && f.Uploads == nil) {
+		return errors.New("form needs email, text, honeypot or uploads, and signup needs email")
+	}
+	if f != nil && f.Uploads != nil {
+		return checkOptional("uploads", f.Uploads.MaxSize, 1, maxMaxDocument)
 	}
 	return nil
 }
@@ -39,7 +44,18 @@ func (v *visit) screenForm(g *Gate, s *settings, r *http.Request) error {
 		return nil
 	}
 	names := append([]string{g.Form.Email, g.Form.Honeypot, widgetField}, g.Form.Text...)
-	fields, err := inspect.Fields(r, cmp.Or(g.MaxBody, defaultMaxBody), names...)
+	var uploads screen.Findings
+	var fields [][]string
+	var err error
+	withoutFiles := r
+	if g.Form.Uploads != nil {
+		if withoutFiles, err = v.scanUploads(g, r, &uploads); errors.Is(err, inspect.ErrDisk) || errors.Is(err, errScanFault) {
+			return err
+		}
+	}
+	if err == nil {
+		fields, err = inspect.Fields(withoutFiles, cmp.Or(g.MaxBody, defaultMaxBody), names...)
+	}
 	if err != nil {
 		v.unreadable, v.facts.Submission = err, []evaluate.Finding{{Signal: evaluate.UnreadableAttempt, Note: err.Error()}}
 		return nil
@@ -67,7 +83,7 @@ func (v *visit) screenForm(g *Gate, s *settings, r *http.Request) error {
 			worst, highest = findings, score
 		}
 	}
-	v.facts.Submission = worst
+	v.facts.Submission = append(worst, uploads...)
 	return nil
 }
 

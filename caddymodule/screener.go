@@ -13,9 +13,12 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/onetime"
 	"github.com/riskgate/caddy-riskgate/internal/screen"
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/urlscan"
 	"github.com/riskgate/caddy-riskgate/internal/useragent"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
+
+const maxLinksInText = 20
 
 // screener is the [screen.Screener] of a config.
 type screener struct{ *App }
@@ -131,6 +134,7 @@ func (v *visit) screen(ctx context.Context, submission screen.Submission, report
 	if strings.TrimSpace(submission.Text) != "" {
 		report.Content = new(v.app.model().Judge(submission.Text))
 		findings.AddContent(*report.Content)
+		findings.AddLinks(v.app.urls.Check(ctx, urlscan.Links(submission.Text, maxLinksInText)...))
 	}
 	if submission.Email == "" {
 		return findings, nil

@@ -2,7 +2,6 @@ package caddymodule
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -58,14 +57,9 @@ func (a *App) loadScreening() (err error) {
 }
 
 func (a *App) addEmailList(kind, location string) error {
-	expanded, _ := expand(location) // openFeed reports an error.
-	list, err := openFeed(a, "email "+kind, feed.Spec{Location: location, MaxSize: email.MaxListSize, Interval: 24 * time.Hour}, func(data []byte) (email.Set, error) {
-		set, err := email.ParseList(data, kind)
-		if err == nil && len(set) == 0 && feed.IsURL(expanded) {
-			return nil, fmt.Errorf("the %s list is empty", kind)
-		}
-		return set, err
-	}, func(set email.Set, logger *zap.Logger) { logger.Info("loaded a list", zap.Int("entries", len(set))) })
+	parse := notEmptyIfFetched(location, func(data []byte) (email.Set, error) { return email.ParseList(data, kind) }, func(set email.Set) int { return len(set) })
+	list, err := openFeed(a, "email "+kind, feed.Spec{Location: location, MaxSize: email.MaxListSize, Interval: 24 * time.Hour}, parse,
+		func(set email.Set, logger *zap.Logger) { logger.Info("loaded a list", zap.Int("entries", len(set))) })
 	if err == nil {
 		a.emails.Lists[kind] = append(a.emails.Lists[kind], list.Get)
 	}

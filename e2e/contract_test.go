@@ -140,12 +140,15 @@ func keyed(family, method, template, secret, callback string) request {
 	r := request{Method: method, Header: curl, Body: callback}
 	r.URL = strings.NewReplacer("{domain}", "site.test", "{secret}", secret, "{type}", "ip", "{value}", "192.0.2.1", "{ip}", "192.0.2.1").Replace(template)
 	if family != "shieldlabs" {
-		members := object{"server_key": secret, "serverKey": secret, "secret": secret, "form_id": "f", "form_data": object{"a": "b"}, "text": "Hello", "email": "ann@example.com"}
+		members := object{"server_key": secret, "serverKey": secret, "secret": secret, "form_id": "f", "form_data": object{"a": "b"}, "text": "Hello", "url": "example.com", "email": "ann@example.com"}
 		if strings.Contains(template, "batch") {
 			members["emails"] = []string{"ann@example.com"}
 		}
 		if r.Body = question("validate", "192.0.2.1", curl, "", members); secret != "" {
 			r.Header = everyKey(secret).With("User-Agent", curl["User-Agent"])
+		}
+		if template == "/v1/scan" {
+			r = upload(template, r.Header, plainDocument)
 		}
 	}
 	return r

@@ -57,6 +57,9 @@ const (
 	Honeypot         Signal = "Honeypot"
 	FastFill         Signal = "FastFill"
 	FailedCaptcha    Signal = "FailedCaptcha"
+	BadLink          Signal = "BadLink"
+	DangerousUpload  Signal = "DangerousUpload"
+	DoubtfulUpload   Signal = "DoubtfulUpload"
 )
 
 // Class is the question that a signal bears on.
@@ -136,6 +139,9 @@ var signals = map[Signal]SignalInfo{
 	Honeypot:         {ClassAbuse, 100, "A hidden field was filled in", conclusive},
 	FastFill:         {ClassAbuse, 55, "The form was sent too soon after it loaded", doubtful},
 	FailedCaptcha:    {ClassAbuse, 60, "The widget's token is forged, expired or used", doubtful},
+	BadLink:          {ClassAbuse, 70, "The message links to a bad URL", doubtful},
+	DangerousUpload:  {ClassAbuse, 100, "An upload is dangerous", conclusive},
+	DoubtfulUpload:   {ClassAbuse, 55, "An upload has active content, or cannot be read", doubtful},
 }
 
 // Signals returns every signal, sorted by name.

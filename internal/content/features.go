@@ -2,24 +2,17 @@ package content
 
 import (
 	"html"
-	"math"
 	"regexp"
-	"slices"
 	"strings"
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/riskgate/caddy-riskgate/internal/linear"
 )
 
-const (
-	// A longer text is read by its start and its end.
-	maxText = 8 << 10
-
-	// Features are hashed into two blocks of rows: words and pairs, then runs of characters.
-	blockBits = 18
-	blockSize = 1 << blockBits
-	rowCount  = 2 * blockSize
-)
+// A longer text is read by its start and its end.
+const maxText = 8 << 10
 
 // clean undoes the ways of writing one text differently.
 func clean(text string) string {
@@ -95,48 +88,11 @@ func tokens(text string) (words []string, links int) {
 	return words, links
 }
 
-const fnvOffset, fnvPrime = 2166136261, 16777619
-
-func extend(hash uint32, text string) uint32 {
-	for i := range len(text) {
-		hash = (hash ^ uint32(text[i])) * fnvPrime
-	}
-	return hash
-}
-
-func rowOf(hash uint32) uint32 { return hash * 0x9e3779b1 >> (32 - blockBits) }
-
-// vector is the rows that a text touches, once each, and the value of a row in each block.
-type vector struct {
-	rows   []uint32
-	values [2]float32
-}
-
-// padding is added to each block's length, so that a few words cannot be as sure as many.
-var padding = [2]float64{8, 48}
-
-func features(words []string) vector {
-	rows := make([]uint32, 0, 16*len(words))
-	previous := uint32(fnvOffset)
+func features(words []string) linear.Vector {
+	rows, previous := make([]uint32, 0, 16*len(words)), linear.Empty
 	for _, word := range words {
-		own := extend(fnvOffset, word)
-		rows = append(rows, rowOf(own), rowOf(extend(previous*fnvPrime, word)))
-		previous = own
+		own := linear.Empty.Add(word)
+		rows, previous = append(rows, own.Row(), previous.Then(word).Row()), own
 	}
-	joined := []rune(" " + strings.Join(words, " ") + " ")
-	for i := range joined {
-		hash := uint32(fnvOffset)
-		for length, r := range joined[i:min(i+5, len(joined))] {
-			if hash = (hash ^ uint32(r)) * fnvPrime; length >= 2 { //nolint:gosec // A rune is not negative.
-				rows = append(rows, blockSize+rowOf(hash))
-			}
-		}
-	}
-	slices.Sort(rows)
-	v := vector{rows: slices.Compact(rows)}
-	split, _ := slices.BinarySearch(v.rows, blockSize)
-	for block, count := range []int{split, len(v.rows) - split} {
-		v.values[block] = float32(1 / math.Sqrt(float64(count)+padding[block]))
-	}
-	return v
+	return linear.NewVector(linear.AppendRuns(rows, linear.Empty, " "+strings.Join(words, " ")+" "))
 }

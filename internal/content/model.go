@@ -9,6 +9,8 @@ import (
 	"io"
 	"math"
 	"sync"
+
+	"github.com/riskgate/caddy-riskgate/internal/linear"
 )
 
 // Medium is a kind of writing. What is unwanted differs so much between them that
@@ -35,7 +37,7 @@ const (
 // little-endian, and may be gzipped. The version covers the features too.
 type Model struct {
 	Bias, Scale [columnCount]float32
-	Weights     [rowCount][columnCount]int8
+	Weights     [linear.RowCount][columnCount]int8
 }
 
 const magic = "riskgate model 1"
@@ -43,19 +45,17 @@ const magic = "riskgate model 1"
 // MaxFileSize is more than any model's size.
 const MaxFileSize = 8 << 20
 
-func sigmoid(x float64) float64 { return 1 / (1 + math.Exp(-x)) }
-
 // predict returns the probability that a text is unwanted, and each kind's share of that.
-func (m *Model) predict(text vector) (unwanted float64, kinds []float64) {
+func (m *Model) predict(text linear.Vector) (unwanted float64, kinds []float64) {
 	var sums [2][columnCount]int32
-	for _, row := range text.rows {
+	for _, row := range text.Rows {
 		for k, weight := range &m.Weights[row] {
-			sums[row/blockSize][k] += int32(weight)
+			sums[row/linear.BlockSize][k] += int32(weight)
 		}
 	}
 	var p [columnCount]float64
 	for k := range p {
-		p[k] = sigmoid(float64(m.Bias[k] + m.Scale[k]*(float32(sums[0][k])*text.values[0]+float32(sums[1][k])*text.values[1])))
+		p[k] = linear.Sigmoid(float64(m.Bias[k] + m.Scale[k]*(float32(sums[0][k])*text.Values[0]+float32(sums[1][k])*text.Values[1])))
 	}
 	return mix(p[firstMedium:firstKind], p[firstExpert:firstMedium]), shares(p[firstKind:])
 }

@@ -12,6 +12,7 @@ import (
 	"mime"
 	"mime/multipart"
 	"net/http"
+	"net/textproto"
 	"regexp"
 	"slices"
 	"strconv"
@@ -224,6 +225,11 @@ func (f *finder) readPairs(text string) {
 	}
 }
 
+// IsPlain reports whether a part is sent as it is. Only some frameworks would decode one that is not.
+func IsPlain(part textproto.MIMEHeader) bool {
+	return slices.Contains([]string{"", "7bit", "8bit", "binary"}, strings.ToLower(part.Get("Content-Transfer-Encoding")))
+}
+
 // Parsers disagree on whether name* replaces name. No browser sends it.
 var extendedName = regexp.MustCompile(`(?i);\s*name\*`)
 
@@ -242,7 +248,7 @@ func (f *finder) readParts(body []byte, contentType string) {
 		if err != nil || extendedName.MatchString(part.Header.Get("Content-Disposition")) {
 			f.fail(errBroken)
 		} else if f.wants(unescape(disposition["name"])) {
-			if !slices.Contains([]string{"", "7bit", "8bit", "binary"}, strings.ToLower(part.Header.Get("Content-Transfer-Encoding"))) {
+			if !IsPlain(part.Header) {
 				f.fail(errEncoding)
 			}
 			f.declare(part.Header.Get("Content-Type"))

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/google/uuid"
@@ -17,6 +18,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/email"
 	"github.com/riskgate/caddy-riskgate/internal/onetime"
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/urlscan"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -75,9 +77,9 @@ type Screener interface {
 // Findings collects the evidence in a submission.
 type Findings []evaluate.Finding
 
-// Add raises a signal if a condition holds.
+// Add raises a signal, once, if a condition holds.
 func (f *Findings) Add(condition bool, signal evaluate.Signal, factor float64, note string) {
-	if condition {
+	if condition && !slices.ContainsFunc(*f, func(raised evaluate.Finding) bool { return raised.Signal == signal }) {
 		*f = append(*f, evaluate.Finding{Signal: signal, Factor: factor, Note: note})
 	}
 }
@@ -110,6 +112,17 @@ func (f *Findings) AddContent(r content.Report) {
 		}
 	}
 	f.Add(r.Unwanted >= 0.3, evaluate.UnwantedContent, content.Risk(r.Unwanted), fmt.Sprintf("%.0f%% likely, most like %s", 100*r.Unwanted, kind))
+}
+
+// AddLinks gives the model's word alone half the weight: people do report phishing by sending its link.
+func (f *Findings) AddLinks(reports []urlscan.Report) {
+	factor, code := 0.0, ""
+	for _, r := range reports {
+		if own := map[bool]float64{true: 0.5, false: 1}[r.Guessed()]; len(r.Reasons) > 0 && own > factor {
+			factor, code = own, r.Reasons[0].Code
+		}
+	}
+	f.Add(factor > 0, evaluate.BadLink, factor, code)
 }
 
 // AddFillTime ignores a time in the future, which is a wrong clock.

@@ -1,13 +1,9 @@
 package verifence
 
 import (
-	"fmt"
-
 	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/screen"
 )
-
-const maxBatch = 500
 
 type emailResult struct {
 	Email      string   `json:"email"`
@@ -45,15 +41,8 @@ func (s *Service) scanEmail(c *api.Call) {
 	if !c.Decode(&body) {
 		return
 	}
-	addresses := api.Strings(body.Emails)
-	if body.Email != nil {
-		addresses = []string{*body.Email}
-	}
-	if len(addresses) == 0 || len(addresses) > maxBatch || body.Email != nil && body.Emails != nil {
-		c.Refuse(api.BadRequest, fmt.Sprintf("give either email, or emails with 1 to %d addresses", maxBatch))
-		return
-	}
-	if !c.Afford(len(addresses)) {
+	addresses, ok := oneOrMany(c, "email", body.Email, body.Emails, 1)
+	if !ok {
 		return
 	}
 	checked := s.Screener.CheckEmails(c.R.Context(), c.Site, nil, addresses...)
@@ -65,11 +54,5 @@ func (s *Service) scanEmail(c *api.Call) {
 	for i := range checked {
 		results[i] = describeEmail(addresses[i], &checked[i])
 	}
-	if !c.Spend(len(results)) {
-		return
-	} else if body.Email != nil {
-		c.OK(results[0])
-	} else {
-		c.OK(map[string]any{"results": results, "credits_used": len(results)})
-	}
+	answer(c, body.Email != nil, results, 1)
 }

@@ -72,9 +72,9 @@ func (s *Service) siteverify(c *api.Call) {
 	if success {
 		score = min(report.Score, botScore-1)
 	}
-	answer := map[string]any{"success": success, "score": score}
+	result := map[string]any{"success": success, "score": score}
 	if code != "" {
-		answer["error-codes"] = []string{code}
+		result["error-codes"] = []string{code}
 	} else {
 		geo := map[string]any{"country": nil, "asn": nil}
 		if report.Network.CountryCode != "" {
@@ -83,10 +83,10 @@ func (s *Service) siteverify(c *api.Call) {
 		if report.Network.ASN != 0 {
 			geo["asn"] = fmt.Sprint("AS", report.Network.ASN)
 		}
-		answer["geo"], answer["hostname"], answer["challenge_ts"] = geo, report.Token.Host, report.Token.Issued.UTC().Format(time.RFC3339)
+		result["geo"], result["hostname"], result["challenge_ts"] = geo, report.Token.Host, report.Token.Issued.UTC().Format(time.RFC3339)
 	}
 	if report.Content != nil {
-		answer["spam_score"], answer["language"] = math.Round(report.Content.Unwanted*100)/100, report.Content.Language
+		result["spam_score"], result["language"] = math.Round(report.Content.Unwanted*100)/100, report.Content.Language
 	}
-	c.OK(answer)
+	c.OK(result)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/reply"
 	"github.com/riskgate/caddy-riskgate/internal/screen"
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/urlscan"
 )
 
 //go:embed openapi.json
@@ -17,11 +18,16 @@ var description []byte
 // Service is what the routes need.
 type Service struct {
 	Screener screen.Screener
+	URLs     *urlscan.Scanner
+	// MaxDocument is in bytes. Zero means the default.
+	MaxDocument int64
 }
 
 // Family returns the API.
 func (s *Service) Family() *api.Family {
 	return &api.Family{Name: "verifence", OpenAPI: description, Refuse: refuse, Credential: credential, Routes: []api.Route{
+		{Method: http.MethodPost, Path: "/v1/scan", Scope: site.ScopeChecks, Serve: s.scanDocument},
+		{Method: http.MethodPost, Path: "/v1/scan/url", Scope: site.ScopeChecks, Serve: s.scanURL},
 		{Method: http.MethodPost, Path: "/v1/scan/email", Scope: site.ScopeChecks, Serve: s.scanEmail},
 		{Method: http.MethodPost, Path: siteverifyPath, Scope: site.ScopeChecks, Unlimited: true, Serve: s.siteverify},
 	}}

@@ -118,7 +118,7 @@ func (l *Ledger) sweep(now time.Time) error {
 
 // deleteWhere goes through the table in strides, and lets changes out between them.
 func (l *Ledger) deleteWhere(doomed func(row) bool) (err error) {
-	for from := []byte{}; from != nil && err == nil; {
+	for from := make([]byte, len(state.Key{})); from != nil && err == nil; {
 		if from, err = l.deleteStride(from, doomed); err == nil {
 			err = l.flush()
 		}

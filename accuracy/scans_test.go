@@ -1,0 +1,72 @@
+//go:build accuracy
+
+package accuracy
+
+import (
+	"bytes"
+	"encoding/hex"
+	"encoding/json"
+	"io"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/riskgate/caddy-riskgate/internal/corpus"
+	"github.com/riskgate/caddy-riskgate/internal/docscan"
+	"github.com/riskgate/caddy-riskgate/internal/urlscan"
+)
+
+func TestCanonicalURLs(t *testing.T) {
+	lines := corpus.Lines(t, "urls/canonical.jsonl")
+	for _, line := range lines {
+		var row struct {
+			Hex    string `json:"input_hex"`
+			Output string
+		}
+		_ = json.Unmarshal([]byte(line), &row)
+		input, _ := hex.DecodeString(row.Hex)
+		if u, err := urlscan.Parse(string(input)); err != nil || u.String() != row.Output {
+			t.Errorf("%q: got %s, %v; want %s", input, u, err, row.Output)
+		}
+	}
+	t.Logf("vectors: %d", len(lines))
+}
+
+func TestPhishingURLs(t *testing.T) {
+	benign, phishing, err := corpus.URLs(true)
+	if err != nil {
+		t.Fatal(err)
+	}
+	bad := func(what string, urls []string) (share float64) {
+		count := 0
+		for _, report := range new(urlscan.Scanner).Check(t.Context(), urls...) {
+			count += min(len(report.Reasons), 1)
+		}
+		share = 100 * float64(count) / float64(len(urls))
+		t.Logf("%s called bad: %d of %d (%.2f%%)", what, count, len(urls), share)
+		return share
+	}
+	if caught, mistaken := bad("phishing", phishing), bad("benign", benign); caught < 55 || mistaken > 0.3 {
+		t.Error("the target is at least 55% of phishing URLs, and at most 0.3% of benign ones")
+	}
+}
+
+func TestHarmlessDocuments(t *testing.T) {
+	rows := corpus.Lines(t, "documents/MANIFEST.tsv")[1:]
+	for _, row := range rows {
+		fields := strings.Split(row, "\t")
+		data, err := os.ReadFile(corpus.Path(t, "documents/"+fields[0]))
+		if err != nil {
+			t.Fatal(err)
+		}
+		want := "ok"
+		// The manifest does not mention scripts.
+		if strings.Contains("VBA macro|XFA form|encrypted|encrypted, open password|", fields[1]+"|") && fields[1] != "form" || fields[1] == "attachment" && bytes.Contains(data, []byte("/JavaScript")) {
+			want = "warn"
+		}
+		if report, err := docscan.Scan(t.Context(), io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))), new(urlscan.Scanner)); err != nil || report.Verdict() != want {
+			t.Errorf("%s: got %+v, %v; want %s", row, report, err, want)
+		}
+	}
+	t.Logf("documents: %d", len(rows))
+}
