@@ -56,7 +56,7 @@ func (v *visit) scanUploads(g *Gate, r *http.Request, findings *screen.Findings)
 	parts, rest := multipart.NewReader(again(), parameters["boundary"]), multipart.NewWriter(&text)
 	for documents := 0; ; {
 		part, err := parts.NextRawPart()
-		if err == io.EOF { //nolint:errorlint // A wrapped EOF is a body that was cut short.
+		if err == io.EOF {
 			break
 		} else if err != nil || documents > maxUploadedDocuments || !inspect.IsPlain(part.Header) {
 			return nil, errMalformedUpload

@@ -174,12 +174,12 @@ func (p place) presentation(content []byte) {
 		if options&0xf == 0xf {
 			continue
 		}
-		record := c.take(size)
-		if kind == recordString {
+		switch record := c.take(size); kind {
+		case recordString:
 			if text := narrow(record); webLink.MatchString(text) {
 				p.link(text)
 			}
-		} else if kind == recordStorage {
+		case recordStorage:
 			if options>>4 == 1 {
 				zipped, err := zlib.NewReader(bytes.NewReader(record[min(4, len(record)):]))
 				if err == nil {

@@ -87,10 +87,11 @@ func controlWord(c *cursor) (word string, number int) {
 }
 
 func (p place) rtfGroup(group *rtfCapture) {
-	if group.word == "fldinst" {
+	switch group.word {
+	case "fldinst":
 		p.field(string(group.text))
 		return
-	} else if group.word == "template" {
+	case "template":
 		p.external("attachedTemplate", strings.TrimSpace(string(group.text)))
 		return
 	}

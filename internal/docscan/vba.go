@@ -54,14 +54,14 @@ func (p place) vba(dir []byte, stream func(name string) []byte) {
 		if kind == recordVersion {
 			size = 6 // It says 4.
 		}
-		record := cursor(c.take(size))
-		if kind == recordStreamName {
+		switch record := cursor(c.take(size)); kind {
+		case recordStreamName:
 			var units []uint16
 			for len(record) > 0 {
-				units = append(units, uint16(record.number(2)&0xffff)) //nolint:gosec // It has 16 bits.
+				units = append(units, uint16(record.number(2)&0xffff))
 			}
 			name = string(utf16.Decode(units))
-		} else if kind == recordOffset {
+		case recordOffset:
 			module := cursor(stream(name))
 			module.take(record.number(4))
 			var source []byte

@@ -27,7 +27,7 @@ func (p place) zip(data []byte) Format {
 	format := plainZip
 	var size int64
 	for _, part := range reader.File {
-		size += int64(min(part.UncompressedSize64, maxUnpacked+1)) //nolint:gosec // It is held to the range.
+		size += int64(min(part.UncompressedSize64, maxUnpacked+1))
 		if strings.EqualFold(part.Name, "[Content_Types].xml") {
 			format = ooxml
 		} else if part.Name == "META-INF/manifest.xml" && format == plainZip {

@@ -17,9 +17,9 @@ func init() {
 		case "panic":
 			panic("on purpose")
 		case "recurse":
-			recurse(0)
+			return input[recurse(0):]
 		case "loop":
-			for n := 0; n >= 0; n = (n + 1) % 2 { //nolint:revive // It is meant to spin.
+			for n := 0; n >= 0; n = (n + 1) % 2 {
 			}
 		case "allocate":
 			var held [][]byte

@@ -84,7 +84,7 @@ func (u URL) Site() string {
 }
 
 // Train returns the model's file, and the share of phishing that cross-validation caught.
-// The threshold is where that took 0.15% of benign URLs for phishing.
+// The threshold is where that took 0.15% to 0.2% of benign URLs for phishing.
 func Train(benign, phishing []URL) (file []byte, caught float64) {
 	var lessons []linear.Lesson
 	var sites []string
@@ -107,7 +107,8 @@ func Train(benign, phishing []URL) (file []byte, caught float64) {
 		}
 	}
 	slices.Sort(judged)
-	threshold := judged[len(judged)*9985/10000]
+	// So few are above it that one URL moves it a long way. The mean of two ranks is steadier.
+	threshold := (judged[len(judged)*9980/10000] + judged[len(judged)*9985/10000]) / 2
 	for _, logit := range logits[len(benign):] {
 		if logit > threshold {
 			caught += 1 / float64(len(phishing))
