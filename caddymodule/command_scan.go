@@ -42,6 +42,9 @@ func scanCommand() *cobra.Command {
 				if err := errors.Join(err, parseErr); err != nil {
 					return fmt.Errorf("%s: %w", path, err)
 				}
+				if list.Skipped > 0 {
+					cmd.PrintErrf("%s: skipped %d lines, starting with line %d: they are not URLs or domains in UTF-8\n", path, list.Skipped, list.FirstSkipped)
+				}
 				urls.Lists = append(urls.Lists, func() *urlscan.List { return list })
 			}
 			targets, status, told := expandFolders(args), 0, time.Now()
