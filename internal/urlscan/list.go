@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/riskgate/caddy-riskgate/internal/textfile"
 )
@@ -34,7 +35,7 @@ var (
 func ParseList(data []byte) (*List, error) {
 	l := &List{entries: map[string]bool{}}
 	for number, line := range strings.Split(textfile.Decode(data), "\n") {
-		if line = strings.Trim(line, " \t\u00a0\ufeff"); line == "" || line[0] == '#' || line[0] == '!' {
+		if line = strings.TrimFunc(line, func(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' }); line == "" || line[0] == '#' || line[0] == '!' {
 			continue
 		}
 		entries, added := entriesOf(line), false
