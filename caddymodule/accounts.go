@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/account"
+	"github.com/riskgate/caddy-riskgate/internal/state"
 	"github.com/riskgate/caddy-riskgate/internal/store/ledger"
 )
 
@@ -31,7 +32,11 @@ func (a *App) openAccounts(secrets []string) (*account.Tracker, error) {
 	if err != nil {
 		return nil, a.Lines.blame("data_dir", err)
 	}
-	tracker, err := account.NewTracker(store, secrets, func() {
+	var records state.Ledger = store
+	if a.redis != nil {
+		records = a.redis.Ledger(store)
+	}
+	tracker, err := account.NewTracker(records, secrets, func() {
 		a.logger.Error("what is known of accounts was kept under a secret that the config no longer has, so learning starts again; " +
 			"to get it back, list that secret after the current one")
 	})

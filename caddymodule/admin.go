@@ -37,6 +37,8 @@ func (adminRoutes) Routes() (routes []caddy.AdminRoute) {
 	for pattern, methods := range map[string]map[string]adminHandler{
 		adminHistoryPath:                   {get: (*App).adminSearch, remove: (*App).adminErase},
 		adminExportPath:                    {get: (*App).adminExport},
+		"/riskgate/status":                 {get: (*App).adminStatus},
+		"/riskgate/archive":                {get: (*App).adminBackUp, post: (*App).adminRestore},
 		"/riskgate/sites":                  {get: (*App).adminListSites, post: (*App).adminAddSite},
 		"/riskgate/sites/{site}":           {get: (*App).adminShowSite, patch: (*App).adminChangeSite, remove: (*App).adminRemoveSite},
 		"/riskgate/sites/{site}/credits":   {post: (*App).adminTopUp},
@@ -72,11 +74,11 @@ func serveAdmin(methods map[string]adminHandler) caddy.AdminHandlerFunc {
 }
 
 // readAdminBody insists on JSON, which no web page can send here without a preflight.
-func readAdminBody(r *http.Request) (string, error) {
+func readAdminBody(r *http.Request, limit int64) (string, error) {
 	if r.ContentLength != 0 && !strings.HasPrefix(r.Header.Get("Content-Type"), "application/json") {
 		return "", fmt.Errorf("%w: send Content-Type: application/json", site.ErrInvalid)
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(nil, r.Body, maxAdminBody))
+	body, err := io.ReadAll(http.MaxBytesReader(nil, r.Body, limit))
 	if err != nil {
 		return "", fmt.Errorf("%w: %w", site.ErrInvalid, err)
 	}
@@ -96,7 +98,7 @@ func decodeStrictly(text string, into any) error {
 }
 
 func decodeAdminBody(r *http.Request, into any) error {
-	text, err := readAdminBody(r)
+	text, err := readAdminBody(r, maxAdminBody)
 	if err != nil {
 		return err
 	}

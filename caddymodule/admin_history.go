@@ -54,21 +54,27 @@ func (a *App) adminExport(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	a.streamLines(w, func() error {
+		for lines := json.NewEncoder(w); len(page) > 0 && err == nil; {
+			for _, snapshot := range page {
+				_ = lines.Encode(snapshot) // If the caller has left, the next search fails.
+			}
+			query.Before = page[len(page)-1].RequestID
+			page, err = a.searchAny(r.Context(), query, values)
+		}
+		return err
+	})
+	return nil
+}
+
+func (a *App) streamLines(w http.ResponseWriter, write func() error) {
 	reply.NoStore(w.Header())
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	for lines := json.NewEncoder(w); len(page) > 0 && err == nil; {
-		for _, snapshot := range page {
-			_ = lines.Encode(snapshot) // If the caller has left, the next search fails.
-		}
-		query.Before = page[len(page)-1].RequestID
-		page, err = a.searchAny(r.Context(), query, values)
-	}
-	if err != nil {
+	if err := write(); err != nil {
 		a.fault("api", err)
 		panic(http.ErrAbortHandler) // Breaking the connection keeps a part from passing for the whole.
 	}
-	return nil
 }
 
 type erasure struct {

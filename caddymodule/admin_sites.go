@@ -124,7 +124,7 @@ func (a *App) adminAddSite(w http.ResponseWriter, r *http.Request) error {
 
 // adminChangeSite leaves alone what the body leaves out.
 func (a *App) adminChangeSite(w http.ResponseWriter, r *http.Request) error {
-	body, err := readAdminBody(r)
+	body, err := readAdminBody(r, maxAdminBody)
 	if err != nil {
 		return err
 	}

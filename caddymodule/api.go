@@ -81,7 +81,7 @@ func (h *API) Provision(ctx caddy.Context) (err error) {
 		return err
 	}
 	h.entrance.apis = append(h.entrance.apis, h)
-	h.router = &api.Router{Sites: h.app.registry, State: h.app.process.state, Now: h.app.process.now, MaxBody: h.MaxBody,
+	h.router = &api.Router{Sites: h.app.registry, State: h.app.state, Now: h.app.process.now, MaxBody: h.MaxBody,
 		Fault: func(err error) { h.app.fault("api", err) }}
 	for _, name := range slices.Sorted(maps.Keys(families)) {
 		if len(h.Families) == 0 || slices.Contains(h.Families, name) {

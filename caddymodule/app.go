@@ -3,10 +3,10 @@ package caddymodule
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyevents"
@@ -25,6 +25,9 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/pass"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/smtpprobe"
+	"github.com/riskgate/caddy-riskgate/internal/state"
+	"github.com/riskgate/caddy-riskgate/internal/store/redis"
+	"github.com/riskgate/caddy-riskgate/internal/token"
 	"github.com/riskgate/caddy-riskgate/internal/turnstile"
 	"github.com/riskgate/caddy-riskgate/internal/urlscan"
 	"github.com/riskgate/caddy-riskgate/internal/visitor"
@@ -46,7 +49,7 @@ type App struct {
 	// Where snapshots go. The first searchable sink backs History. Default: embedded.
 	SinksRaw []json.RawMessage `json:"sinks,omitempty" caddy:"namespace=riskgate.sinks inline_key=sink"`
 
-	// Where spent challenges and counters are kept. Default: memory.
+	// Where spent tokens, counters and accounts are kept. Default: memory.
 	State *State `json:"state,omitempty"`
 
 	// MaxMind-format databases that give addresses their country, network and
@@ -101,6 +104,9 @@ type App struct {
 	logger        *zap.Logger
 	events        *caddyevents.App
 	process       *process
+	state         state.Store
+	redis         *redis.Store // nil unless it is the state
+	feeds         []anyFeed
 	registry      *site.Registry
 	siteOptions   map[string]*Options
 	secrets       []string
@@ -116,7 +122,6 @@ type App struct {
 	prober        *smtpprobe.Prober
 	turnstiles    map[string]turnstile.Verifier // by site
 	plainGate     *Gate                         // has no options of its own; it judges what passes no riskgate line
-	atStart       []func()
 	entrances     map[*caddyhttp.RouteList]*entrance
 	servers       map[*caddyhttp.Server]bool // those whose hosts the registry has
 	releases      []func() error             // what Cleanup gives back
@@ -125,12 +130,7 @@ type App struct {
 	startOnce    sync.Once
 	services     *services
 	startErr     error
-}
-
-// State chooses the store for what is remembered between requests.
-type State struct {
-	// The kind of store: "memory".
-	Store string `json:"store"`
+	started      atomic.Bool
 }
 
 // services are the parts that only a running config has. `caddy validate`
@@ -142,6 +142,9 @@ type services struct {
 	tokens     *onetime.Mint
 	accounts   *account.Tracker
 	sinks      openSinks
+	totals     *totals // those of the sink that backs History, or nil
+	sites      site.Store
+	proofs     *token.Signer // show other nodes which secret this one has
 }
 
 // CaddyModule returns the Caddy module information.
@@ -172,20 +175,17 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 	}
 	a.plainGate = &Gate{app: a}
 	a.loadGuard()
-	return errors.Join(a.check(), a.loadSecrets(), a.loadSinks(), a.loadSources(), a.loadScreening(), a.loadURLSources(), a.Defaults.provision(ctx), a.loadSites())
+	return errors.Join(a.check(), a.loadSecrets(), a.loadState(), a.loadSinks(), a.loadSources(), a.loadScreening(), a.loadURLSources(), a.Defaults.provision(ctx), a.loadSites())
 }
 
 // check finds the mistakes that need no file or environment to be seen.
 func (a *App) check() error {
-	if a.State != nil && a.State.Store != "memory" {
-		return fmt.Errorf("state %q is not available: write state memory", a.State.Store)
-	}
 	if a.AllowPrivateTargets != nil {
 		if _, err := a.AllowPrivateTargets.prefixes(); err != nil {
 			return err
 		}
 	}
-	return errors.Join(a.checkSources(), a.checkScreening(), a.TruncateAddresses.check())
+	return errors.Join(a.State.check(), a.checkSources(), a.checkScreening(), a.TruncateAddresses.check())
 }
 
 // Start opens the stores.
@@ -197,7 +197,7 @@ func (a *App) Start() error {
 // running returns the services. Caddy starts apps in any order, so a request can
 // arrive before Start; whichever comes first does the work.
 func (a *App) running() (*services, error) {
-	a.startOnce.Do(func() { a.services, a.startErr = a.start() })
+	a.startOnce.Do(func() { a.services, a.startErr = a.start(); a.started.Store(true) })
 	return a.services, a.startErr
 }
 
@@ -206,31 +206,38 @@ func (a *App) start() (s *services, err error) {
 	if s.sinks, err = a.openSinks(); err != nil {
 		return nil, err
 	}
+	if open := s.sinks.searchable(); open != nil {
+		s.totals = open.totals
+	}
 	secrets := a.secrets
 	if len(secrets) == 0 {
 		secrets = []string{a.generatedSecret()}
 	}
-	if err := a.openSiteStore(secrets); err != nil {
+	if s.sites, err = a.openSiteStore(s.sinks, secrets); err != nil {
 		return nil, err
 	}
-	if s.passes, err = pass.NewKeeper(secrets, a.process.state); err != nil {
+	if s.passes, err = pass.NewKeeper(secrets, a.state); err != nil {
 		return nil, err
 	}
-	if s.challenges, err = challenge.NewIssuer(secrets, s.passes, a.process.state); err != nil {
+	if s.challenges, err = challenge.NewIssuer(secrets, s.passes, a.state); err != nil {
 		return nil, err
 	}
 	if s.visitors, err = visitor.NewRegistrar(secrets); err != nil {
 		return nil, err
 	}
-	if s.tokens, err = onetime.NewMint(secrets, a.process.state); err != nil {
+	if s.tokens, err = onetime.NewMint(secrets, a.state); err != nil {
+		return nil, err
+	}
+	if s.proofs, err = a.joinFleet(secrets); err != nil {
 		return nil, err
 	}
 	if s.accounts, err = a.openAccounts(secrets); err != nil {
 		return nil, err
 	}
-	for _, begin := range a.atStart {
-		begin()
+	for _, feed := range a.feeds {
+		feed.follow()
 	}
+	a.keepInStep(s)
 	return s, nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -84,6 +85,10 @@ func (v *visit) takeToken(r *http.Request, text string) error {
 	if v.facts.Token == evaluate.TokenValid {
 		return nil // The challenge page sends a form again, token and all.
 	}
+	if slices.Contains(v.redeemed, text) {
+		return nil // An earlier line has, which is no replay.
+	}
+	v.redeemed = append(v.redeemed, text)
 	services, _ := v.app.running()
 	content, err := services.tokens.Redeem(r.Context(), v.jar.Site, v.userAgent, text, onetime.Inline, v.time)
 	if content.Token == evaluate.TokenValid || content.Token == evaluate.TokenReplayed {
@@ -97,7 +102,7 @@ func (v *visit) adoptToken(content onetime.Content) {
 	if content.Identity.CookieID != uuid.Nil {
 		v.identity, v.facts.Tells = content.Identity, cmp.Or(v.facts.Tells, content.Identity.Tells)
 	}
-	v.facts.Witnessed = content.Findings
+	v.facts.Witnessed = append(v.facts.Witnessed, content.Findings...)
 }
 
 // learnFromResponse settles the attempt by the app's answer. It may set the device's cookie.

@@ -24,8 +24,8 @@ func (v *visit) serveOwn(w http.ResponseWriter, r *http.Request, name string) {
 	}
 	switch name {
 	case "answer":
-		result, fault := services.challenges.ServeAnswer(w, r, call)
-		v.app.process.metrics.challenges.WithLabelValues(result).Inc()
+		site, result, fault := services.challenges.ServeAnswer(w, r, call)
+		v.app.countChallenge(site, result)
 		v.app.fault("state", fault)
 	case "confirm":
 		v.app.fault("state", services.challenges.ServeConfirm(w, r, call))

@@ -23,8 +23,8 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 	err := parseBlock(d, a.check, options{
 		"data_dir":              textOption("data_dir <dir>", &a.DataDir).noting("data_dir", &a.Lines),
 		"secret":                listOption("secret <current> [<older>...]", &a.Secrets).noting("secret", &a.Lines),
-		"sink":                  {usage: "sink embedded | file <path> | log", repeatable: true, parse: a.parseSink},
-		"state":                 valueOption("state memory", func(store string) error { a.State = &State{Store: store}; return nil }),
+		"sink":                  {usage: "sink embedded | postgres <url> | file <path> | log", repeatable: true, parse: a.parseSink},
+		"state":                 option{usage: "state memory | redis <url>", parse: a.parseState}.noting("state", &a.Lines),
 		"mmdb":                  {usage: "mmdb <file or url>...", repeatable: true, parse: a.parseMMDB},
 		"ip_list":               {usage: "ip_list <kind> <file or url>...", repeatable: true, parse: a.parseIPList},
 		"email_list":            {usage: "email_list <kind> <file or url>...", repeatable: true, parse: a.parseEmailList},
@@ -64,6 +64,27 @@ func (a *App) parseSink(d *caddyfile.Dispenser, args []string) error {
 	}
 	a.SinksRaw = append(a.SinksRaw, caddyconfig.JSONModuleObject(sink, "sink", args[0], nil))
 	return nil
+}
+
+func (a *App) parseState(d *caddyfile.Dispenser, args []string) error {
+	if len(args) != 1 && len(args) != 2 {
+		return errUsage
+	}
+	s := &State{Store: args[0], URL: append(args, "")[1]}
+	a.State = s
+	return parseBlock(d, s.check, options{
+		"cluster": flagOption("cluster", &s.Cluster),
+		"prefix":  textOption("prefix riskgate:", &s.Prefix),
+		"timeout": durationOption("timeout 250ms", &s.Timeout),
+		"ca":      textOption("ca <file>", &s.CA),
+		"client_certificate": {usage: "client_certificate <certificate file> <key file>", parse: func(_ *caddyfile.Dispenser, args []string) error {
+			if len(args) != 2 {
+				return errUsage
+			}
+			s.ClientCertificate, s.ClientKey = args[0], args[1]
+			return nil
+		}},
+	})
 }
 
 func (a *App) parseMMDB(d *caddyfile.Dispenser, args []string) error {

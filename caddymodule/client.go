@@ -109,7 +109,7 @@ func (v *visit) mintToken(r *http.Request, g *Gate, call *clientCall, services *
 	}
 	if call.Challenge != "" {
 		result, fault := services.challenges.Spend(r.Context(), puzzleScope(v.jar.Site), call.Challenge, call.Nonces, v.time)
-		v.app.process.metrics.challenges.WithLabelValues(result).Inc()
+		v.app.countChallenge(v.jar.Site, result)
 		if v.app.fault("state", fault); result == challenge.Solved {
 			content.Token = evaluate.TokenValid
 		}
@@ -120,6 +120,6 @@ func (v *visit) mintToken(r *http.Request, g *Gate, call *clientCall, services *
 // issuePuzzle returns a challenge that earns a one-time token, not a pass.
 func (v *visit) issuePuzzle(s *settings) string {
 	services, _ := v.app.running() // Its callers have them.
-	v.app.process.metrics.challenges.WithLabelValues("issued").Inc()
+	v.app.countChallenge(v.jar.Site, issued)
 	return services.challenges.Issue(puzzleScope(v.jar.Site), challenge.Terms{Difficulty: s.difficulty}, v.time).Token
 }

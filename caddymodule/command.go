@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"strings"
 	"text/tabwriter"
+	"time"
 	"unicode"
 
 	caddycmd "github.com/caddyserver/caddy/v2/cmd"
@@ -21,16 +22,16 @@ const maxAdminAnswer = 64 << 20
 
 var command = caddycmd.Command{
 	Name:  "riskgate",
-	Usage: "sites|keys|train|scan",
-	Short: "Manages Riskgate's sites and keys in a running server, trains its content model, and scans files",
-	Long:  "Manages Riskgate's sites and keys through the admin endpoint. Changes take effect at once.",
+	Usage: "<command>",
+	Short: "Looks into and manages Riskgate",
+	Long:  "Looks into and manages Riskgate. Most commands call a running server's admin endpoint, and changes take effect at once.",
 	CobraFunc: func(root *cobra.Command) {
 		flags := root.PersistentFlags()
 		flags.String("address", "", "the admin endpoint, if it is not the default")
 		flags.StringP("config", "c", "", "a config to read the admin endpoint's address from")
 		flags.StringP("adapter", "a", "", "that config's adapter")
 		flags.Bool("json", false, "print JSON")
-		root.AddCommand(sitesCommand(), keysCommand(), trainCommand(), scanCommand())
+		root.AddCommand(sitesCommand(), keysCommand(), trainCommand(), scanCommand(), statusCommand(), exportCommand(), importCommand())
 	},
 }
 
@@ -54,45 +55,91 @@ func subcommand[T any](use, short string, build func(args []string) (adminCall, 
 			if err != nil {
 				return err
 			}
-			if asJSON, _ := cmd.Flags().GetBool("json"); asJSON {
-				_, err := cmd.OutOrStdout().Write(body)
-				return err
-			}
-			var answer T
-			if err := json.Unmarshal(body, &answer); err != nil {
-				return fmt.Errorf("reading the server's answer: %w", err)
-			}
-			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-			show(table, answer)
-			return table.Flush()
+			return present(cmd, body, show)
 		},
 	}
 }
 
-func (c adminCall) send(cmd *cobra.Command) ([]byte, error) {
-	flag := func(name string) string { return cmd.Flag(name).Value.String() }
-	address, err := caddycmd.DetermineAdminAPIAddress(flag("address"), nil, flag("config"), flag("adapter"))
-	if err != nil {
-		return nil, err
+func wantsJSON(cmd *cobra.Command) bool {
+	asJSON, _ := cmd.Flags().GetBool("json")
+	return asJSON
+}
+
+// present prints an answer as it came, or as a table.
+func present[T any](cmd *cobra.Command, body []byte, show func(io.Writer, T)) error {
+	if wantsJSON(cmd) {
+		_, err := cmd.OutOrStdout().Write(body)
+		return err
 	}
-	path := "/riskgate"
+	var answer T
+	if err := json.Unmarshal(body, &answer); err != nil {
+		return fmt.Errorf("reading the server's answer: %w", err)
+	}
+	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+	show(table, answer)
+	return table.Flush()
+}
+
+func (c adminCall) send(cmd *cobra.Command) ([]byte, error) {
+	path := ""
 	for _, segment := range c.path {
 		path += "/" + url.PathEscape(segment)
 	}
-	var body io.Reader
+	var body []byte
 	if c.body != nil {
-		encoded, err := json.Marshal(c.body)
-		if err != nil {
+		var err error
+		if body, err = json.Marshal(c.body); err != nil {
 			return nil, err
 		}
-		body = bytes.NewReader(encoded)
 	}
-	response, err := caddycmd.AdminAPIRequest(address, c.method, path, http.Header{"Content-Type": {"application/json"}}, body)
+	admin, err := adminOf(cmd)
 	if err != nil {
-		return nil, explainAdminError(address, err)
+		return nil, err
 	}
-	defer func() { _ = response.Body.Close() }()
-	return io.ReadAll(io.LimitReader(response.Body, maxAdminAnswer))
+	return admin.call(c.method, path, body)
+}
+
+// adminAddress is where a server's admin endpoint listens.
+type adminAddress string
+
+func adminOf(cmd *cobra.Command) (adminAddress, error) {
+	flag := func(name string) string { return cmd.Flag(name).Value.String() }
+	address, err := caddycmd.DetermineAdminAPIAddress(flag("address"), nil, flag("config"), flag("adapter"))
+	return adminAddress(address), err
+}
+
+// open sends a request for a path under /riskgate.
+func (a adminAddress) open(method, path string, body []byte) (io.ReadCloser, error) {
+	header := http.Header{"Content-Type": {"application/json"}, "Connection": {"close"}} // Each call has a client of its own.
+	response, err := caddycmd.AdminAPIRequest(string(a), method, "/riskgate"+path, header, bytes.NewReader(body))
+	if err != nil {
+		return nil, explainAdminError(string(a), err)
+	}
+	return response.Body, nil
+}
+
+func (a adminAddress) call(method, path string, body []byte) ([]byte, error) {
+	answer, err := a.open(method, path, body)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = answer.Close() }()
+	return io.ReadAll(io.LimitReader(answer, maxAdminAnswer))
+}
+
+// progress tells a person who is waiting how far a command has got, every two seconds.
+type progress struct {
+	cmd  *cobra.Command
+	told time.Time
+}
+
+func newProgress(cmd *cobra.Command) *progress { return &progress{cmd, time.Now()} }
+
+func (p *progress) tell(format string, args ...any) {
+	if time.Since(p.told) > 2*time.Second {
+		p.cmd.PrintErrf(format+"\n", args...)
+		p.told = time.Now()
+	}
 }
 
 func explainAdminError(address string, err error) error {

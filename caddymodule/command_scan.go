@@ -10,7 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/net/publicsuffix"
@@ -47,18 +46,14 @@ func scanCommand() *cobra.Command {
 				}
 				urls.Lists = append(urls.Lists, func() *urlscan.List { return list })
 			}
-			targets, status, told := expandFolders(args), 0, time.Now()
-			asJSON, _ := cmd.Flags().GetBool("json")
+			targets, status, progress := expandFolders(args), 0, newProgress(cmd)
 			for i, target := range targets {
 				result := scanTarget(cmd.Context(), target, urls)
 				status = max(status, map[string]int{"error": 1, "warn": 2, "block": 2}[result.Verdict])
-				if err := result.print(cmd.OutOrStdout(), asJSON); err != nil {
+				if err := result.print(cmd.OutOrStdout(), wantsJSON(cmd)); err != nil {
 					return err
 				}
-				if time.Since(told) > 2*time.Second {
-					cmd.PrintErrf("%d of %d scanned\n", i+1, len(targets))
-					told = time.Now()
-				}
+				progress.tell("%d of %d scanned", i+1, len(targets))
 			}
 			os.Exit(status)
 			return nil

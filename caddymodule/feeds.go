@@ -5,12 +5,14 @@ import (
 	"errors"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/feed"
+	"github.com/riskgate/caddy-riskgate/internal/health"
 )
 
 type feedKey struct {
@@ -18,11 +20,19 @@ type feedKey struct {
 	spec feed.Spec
 }
 
+// anyFeed is a watchedFeed of any type.
+type anyFeed interface {
+	follow()
+	restore()
+	health() health.Part
+}
+
 // watchedFeed follows a file or URL for as long as any config uses it.
 type watchedFeed[T any] struct {
 	feed.Feed[T]
 	name     string
 	describe func(T, *zap.Logger) // logs what was loaded
+	loaded   atomic.Pointer[time.Time]
 	begin    sync.Once
 	ctx      context.Context
 	stop     context.CancelFunc
@@ -47,14 +57,14 @@ func openFeed[T any](a *App, kind string, spec feed.Spec, parse func([]byte) (T,
 		w := &watchedFeed[T]{Feed: opened, name: spec.Name(), describe: describe}
 		w.ctx, w.stop = context.WithCancel(context.Background()) //nolint:gosec // Destruct calls it.
 		if !feed.IsURL(spec.Location) {
-			describe(w.Get(), w.logger())
+			w.noteRefresh(true, nil)
 		}
 		return w, nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	a.atStart = append(a.atStart, func() { watched.begin.Do(func() { go watched.watch() }) })
+	a.feeds = append(a.feeds, watched)
 	return watched.Feed, nil
 }
 
@@ -76,15 +86,39 @@ func (w *watchedFeed[T]) logger() *zap.Logger {
 	return caddy.Log().Named("riskgate.feeds").With(zap.String("source", w.name))
 }
 
+func (w *watchedFeed[T]) follow() { w.begin.Do(func() { go w.watch() }) }
+
+func (w *watchedFeed[T]) health() health.Part {
+	part := health.Part{Kind: health.Feed, Name: w.name, Problem: health.Describe(w.Failure())}
+	if loaded := w.loaded.Load(); loaded != nil {
+		part.Loaded = *loaded
+	} else if part.Problem == "" {
+		part.Problem = "it has not been fetched yet"
+	}
+	return part
+}
+
+// restore loads the copy of a URL that is on disk, and fetches nothing.
+func (w *watchedFeed[T]) restore() {
+	cancelled, cancel := context.WithCancel(context.Background())
+	cancel()
+	changed, _ := w.Refresh(cancelled, time.Now())
+	w.noteRefresh(changed, nil)
+}
+
+func (w *watchedFeed[T]) noteRefresh(changed bool, err error) {
+	if changed {
+		w.loaded.Store(new(time.Now()))
+		w.describe(w.Get(), w.logger())
+	}
+	if err != nil && w.ctx.Err() == nil {
+		w.logger().Warn("keeping the last good data", zap.Error(err))
+	}
+}
+
 func (w *watchedFeed[T]) watch() {
 	for tick := time.Tick(feed.PollInterval); ; {
-		changed, err := w.Refresh(w.ctx, time.Now())
-		if changed {
-			w.describe(w.Get(), w.logger())
-		}
-		if err != nil && w.ctx.Err() == nil {
-			w.logger().Warn("keeping the last good data", zap.Error(err))
-		}
+		w.noteRefresh(w.Refresh(w.ctx, time.Now()))
 		select {
 		case <-w.ctx.Done():
 			return

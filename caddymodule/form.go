@@ -57,7 +57,8 @@ func (v *visit) screenForm(g *Gate, s *settings, r *http.Request) error {
 		fields, err = inspect.Fields(withoutFiles, cmp.Or(g.MaxBody, defaultMaxBody), names...)
 	}
 	if err != nil {
-		v.unreadable, v.facts.Submission = err, []evaluate.Finding{{Signal: evaluate.UnreadableAttempt, Note: err.Error()}}
+		v.unreadable = err
+		v.addSubmitted(evaluate.Finding{Signal: evaluate.UnreadableAttempt, Note: err.Error()})
 		return nil
 	}
 	if len(fields[2]) > 0 {
@@ -66,16 +67,12 @@ func (v *visit) screenForm(g *Gate, s *settings, r *http.Request) error {
 		}
 	}
 	submission := screen.Submission{Honeypot: strings.Join(fields[1], ""), Text: strings.Join(slices.Concat(fields[3:]...), "\n"), Signup: g.Form.Signup}
-	addresses := fields[0]
-	if len(addresses) == 0 {
-		addresses = []string{""}
-	}
+	written := v.screenText(r.Context(), submission, new(screen.Report))
 	// The app may read any one of a repeated field, so the worst counts.
 	var worst screen.Findings
 	highest := -1
-	for _, submission.Email = range addresses {
-		var report screen.Report
-		findings, err := v.screen(r.Context(), submission, &report, s)
+	for _, submission.Email = range fields[0] {
+		findings, err := v.screenEmail(r.Context(), submission, new(screen.Report), s)
 		v.app.fault("accounts", err)
 		// The app has a better answer to a mistyped address than a block page.
 		findings = slices.DeleteFunc(findings, func(f evaluate.Finding) bool { return f.Signal == evaluate.InvalidEmail })
@@ -83,8 +80,15 @@ func (v *visit) screenForm(g *Gate, s *settings, r *http.Request) error {
 			worst, highest = findings, score
 		}
 	}
-	v.facts.Submission = append(worst, uploads...)
+	v.addSubmitted(slices.Concat(written, worst, uploads)...)
 	return nil
+}
+
+// addSubmitted leaves out the signals that an earlier line's form has raised.
+func (v *visit) addSubmitted(findings ...evaluate.Finding) {
+	v.facts.Submission = append(v.facts.Submission, slices.DeleteFunc(findings, func(f evaluate.Finding) bool {
+		return slices.ContainsFunc(v.facts.Submission, func(earlier evaluate.Finding) bool { return earlier.Signal == f.Signal })
+	})...)
 }
 
 func isRead(r *http.Request) bool {

@@ -27,7 +27,8 @@ func (v *visit) begin(g *Gate, r *http.Request) {
 	v.idText, v.host, v.userAgent = v.id.String(), r.Host, r.UserAgent()
 	v.facts = extract(r)
 	site := cmp.Or(v.site, v.app.registry.ForHost(r.Host))
-	v.jar = pass.Jar{Site: g.siteOr(site), Named: g.siteOr(site) != site, Secure: v.facts.Scheme == "https"}
+	chosen := g.siteOr(site)
+	v.jar = pass.Jar{Site: chosen, Named: chosen != site, Secure: v.facts.Scheme == "https"}
 	v.evidence.Agent = useragent.Parse(v.userAgent)
 	v.addLogField(r)
 	if !v.facts.Proxied {
@@ -64,7 +65,7 @@ func (v *visit) gather(r *http.Request) error {
 }
 
 func (v *visit) countRates(r *http.Request) (rates evaluate.Rates) {
-	store := v.app.process.state
+	store := v.app.state
 	// A new pass starts a new count, so that solving a challenge always helps.
 	if visitor := cmp.Or(v.held.ID, v.identity.VisitorID); visitor != uuid.Nil {
 		rates.Visitor = store.Rate(state.Key(visitor), v.time)

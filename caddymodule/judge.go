@@ -17,7 +17,7 @@ func (v *visit) judge(g *Gate, r *http.Request) {
 		v.fault = contain(func() error { return v.beginAttempt(g, s, r) })
 		v.app.fault("accounts", v.fault)
 	}
-	if g.Form != nil && v.facts.Submission == nil && v.fault == nil {
+	if g.Form != nil && v.fault == nil {
 		v.fault = contain(func() error { return v.screenForm(g, s, r) })
 		v.app.fault("evaluate", v.fault)
 	}

@@ -31,7 +31,7 @@ func newMetrics() *metrics {
 }
 
 func (m *metrics) register(registry *prometheus.Registry) (err error) {
-	for _, collector := range []prometheus.Collector{m.decisions, m.signals, m.challenges, m.errors, m.written, m.dropped, m.webhooks, m.scores, queueLengths{}} {
+	for _, collector := range []prometheus.Collector{m.decisions, m.signals, m.challenges, m.errors, m.written, m.dropped, m.webhooks, m.scores} {
 		err = errors.Join(err, registry.Register(collector))
 	}
 	return err
@@ -48,25 +48,5 @@ func (m *metrics) count(site string, v verdict) {
 		if term.Signal != "" {
 			m.signals.WithLabelValues(string(term.Signal)).Inc()
 		}
-	}
-}
-
-// queueLengths reads the open sinks when it is scraped.
-type queueLengths struct{}
-
-var queueLength = prometheus.NewDesc("riskgate_snapshots_queued", "Snapshots waiting for a sink.", []string{"sink"}, nil)
-
-func (queueLengths) Describe(descriptions chan<- *prometheus.Desc) { descriptions <- queueLength }
-
-func (queueLengths) Collect(samples chan<- prometheus.Metric) {
-	lengths := map[string]int{}
-	pool.Range(func(_, value any) bool {
-		if sink, ok := value.(*openSink); ok {
-			lengths[sink.name] += sink.recorder.Len()
-		}
-		return true
-	})
-	for name, length := range lengths {
-		samples <- prometheus.MustNewConstMetric(queueLength, prometheus.GaugeValue, float64(length), name)
 	}
 }

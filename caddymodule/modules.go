@@ -15,7 +15,7 @@ import (
 )
 
 func init() {
-	for _, module := range []caddy.Module{new(App), new(Gate), new(API), adminRoutes{}, helloWatcher{}, new(EmbeddedSink), new(FileSink), new(LogSink)} {
+	for _, module := range []caddy.Module{new(App), new(Gate), new(API), adminRoutes{}, helloWatcher{}, new(EmbeddedSink), new(PostgresSink), new(FileSink), new(LogSink)} {
 		caddy.RegisterModule(module)
 	}
 	caddycmd.RegisterCommand(command)

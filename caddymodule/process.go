@@ -2,6 +2,7 @@ package caddymodule
 
 import (
 	"crypto/rand"
+	"errors"
 	"sync/atomic"
 	"time"
 
@@ -33,7 +34,9 @@ func share[T caddy.Destructor](a *App, key any, construct func() (T, error)) (sh
 // process is what every config of this process has in common.
 type process struct {
 	now     func() time.Time
-	state   state.Store
+	started time.Time
+	memory  *state.Memory
+	state   state.Store // that of a config with no Redis: memory, unless a test breaks it
 	metrics *metrics
 	// spareSecret signs when Caddy's storage cannot be reached. It is the last one
 	// that was read from there, or else a random one.
@@ -46,8 +49,9 @@ type process struct {
 type processKey struct{}
 
 func newProcess() (*process, error) {
+	memory := state.NewMemory(state.DefaultCapacity)
 	p := &process{
-		now: time.Now, state: state.NewMemory(state.DefaultCapacity), metrics: newMetrics(),
+		now: time.Now, started: time.Now(), memory: memory, state: memory, metrics: newMetrics(),
 		webhooks: webhook.NewDispatcher(), followUps: make(chan struct{}, maxFollowUps),
 		webhookLog: rate.Sometimes{First: 10, Interval: 10 * time.Second}, faultLog: rate.Sometimes{First: 10, Interval: 10 * time.Second},
 	}
@@ -65,7 +69,7 @@ func (a *App) joinProcess() (err error) {
 		return err
 	}
 	// Each config has a registry of its own.
-	return a.process.metrics.register(a.ctx.GetMetricsRegistry())
+	return errors.Join(a.process.metrics.register(a.ctx.GetMetricsRegistry()), a.ctx.GetMetricsRegistry().Register(healthMetrics{a}))
 }
 
 // fault counts a failure of ours, and logs it unless the log is being flooded.

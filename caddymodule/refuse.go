@@ -85,7 +85,7 @@ func isNavigation(r *http.Request) bool {
 func (v *visit) issueChallenge(w http.ResponseWriter, r *http.Request) *page.Challenge {
 	services, _ := v.app.running() // Without them the verdict is on_error's, never a challenge.
 	s := v.verdict.settings
-	v.app.process.metrics.challenges.WithLabelValues("issued").Inc()
+	v.app.countChallenge(v.jar.Site, issued)
 	c := &page.Challenge{
 		Puzzle:        services.challenges.Issue(r.Host, challenge.Terms{Difficulty: s.difficulty, Jar: v.jar, PassLifetime: s.passLifetime}, v.time),
 		Resume:        challenge.PlanResume(r),

@@ -80,7 +80,7 @@ func (s screener) Judge(c *api.Call, submission screen.Submission) (report scree
 	v.judgeName()
 	findings, err := v.screen(ctx, submission, &report, &settings)
 	s.fault("accounts", err)
-	findings.Add(!submission.Widget && !s.isTokenGood(ctx, c.Site, submission, v.facts.Token), evaluate.FailedCaptcha, 1, "")
+	findings.Add(!submission.Widget && !s.isTokenGood(ctx, c.Site, submission, report.Token.Token), evaluate.FailedCaptcha, 1, "")
 	if v.facts.Submission = findings; v.facts.Token == evaluate.TokenReplayed && !submission.Widget {
 		v.facts.Token = evaluate.TokenInvalid
 	}
@@ -128,7 +128,12 @@ func (a *App) isTokenGood(ctx context.Context, of *site.Site, submission screen.
 }
 
 // screen finds the evidence in what was submitted, inline or through an API.
-func (v *visit) screen(ctx context.Context, submission screen.Submission, report *screen.Report, s *settings) (findings screen.Findings, err error) {
+func (v *visit) screen(ctx context.Context, submission screen.Submission, report *screen.Report, s *settings) (screen.Findings, error) {
+	findings, err := v.screenEmail(ctx, submission, report, s)
+	return append(v.screenText(ctx, submission, report), findings...), err
+}
+
+func (v *visit) screenText(ctx context.Context, submission screen.Submission, report *screen.Report) (findings screen.Findings) {
 	findings.Add(strings.TrimSpace(submission.Honeypot) != "", evaluate.Honeypot, 1, "")
 	findings.AddFillTime(submission.LoadedAt, v.time)
 	if strings.TrimSpace(submission.Text) != "" {
@@ -136,6 +141,10 @@ func (v *visit) screen(ctx context.Context, submission screen.Submission, report
 		findings.AddContent(*report.Content)
 		findings.AddLinks(v.app.urls.Check(ctx, urlscan.Links(submission.Text, maxLinksInText)...))
 	}
+	return findings
+}
+
+func (v *visit) screenEmail(ctx context.Context, submission screen.Submission, report *screen.Report, s *settings) (findings screen.Findings, err error) {
 	if submission.Email == "" {
 		return findings, nil
 	}

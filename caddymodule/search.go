@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/netip"
@@ -10,6 +11,8 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/archive"
+	"github.com/riskgate/caddy-riskgate/internal/rollup"
 )
 
 const (
@@ -17,7 +20,20 @@ const (
 	searchTimeout = 10 * time.Second
 )
 
-var errNoSearcher = errors.New("no sink is searchable: add sink embedded")
+var (
+	errNoSearcher  = errors.New("no sink is searchable: add sink embedded")
+	errNoFullStore = errors.New("this takes sink embedded or sink postgres, as the first searchable sink")
+)
+
+// fullStore is what the two built-in searchable sinks can do.
+type fullStore interface {
+	history.Searcher
+	archive.Source
+	rollup.Store
+	List(context.Context, history.Query) ([]*history.Snapshot, error)
+	Restore(context.Context, []*history.Snapshot) (added []*history.Snapshot, err error)
+	Trouble() error
+}
 
 // Truncation is how many leading bits of an address are stored.
 type Truncation struct {
@@ -91,25 +107,45 @@ func (a *App) searchAny(ctx context.Context, query history.Query, values []strin
 	return found[:min(len(found), query.Limit)], nil
 }
 
-// searchStored asks the first searchable sink, once it has every earlier snapshot.
+// searchStored lists the latest snapshots if the query names no identifier.
 func (a *App) searchStored(ctx context.Context, query history.Query) ([]*history.Snapshot, error) {
+	open, err := a.historySink(ctx)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
+	defer cancel()
+	if query.By != "" {
+		return open.sink.(history.Searcher).Search(ctx, query)
+	}
+	store, ok := open.sink.(fullStore)
+	if !ok {
+		return nil, errNoFullStore
+	}
+	return store.List(ctx, query)
+}
+
+// historySink returns the sink that backs History, once it has every earlier snapshot.
+func (a *App) historySink(ctx context.Context) (*openSink, error) {
 	services, err := a.running()
 	if err != nil {
 		return nil, err
 	}
-	for _, open := range services.sinks {
-		searcher, ok := open.sink.(history.Searcher)
-		if !ok {
-			continue
-		}
-		if err := open.flush(ctx); err != nil {
-			return nil, err
-		}
-		ctx, cancel := context.WithTimeout(ctx, searchTimeout)
-		defer cancel()
-		return searcher.Search(ctx, query)
+	open := services.sinks.searchable()
+	if open == nil {
+		return nil, errNoSearcher
 	}
-	return nil, errNoSearcher
+	return open, open.flush(ctx)
+}
+
+// searchable returns the first sink that is, or nil.
+func (sinks openSinks) searchable() *openSink {
+	for _, open := range sinks {
+		if _, ok := open.sink.(history.Searcher); ok {
+			return open
+		}
+	}
+	return nil
 }
 
 func (s *openSink) flush(ctx context.Context) error {
@@ -120,8 +156,7 @@ func (s *openSink) flush(ctx context.Context) error {
 
 // flushSearchable waits until History has what was recorded so far.
 func (sinks openSinks) flushSearchable(ctx context.Context) error {
-	i := slices.IndexFunc(sinks, func(open *openSink) bool { _, ok := open.sink.(history.Searcher); return ok })
-	return sinks[max(i, 0)].flush(context.WithoutCancel(ctx))
+	return cmp.Or(sinks.searchable(), sinks[0]).flush(context.WithoutCancel(ctx))
 }
 
 func (a *App) erase(ctx context.Context, query history.Query) (erasure, error) {

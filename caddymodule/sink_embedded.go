@@ -16,6 +16,7 @@ import (
 const (
 	defaultMaxAge  = 30 * 24 * time.Hour
 	defaultMaxSize = 2_000_000_000
+	maxMaxAge      = 50 * 365 * 24 * time.Hour
 	minMaxSize     = 8_000_000
 )
 
@@ -54,11 +55,13 @@ func (s *EmbeddedSink) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
 	})
 }
 
-func (s *EmbeddedSink) check() error {
-	if s.MaxSize != 0 && s.MaxSize < minMaxSize {
-		return fmt.Errorf("max_size %d is too small: use 8MB or more", s.MaxSize)
+func (s *EmbeddedSink) check() error { return checkRetention(s.MaxAge, s.MaxSize) }
+
+func checkRetention(maxAge caddy.Duration, maxSize int64) error {
+	if maxSize != 0 && maxSize < minMaxSize {
+		return fmt.Errorf("max_size %d is too small: use 8MB or more", maxSize)
 	}
-	return checkOptional("max_age", time.Duration(s.MaxAge), time.Minute, 50*365*24*time.Hour)
+	return checkOptional("max_age", time.Duration(maxAge), time.Minute, maxMaxAge)
 }
 
 // Provision sets up the sink.
@@ -77,7 +80,7 @@ func (s *EmbeddedSink) SinkKey() string { return s.dataDir }
 
 // OpenSink implements [SinkModule].
 func (s *EmbeddedSink) OpenSink() (history.Sink, error) {
-	store, err := embedded.Open(filepath.Join(s.dataDir, "history"), s.settings)
+	store, err := embedded.Open(filepath.Join(s.dataDir, historyFolder), s.settings)
 	return store, dataDirError(s.dataDir, err)
 }
 
@@ -87,6 +90,7 @@ func (s *EmbeddedSink) UpdateSink(sink history.Sink) { sink.(*embedded.Store).Co
 // Interface guards
 var (
 	_ SinkUpdater           = (*EmbeddedSink)(nil)
+	_ fullStore             = (*embedded.Store)(nil)
 	_ caddy.Provisioner     = (*EmbeddedSink)(nil)
 	_ caddyfile.Unmarshaler = (*EmbeddedSink)(nil)
 )

@@ -19,6 +19,9 @@ type sinkObserver struct {
 	metrics *metrics
 	logger  atomic.Pointer[zap.Logger]
 
+	written, lost atomic.Int64
+	failure       atomic.Pointer[error] // of the latest write, if it failed
+
 	mu       sync.Mutex
 	unlogged map[recorder.Loss]int
 	cause    error
@@ -37,10 +40,15 @@ func newSinkObserver(sink string, m *metrics, logger *zap.Logger) *sinkObserver 
 }
 
 func (o *sinkObserver) Written(count int) {
+	o.written.Add(int64(count))
+	o.failure.Store(nil)
 	o.metrics.written.WithLabelValues(o.sink).Add(float64(count))
 }
 
 func (o *sinkObserver) Lost(count int, why recorder.Loss, cause error) {
+	if o.lost.Add(int64(count)); why == recorder.WriteFailed {
+		o.failure.Store(&cause)
+	}
 	o.metrics.dropped.WithLabelValues(o.sink, string(why)).Add(float64(count))
 	o.mu.Lock()
 	defer o.mu.Unlock()

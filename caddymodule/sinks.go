@@ -82,6 +82,7 @@ type openSink struct {
 	sink     history.Sink
 	recorder *recorder.Recorder
 	observer *sinkObserver
+	totals   *totals // nil unless the sink is a fullStore
 
 	mu sync.Mutex
 	// users are in order of age. The first one's settings apply, so a reload that
@@ -105,7 +106,7 @@ func (a *App) openSinks() (sinks openSinks, err error) {
 			}
 			name := module.CaddyModule().ID.Name()
 			observer := newSinkObserver(name, a.process.metrics, a.logger)
-			return &openSink{name: name, sink: sink, observer: observer, recorder: recorder.New(sink, observer)}, nil
+			return &openSink{name: name, sink: sink, observer: observer, recorder: recorder.New(sink, observer), totals: keepTotals(sink, a.process.now)}, nil
 		})
 		if err != nil {
 			return nil, a.Lines.blame(sinkOption(i), err)
@@ -140,6 +141,7 @@ func (s *openSink) Destruct() error {
 	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout())
 	defer cancel()
 	defer s.observer.report()
+	s.totals.close()
 	if err := s.recorder.Close(ctx); err != nil {
 		return fmt.Errorf("closing the %s sink: %w", s.name, err)
 	}

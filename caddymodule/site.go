@@ -3,15 +3,12 @@ package caddymodule
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/site"
-	"github.com/riskgate/caddy-riskgate/internal/store/kv"
-	"github.com/riskgate/caddy-riskgate/internal/store/sitedb"
 	"github.com/riskgate/caddy-riskgate/internal/turnstile"
 )
 
@@ -147,50 +144,4 @@ func (a *App) loadKey(s *Site, configured string) error {
 		a.logger.Warn("a secret_key is short enough to guess; "+makeSecretHint, zap.String("site", s.Domain))
 	}
 	return a.registry.DeclareKey(s.Domain, key)
-}
-
-type (
-	siteStoreKey string
-	siteStore    struct{ *sitedb.DB }
-)
-
-func (s siteStore) Destruct() error {
-	return within(closeTimeout(), s.Close)
-}
-
-func (a *App) openSiteStore(secrets []string) error {
-	store, err := share(a, siteStoreKey(a.DataDir), func() (siteStore, error) {
-		db, err := sitedb.Open(filepath.Join(a.DataDir, "sites"), storeLogger)
-		return siteStore{db}, dataDirError(a.DataDir, err)
-	})
-	if err != nil {
-		return a.Lines.blame("data_dir", err)
-	}
-	if err := a.registry.Attach(store, secrets); err != nil {
-		return err
-	}
-	a.fault("sites", within(2*time.Second, a.registry.Settle))
-	return nil
-}
-
-func dataDirError(dataDir string, err error) error {
-	switch {
-	case errors.Is(err, kv.ErrLocked):
-		return fmt.Errorf("data_dir %s is in use by another process: stop that one, or give this one a data_dir of its own", dataDir)
-	case err != nil:
-		return fmt.Errorf("opening the store in data_dir %s: %w", dataDir, err)
-	}
-	return nil
-}
-
-// within stops waiting for work that a failing disk holds up. The work goes on.
-func within(patience time.Duration, work func() error) error {
-	done := make(chan error, 1)
-	go func() { done <- work() }()
-	select {
-	case err := <-done:
-		return err
-	case <-time.After(patience):
-		return errors.New("the disk is not keeping up")
-	}
 }

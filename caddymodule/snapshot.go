@@ -22,7 +22,7 @@ const (
 )
 
 // record queues the snapshot if any gate that judged the request wants it, and a
-// webhook if the site does.
+// webhook if the site does, and adds to the totals.
 func (v *visit) record() {
 	services, err := v.app.running()
 	if err != nil {
@@ -40,12 +40,18 @@ func (v *visit) record() {
 	to := audience{app: v.app, subscriber: v.app.subscriber(v.jar.Site, kind)}
 	if slices.ContainsFunc(v.gates, func(s *settings) bool { return s.records(v.verdict.Decision) }) {
 		to.sinks = services.sinks
-	} else if to.subscriber == nil {
+	}
+	// The totals include what record leaves out, or they would show only refusals.
+	counted := services.totals != nil && slices.ContainsFunc(v.gates, func(s *settings) bool { return s.record[0] != "none" })
+	if to.sinks == nil && to.subscriber == nil && !counted {
 		return
 	}
 	snapshot := v.snapshot()
+	if counted {
+		services.totals.Add(snapshot)
+	}
 	to.publish(snapshot, shieldlabs.PhaseInitial)
-	if proof := v.facts.Proof; proof.State == evaluate.Pending && !proof.Signed && v.attempt == nil {
+	if proof := v.facts.Proof; proof.State == evaluate.Pending && !proof.Signed && v.attempt == nil && (to.sinks != nil || to.subscriber != nil) {
 		v.followUp(snapshot, to)
 	}
 }

@@ -52,6 +52,7 @@ type visit struct {
 	verdict    verdict
 	unreadable error // why its fields could not be inspected
 	attempt    *attempt
+	redeemed   []string // one-time tokens
 	tooEarly   error
 	finished   bool
 }

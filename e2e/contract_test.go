@@ -35,8 +35,10 @@ func siteWith(options ...string) string {
 	return fmt.Sprintf("site site.test {\nsecret_key %s\n%s\n}\nsite other.test {\nsecret_key %s\n}\n", key, strings.Join(options, "\n"), otherKey)
 }
 
-func serve(t *testing.T, cfg config) *server {
-	s := &server{Caddy: start(t, cfg), t: t}
+func serve(t *testing.T, cfg config) *server { return apiOf(t, start(t, cfg)) }
+
+func apiOf(t *testing.T, c *testbed.Caddy) *server {
+	s := &server{Caddy: c, t: t}
 	s.api = "http://127.0.0.1:" + s.Port2
 	var err error
 	s.spec, err = openapi3.NewLoader().LoadFromData([]byte(s.Get(s.api+"/openapi.json", curl).Text))

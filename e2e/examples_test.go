@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"bytes"
 	"fmt"
 	"net"
 	"net/url"
@@ -20,10 +21,11 @@ import (
 func example(t *testing.T, path string, replacements ...string) config {
 	text, err := os.ReadFile(testbed.Root(path))
 	must(t, err)
-	if global := "\n\triskgate {\n"; strings.Contains(string(text), "\n"+global+"\t\tsite") {
-		replacements = append(replacements, "\n"+global+"\t\tsite", "\n"+global+"\t\tresolvers off\n\t\tsite")
+	const global, bind = "\n\n\triskgate {\n", "default_bind 127.0.0.1\n"
+	if options, _, _ := strings.Cut(string(text), "\n}\n"); strings.Contains(options, global) {
+		text = bytes.Replace(text, []byte(global), []byte(global+"\t\tresolvers off\n"), 1)
 	} else {
-		replacements = append(replacements, "default_bind 127.0.0.1\n", "default_bind 127.0.0.1\n\triskgate {\n\t\tresolvers off\n\t}\n")
+		replacements = append(replacements, bind, bind+"\triskgate {\n\t\tresolvers off\n\t}\n")
 	}
 	return config{Whole: strings.NewReplacer(append(replacements, ":8080", ":$PORT", ":8787", ":$PORT2")...).Replace(string(text))}
 }

@@ -3,8 +3,8 @@ package account
 import (
 	"cmp"
 	"context"
+	"crypto/hkdf"
 	"crypto/hmac"
-	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
@@ -30,13 +30,20 @@ type Tracker struct {
 	sealer   *seal.Sealer
 	orphaned func()
 	key      atomic.Pointer[string]
+	// firstKey is for a ledger that has none. It comes from the secret, so that nodes
+	// agree on it even while they cannot reach each other.
+	firstKey string
 }
 
 // NewTracker returns a tracker whose hashing key is kept in the ledger, sealed with
 // the secrets. It calls orphaned if none of them opens the key that is there.
 func NewTracker(ledger state.Ledger, secrets []string, orphaned func()) (*Tracker, error) {
 	sealer, err := seal.New(secrets, "account key")
-	return &Tracker{ledger: ledger, sealer: sealer, orphaned: orphaned}, err
+	if err != nil {
+		return nil, err
+	}
+	firstKey, err := hkdf.Key(sha256.New, []byte(secrets[0]), []byte("riskgate"), "first account key", sha256.Size)
+	return &Tracker{ledger: ledger, sealer: sealer, orphaned: orphaned, firstKey: string(firstKey)}, err
 }
 
 // keyring is stored under the zero key. A key that no secret opens is kept, so that
@@ -47,7 +54,8 @@ type keyring struct {
 
 const maxKeys = 16
 
-// LoadKey reads or makes the hashing key, and seals it with the current secret.
+// LoadKey reads or makes the hashing key, and seals it with the current secret. Nodes
+// that share a ledger call it now and then, to come to the same key.
 func (t *Tracker) LoadKey(ctx context.Context, now time.Time) error {
 	s := session{ctx: ctx, ledger: t.ledger, now: now}
 	var key string
@@ -56,15 +64,15 @@ func (t *Tracker) LoadKey(ctx context.Context, now time.Time) error {
 		forever := now.AddDate(100, 0, 0)
 		for i, sealed := range ring.Sealed {
 			if opened, _, ok := t.sealer.Open("", sealed); ok {
-				key, ring.Sealed[i] = opened, t.sealer.Seal("", opened)
+				key, orphaned, ring.Sealed[i] = opened, false, t.sealer.Seal("", opened)
 				return forever, forever
 			}
 		}
-		key, orphaned = rand.Text()+rand.Text(), len(ring.Sealed) > 0
+		key, orphaned = *cmp.Or(t.key.Load(), &t.firstKey), len(ring.Sealed) > 0
 		ring.Sealed = append(ring.Sealed[:min(len(ring.Sealed), maxKeys-1)], t.sealer.Seal("", key))
 		return forever, forever
 	})
-	if s.err == nil && t.key.CompareAndSwap(nil, &key) && orphaned {
+	if s.err == nil && t.key.Swap(&key) == nil && orphaned {
 		t.orphaned()
 	}
 	return s.err

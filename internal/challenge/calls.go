@@ -33,21 +33,21 @@ type answer struct {
 	Browser   *probe.Report `json:"browser"`
 }
 
-// ServeAnswer sets the pass in return for a right answer. The result is [Solved]
-// or one of a few fixed words for a refusal; a fault is the store's failure.
-func (i *Issuer) ServeAnswer(w http.ResponseWriter, r *http.Request, call Call) (result string, fault error) {
+// ServeAnswer sets the pass in return for a right answer. The result is [Solved],
+// with the pass's site, or one of a few fixed words for a refusal; a fault is the store's failure.
+func (i *Issuer) ServeAnswer(w http.ResponseWriter, r *http.Request, call Call) (site, result string, fault error) {
 	var a answer
 	if !reply.ReadCall(w, r, &a) {
-		return reply.Malformed, nil
+		return "", reply.Malformed, nil
 	}
-	cookie, refusal, fault := i.redeem(r.Context(), call, a)
+	site, cookie, refusal, fault := i.redeem(r.Context(), call, a)
 	if refusal != nil {
 		reply.Error(w, http.StatusForbidden, refusal.Error())
-		return refusal.Error(), nil
+		return "", refusal.Error(), nil
 	}
 	http.SetCookie(w, cookie)
 	reply.JSON(w, http.StatusOK, struct{}{})
-	return Solved, fault
+	return site, Solved, fault
 }
 
 // ServeConfirm tells the page whether its browser kept the pass, so that with

@@ -56,7 +56,7 @@ func TestRedeem(t *testing.T) {
 		{"a.example", lifetime, right, nil},
 		{"a.example", lifetime, right, errReplayed},
 	} {
-		cookie, refusal, _ := i.redeem(t.Context(), Call{Host: test.host, Now: noon.Add(test.after)}, test.answer)
+		_, cookie, refusal, _ := i.redeem(t.Context(), Call{Host: test.host, Now: noon.Add(test.after)}, test.answer)
 		if !errors.Is(refusal, test.want) || (cookie != nil) != (test.want == nil) {
 			t.Errorf("got cookie %v and refusal %v, want %v", cookie, refusal, test.want)
 		}
@@ -101,7 +101,7 @@ func (downStore) Spend(context.Context, state.Key, time.Time, time.Time) (bool, 
 
 func TestWorkIsHonouredWhileTheStoreIsDown(t *testing.T) {
 	i := issuer(downStore{})
-	cookie, refusal, fault := i.redeem(t.Context(), Call{Host: "a.example", Now: noon}, solve(i.Issue("a.example", terms, noon)))
+	_, cookie, refusal, fault := i.redeem(t.Context(), Call{Host: "a.example", Now: noon}, solve(i.Issue("a.example", terms, noon)))
 	if cookie == nil || refusal != nil || fault == nil {
 		t.Errorf("cookie %v, refusal %v, fault %v", cookie, refusal, fault)
 	}

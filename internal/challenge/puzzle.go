@@ -107,20 +107,20 @@ func (i *Issuer) open(host, text string, secure bool) (c claims, jar pass.Jar, e
 
 // redeem exchanges an answer for a pass, once. A fault is the store's failure;
 // the work was done, so the pass is granted all the same.
-func (i *Issuer) redeem(ctx context.Context, call Call, a answer) (cookie *http.Cookie, refusal, fault error) {
+func (i *Issuer) redeem(ctx context.Context, call Call, a answer) (site string, cookie *http.Cookie, refusal, fault error) {
 	c, jar, err := i.open(call.Host, a.Challenge, call.Secure)
 	if err != nil {
-		return nil, err, nil
+		return "", nil, err, nil
 	}
 	if a.Browser == nil || a.Browser.UserAgent == "" {
 		a.Nonces = nil
 	}
 	if refusal, fault = i.spend(ctx, c, a.Nonces, call.Now); refusal != nil {
-		return nil, refusal, nil
+		return "", nil, refusal, nil
 	}
 	// The pass takes the challenge's id. If a restart forgets that an answer was
 	// spent, replaying it yields the same pass and not a second one.
-	return i.passes.Grant(jar, c.Seed, time.Duration(c.PassLifetime)*time.Second, a.Browser.Tells(call.UserAgent), call.Now), nil, fault
+	return jar.Site, i.passes.Grant(jar, c.Seed, time.Duration(c.PassLifetime)*time.Second, a.Browser.Tells(call.UserAgent), call.Now), nil, fault
 }
 
 // Spend accepts an answer once, and grants no pass. Its result is as for ServeAnswer.

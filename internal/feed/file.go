@@ -3,6 +3,7 @@
 package feed
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,7 +20,16 @@ const PollInterval = 2 * time.Second
 type Feed[T any] interface {
 	Get() T
 	Refresh(ctx context.Context, now time.Time) (changed bool, err error)
+	// Failure returns why the latest attempt to load it failed, if it did. It is safe for concurrent use.
+	Failure() error
 }
+
+type outcome struct{ latest atomic.Pointer[error] }
+
+func (o *outcome) note(err error) { o.latest.Store(&err) }
+
+// Failure implements [Feed].
+func (o *outcome) Failure() error { return *cmp.Or(o.latest.Load(), new(error)) }
 
 // Open reads a file at once, and leaves a URL to Refresh.
 func Open[T any](spec Spec, parse func([]byte) (T, error)) (Feed[T], error) {
@@ -34,6 +44,7 @@ var errChanging = errors.New("it changed while it was being read")
 // File is the parsed content of a file. Get is safe for concurrent use, also
 // with Refresh; Refresh is for one goroutine.
 type File[T any] struct {
+	outcome
 	path    string
 	maxSize int64
 	parse   func([]byte) (T, error)
@@ -75,6 +86,7 @@ func (f *File[T]) Refresh(context.Context, time.Time) (changed bool, err error) 
 	}
 	f.tried = f.seen
 	err = f.load()
+	f.note(err)
 	return err == nil, err
 }
 

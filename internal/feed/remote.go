@@ -53,6 +53,7 @@ func (s Spec) Name() string {
 // Remote is the parsed content of a URL, with a copy on disk for the next start.
 // Get is safe for concurrent use, also with Refresh; Refresh is for one goroutine.
 type Remote[T any] struct {
+	outcome
 	spec   Spec
 	parse  func([]byte) (T, error)
 	client *http.Client
@@ -94,7 +95,7 @@ func (r *Remote[T]) Refresh(ctx context.Context, now time.Time) (changed bool, e
 		return false, nil
 	}
 	data, err := r.fetch(ctx)
-	if err != nil {
+	if r.note(err); err != nil {
 		r.retry = min(max(2*r.retry, firstRetry), r.spec.Interval)
 		r.due = now.Add(r.retry)
 		return false, fmt.Errorf("%s: %w", r.spec.Name(), err)

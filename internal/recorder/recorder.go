@@ -35,6 +35,14 @@ const (
 // ErrBehind is returned when the sink has not taken the queued snapshots in time.
 var ErrBehind = errors.New("the sink is not keeping up")
 
+// Partial is a sink's error for a batch of which it has stored the rest.
+type Partial struct {
+	Lost  int
+	Cause error
+}
+
+func (p Partial) Error() string { return p.Cause.Error() }
+
 // Observer is told what became of every snapshot. Its methods must be quick and
 // safe for concurrent use.
 type Observer interface {
@@ -53,8 +61,7 @@ type Recorder struct {
 	closeErr error // set before done is closed
 
 	mu      sync.Mutex
-	routine []*history.Snapshot // allowed traffic, which is shed first
-	notable []*history.Snapshot
+	waiting [ranks][]*history.Snapshot
 	queued  chan struct{} // closed once what is queued now has been written
 	writing chan struct{} // the same for the batch that was taken last
 	inHand  int           // the size of that batch, until it is accounted for
@@ -81,26 +88,40 @@ func (r *Recorder) Record(s *history.Snapshot) {
 	}
 }
 
+// The ranks of snapshots, in the order that they are shed.
+const (
+	allowedTraffic = iota
+	refusedTraffic
+	callsAndEvents
+	ranks
+)
+
+func rankOf(s *history.Snapshot) int {
+	switch {
+	case !s.IsTraffic():
+		return callsAndEvents
+	case s.Decision != "allow":
+		return refusedTraffic
+	}
+	return allowedTraffic
+}
+
 // enqueue returns a cause if it lost a snapshot, this one or one that made way.
 func (r *Recorder) enqueue(s *history.Snapshot) (why Loss) {
-	routine := s.IsTraffic() && s.Decision == "allow"
+	rank := rankOf(s)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.closed {
 		return Stopped
 	}
 	if r.length() >= Capacity {
-		if routine || len(r.routine) == 0 {
-			return QueueFull
+		lower := slices.IndexFunc(r.waiting[:rank], func(queue []*history.Snapshot) bool { return len(queue) > 0 })
+		if why = QueueFull; lower < 0 {
+			return why
 		}
-		r.routine = slices.Delete(r.routine, len(r.routine)-1, len(r.routine))
-		why = QueueFull
+		r.waiting[lower] = slices.Delete(r.waiting[lower], len(r.waiting[lower])-1, len(r.waiting[lower]))
 	}
-	if routine {
-		r.routine = append(r.routine, s)
-	} else {
-		r.notable = append(r.notable, s)
-	}
+	r.waiting[rank] = append(r.waiting[rank], s)
 	switch r.length() {
 	case 1:
 		signal(r.started)
@@ -110,7 +131,9 @@ func (r *Recorder) enqueue(s *history.Snapshot) (why Loss) {
 	return why
 }
 
-func (r *Recorder) length() int { return len(r.routine) + len(r.notable) }
+func (r *Recorder) length() int {
+	return len(r.waiting[allowedTraffic]) + len(r.waiting[refusedTraffic]) + len(r.waiting[callsAndEvents])
+}
 
 // Len returns how many snapshots the sink has yet to take.
 func (r *Recorder) Len() int {
@@ -151,7 +174,7 @@ func (r *Recorder) Close(ctx context.Context) error {
 	}
 	r.mu.Lock()
 	lost := r.length() + r.inHand
-	r.routine, r.notable, r.inHand = nil, nil, 0
+	r.waiting, r.inHand = [ranks][]*history.Snapshot{}, 0
 	r.mu.Unlock()
 	if lost > 0 {
 		r.observer.Lost(lost, Stopped, ErrBehind)
@@ -177,10 +200,11 @@ func (r *Recorder) run(ctx context.Context) {
 
 func (r *Recorder) writeQueued(ctx context.Context) (last bool) {
 	r.mu.Lock()
-	batch := slices.Concat(r.routine, r.notable)
-	clear(r.routine)
-	clear(r.notable)
-	r.routine, r.notable, r.inHand = r.routine[:0], r.notable[:0], len(batch)
+	batch := slices.Concat(r.waiting[:]...)
+	for rank, queue := range r.waiting {
+		r.waiting[rank] = slices.Delete(queue, 0, len(queue))
+	}
+	r.inHand = len(batch)
 	written := r.queued
 	r.writing, r.queued, last = written, make(chan struct{}), r.closed
 	r.mu.Unlock()
@@ -189,14 +213,18 @@ func (r *Recorder) writeQueued(ctx context.Context) (last bool) {
 		return last
 	}
 
-	slices.SortFunc(batch, func(a, b *history.Snapshot) int { return history.NewestFirst(b, a) })
+	slices.SortStableFunc(batch, func(a, b *history.Snapshot) int { return history.NewestFirst(b, a) })
 	err := guard(func() error { return r.sink.Write(ctx, batch) })
 	r.mu.Lock()
 	count := r.inHand // zero if Close gave up and has counted the batch
 	r.inHand = 0
 	r.mu.Unlock()
+	partial, isPartial := errors.AsType[Partial](err)
 	switch {
 	case count == 0:
+	case isPartial:
+		r.observer.Written(count - partial.Lost)
+		r.observer.Lost(partial.Lost, WriteFailed, err)
 	case err != nil:
 		r.observer.Lost(count, WriteFailed, err)
 	default:

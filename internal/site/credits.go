@@ -57,11 +57,30 @@ func (r *Registry) Usage(s *Site) (Usage, error) {
 	return usage.at(s.Credits, r.now()), err
 }
 
-func (r *Registry) changeUsage(s *Site, change func(*Usage) error) error {
-	return r.store.ChangeUsage(s.Domain, func(u *Usage) error {
-		*u = u.at(s.Credits, r.now())
-		return change(u)
-	})
+// Charge is what some calls cost. Its JSON is stored while it cannot be applied.
+type Charge struct {
+	Domain        string    `json:"domain"`
+	Credits       int64     `json:"credits,omitempty"`
+	Verifications int64     `json:"verifications,omitempty"`
+	Plan          *Plan     `json:"plan,omitempty"`
+	At            time.Time `json:"at"`
+}
+
+// Apply makes the charge, if the balance covers it.
+func (c Charge) Apply(u *Usage) error {
+	if c.Credits > 0 && u.at(c.Plan, c.At).Balance(c.Plan) < c.Credits {
+		return ErrNoCredits
+	}
+	c.Force(u)
+	return nil
+}
+
+// Force makes a charge for calls that have been answered, whatever the balance.
+func (c Charge) Force(u *Usage) {
+	*u = u.at(c.Plan, c.At)
+	if u.Verifications += c.Verifications; c.Credits > 0 {
+		u.Spent, u.Allowance = u.Spent+c.Credits, c.Plan.Amount
+	}
 }
 
 // Spend takes credits, all or none, and returns once that is durable. It does
@@ -70,18 +89,12 @@ func (r *Registry) Spend(s *Site, credits int) error {
 	if s.Credits == nil || credits == 0 {
 		return nil
 	}
-	return r.changeUsage(s, func(u *Usage) error {
-		if u.Balance(s.Credits) < int64(credits) {
-			return ErrNoCredits
-		}
-		u.Spent, u.Allowance = u.Spent+int64(credits), s.Credits.Amount
-		return nil
-	})
+	return r.store.Charge(Charge{Domain: s.Domain, Credits: int64(credits), Plan: s.Credits, At: r.now()})
 }
 
 // CountVerification notes one Shield verification.
 func (r *Registry) CountVerification(s *Site) error {
-	return r.changeUsage(s, func(u *Usage) error { u.Verifications++; return nil })
+	return r.store.Charge(Charge{Domain: s.Domain, Verifications: 1, Plan: s.Credits, At: r.now()})
 }
 
 // TopUp adds credits that do not expire.
@@ -93,8 +106,8 @@ func (r *Registry) TopUp(domain string, credits int64) error {
 	if s.Credits == nil {
 		return fmt.Errorf("%w: %s is unmetered, so give it credits first", ErrConflict, s.Domain)
 	}
-	return r.changeUsage(s, func(u *Usage) error {
-		if credits < 1 || credits > MaxCredits-u.Extra {
+	return r.store.ChangeUsage(s.Domain, func(u *Usage) error {
+		if *u = u.at(s.Credits, r.now()); credits < 1 || credits > MaxCredits-u.Extra {
 			return fmt.Errorf("%w: a top-up is from 1 to %d credits", ErrInvalid, MaxCredits-u.Extra)
 		}
 		u.Extra += credits

@@ -37,6 +37,9 @@ type Store interface {
 	Usage(domain string) (Usage, error)
 	// ChangeUsage is atomic. If change fails, nothing is stored.
 	ChangeUsage(domain string, change func(*Usage) error) error
+	// Charge is ChangeUsage with [Charge.Apply], except that a store which is cut
+	// off may go by the balance that it last knew.
+	Charge(Charge) error
 }
 
 // Site is a site as it stands. It is shared, so callers do not change it.

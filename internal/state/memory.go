@@ -45,12 +45,19 @@ type memberSet struct {
 }
 
 // Spread implements [Store].
-func (m *Memory) Spread(_ context.Context, key Key, member []byte, now time.Time, window time.Duration) (peak int, err error) {
+func (m *Memory) Spread(_ context.Context, key Key, member []byte, now time.Time, window time.Duration) (int, error) {
+	peak, _ := m.AddMember(key, member, now, window)
+	return peak, nil
+}
+
+// AddMember is Spread, and also reports whether the member is new in this window.
+func (m *Memory) AddMember(key Key, member []byte, now time.Time, window time.Duration) (peak int, isNew bool) {
 	bit := maphash.Bytes(m.seed, member) % 256
 	m.spread.update(key, func(set memberSet) memberSet {
 		if now.Unix() >= set.until {
 			set = memberSet{until: now.Add(window).Unix(), peak: set.peak}
 		}
+		isNew = set.bits[bit/64]&(1<<(bit%64)) == 0
 		set.bits[bit/64] |= 1 << (bit % 64)
 		count := 0
 		for _, word := range set.bits {
@@ -60,7 +67,15 @@ func (m *Memory) Spread(_ context.Context, key Key, member []byte, now time.Time
 		peak = set.peak
 		return set
 	})
-	return peak, nil
+	return peak, isNew
+}
+
+// MergePeak takes in what Spread has reached on all nodes together.
+func (m *Memory) MergePeak(key Key, peak int) {
+	m.spread.update(key, func(set memberSet) memberSet {
+		set.peak = max(set.peak, peak)
+		return set
+	})
 }
 
 type windowCount struct {
@@ -82,13 +97,20 @@ func (m *Memory) Count(_ context.Context, key Key, now time.Time, window time.Du
 }
 
 type minuteCounts struct {
-	minute            int64
+	minute            int32
 	current, previous int32
+	unsent            int32 // the part of current that no other node has been told of
 }
 
 // Rate implements [Store].
-func (m *Memory) Rate(key Key, now time.Time) (rate int) {
-	minute, elapsed := now.Unix()/60, int(now.Unix()%60)
+func (m *Memory) Rate(key Key, now time.Time) int {
+	rate, _ := m.AddEvent(key, now)
+	return rate
+}
+
+// AddEvent is Rate, and also returns how many of the minute's events TakeUnsent has yet to take.
+func (m *Memory) AddEvent(key Key, now time.Time) (rate, unsent int) {
+	minute, elapsed := int32(now.Unix()/60), int(now.Unix()%60) //nolint:gosec // It fits until the year 6000.
 	m.rates.update(key, func(c minuteCounts) minuteCounts {
 		if minute == c.minute+1 {
 			c = minuteCounts{minute: minute, previous: c.current}
@@ -96,10 +118,33 @@ func (m *Memory) Rate(key Key, now time.Time) (rate int) {
 			c = minuteCounts{minute: minute}
 		}
 		c.current++
-		rate = int(c.current) + int(c.previous)*(60-elapsed)/60
+		c.unsent++
+		rate, unsent = int(c.current)+int(c.previous)*(60-elapsed)/60, int(c.unsent)
 		return c
 	})
-	return rate
+	return rate, unsent
+}
+
+// TakeUnsent returns the events that other nodes have yet to be told of, and their Unix minute.
+func (m *Memory) TakeUnsent(key Key) (minute, events int32) {
+	m.rates.update(key, func(c minuteCounts) minuteCounts {
+		minute, events, c.unsent = c.minute, c.unsent, 0
+		return c
+	})
+	return minute, events
+}
+
+// MergeRate takes in a minute's total on all nodes together.
+func (m *Memory) MergeRate(key Key, minute, total int32) {
+	m.rates.update(key, func(c minuteCounts) minuteCounts {
+		switch c.minute {
+		case minute:
+			c.current = max(c.current, total+c.unsent)
+		case minute + 1:
+			c.previous = max(c.previous, total)
+		}
+		return c
+	})
 }
 
 var _ Store = (*Memory)(nil)

@@ -3,8 +3,6 @@ package state
 import (
 	"encoding/binary"
 	"net/netip"
-	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -14,25 +12,6 @@ var noon = time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
 func key(n int) (k Key) {
 	binary.BigEndian.PutUint64(k[:], uint64(n))
 	return k
-}
-
-func TestAKeyIsSpentOnceUntilItExpires(t *testing.T) {
-	store := NewMemory(DefaultCapacity)
-	var firsts atomic.Int32
-	var callers sync.WaitGroup
-	for range 100 {
-		callers.Go(func() {
-			if first, _ := store.Spend(t.Context(), key(1), noon, noon.Add(time.Minute)); first {
-				firsts.Add(1)
-			}
-		})
-	}
-	callers.Wait()
-	atExpiry, _ := store.Spend(t.Context(), key(1), noon.Add(time.Minute), noon.Add(time.Hour))
-	afterwards, _ := store.Spend(t.Context(), key(1), noon.Add(time.Minute+time.Second), noon.Add(time.Hour))
-	if firsts.Load() != 1 || atExpiry || !afterwards {
-		t.Errorf("%d firsts; first at expiry %t, afterwards %t", firsts.Load(), atExpiry, afterwards)
-	}
 }
 
 func TestTablesAreCappedAndKeepWhatIsInUse(t *testing.T) {
@@ -52,42 +31,6 @@ func TestTablesAreCappedAndKeepWhatIsInUse(t *testing.T) {
 	}
 	if held > capacity {
 		t.Errorf("the table holds %d keys", held)
-	}
-}
-
-func TestSpread(t *testing.T) {
-	store := NewMemory(DefaultCapacity)
-	spread := func(k Key, members int, gap time.Duration) (count int) {
-		for n := range members {
-			count, _ = store.Spread(t.Context(), k, []byte{byte(n)}, noon.Add(time.Duration(n)*gap), time.Minute)
-		}
-		return count
-	}
-	if once, again := spread(key(1), 1, 0), spread(key(1), 1, 0); once != 1 || again != 1 {
-		t.Errorf("one member counted as %d, then %d", once, again)
-	}
-	if slow := spread(key(2), 200, 15*time.Second); slow > 4 {
-		t.Errorf("four members a minute counted as %d", slow)
-	}
-	burst := spread(key(3), 100, 0)
-	later, _ := store.Spread(t.Context(), key(3), nil, noon.Add(time.Hour), time.Minute)
-	if burst < 60 || burst > 100 || later != burst {
-		t.Errorf("100 members at once counted as %d, and an hour later as %d", burst, later)
-	}
-}
-
-func TestRateSlidesOverTheLastMinute(t *testing.T) {
-	store := NewMemory(DefaultCapacity)
-	for range 59 {
-		store.Rate(key(1), noon)
-	}
-	for _, step := range []struct {
-		after time.Duration
-		want  int
-	}{{59 * time.Second, 60}, {time.Minute, 61}, {90 * time.Second, 32}, {59 * time.Second, 4}, {5 * time.Minute, 1}} {
-		if got := store.Rate(key(1), noon.Add(step.after)); got != step.want {
-			t.Errorf("after %v: got %d, want %d", step.after, got, step.want)
-		}
 	}
 }
 

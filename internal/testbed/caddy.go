@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -72,6 +73,8 @@ type Caddy struct {
 	log     lockedBuffer
 }
 
+var routineLine = regexp.MustCompile(`(?m)^\{"level":"(info|warn)","ts":[\d.]+,("msg"|"logger":"(admin|http|tls)).*\n`)
+
 // TrustLoopback lets a test choose client addresses with X-Forwarded-For.
 const TrustLoopback = "trusted_proxies static 127.0.0.1/32"
 
@@ -84,7 +87,8 @@ func New(t testing.TB, config Config) *Caddy {
 		if log := c.Log(); strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic") {
 			t.Errorf("Caddy raced or panicked:\n%s", log)
 		} else if t.Failed() {
-			t.Logf("Caddy's log ends:\n%s", log[max(len(log)-4000, 0):])
+			log = routineLine.ReplaceAllString(log, "")
+			t.Logf("Caddy's log ends:\n%s", log[max(len(log)-3000, 0):])
 		}
 	})
 	return c

@@ -83,3 +83,8 @@ func Certificate(t testing.TB) tls.Certificate {
 	Must(t, err)
 	return pair
 }
+
+// CertificateFiles returns the paths of the test certificate and its key.
+func CertificateFiles(t testing.TB) (cert, key string) {
+	return certificate(t).certFile, certificate(t).keyFile
+}

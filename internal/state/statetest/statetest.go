@@ -1,4 +1,5 @@
-// Package statetest has a ledger for tests that need no disk.
+// Package statetest has the conformance suite of state stores, and a ledger for tests
+// that need no disk.
 package statetest
 
 import (

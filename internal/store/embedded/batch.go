@@ -7,6 +7,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/store/row"
 )
 
 type indexKey [prefixSize + valueHashSize + siteHashSize + instantSize + 1]byte
@@ -20,7 +21,7 @@ type rowBatch struct {
 }
 
 func (b *rowBatch) add(segment uint32, s *history.Snapshot) {
-	b.key, b.row = appendRowKey(b.key[:0], segment, s.RequestID), appendRow(b.row[:0], s)
+	b.key, b.row = appendRowKey(b.key[:0], segment, s.RequestID), row.Append(b.row[:0], s)
 	b.set(b.key, b.row)
 	b.index = b.appendEntries(b.index, segment, s)
 }

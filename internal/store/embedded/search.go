@@ -2,14 +2,17 @@ package embedded
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/store/row"
 )
 
 // search gathers the newest matches of one query, from any number of segments.
@@ -53,6 +56,9 @@ func (s *search) floor() uuid.UUID {
 }
 
 func (s *search) inSegment(ctx context.Context, g segment) error {
+	if s.query.By == "" {
+		return s.scan(ctx, g)
+	}
 	if s.query.By == history.ByRequestID {
 		id, err := uuid.Parse(s.query.Value)
 		if err != nil || !g.covers(id) {
@@ -114,21 +120,52 @@ func (s *search) readRows(g segment, idPrefix []byte) error {
 		if err != nil {
 			return err
 		}
-		if !s.query.Matches(snapshot) {
-			continue
-		}
-		if at, seen := slices.BinarySearchFunc(s.results, snapshot, history.NewestFirst); !seen {
-			s.results = slices.Insert(s.results, at, snapshot)
-			s.results = s.results[:min(len(s.results), s.query.Limit)]
+		if s.query.Matches(snapshot) {
+			s.keep(snapshot)
 		}
 	}
 	return s.rows.Error()
 }
 
+// scan walks a segment's rows from newest to oldest, and decodes only those that may match.
+func (s *search) scan(ctx context.Context, g segment) error {
+	q, before := s.query, cmp.Or(s.query.Before, uuid.Max)
+	if !less(s.floor(), before) {
+		return nil
+	}
+	// A row that has one of these fields contains the row that has nothing else.
+	site := row.Append(nil, &history.Snapshot{Site: q.Site, LastRequestTime: time.Unix(0, 0)})
+	decision := row.Append(nil, &history.Snapshot{Decision: q.Decision, LastRequestTime: time.Unix(0, 0)})
+	s.rows.SetBounds(appendRowKey(nil, g.Number, s.floor()), appendRowKey(nil, g.Number, before))
+	for more := s.rows.Last(); more && !less(uuid.UUID(s.rows.Key()[prefixSize:]), s.floor()); more = s.rows.Prev() {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if !bytes.Contains(s.rows.Value(), decision) || !bytes.Contains(s.rows.Value(), site) {
+			continue
+		}
+		snapshot, err := decodeAt(s.rows)
+		if err != nil {
+			return err
+		}
+		if cmp.Or(q.Site, snapshot.Site) == snapshot.Site && cmp.Or(q.Decision, snapshot.Decision) == snapshot.Decision {
+			s.keep(snapshot)
+		}
+	}
+	return s.rows.Error()
+}
+
+func (s *search) keep(snapshot *history.Snapshot) {
+	if at, seen := slices.BinarySearchFunc(s.results, snapshot, history.NewestFirst); !seen {
+		s.results = slices.Insert(s.results, at, snapshot)
+		s.results = s.results[:min(len(s.results), s.query.Limit)]
+	}
+}
+
 func decodeAt(rows *pebble.Iterator) (*history.Snapshot, error) {
-	row, err := rows.ValueAndErr()
+	value, err := rows.ValueAndErr()
 	if err != nil {
 		return nil, err
 	}
-	return decodeRow(uuid.UUID(rows.Key()[prefixSize:]), row)
+	return row.Decode(uuid.UUID(rows.Key()[prefixSize:]), value)
 }

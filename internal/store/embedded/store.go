@@ -5,7 +5,7 @@
 // API calls and account events, which a flood of traffic therefore cannot push
 // out. A shelf is a short series of segments, each with its own rows and index.
 // Writes go to the newest, so compaction costs the same at any size; retention
-// drops the oldest whole; and a search looks once in each.
+// drops the oldest whole; and a search looks once in each. A third database holds the totals.
 package embedded
 
 import (
@@ -46,6 +46,7 @@ type Store struct {
 	stop     func()
 
 	traffic, events *shelf
+	totals          *pebble.DB
 	writing         sync.Mutex // held while a shelf is changed
 }
 
@@ -78,7 +79,10 @@ func (s *Store) openShelves(open kv.Opener) (err error) {
 	if s.traffic, err = openShelf(open, "traffic", pebbleOptions(budget, cache)); err != nil {
 		return err
 	}
-	s.events, err = openShelf(open, "events", pebbleOptions(budget, cache))
+	if s.events, err = openShelf(open, "events", pebbleOptions(budget, cache)); err != nil {
+		return err
+	}
+	s.totals, err = open("totals", &pebble.Options{MemTableSize: 256 << 10, Cache: cache})
 	return err
 }
 
@@ -90,7 +94,7 @@ func (s *Store) expire(stopped <-chan struct{}) {
 			return
 		case <-tick:
 		}
-		if err := s.change(s.applyRetention); err != nil && !errors.Is(err, kv.ErrClosed) {
+		if err := s.change(func() error { return errors.Join(s.applyRetention(), s.expireTotals()) }); err != nil && !errors.Is(err, kv.ErrClosed) {
 			s.logger().Error("removing old history", zap.Error(err))
 		}
 	}
@@ -144,6 +148,15 @@ func (s *Store) applyRetention() error {
 
 // Search implements [history.Searcher].
 func (s *Store) Search(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
+	if q.By == "" {
+		return nil, history.ErrUnknownIdentifier
+	}
+	return s.List(ctx, q)
+}
+
+// List is Search for a query that may name no identifier, and ask for more than
+// [history.MaxLimit]. Such a query reads rows until it has enough.
+func (s *Store) List(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
 	// Expired rows stay on disk until their whole segment has expired.
 	if oldest := history.FirstRequestID(s.now().Add(-s.settings.Load().MaxAge)); less(q.From, oldest) {
 		q.From = oldest
@@ -157,6 +170,9 @@ func (s *Store) Search(ctx context.Context, q history.Query) ([]*history.Snapsho
 	}
 	return found.results, nil
 }
+
+// Trouble returns why snapshots are being refused, if they are.
+func (s *Store) Trouble() error { return s.dir.CheckRoom() }
 
 // Close implements [history.Sink]. It waits for writes that are waiting for the disk.
 func (s *Store) Close() error {

@@ -20,6 +20,8 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/history/sinktest"
+	"github.com/riskgate/caddy-riskgate/internal/store/storetest"
+	"github.com/riskgate/caddy-riskgate/internal/testbed/crowd"
 )
 
 const day = 24 * time.Hour
@@ -74,13 +76,13 @@ func has(t *testing.T, store *Store, s *history.Snapshot) bool {
 }
 
 func TestRetentionByAge(t *testing.T) {
-	crowd := newCrowd(10, false, time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC))
-	store := openAt(t, t.TempDir(), roomy, &crowd.clock)
+	people := crowd.New(10, false, time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC))
+	store := openAt(t, t.TempDir(), roomy, &people.Clock)
 	var daily []*history.Snapshot
 	for range 40 {
-		daily = append(daily, crowd.visits(1)...)
+		daily = append(daily, people.Visits(1)...)
 		must(t, store.Write(t.Context(), daily[len(daily)-1:]))
-		crowd.clock = crowd.clock.Add(day + time.Minute)
+		people.Clock = people.Clock.Add(day + time.Minute)
 		must(t, store.change(store.applyRetention))
 	}
 	// With the limit lifted, only what is still on disk can be found.
@@ -95,44 +97,44 @@ func TestRetentionByAge(t *testing.T) {
 }
 
 func TestExpiredRowsAreHiddenBeforeTheyAreRemoved(t *testing.T) {
-	crowd := newCrowd(10, false, time.Now())
-	store := openAt(t, t.TempDir(), roomy, &crowd.clock)
-	old := crowd.visits(1)
+	people := crowd.New(10, false, time.Now())
+	store := openAt(t, t.TempDir(), roomy, &people.Clock)
+	old := people.Visits(1)
 	must(t, store.Write(t.Context(), old))
-	crowd.clock = crowd.clock.Add(roomy.MaxAge - time.Second)
+	people.Clock = people.Clock.Add(roomy.MaxAge - time.Second)
 	if !has(t, store, old[0]) {
 		t.Error("gone a second early")
 	}
-	crowd.clock = crowd.clock.Add(2 * time.Second)
+	people.Clock = people.Clock.Add(2 * time.Second)
 	if has(t, store, old[0]) {
 		t.Error("still found a second late")
 	}
 }
 
 func TestWritesResumeAfterEverythingExpired(t *testing.T) {
-	dir, crowd := t.TempDir(), newCrowd(10, false, time.Now())
-	store := openAt(t, dir, roomy, &crowd.clock)
-	must(t, store.Write(t.Context(), crowd.visits(5)))
-	crowd.clock = crowd.clock.Add(100 * day)
+	dir, people := t.TempDir(), crowd.New(10, false, time.Now())
+	store := openAt(t, dir, roomy, &people.Clock)
+	must(t, store.Write(t.Context(), people.Visits(5)))
+	people.Clock = people.Clock.Add(100 * day)
 	must(t, store.change(store.applyRetention))
-	fresh := crowd.visits(1)
+	fresh := people.Visits(1)
 	must(t, store.Write(t.Context(), fresh))
 	must(t, store.Close())
-	if store = openAt(t, dir, roomy, &crowd.clock); !has(t, store, fresh[0]) || len(*store.traffic.segments.Load()) != 1 {
+	if store = openAt(t, dir, roomy, &people.Clock); !has(t, store, fresh[0]) || len(*store.traffic.segments.Load()) != 1 {
 		t.Errorf("want only the new snapshot's segment, got %v", *store.traffic.segments.Load())
 	}
 }
 
 func TestAFloodStaysInBudgetAndSparesEvents(t *testing.T) {
 	const budget = 8 << 20
-	dir, crowd := t.TempDir(), newCrowd(5000, true, time.Now())
-	store := openAt(t, dir, Settings{MaxAge: day, MaxSize: budget, Logger: zap.NewNop()}, &crowd.clock)
-	first := crowd.visits(3)
+	dir, people := t.TempDir(), crowd.New(5000, true, time.Now())
+	store := openAt(t, dir, Settings{MaxAge: day, MaxSize: budget, Logger: zap.NewNop()}, &people.Clock)
+	first := people.Visits(3)
 	first[1].Source, first[2].Event = history.SourceAPI, "login"
 	must(t, store.Write(t.Context(), first))
 	var samples []*history.Snapshot
 	for range 160 {
-		batch := crowd.visits(400)
+		batch := people.Visits(400)
 		must(t, store.Write(t.Context(), batch))
 		samples = append(samples, batch[0])
 	}
@@ -176,7 +178,7 @@ func TestAWriteThatTheDiskRefusesWaitsAndCompletes(t *testing.T) {
 		var failing atomic.Bool
 		store, err := open("store", roomy, failingDisk(cause, &failing), time.Now)
 		must(t, err)
-		visits := newCrowd(10, false, time.Now()).visits(3)
+		visits := crowd.New(10, false, time.Now()).Visits(3)
 		must(t, store.Write(t.Context(), visits[:1]))
 
 		failing.Store(true)
@@ -203,7 +205,7 @@ func TestOpensOnceAFullDiskHasRoom(t *testing.T) {
 	full.Store(true)
 	store, err := open("store", roomy, failingDisk(syscall.ENOSPC, &full), time.Now)
 	must(t, err)
-	visits := newCrowd(10, false, time.Now()).visits(1)
+	visits := crowd.New(10, false, time.Now()).Visits(1)
 	if _, err := store.Search(t.Context(), query(t, history.ByIP, "192.0.2.1")); !errors.Is(err, syscall.ENOSPC) {
 		t.Errorf("Search returned %v, want the disk's error", err)
 	}
@@ -226,8 +228,8 @@ func TestAnUnwritableDirectoryFailsAtOnce(t *testing.T) {
 
 func TestErasedBytesLeaveTheDisk(t *testing.T) {
 	const secret = "zq7Xw93Kv1PjL0aTn5"
-	dir, crowd := t.TempDir(), newCrowd(10, false, time.Now())
-	store := openAt(t, dir, roomy, &crowd.clock)
+	dir, people := t.TempDir(), crowd.New(10, false, time.Now())
+	store := openAt(t, dir, roomy, &people.Clock)
 	onDisk := func() bool {
 		files, _ := filepath.Glob(dir + "/*/*")
 		return slices.ContainsFunc(files, func(file string) bool {
@@ -236,7 +238,7 @@ func TestErasedBytesLeaveTheDisk(t *testing.T) {
 		})
 	}
 	for _, flush := range []bool{true, false} {
-		batch := crowd.visits(50)
+		batch := people.Visits(50)
 		batch[0].UserHID = secret
 		must(t, store.Write(t.Context(), batch))
 		if flush {
@@ -252,4 +254,13 @@ func TestErasedBytesLeaveTheDisk(t *testing.T) {
 	if store.traffic.db.TestOnlyWaitForCleaning(); onDisk() {
 		t.Error("the user's id is still in a file")
 	}
+}
+
+func TestItIsLikeTheOtherBuiltInSink(t *testing.T) {
+	storetest.Run(t, func(t *testing.T) storetest.Store {
+		store, err := Open(t.TempDir(), Settings{MaxAge: 30 * 24 * time.Hour, MaxSize: 1 << 30, Logger: zap.NewNop()})
+		must(t, err)
+		t.Cleanup(func() { store.Close() })
+		return store
+	})
 }

@@ -79,14 +79,9 @@ func Open(config Config) (*Dir, error) {
 }
 
 func (d *Dir) open() error {
-	if err := d.disk.MkdirAll(d.config.Path, 0); err != nil {
+	lock, err := lockOn(d.disk, d.config.Path)
+	if err != nil {
 		return err
-	}
-	lock, err := d.disk.Lock(filepath.Join(d.config.Path, "LOCK"))
-	if errors.Is(err, syscall.EAGAIN) {
-		return ErrLocked
-	} else if err != nil {
-		return fmt.Errorf("taking the lock: %w", err)
 	}
 	d.closers = append(d.closers, lock)
 	if err := checkFormat(d.disk, d.config.Path, d.config.Format); err != nil {
@@ -99,6 +94,22 @@ func (d *Dir) open() error {
 		}
 		return db, err
 	})
+}
+
+// Lock makes a directory that holds no database, and keeps other processes from using it.
+func Lock(path string) (io.Closer, error) { return lockOn(vfs.Default, path) }
+
+func lockOn(disk vfs.FS, path string) (io.Closer, error) {
+	if err := disk.MkdirAll(path, 0o700); err != nil {
+		return nil, err
+	}
+	lock, err := disk.Lock(filepath.Join(path, "LOCK"))
+	if errors.Is(err, syscall.EAGAIN) {
+		return nil, ErrLocked
+	} else if err != nil {
+		return nil, fmt.Errorf("taking the lock: %w", err)
+	}
+	return lock, nil
 }
 
 func (d *Dir) closeAll() (err error) {

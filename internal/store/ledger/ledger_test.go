@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/state"
+	"github.com/riskgate/caddy-riskgate/internal/state/statetest"
 )
 
 func open(t *testing.T, path string, capacity int) *Ledger {
@@ -34,6 +35,12 @@ func extend(t *testing.T, l *Ledger, key state.Key, lifetime, pin time.Duration)
 		return &state.Record{Value: make([]byte, length), Expires: time.Now().Add(lifetime), Pinned: time.Now().Add(pin)}, nil
 	})
 	return length, err
+}
+
+func TestTheStateOfOneProcessConforms(t *testing.T) {
+	l := open(t, t.TempDir(), 100)
+	defer l.Close()
+	statetest.Run(t, statetest.Fleet{Stores: []state.Store{state.NewMemory(state.DefaultCapacity)}, Ledgers: []state.Ledger{l}, Merge: func() {}})
 }
 
 func TestUpdatesAreAtomicAndLastUntilTheyExpire(t *testing.T) {

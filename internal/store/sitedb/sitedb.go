@@ -167,6 +167,9 @@ func (d *DB) ChangeUsage(domain string, change func(*site.Usage) error) error {
 	})
 }
 
+// Charge implements [site.Store].
+func (d *DB) Charge(c site.Charge) error { return d.ChangeUsage(c.Domain, c.Apply) }
+
 func (d *DB) logUsage(domain string, change func(*site.Usage) error) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()

@@ -1,4 +1,5 @@
-package embedded
+// Package row is the compact form that snapshots take on a node's own disk.
+package row
 
 import (
 	"encoding/binary"
@@ -54,7 +55,8 @@ func idMicros(id uuid.UUID) int64 {
 	return int64(binary.BigEndian.Uint64(id[:])>>16) * 1000
 }
 
-func appendRow(row []byte, s *history.Snapshot) []byte {
+// Append encodes all of a snapshot but its request id.
+func Append(row []byte, s *history.Snapshot) []byte {
 	for i, id := range idFields(s) {
 		if *id != uuid.Nil {
 			row = appendBytes(row, fieldSessionID+protowire.Number(i), id[:])
@@ -108,7 +110,8 @@ func appendJoined(row []byte, field protowire.Number, head []byte, tail string) 
 
 var errDamagedRow = errors.New("damaged row")
 
-func decodeRow(id uuid.UUID, row []byte) (*history.Snapshot, error) {
+// Decode reads what Append wrote.
+func Decode(id uuid.UUID, row []byte) (*history.Snapshot, error) {
 	s := &history.Snapshot{
 		RequestID: id, LastRequestTime: time.UnixMicro(idMicros(id)).UTC(),
 		Details: []history.Detail{}, Signals: []string{},

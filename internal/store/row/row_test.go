@@ -1,4 +1,4 @@
-package embedded
+package row
 
 import (
 	"encoding/hex"
@@ -33,7 +33,7 @@ func TestEverySnapshotFieldIsStored(t *testing.T) {
 			t.Errorf("everyField does not set %s", field.Name)
 		}
 	}
-	got, err := decodeRow(want.RequestID, appendRow(nil, want))
+	got, err := Decode(want.RequestID, Append(nil, want))
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v\nwant %+v", got, err, want)
 	}
@@ -46,37 +46,32 @@ func TestFormatOneIsStable(t *testing.T) {
 			"2210040000000000000000000000000000002a04c000020130e80748e0ef0738960140025203b4016452021d655a01736203016b76" +
 			"82020264658a0202726592020272759a0202746fa20202736faa02027369b20202686fba02027072c202026d65ca02027061" +
 			"d202026272da02026f73e202026474ea0202626ff202027561fa0202637482030263638a0302636f9203026e659a03026576a2030175aa03026a61b203026573"
-		index = "0000000702f4a1adc05f3097a62ad2"
 	)
 	s := everyField()
-	if got := hex.EncodeToString(appendRow(nil, s)); got != row {
+	if got := hex.EncodeToString(Append(nil, s)); got != row {
 		t.Errorf("row\n got %s\nwant %s", got, row)
-	}
-	site := siteHash(s.Site)
-	if got := hex.EncodeToString(append(appendValuePrefix(nil, 7, history.ByIP, "192.0.2.1"), site[:]...)); got != index {
-		t.Errorf("index prefix\n got %s\nwant %s", got, index)
 	}
 }
 
 func TestUnknownFieldsAreSkipped(t *testing.T) {
 	want := everyField()
-	row := appendNumber(appendBytes(appendBytes(appendRow(nil, want), 20, []byte("x")), 900, []byte("y")), 21, 5)
+	row := appendNumber(appendBytes(appendBytes(Append(nil, want), 20, []byte("x")), 900, []byte("y")), 21, 5)
 	row = protowire.AppendFixed64(protowire.AppendTag(row, 22, protowire.Fixed64Type), 1)
-	if got, err := decodeRow(want.RequestID, row); err != nil || !reflect.DeepEqual(got, want) {
+	if got, err := Decode(want.RequestID, row); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }
 
 func FuzzDecodeRow(f *testing.F) {
-	id, whole := everyField().RequestID, appendRow(nil, everyField())
+	id, whole := everyField().RequestID, Append(nil, everyField())
 	f.Add(whole)
 	f.Add(whole[:len(whole)-1])
 	f.Fuzz(func(t *testing.T, row []byte) {
-		first, err := decodeRow(id, row)
+		first, err := Decode(id, row)
 		if err != nil {
 			return
 		}
-		if second, err := decodeRow(id, appendRow(nil, first)); err != nil || !reflect.DeepEqual(first, second) {
+		if second, err := Decode(id, Append(nil, first)); err != nil || !reflect.DeepEqual(first, second) {
 			t.Errorf("%+v came back as %+v, %v", first, second, err)
 		}
 	})

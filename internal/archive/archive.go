@@ -1,0 +1,97 @@
+// Package archive is the format of backups: JSON Lines, each an object with one member.
+// The first line is the header, then come sites, then snapshots from old to new, and the
+// last line counts them, so that a part cannot pass for the whole.
+package archive
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/site"
+)
+
+const (
+	format = 1
+	// MaxLine is the size of the longest line.
+	MaxLine = 1 << 20
+)
+
+// Line has exactly one member set.
+type Line struct {
+	Format   int               `json:"riskgate_archive,omitempty"`
+	Site     *Site             `json:"site,omitempty"`
+	Snapshot *history.Snapshot `json:"snapshot,omitempty"`
+	End      *Counts           `json:"end,omitempty"`
+}
+
+// Site is a site with its keys and credits.
+type Site struct {
+	Record site.Record `json:"record"`
+	Usage  site.Usage  `json:"usage"`
+}
+
+// Counts are of an archive's lines.
+type Counts struct {
+	Sites     int `json:"sites"`
+	Snapshots int `json:"snapshots"`
+}
+
+// Source is a store of history.
+type Source interface {
+	// Each passes on, in pages, the snapshots that are older than a time.
+	Each(ctx context.Context, before time.Time, visit func([]*history.Snapshot) error) error
+}
+
+// Write writes a whole archive.
+func Write(ctx context.Context, w io.Writer, sites site.Store, source Source, now time.Time) error {
+	records, err := sites.Records()
+	if err != nil {
+		return err
+	}
+	buffered := bufio.NewWriterSize(w, 64<<10)
+	lines, counts := json.NewEncoder(buffered), Counts{Sites: len(records)}
+	if err := lines.Encode(Line{Format: format}); err != nil {
+		return err
+	}
+	for _, domain := range slices.Sorted(maps.Keys(records)) {
+		usage, err := sites.Usage(domain)
+		if err := errors.Join(err, lines.Encode(Line{Site: &Site{records[domain], usage}})); err != nil {
+			return err
+		}
+	}
+	if err := source.Each(ctx, now, func(page []*history.Snapshot) (err error) {
+		for i := 0; i < len(page) && err == nil; i++ {
+			err = lines.Encode(Line{Snapshot: page[i]})
+		}
+		counts.Snapshots += len(page)
+		return err
+	}); err != nil {
+		return err
+	}
+	return errors.Join(lines.Encode(Line{End: &counts}), buffered.Flush())
+}
+
+// Parse reads one line.
+func Parse(text []byte) (line Line, err error) {
+	switch err := json.Unmarshal(text, &line); {
+	case err != nil:
+		return line, fmt.Errorf("it is not a whole line of an archive: %w", err)
+	case line == Line{}:
+		return line, errors.New("it holds no site or snapshot")
+	case line.Format > format:
+		return line, fmt.Errorf("the archive has format %d: import it with the Riskgate that wrote it, or a newer one", line.Format)
+	case line.Site != nil:
+		return line, line.Site.Record.CheckStored()
+	case line.Snapshot != nil && line.Snapshot.RequestID.Version() != 7:
+		return line, errors.New("the snapshot's RequestID is not a version 7 UUID")
+	}
+	return line, nil
+}

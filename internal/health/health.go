@@ -1,0 +1,72 @@
+// Package health describes how a node's parts are doing, for the status command,
+// the dashboard and the metrics.
+package health
+
+import (
+	"slices"
+	"time"
+
+	"github.com/dustin/go-humanize"
+)
+
+// Report is the JSON of the status route.
+type Report struct {
+	Healthy bool      `json:"healthy"`
+	Started time.Time `json:"started"`
+	Parts   []Part    `json:"parts"`
+}
+
+// The kinds of part.
+const (
+	Sink  = "sink"
+	State = "state"
+	Node  = "node" // one that shares the state
+	Feed  = "feed"
+)
+
+// Part is one thing that can fail by itself.
+type Part struct {
+	Kind string `json:"kind"`
+	Name string `json:"name"`
+	// Problem is empty while it works.
+	Problem string `json:"problem,omitempty"`
+	// Loaded is when a feed's data last changed.
+	Loaded time.Time `json:"loaded,omitzero"`
+	*Snapshots
+}
+
+// Snapshots are what a sink has been given since it was opened.
+type Snapshots struct {
+	Written      int64 `json:"written"`
+	Lost         int64 `json:"lost"`
+	Queued       int   `json:"queued"`
+	SpooledBytes int64 `json:"spooled_bytes"`
+}
+
+// NewReport sums up some parts.
+func NewReport(started time.Time, parts []Part) Report {
+	return Report{!slices.ContainsFunc(parts, func(p Part) bool { return p.Problem != "" }), started, parts}
+}
+
+// Describe returns an error as a Problem.
+func Describe(err error) string {
+	if err == nil {
+		return ""
+	}
+	return err.Error()
+}
+
+// Detail says the rest of what is known, in words.
+func (p Part) Detail() string {
+	switch {
+	case p.Snapshots != nil:
+		detail := humanize.Comma(p.Written) + " written, " + humanize.Comma(int64(p.Queued)) + " queued, " + humanize.Comma(p.Lost) + " lost"
+		if p.SpooledBytes > 0 {
+			detail += ", " + humanize.Bytes(uint64(p.SpooledBytes)) + " spooled"
+		}
+		return detail
+	case !p.Loaded.IsZero():
+		return "loaded " + p.Loaded.UTC().Format("2006-01-02 15:04 UTC")
+	}
+	return ""
+}

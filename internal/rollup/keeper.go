@@ -1,0 +1,158 @@
+package rollup
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/history"
+)
+
+// Day is the longest step. Days are UTC's.
+const Day = 24 * time.Hour
+
+const (
+	// FlushInterval is how often Flush is meant to be called.
+	FlushInterval = 10 * time.Second
+	// maxPending summaries wait for the store: one for each site and minute.
+	maxPending = 16384
+	// maxHeld is how many of them are kept when the store fails.
+	maxHeld = 2048
+)
+
+var lifetimes = map[time.Duration]time.Duration{time.Minute: 2 * time.Hour, time.Hour: 8 * Day, Day: 100 * 365 * Day}
+
+// Key names one stored summary.
+type Key struct {
+	Site string
+	// Step is a minute, an hour or a day, and Start is in Unix seconds.
+	Step  time.Duration
+	Start int64
+}
+
+// Oldest returns, for each step, the Start before which a store deletes summaries.
+func Oldest(now time.Time, maxAge time.Duration) map[time.Duration]int64 {
+	oldest := map[time.Duration]int64{}
+	for step, lifetime := range lifetimes {
+		oldest[step] = now.Add(-min(lifetime, maxAge) - step).Unix()
+	}
+	return oldest
+}
+
+// Store keeps summaries, in the form that [Summary.AddTo] returns.
+type Store interface {
+	// AddTotals adds all the summaries to those stored, or none.
+	AddTotals(ctx context.Context, totals map[Key]*Summary) error
+	// Totals returns a site's summaries of one step from a Start on, by Start.
+	Totals(ctx context.Context, from Key) (map[int64][]byte, error)
+}
+
+// Keeper counts in memory, and adds to a store now and then. It is safe for concurrent use.
+type Keeper struct {
+	store    Store
+	flushing sync.Mutex
+
+	mu      sync.Mutex
+	pending map[Key]*Summary
+}
+
+// NewKeeper returns a keeper that has counted nothing.
+func NewKeeper(store Store) *Keeper { return &Keeper{store: store, pending: map[Key]*Summary{}} }
+
+// Add counts a request.
+func (k *Keeper) Add(s *history.Snapshot) {
+	k.Change(s.Site, s.LastRequestTime, func(summary *Summary) { summary.Add(s) })
+}
+
+// Change edits a site's summary for some minute.
+func (k *Keeper) Change(site string, at time.Time, edit func(*Summary)) {
+	key := Key{site, time.Minute, at.Unix() - at.Unix()%60}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	summary := k.pending[key]
+	if summary == nil {
+		if len(k.pending) >= maxPending {
+			return
+		}
+		summary = new(Summary)
+		k.pending[key] = summary
+	}
+	edit(summary)
+}
+
+// Flush adds what has been counted to the store. If that fails, it is kept for the next time.
+func (k *Keeper) Flush(ctx context.Context, now time.Time) error {
+	k.flushing.Lock()
+	defer k.flushing.Unlock()
+	k.mu.Lock()
+	taken := k.pending
+	k.pending = map[Key]*Summary{}
+	k.mu.Unlock()
+	if len(taken) == 0 {
+		return nil
+	}
+
+	totals := map[Key]*Summary{}
+	for minute, summary := range taken {
+		for step, oldest := range Oldest(now, lifetimes[Day]) {
+			if key := (Key{minute.Site, step, minute.Start - minute.Start%int64(step.Seconds())}); key.Start >= oldest {
+				if totals[key] == nil {
+					totals[key] = new(Summary)
+				}
+				totals[key].Merge(summary)
+			}
+		}
+	}
+	err := k.store.AddTotals(ctx, totals)
+	if err != nil {
+		k.hold(taken, now)
+	}
+	return err
+}
+
+// hold puts summaries back. Those too old to be shown by the minute share one for their hour.
+func (k *Keeper) hold(taken map[Key]*Summary, now time.Time) {
+	held, oldest := 0, Oldest(now, Day)[time.Minute]
+	for key, summary := range taken {
+		if held++; held > maxHeld {
+			return
+		}
+		if key.Start < oldest {
+			key.Start -= key.Start % 3600
+		}
+		k.Change(key.Site, time.Unix(key.Start, 0), func(into *Summary) {
+			into.Merge(summary)
+			for topic := range topicCount {
+				into.trim(topic)
+			}
+		})
+	}
+}
+
+// Period is a site's totals over some steps, of which the last is under way.
+type Period struct {
+	Summary
+	Start time.Time
+	Step  time.Duration
+	Steps []Counts
+}
+
+// Read returns the latest steps, with all that this node has counted.
+func (k *Keeper) Read(ctx context.Context, site string, step time.Duration, steps int, now time.Time) (*Period, error) {
+	p := &Period{Start: now.UTC().Truncate(step).Add(-time.Duration(steps-1) * step), Step: step, Steps: make([]Counts, steps)}
+	flushErr := k.Flush(ctx, now)
+	stored, err := k.store.Totals(ctx, Key{site, step, p.Start.Unix()})
+	if err := errors.Join(flushErr, err); err != nil {
+		return nil, err
+	}
+	for i := range p.Steps {
+		summary, err := decode(stored[p.Start.Add(time.Duration(i)*step).Unix()])
+		if err != nil {
+			return nil, err
+		}
+		p.Merge(summary)
+		p.Steps[i] = summary.Requests
+	}
+	return p, nil
+}

@@ -1,0 +1,81 @@
+package rollup
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/policy"
+)
+
+// cell is a standing times 128, plus a score. The score is the evidence's own, before
+// a pass cleared it or the lack of one raised it.
+type cell uint16
+
+// A standing is which thresholds have a say in a request's decision.
+const (
+	byBoth       cell = iota * 128
+	withPass          // it is allowed unless it reaches the block threshold
+	lackingPass       // it is challenged unless it reaches the block threshold
+	byOtherMeans      // a rule, a preset or an exemption decided
+)
+
+func (c cell) score() int { return int(c % 128) }
+
+var demands = []evaluate.Signal{evaluate.MissingToken, evaluate.SharedToken, evaluate.ReplayedToken}
+
+// classify reads the words of a snapshot, since stored ones have nothing else to tell
+// what decided. A test holds it to the policy's real decisions.
+func classify(s *history.Snapshot, decision int) (at cell, one Counts) {
+	if strings.HasSuffix(s.Reason, "on_challenge is block") {
+		decision = Challenge
+	}
+	one[decision] = 1
+	score := s.Score
+	demand := slices.IndexFunc(s.Signals, func(name string) bool { return slices.Contains(demands, evaluate.Signal(name)) })
+	cleared := slices.IndexFunc(s.Details, func(d history.Detail) bool { return d.Description == "Cleared by a solved challenge" })
+	switch {
+	case !strings.HasPrefix(s.Reason, "The score "), demand >= 0 && s.Source == history.SourceAPI:
+		at = byOtherMeans
+	case demand >= 0 && demand < len(s.Details):
+		at, score = lackingPass, score-s.Details[demand].Value
+	case s.Token == string(evaluate.TokenValid) && s.Event == "" && decision != Challenge: // No pass clears doubt about an account.
+		if at = withPass; cleared >= 0 {
+			score -= s.Details[cleared].Value
+		}
+	}
+	return at + cell(min(max(score, 0), 100)), one
+}
+
+// ByScore returns the requests of each score.
+func (s *Summary) ByScore() (counts [101]Counts) {
+	for at, n := range s.Scores {
+		counts[min(at.score(), 100)] = counts[min(at.score(), 100)].Plus(n)
+	}
+	return counts
+}
+
+// WhatIf returns, for the requests that had each decision, what they would get under other thresholds.
+func (s *Summary) WhatIf(thresholds policy.Thresholds) (moves [len(Decisions)]Counts) {
+	for at, counts := range s.Scores {
+		for was, n := range counts {
+			moves[was][at.decide(thresholds, was)] += n
+		}
+	}
+	return moves
+}
+
+func (c cell) decide(thresholds policy.Thresholds, was int) int {
+	switch standing := c - c%128; {
+	case standing == byOtherMeans:
+		return was
+	case c.score() >= thresholds.Block:
+		return Block
+	case standing == lackingPass && thresholds.Challenge >= thresholds.Block:
+		return Block
+	case standing == lackingPass, standing == byBoth && c.score() >= thresholds.Challenge:
+		return Challenge
+	}
+	return Allow
+}

@@ -1,0 +1,80 @@
+package embedded
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/riskgate/caddy-riskgate/internal/rollup"
+)
+
+// totalsKey is step(4) start(8) site, with the step in seconds. Time comes before the
+// site, so that expiry is one range for each step.
+func totalsKey(step time.Duration, start int64, site string) []byte {
+	key := binary.BigEndian.AppendUint32(nil, uint32(step.Seconds()))
+	return append(binary.BigEndian.AppendUint64(key, uint64(max(start, 0))), site...)
+}
+
+func (s *Store) storedTotal(key []byte) ([]byte, error) {
+	value, closer, err := s.totals.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return slices.Clone(value), closer.Close()
+}
+
+// AddTotals implements [rollup.Store].
+func (s *Store) AddTotals(_ context.Context, totals map[rollup.Key]*rollup.Summary) error {
+	if err := s.dir.CheckRoom(); err != nil {
+		return err
+	}
+	return s.change(func() error {
+		batch := s.totals.NewBatch()
+		defer func() { _ = batch.Close() }()
+		for name, summary := range totals {
+			key := totalsKey(name.Step, name.Start, name.Site)
+			stored, err := s.storedTotal(key)
+			if err == nil {
+				stored, err = summary.AddTo(stored)
+			}
+			if err != nil {
+				return err
+			}
+			_ = batch.Set(key, stored, nil) // It only appends to memory.
+		}
+		return batch.Commit(pebble.Sync)
+	})
+}
+
+// Totals implements [rollup.Store].
+func (s *Store) Totals(_ context.Context, from rollup.Key) (map[int64][]byte, error) {
+	totals := map[int64][]byte{}
+	return totals, s.dir.Use(func() (err error) {
+		for start := from.Start; start <= s.now().Unix() && err == nil; start += int64(from.Step.Seconds()) {
+			totals[start], err = s.storedTotal(totalsKey(from.Step, start, from.Site))
+		}
+		return err
+	})
+}
+
+func (s *Store) expireTotals() error {
+	iter, err := s.totals.NewIter(nil)
+	if err != nil {
+		return err
+	}
+	for step, oldest := range rollup.Oldest(s.now(), s.settings.Load().MaxAge) {
+		first, end := totalsKey(step, 0, ""), totalsKey(step, oldest, "")
+		if iter.SetBounds(first, end); iter.First() {
+			err = errors.Join(err, s.totals.DeleteRange(first, end, pebble.NoSync))
+		}
+	}
+	return errors.Join(err, iter.Close())
+}
+
+var _ rollup.Store = (*Store)(nil)

@@ -1,0 +1,240 @@
+// Package postgres keeps history, totals and sites in PostgreSQL, for several nodes.
+//
+// Nothing here needs the database to be up. While it is not, snapshots wait in a
+// spool, sites are read from a copy, and charges are noted as debts, all in one folder
+// on the node's own disk. schema.go has the tables.
+package postgres
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"go.uber.org/zap"
+	"golang.org/x/time/rate"
+
+	"github.com/riskgate/caddy-riskgate/internal/breaker"
+	"github.com/riskgate/caddy-riskgate/internal/store/kv"
+	"github.com/riskgate/caddy-riskgate/internal/store/spool"
+)
+
+const (
+	pollInterval = time.Second
+	// callTimeout is for what a caller waits for, and workTimeout for the rest.
+	callTimeout = 2 * time.Second
+	workTimeout = 30 * time.Second
+	// reservedConns are kept from searches, for writes, charges, polls and upkeep.
+	defaultConns, reservedConns = 8, 4
+)
+
+// Settings can change while the store is open.
+type Settings struct {
+	URL       string
+	MaxAge    time.Duration
+	MaxSize   int64 // bytes in the database
+	SpoolSize int64
+	Logger    *zap.Logger
+}
+
+// Store is a [history.Searcher] and a [rollup.Store]. It is safe for concurrent use.
+type Store struct {
+	*breaker.Breaker
+	now      func() time.Time
+	settings atomic.Pointer[Settings]
+	link     atomic.Pointer[link]
+	sites    *Sites
+
+	spool      *spool.Spool
+	writing    sync.Mutex // held from finding the spool empty until the write has ended
+	lock       io.Closer
+	complaints rate.Sometimes
+
+	ctx     context.Context // ends at Close
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+}
+
+// link is the connections to one database.
+type link struct {
+	*pgxpool.Pool
+	searches chan struct{} // one entry for each that is under way
+	migrated atomic.Bool
+}
+
+var (
+	errClosed     = errors.New("the store is closed")
+	errConnecting = errors.New("PostgreSQL has not answered yet")
+)
+
+// CheckURL finds a mistake in a connection string, and connects to nothing.
+func CheckURL(url string) error {
+	_, err := parseURL(url)
+	return err
+}
+
+func parseURL(url string) (*pgxpool.Config, error) {
+	config, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		// pgx quotes the string, and cannot find the password in one that is malformed.
+		reason := "write it like postgres://user:password@host:5432/database, and percent-encode the password"
+		if pathErr, ok := errors.AsType[*os.PathError](err); ok {
+			reason = pathErr.Error()
+		}
+		return nil, errors.New("the URL cannot be used: " + reason)
+	}
+	if !strings.Contains(url, "pool_max_conns") {
+		config.MaxConns = defaultConns
+	}
+	if config.ConnConfig.ConnectTimeout == 0 {
+		config.ConnConfig.ConnectTimeout = callTimeout // so that the next of several hosts gets its turn
+	}
+	if config.ConnConfig.RuntimeParams["application_name"] == "" {
+		config.ConnConfig.RuntimeParams["application_name"] = "riskgate"
+	}
+	return config, nil
+}
+
+// Open opens the node's folder, and waits a moment for the database.
+func Open(dir string, settings Settings) (*Store, error) { return open(dir, settings, time.Now) }
+
+func open(dir string, settings Settings, now func() time.Time) (_ *Store, err error) {
+	s := &Store{now: now, complaints: rate.Sometimes{Interval: time.Minute}}
+	s.Breaker = breaker.New("PostgreSQL", "snapshots wait in the spool, and keys work from this node's copy", s.logger)
+	if err := s.Configure(settings); err != nil {
+		return nil, err
+	}
+	if err := s.openFolder(dir); err != nil {
+		s.link.Load().Close()
+		return nil, err
+	}
+	s.ctx, s.stop = context.WithCancel(context.Background()) //nolint:gosec // Close calls it.
+	polled := make(chan struct{})
+	s.workers.Go(func() {
+		s.poll()
+		close(polled)
+		s.workers.Go(func() { s.every(pollInterval/4, s.deliver) })
+		s.workers.Go(func() { s.every(upkeepInterval, s.upkeep) })
+		s.every(pollInterval, s.poll)
+	})
+	select {
+	case <-polled:
+	case <-time.After(callTimeout):
+	}
+	return s, nil
+}
+
+func (s *Store) openFolder(dir string) (err error) {
+	if s.lock, err = kv.Lock(dir); err != nil {
+		return err
+	}
+	if s.sites, err = openSites(s, dir); err == nil {
+		s.spool, err = spool.Open(filepath.Join(dir, "spool"))
+	}
+	if err != nil {
+		_ = s.lock.Close()
+	}
+	return err
+}
+
+// Configure changes the settings. What is in the spool goes to the new URL.
+func (s *Store) Configure(settings Settings) error {
+	if old := s.settings.Swap(&settings); old != nil && old.URL == settings.URL {
+		return nil
+	}
+	config, err := parseURL(settings.URL)
+	if err != nil {
+		return err
+	}
+	pool, err := pgxpool.NewWithConfig(context.Background(), config)
+	if err != nil {
+		return err
+	}
+	if old := s.link.Swap(&link{Pool: pool, searches: make(chan struct{}, max(config.MaxConns-reservedConns, 1))}); old != nil {
+		go old.Close() // It waits for calls under way.
+	}
+	return nil
+}
+
+func (s *Store) logger() *zap.Logger { return s.settings.Load().Logger }
+
+func (s *Store) every(interval time.Duration, work func()) {
+	for tick := time.Tick(interval); ; {
+		select {
+		case <-s.ctx.Done():
+			return
+		case <-tick:
+			work()
+		}
+	}
+}
+
+// poll is the breaker's probe, and fetches changes to the sites.
+func (s *Store) poll() {
+	db := s.link.Load()
+	var err error
+	if !db.migrated.Load() || s.Trouble() != nil { // What comes back may be another database.
+		err = s.within(workTimeout, func(ctx context.Context) error { return migrate(ctx, db) })
+	}
+	if err == nil {
+		err = s.within(callTimeout, func(ctx context.Context) error { return s.sites.sync(ctx, db) })
+	}
+	if err == nil {
+		db.migrated.Store(true)
+		s.Reset()
+	} else if s.ctx.Err() == nil {
+		db.Reset() // After a failover, the connections may be to what is now a standby.
+		_ = s.Trip(err)
+	}
+}
+
+func (s *Store) within(timeout time.Duration, work func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(s.ctx, timeout)
+	defer cancel()
+	return work(ctx)
+}
+
+// database returns the link, unless it is known not to work.
+func (s *Store) database() (*link, error) {
+	db := s.link.Load()
+	switch err := s.Trouble(); {
+	case s.ctx.Err() != nil:
+		return nil, errClosed
+	case err != nil:
+		return nil, err
+	case !db.migrated.Load():
+		return nil, errConnecting
+	}
+	return db, nil
+}
+
+// begin has the server end a transaction whose node has frozen, which would otherwise keep its locks.
+var begin = pgx.TxOptions{BeginQuery: "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '5s'"}
+
+func (l *link) transact(ctx context.Context, work func(pgx.Tx) error) error {
+	return pgx.BeginTxFunc(ctx, l, begin, work)
+}
+
+// Sites returns the store's sites.
+func (s *Store) Sites() *Sites { return s.sites }
+
+// Spooled returns how many bytes of snapshots are waiting for the database.
+func (s *Store) Spooled() int64 { return s.spool.Waiting() }
+
+// Close implements [history.Sink]. What is in the spool stays for the next start.
+func (s *Store) Close() error {
+	if s.ctx.Err() != nil {
+		return nil
+	}
+	s.stop()
+	s.workers.Wait()
+	go s.link.Load().Close() // It can wait 15 seconds for a server that hangs.
+	return errors.Join(s.spool.Close(), s.lock.Close())
+}

@@ -1,0 +1,91 @@
+package spool
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/testbed"
+	"github.com/riskgate/caddy-riskgate/internal/testbed/crowd"
+)
+
+var must = testbed.Must
+
+func visits(n int) []*history.Snapshot { return crowd.New(10, true, time.Unix(2e9, 0)).Visits(n) }
+
+func drain(t *testing.T, path string) (all []*history.Snapshot, damaged int) {
+	s, err := Open(path)
+	must(t, err)
+	defer s.Close()
+	for s.Waiting() > 0 {
+		chunk, err := s.Next(1000)
+		must(t, errors.Join(err, s.Done(chunk)))
+		all, damaged = append(all, chunk.Snapshots...), damaged+chunk.Damaged
+	}
+	return all, damaged
+}
+
+// written returns a spool's bytes, with a frame for each batch.
+func written(t testing.TB, batches ...[]*history.Snapshot) string {
+	path := filepath.Join(t.TempDir(), "spool")
+	s, err := Open(path)
+	must(t, err)
+	defer s.Close()
+	for _, batch := range batches {
+		must(t, s.Append(batch, 1<<30))
+	}
+	content, err := os.ReadFile(path)
+	must(t, err)
+	return string(content)
+}
+
+func TestACrashAtAnyByteKeepsTheWholeFrames(t *testing.T) {
+	all := visits(1203)
+	whole, first := written(t, all[:1200], all[1200:]), len(written(t, all[:1200]))
+	for cut := first; cut <= len(whole); cut += max(min(97, len(whole)-cut), 1) {
+		want := map[bool][]*history.Snapshot{true: all, false: all[:1200]}[cut == len(whole)]
+		path := testbed.WriteFile(t, "spool", whole[:cut])
+		if got, damaged := drain(t, path); !reflect.DeepEqual(got, want) || damaged > 0 {
+			t.Fatalf("cut at %d: %d snapshots, %d damaged frames", cut, len(got), damaged)
+		}
+		if again, _ := drain(t, path); again != nil {
+			t.Fatalf("%d snapshots came twice", len(again))
+		}
+	}
+}
+
+func TestDamageCostsOneFrame(t *testing.T) {
+	all := visits(2)
+	content := strings.Replace(written(t, all[:1], all[1:]), "Chrome", "Chrone", 1) + strings.Repeat("\x00", 100)
+	if got, damaged := drain(t, testbed.WriteFile(t, "spool", content)); !reflect.DeepEqual(got, all[1:]) || damaged != 1 {
+		t.Errorf("%d snapshots, %d damaged frames", len(got), damaged)
+	}
+	if _, err := Open(testbed.WriteFile(t, "spool", strings.Replace(content, "spool 1", "spool 2", 1))); err == nil {
+		t.Error("a newer format was opened")
+	}
+}
+
+func TestTheLimit(t *testing.T) {
+	batch := visits(5)
+	size := int64(len(written(t, batch)))
+	s, err := Open(filepath.Join(t.TempDir(), "spool"))
+	must(t, err)
+	defer s.Close()
+	if over, at := s.Append(batch, size-1), s.Append(batch, size); !errors.Is(over, ErrFull) || at != nil {
+		t.Errorf("one byte over: %v; at the limit: %v", over, at)
+	}
+}
+
+func FuzzOpen(f *testing.F) {
+	f.Add(written(f, visits(2))[len(header):])
+	f.Fuzz(func(t *testing.T, frames string) {
+		if got, _ := drain(t, testbed.WriteFile(t, "spool", header+frames)); len(got) > len(frames)/17 {
+			t.Errorf("%d snapshots from %d bytes", len(got), len(frames))
+		}
+	})
+}

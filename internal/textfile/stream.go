@@ -1,0 +1,31 @@
+package textfile
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"io"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// Stream is Decode for text that is too large to hold. It may be gzipped.
+func Stream(r io.Reader) (io.Reader, error) {
+	buffered := bufio.NewReaderSize(r, 256<<10)
+	start, _ := buffered.Peek(3) // Reading reports an error.
+	if bytes.HasPrefix(start, []byte{0x1f, 0x8b}) {
+		unzipped, err := gzip.NewReader(buffered)
+		if err != nil {
+			return nil, err
+		}
+		buffered = bufio.NewReaderSize(unzipped, 256<<10)
+		start, _ = buffered.Peek(3)
+	}
+	for _, mark := range []string{"\xef\xbb\xbf", "\xff\xfe", "\xfe\xff"} {
+		if bytes.HasPrefix(start, []byte(mark)) {
+			return transform.NewReader(buffered, unicode.BOMOverride(transform.Nop)), nil
+		}
+	}
+	return buffered, nil
+}
