@@ -37,6 +37,9 @@ func (adminRoutes) Routes() (routes []caddy.AdminRoute) {
 	for pattern, methods := range map[string]map[string]adminHandler{
 		adminHistoryPath:                   {get: (*App).adminSearch, remove: (*App).adminErase},
 		adminExportPath:                    {get: (*App).adminExport},
+		"/riskgate/latest":                 {get: (*App).adminLatest},
+		"/riskgate/explain/{id}":           {get: (*App).adminExplain},
+		"/riskgate/dashboard":              {post: (*App).adminSignInLinks},
 		"/riskgate/status":                 {get: (*App).adminStatus},
 		"/riskgate/archive":                {get: (*App).adminBackUp, post: (*App).adminRestore},
 		"/riskgate/sites":                  {get: (*App).adminListSites, post: (*App).adminAddSite},

@@ -2,6 +2,7 @@ package caddymodule
 
 import (
 	"encoding/json"
+	"errors"
 	"net/http"
 	"strings"
 
@@ -9,6 +10,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
+	"github.com/riskgate/caddy-riskgate/internal/explain"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
 )
 
@@ -31,11 +33,47 @@ func (a *App) adminSearch(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	return a.sendPage(w, r, query)
+}
+
+func (a *App) sendPage(w http.ResponseWriter, r *http.Request, query history.Query) error {
 	snapshots, err := a.search(r.Context(), query)
 	if err == nil {
 		shieldlabs.SendPage(w, query, snapshots)
 	}
 	return err
+}
+
+// adminLatest is adminSearch with no identifier.
+func (a *App) adminLatest(w http.ResponseWriter, r *http.Request) error {
+	query := history.Query{Limit: history.MaxLimit}
+	if err := shieldlabs.Narrow(&query, r.URL.Query()); err != nil {
+		return caddy.APIError{HTTPStatus: http.StatusBadRequest, Err: err}
+	}
+	query.Site, _ = a.registry.Named(r.URL.Query().Get("site"))
+	return a.sendPage(w, r, query)
+}
+
+func (a *App) adminExplain(w http.ResponseWriter, r *http.Request) error {
+	query, err := history.NewQuery(history.ByRequestID, r.PathValue("id"))
+	if err != nil {
+		return caddy.APIError{HTTPStatus: http.StatusBadRequest, Err: err}
+	}
+	found, err := a.search(r.Context(), query)
+	if err != nil {
+		return err
+	}
+	if len(found) == 0 {
+		return caddy.APIError{HTTPStatus: http.StatusNotFound, Err: errors.New("there is no such request; it may have expired, or not have been recorded")}
+	}
+	return answer[explain.Explanation](w, http.StatusOK)(a.explain(found[0]), nil)
+}
+
+func (a *App) explain(s *history.Snapshot) explain.Explanation {
+	if a.TruncateAddresses.apply(s.IP) != s.IP { // It was stored before addresses were cut.
+		return explain.Of(s, s.IP.BitLen())
+	}
+	return explain.Of(s, a.TruncateAddresses.bits(s.IP))
 }
 
 // adminExport streams every match as JSON Lines. Like erasing, it takes an address

@@ -61,9 +61,8 @@ func (a *App) viewKeys(name string) ([]keyView, error) {
 	views := []keyView{}
 	for i := range s.Keys {
 		key := &s.Keys[i]
-		status := map[error]string{nil: "active", site.ErrInvalidKey: "revoked", site.ErrExpiredKey: "expired", site.ErrDisabledKey: "disabled"}[key.Usable(a.process.now())]
 		views = append(views, keyView{
-			ID: key.ID, Name: key.Name, Ending: key.Ending, Scopes: key.Scopes, Status: status, Signs: key == s.SigningKey() && !key.Revoked,
+			ID: key.ID, Name: key.Name, Ending: key.Ending, Scopes: key.Scopes, Status: key.Status(a.process.now()), Signs: key == s.SigningKey() && !key.Revoked,
 			InConfig: key.Configured, CreatedAt: key.CreatedAt, ExpiresAt: key.ExpiresAt,
 		})
 	}

@@ -16,11 +16,12 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 	"github.com/riskgate/caddy-riskgate/internal/api/trialshield"
 	"github.com/riskgate/caddy-riskgate/internal/api/verifence"
+	"github.com/riskgate/caddy-riskgate/internal/dashboard"
 	"github.com/riskgate/caddy-riskgate/internal/reply"
 )
 
 // API serves the published APIs to callers that hold a site's key, and
-// /openapi.json to anyone. Other requests go on to the next handler, and get a 404
+// /openapi.json to anyone, and has the dashboard. Other requests go on to the next handler, and get a 404
 // if there is none.
 type API struct {
 	// Which APIs to serve: shieldlabs, botbye, formshield, trialshield,
@@ -36,9 +37,13 @@ type API struct {
 	// The largest JSON body, in bytes. Default: 1 MiB.
 	MaxBody int64 `json:"max_body,omitempty"`
 
-	app      *App
-	entrance *entrance
-	router   *api.Router
+	// Serve /dashboard. Turn it off where an app on the same host has that path. Default: true.
+	Dashboard *bool `json:"dashboard,omitempty"`
+
+	dashboard *dashboard.Dashboard // nil if it is off
+	app       *App
+	entrance  *entrance
+	router    *api.Router
 }
 
 // families makes each API for a handler.
@@ -88,6 +93,9 @@ func (h *API) Provision(ctx caddy.Context) (err error) {
 			h.router.Families = append(h.router.Families, families[name](h))
 		}
 	}
+	if h.Dashboard == nil || *h.Dashboard {
+		h.dashboard = dashboard.New(dashboardGate{h.app}, h.router)
+	}
 	return h.check()
 }
 
@@ -97,7 +105,12 @@ func (h *API) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.H
 		return h.entrance.admitTo(h, w, r, next)
 	}
 	if isDescriptionRequest(r) {
-		h.router.ServeDescription(w)
+		reply.Send(w, http.StatusOK, "application/json", h.router.Description())
+		return nil
+	}
+	if h.dashboard != nil && dashboard.Claims(r.URL.Path) {
+		facts := extract(r)
+		h.dashboard.Serve(w, r, dashboard.Client{Addr: facts.Addr, Secure: facts.Scheme == "https", Cookies: v.cookies})
 		return nil
 	}
 	if call := h.router.Match(r, v.unredacted(r)); call != nil {

@@ -17,6 +17,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/botauth"
 	"github.com/riskgate/caddy-riskgate/internal/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/content"
+	"github.com/riskgate/caddy-riskgate/internal/dashboard"
 	"github.com/riskgate/caddy-riskgate/internal/dns"
 	"github.com/riskgate/caddy-riskgate/internal/egress"
 	"github.com/riskgate/caddy-riskgate/internal/email"
@@ -123,8 +124,8 @@ type App struct {
 	turnstiles    map[string]turnstile.Verifier // by site
 	plainGate     *Gate                         // has no options of its own; it judges what passes no riskgate line
 	entrances     map[*caddyhttp.RouteList]*entrance
-	servers       map[*caddyhttp.Server]bool // those whose hosts the registry has
-	releases      []func() error             // what Cleanup gives back
+	servers       []*caddyhttp.Server // those whose hosts the registry has
+	releases      []func() error      // what Cleanup gives back
 
 	proxyWarning sync.Once
 	startOnce    sync.Once
@@ -141,6 +142,7 @@ type services struct {
 	visitors   *visitor.Registrar
 	tokens     *onetime.Mint
 	accounts   *account.Tracker
+	sessions   *dashboard.Sessions
 	sinks      openSinks
 	totals     *totals // those of the sink that backs History, or nil
 	sites      site.Store
@@ -155,7 +157,7 @@ func (*App) CaddyModule() caddy.ModuleInfo {
 // Provision checks the config, and reports all of its mistakes together.
 func (a *App) Provision(ctx caddy.Context) (err error) {
 	a.ctx, a.logger = ctx, ctx.Logger()
-	a.entrances, a.servers = map[*caddyhttp.RouteList]*entrance{}, map[*caddyhttp.Server]bool{}
+	a.entrances = map[*caddyhttp.RouteList]*entrance{}
 	events, err := ctx.App("events")
 	if err != nil {
 		return err
@@ -226,6 +228,9 @@ func (a *App) start() (s *services, err error) {
 		return nil, err
 	}
 	if s.tokens, err = onetime.NewMint(secrets, a.state); err != nil {
+		return nil, err
+	}
+	if s.sessions, err = dashboard.NewSessions(secrets, a.state, a.process.started); err != nil {
 		return nil, err
 	}
 	if s.proofs, err = a.joinFleet(secrets); err != nil {

@@ -50,6 +50,7 @@ func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 //		max_body <size>
 //		max_document <size>
 //		public_demo
+//		dashboard off
 //	}
 func parseAPI(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	if h.Next(); h.NextArg() {
@@ -58,7 +59,7 @@ func parseAPI(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	api := new(API)
 	return api, parseBlock(h.Dispenser, api.check, options{
 		"public_demo": flagOption("public_demo", &api.PublicDemo), "families": listOption("families <name>...", &api.Families), "max_body": sizeOption("max_body 1MiB", &api.MaxBody),
-		"max_document": sizeOption("max_document 25MiB", &api.MaxDocument),
+		"max_document": sizeOption("max_document 25MiB", &api.MaxDocument), "dashboard": switchOption("dashboard", &api.Dashboard),
 	})
 }
 

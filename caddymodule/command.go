@@ -28,10 +28,10 @@ var command = caddycmd.Command{
 	CobraFunc: func(root *cobra.Command) {
 		flags := root.PersistentFlags()
 		flags.String("address", "", "the admin endpoint, if it is not the default")
-		flags.StringP("config", "c", "", "a config to read the admin endpoint's address from")
+		flags.StringP("config", "c", "", "a config to read the admin endpoint's address from, or to replay under")
 		flags.StringP("adapter", "a", "", "that config's adapter")
 		flags.Bool("json", false, "print JSON")
-		root.AddCommand(sitesCommand(), keysCommand(), trainCommand(), scanCommand(), statusCommand(), exportCommand(), importCommand())
+		root.AddCommand(sitesCommand(), keysCommand(), trainCommand(), scanCommand(), statusCommand(), historyCommand(), explainCommand(), dashboardCommand(), replayCommand(), exportCommand(), importCommand())
 	},
 }
 
@@ -68,8 +68,7 @@ func wantsJSON(cmd *cobra.Command) bool {
 // present prints an answer as it came, or as a table.
 func present[T any](cmd *cobra.Command, body []byte, show func(io.Writer, T)) error {
 	if wantsJSON(cmd) {
-		_, err := cmd.OutOrStdout().Write(body)
-		return err
+		return printJSON(cmd.OutOrStdout(), json.RawMessage(body))
 	}
 	var answer T
 	if err := json.Unmarshal(body, &answer); err != nil {
@@ -158,6 +157,24 @@ func printable(text string) string {
 		}
 		return '?'
 	}, text)
+}
+
+// printJSON prints one line. JSON leaves some characters that terminals obey as they are, so it escapes those too.
+func printJSON(w io.Writer, value any) error {
+	encoded, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	var line bytes.Buffer
+	for _, r := range string(encoded) {
+		if r <= 0xffff && !unicode.IsPrint(r) {
+			fmt.Fprintf(&line, `\u%04x`, r)
+		} else {
+			line.WriteRune(r)
+		}
+	}
+	_, err = fmt.Fprintln(w, &line)
+	return err
 }
 
 func row(table io.Writer, cells ...string) {

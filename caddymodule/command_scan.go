@@ -2,7 +2,6 @@ package caddymodule
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -65,7 +64,7 @@ func scanCommand() *cobra.Command {
 
 func (r scanResult) print(w io.Writer, asJSON bool) error {
 	if asJSON {
-		return json.NewEncoder(w).Encode(r)
+		return printJSON(w, r)
 	}
 	text := fmt.Sprintf("%-5s  %s\n", r.Verdict, printable(r.Target))
 	for _, reason := range r.Reasons {

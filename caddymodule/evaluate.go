@@ -65,21 +65,27 @@ func (a *App) evaluate(c *api.Call, q *botbye.Question) (botbye.Verdict, error) 
 // puzzleScope binds a call's challenge to its site, where a page's is bound to its host.
 func puzzleScope(site string) string { return "site " + site }
 
-// visitFor gives the described request all that Caddy's matchers expect of a real one.
 func (a *App) visitFor(c *api.Call, r *http.Request, from netip.Addr) (*visit, *http.Request) {
 	r.Host, r.RemoteAddr = cmp.Or(r.Host, c.Site.Domain), netip.AddrPortFrom(from, 0).String()
 	v := &visit{
 		app: a, site: c.Site.Domain, source: history.SourceAPI,
 		path: r.URL.EscapedPath(), query: r.URL.RawQuery, cookies: pass.TakeCookies(r.Header),
 	}
+	return v, v.describe(r.WithContext(c.R.Context()), c.W, from, true)
+}
+
+// describe gives a request that never arrived all that Caddy's matchers expect of a real one.
+func (v *visit) describe(r *http.Request, w http.ResponseWriter, from netip.Addr, proxied bool) *http.Request {
 	replacer := caddy.NewReplacer()
 	replacer.Map(v.placeholder)
-	r = caddyhttp.PrepareRequest(r.WithContext(c.R.Context()), replacer, c.W, new(caddyhttp.Server))
+	r = caddyhttp.PrepareRequest(r, replacer, w, noServer)
 	caddyhttp.SetVar(r.Context(), caddyhttp.ClientIPVarKey, from.String())
-	caddyhttp.SetVar(r.Context(), caddyhttp.TrustedProxyVarKey, true)
+	caddyhttp.SetVar(r.Context(), caddyhttp.TrustedProxyVarKey, proxied)
 	caddyhttp.SetVar(r.Context(), visitVar, v)
-	return v, r
+	return r
 }
+
+var noServer = new(caddyhttp.Server)
 
 func (v *visit) gatherCall(services *services, s *settings, q *botbye.Question, r *http.Request) error {
 	use := onetime.API

@@ -25,8 +25,8 @@ func (a *App) entranceFor(ctx caddy.Context) (*entrance, error) {
 			a.implySites(subroute.Routes)
 		}
 	}
-	if !a.servers[server] {
-		a.servers[server] = true
+	if !slices.Contains(a.servers, server) {
+		a.servers = append(a.servers, server)
 		a.implySites(server.Routes)
 		watchHellos(server)
 	}

@@ -48,15 +48,21 @@ func (t *Truncation) check() error {
 	return errors.Join(checkRange("truncate_addresses IPv4 length", t.IPv4, 0, 32), checkRange("truncate_addresses IPv6 length", t.IPv6, 0, 128))
 }
 
+func (t *Truncation) bits(addr netip.Addr) int {
+	switch {
+	case t == nil:
+		return addr.BitLen()
+	case addr.Is4():
+		return t.IPv4
+	}
+	return t.IPv6
+}
+
 func (t *Truncation) apply(addr netip.Addr) netip.Addr {
 	if t == nil || !addr.IsValid() {
 		return addr
 	}
-	bits := t.IPv6
-	if addr.Is4() {
-		bits = t.IPv4
-	}
-	return netip.PrefixFrom(addr, bits).Masked().Addr()
+	return netip.PrefixFrom(addr, t.bits(addr)).Masked().Addr()
 }
 
 // search answers a query. Where addresses are truncated, one finds its whole

@@ -3,6 +3,7 @@ package e2e
 import (
 	"flag"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"regexp"
@@ -67,15 +68,9 @@ func compareThroughput(b *testing.B, env []string) {
 		{name: "challenge page, recorded", against: 4, directives: "riskgate\n" + respond, header: suspicious, refused: true},
 		{name: "block, recorded", against: 4, directives: "riskgate\n" + respond, header: curl, refused: true},
 	}
-	networks := mmdbtest.Records{}
-	for i := range 1 + benchAddresses/16 {
-		networks[fmt.Sprintf("11.%d.%d.0/20", i/16, i%16*16)] = mmdbtest.Record{
-			"country": mmdbtest.Record{"iso_code": "DE"}, "autonomous_system_number": 64500 + i, "autonomous_system_organization": fmt.Sprint("Network ", i),
-		}
-	}
-	database, script := mmdbtest.File(b, networks), testbed.WriteFile(b, "script.lua", wrkScript)
+	sources, script := benchSources(b), testbed.WriteFile(b, "script.lua", wrkScript)
 	for _, c := range cases {
-		c.caddy = start(b, config{Env: env, Servers: testbed.TrustLoopback, Riskgate: "mmdb " + database,
+		c.caddy = start(b, config{Env: env, Servers: testbed.TrustLoopback, Riskgate: sources,
 			Site: c.directives + "\n", Bare: !strings.Contains(c.directives, "riskgate")})
 		c.caddy.App.Serve("/item/", "text/plain", "hello")
 		c.requests = testbed.WriteFile(b, "requests", c.rawRequests(b))
@@ -105,11 +100,34 @@ func compareThroughput(b *testing.B, env []string) {
 	b.ReportMetric(0, "ns/op")
 }
 
+// benchSources returns a database of the clients' networks, and lists of about the size
+// that the public ones have, whose entries lie among the clients but hold none.
+func benchSources(b *testing.B) string {
+	networks := mmdbtest.Records{}
+	for i := range 1 + benchAddresses/16 {
+		networks[fmt.Sprintf("11.%d.%d.0/20", i/16, i%16*16)] = mmdbtest.Record{
+			"country": mmdbtest.Record{"iso_code": "DE"}, "autonomous_system_number": 64500 + i, "autonomous_system_organization": fmt.Sprint("Network ", i),
+		}
+	}
+	sources, random := "mmdb "+mmdbtest.File(b, networks)+"\n", rand.New(rand.NewPCG(1, 2))
+	for kind, entries := range map[string]int{"tor": 2000, "vpn": 11_000, "datacenter": 40_000, "abuser": 100_000, "relay": 15_000, "aws": 9000, "googlebot": 300, "bingbot": 30} {
+		var list strings.Builder
+		for range entries {
+			fmt.Fprintf(&list, "%d.%d.%d.%d/%d\n", 11+random.IntN(80), random.IntN(256), random.IntN(256), 64*(1+random.IntN(3)), 26+random.IntN(7))
+		}
+		sources += "ip_list " + kind + " " + testbed.WriteFile(b, kind, list.String()) + "\n"
+	}
+	return sources
+}
+
+func benchClient(i int, base header) header {
+	return from(fmt.Sprintf("11.%d.%d.7", i/256, i%256), base).With("X-Forwarded-Proto", "https", "User-Agent", strings.Replace(base["User-Agent"], ".0", fmt.Sprint(".", i%benchAgents), 1))
+}
+
 func (c *loadCase) rawRequests(b *testing.B) string {
 	var text strings.Builder
 	for i := range benchAddresses {
-		h := from(fmt.Sprintf("11.%d.%d.7", i/256, i%256), c.header).With("X-Forwarded-Proto", "https", "Host", "site.test")
-		h["User-Agent"] = strings.Replace(h["User-Agent"], ".0", fmt.Sprint(".", i%benchAgents), 1)
+		h := benchClient(i, c.header).With("Host", "site.test")
 		if c.withPass {
 			h["Cookie"] = oldPass(b, testbed.Secret, 0)
 		}

@@ -46,6 +46,9 @@ func (r *Result) checkBrowser(c claim) {
 	if !c.isModern() {
 		r.raise(OutdatedBrowser, "")
 	}
+	if c.OnlyUserAgent {
+		return
+	}
 	var notes []string
 	telling := false
 	for _, check := range browserChecks {

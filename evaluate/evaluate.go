@@ -21,6 +21,9 @@ type Request struct {
 	// Protocol is the HTTP version, such as "HTTP/2.0", or "" if it is unknown.
 	Protocol string
 	Header   http.Header
+	// OnlyUserAgent is set when the other headers are unknown, as in a combined-format
+	// log. Their absence then counts for nothing.
+	OnlyUserAgent bool
 	// Scheme is what the client used: "https", "http", or "" if that is unknown.
 	Scheme string
 	// Proxied is set when another proxy came first, so that the connection is not the client's.
@@ -199,7 +202,7 @@ func (e *Engine) checkClient(req *Request, r *Result) {
 	case useragent.Missing, useragent.Unknown:
 		// People do hide or change the string. Their other headers show a browser,
 		// which can answer a challenge.
-		if hasBrowserHeaders(req) {
+		if req.OnlyUserAgent || hasBrowserHeaders(req) {
 			r.raise(UnknownClient, r.Agent.Name)
 		} else if category == useragent.Missing {
 			r.raise(AutomationTool, "no User-Agent")

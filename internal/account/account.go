@@ -123,8 +123,11 @@ func (a *Assessment) assessAccount(name string, status Status) {
 	}
 	if a.kind == login || a.kind == stepUp {
 		t.budgets = a.budgetsOf(t, name)
+		// Once one budget refuses, no place is taken in the next, or guesses sent
+		// together could each win one and lose the other.
+		reserve := status == Attempted
 		for _, key := range t.budgets {
-			a.assessBudget(key, status)
+			reserve = a.assessBudget(key, status, reserve)
 		}
 	}
 	a.assessProfile(&p, t.standing)

@@ -94,9 +94,8 @@ func (a *Assessment) changeBudget(key state.Key, edit func(*budget)) {
 	})
 }
 
-func (a *Assessment) assessBudget(key state.Key, status Status) {
+func (a *Assessment) assessBudget(key state.Key, status Status, reserve bool) (reserved bool) {
 	var recent, slow int
-	var reserved bool
 	limit := a.Limit.Guesses
 	a.changeBudget(key, func(b *budget) {
 		others := budget{Guesses: slices.Clone(b.Guesses)}
@@ -104,7 +103,7 @@ func (a *Assessment) assessBudget(key state.Key, status Status) {
 			others.takeOpen(a.client[address]) // This is that guess's outcome, not another.
 		}
 		recent, slow = len(others.Guesses), int(math.Round(b.Slow.at(a.now, slowHalfLife)))
-		if reserved = status == Attempted && recent < limit && slow < slowBlock*limit; reserved {
+		if reserved = reserve && recent < limit && slow < slowBlock*limit; reserved {
 			b.Guesses = append(b.Guesses, guess{a.now.UnixMilli(), max(a.client[address], 1)})
 		}
 	})
@@ -113,6 +112,7 @@ func (a *Assessment) assessBudget(key state.Key, status Status) {
 	}
 	a.grade(evaluate.BruteForce, recent, (limit+1)/2, limit, fmt.Sprintf("%d guesses in %.0f minutes", recent, a.Limit.Window.Minutes()))
 	a.grade(evaluate.BruteForce, slow, slowChallenge*limit, slowBlock*limit, fmt.Sprintf("%d failures in recent days", slow))
+	return reserved
 }
 
 // grade raises a signal from one count on, and doubles it from another.

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -12,7 +13,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/riskgate/caddy-riskgate/internal/reply"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
@@ -116,7 +116,7 @@ func (c *Call) Admit(w http.ResponseWriter, from netip.Addr) bool {
 	case errors.Is(err, errNoKey):
 		c.Refuse(MissingKey, err.Error())
 	case errors.Is(err, site.ErrInvalidKey):
-		c.slowGuessing(from)
+		c.router.SlowGuessing(c.R.Context(), from)
 		c.Refuse(InvalidKey, err.Error())
 	case errors.Is(err, site.ErrExpiredKey):
 		c.Refuse(ExpiredKey, err.Error())
@@ -128,15 +128,16 @@ func (c *Call) Admit(w http.ResponseWriter, from netip.Addr) bool {
 	return false
 }
 
-func (c *Call) slowGuessing(from netip.Addr) {
-	excess := c.router.State.Rate(state.AddressKey(from, guessCounter), c.Started) - freeGuesses
-	defer c.router.delayed.Add(-1)
-	if c.router.delayed.Add(1) > maxDelayed || excess <= 0 {
+// SlowGuessing counts a wrong key, and waits if the address has sent many.
+func (r *Router) SlowGuessing(ctx context.Context, from netip.Addr) {
+	excess := r.State.Rate(state.AddressKey(from, guessCounter), r.Now()) - freeGuesses
+	defer r.delayed.Add(-1)
+	if r.delayed.Add(1) > maxDelayed || excess <= 0 {
 		return
 	}
 	select {
 	case <-time.After(min(time.Duration(excess)*delayPerGuess, maxDelay)):
-	case <-c.R.Context().Done():
+	case <-ctx.Done():
 	}
 }
 
@@ -200,8 +201,8 @@ func (c *Call) settle(err error) bool {
 // DescriptionPath is where the families are described, to anyone.
 const DescriptionPath = "/openapi.json"
 
-// ServeDescription serves the OpenAPI document of this router's families.
-func (r *Router) ServeDescription(w http.ResponseWriter) {
+// Description returns the OpenAPI document of this router's families.
+func (r *Router) Description() []byte {
 	r.describe.Do(func() { r.description = describe(r.Families) })
-	reply.Send(w, http.StatusOK, "application/json", r.description)
+	return r.description
 }

@@ -72,8 +72,6 @@ func (c cell) decide(thresholds policy.Thresholds, was int) int {
 		return was
 	case c.score() >= thresholds.Block:
 		return Block
-	case standing == lackingPass && thresholds.Challenge >= thresholds.Block:
-		return Block
 	case standing == lackingPass, standing == byBoth && c.score() >= thresholds.Challenge:
 		return Challenge
 	}

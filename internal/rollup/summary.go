@@ -71,9 +71,8 @@ type Summary struct {
 	Rankings map[Topic]map[string]Counts `cbor:"6,keyasint,omitempty"`
 }
 
-// Add counts one request.
-func (s *Summary) Add(snapshot *history.Snapshot) {
-	var one Counts
+// Add counts one request, and returns it as counts.
+func (s *Summary) Add(snapshot *history.Snapshot) (one Counts) {
 	decision := max(slices.Index(Decisions[:], snapshot.Decision), 0)
 	one[decision] = 1
 	if s.Requests[decision]++; snapshot.Monitor && decision != Allow {
@@ -81,16 +80,17 @@ func (s *Summary) Add(snapshot *history.Snapshot) {
 	}
 	s.addScore(classify(snapshot, decision))
 	for _, signal := range snapshot.Signals {
-		s.rank(Signals, signal, one)
+		s.Rank(Signals, signal, one)
 	}
 	if snapshot.ASN != 0 {
-		s.rank(Networks, "AS"+strconv.FormatUint(uint64(snapshot.ASN), 10)+" "+snapshot.Network, one)
+		s.Rank(Networks, "AS"+strconv.FormatUint(uint64(snapshot.ASN), 10)+" "+snapshot.Network, one)
 	}
 	if snapshot.Bot != "" {
-		s.rank(Bots, cmp.Or(snapshot.Browser, snapshot.Bot), one)
+		s.Rank(Bots, cmp.Or(snapshot.Browser, snapshot.Bot), one)
 	}
-	s.rank(Countries, snapshot.Country, one)
-	s.rank(Paths, snapshot.Path, one)
+	s.Rank(Countries, snapshot.Country, one)
+	s.Rank(Paths, snapshot.Path, one)
+	return one
 }
 
 func (s *Summary) addScore(at cell, counts Counts) {
@@ -100,7 +100,8 @@ func (s *Summary) addScore(at cell, counts Counts) {
 	s.Scores[at] = s.Scores[at].Plus(counts)
 }
 
-func (s *Summary) rank(topic Topic, name string, counts Counts) {
+// Rank adds to a name's counts. A caller that stores nothing can use topics below zero.
+func (s *Summary) Rank(topic Topic, name string, counts Counts) {
 	if name == "" {
 		return
 	}
@@ -143,7 +144,7 @@ func (s *Summary) Merge(other *Summary) {
 	}
 	for topic, ranking := range other.Rankings {
 		for name, counts := range ranking {
-			s.rank(topic, name, counts)
+			s.Rank(topic, name, counts)
 		}
 	}
 }

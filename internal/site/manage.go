@@ -149,6 +149,14 @@ func (r *Registry) Update(name string, edit func(settings *Settings, disabled *b
 	})
 }
 
+// SetCallback is Update for the callback alone. The caller has checked it.
+func (r *Registry) SetCallback(name, url string) error {
+	return r.Update(name, func(settings *Settings, _ *bool) error {
+		settings.Callback = url
+		return nil
+	})
+}
+
 func clone[T any](value *T) *T {
 	if value == nil {
 		return nil

@@ -174,3 +174,8 @@ func (k *Key) Usable(now time.Time) error {
 	}
 	return nil
 }
+
+// Status says in a word whether the key can be used now.
+func (k *Key) Status(now time.Time) string {
+	return map[error]string{nil: "active", ErrInvalidKey: "revoked", ErrExpiredKey: "expired", ErrDisabledKey: "disabled"}[k.Usable(now)]
+}

@@ -218,9 +218,14 @@ func (r *Registry) Named(name string) (string, *Site) {
 	return name, v.sites[name]
 }
 
-// Names returns the name of every site that requests can belong to.
+// Names returns the name of every site that requests can belong to, sorted, with Default last.
 func (r *Registry) Names() []string {
-	return slices.Concat([]string{Default}, slices.Collect(maps.Keys(r.current().sites)), slices.Collect(maps.Keys(r.implied)))
+	names := slices.Collect(maps.Keys(r.current().sites))
+	for host := range r.implied {
+		names = append(names, r.ForHost(host))
+	}
+	slices.Sort(names)
+	return append(slices.DeleteFunc(slices.Compact(names), func(name string) bool { return name == Default }), Default)
 }
 
 // ForPage returns the site that has a public key, if a page at that origin may use it.

@@ -70,7 +70,7 @@ type Caddy struct {
 	config  Config
 	process *exec.Cmd
 	exited  chan struct{}
-	log     lockedBuffer
+	log     Buffer
 }
 
 var routineLine = regexp.MustCompile(`(?m)^\{"level":"(info|warn)","ts":[\d.]+,("msg"|"logger":"(admin|http|tls)).*\n`)
@@ -193,9 +193,13 @@ func (c *Caddy) TryRun() (running bool) {
 // Reload loads a config into the running process.
 func (c *Caddy) Reload(config Config) {
 	c.t.Helper()
+	const stopped = "stopped previous server"
+	before := len(c.Log())
 	if response := c.TryReload(config); response.StatusCode != 200 || strings.Contains(response.Text, `"error"`) {
 		c.t.Fatalf("reload: %s", response.Text)
 	}
+	// Until then the old admin listener may take a connection, and reset it.
+	Eventually(c.t, "the old admin endpoint to stop", func() bool { return strings.Contains(c.Log()[before:], stopped) })
 }
 
 // TryReload is Reload for a config that may be refused.
@@ -233,18 +237,19 @@ func (c *Caddy) WaitForLog(text string) {
 	Eventually(c.t, "the log to say "+text, func() bool { return strings.Contains(c.Log(), text) })
 }
 
-type lockedBuffer struct {
+// Buffer takes another process's output. It is safe for concurrent use.
+type Buffer struct {
 	mu     sync.Mutex
 	buffer bytes.Buffer
 }
 
-func (b *lockedBuffer) Write(p []byte) (int, error) {
+func (b *Buffer) Write(p []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.buffer.Write(p)
 }
 
-func (b *lockedBuffer) String() string {
+func (b *Buffer) String() string {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.buffer.String()

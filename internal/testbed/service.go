@@ -20,7 +20,7 @@ type Service struct {
 	ready   string // what its log says once it serves
 	process *os.Process
 	exited  chan struct{}
-	log     lockedBuffer
+	log     Buffer
 }
 
 func (s *Service) begin() *Service {

@@ -14,7 +14,7 @@ import (
 // name before the @ chooses its answer, and only ann exists.
 type SMTP struct {
 	Port       string
-	transcript lockedBuffer
+	transcript Buffer
 }
 
 // StartSMTP serves until the test ends.

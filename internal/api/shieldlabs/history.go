@@ -59,12 +59,13 @@ func ParseQuery(path string, parameters url.Values) (query history.Query, status
 		return query, http.StatusNotFound, err
 	}
 	if err == nil {
-		err = narrow(&query, parameters)
+		err = Narrow(&query, parameters)
 	}
 	return query, http.StatusBadRequest, err
 }
 
-func narrow(query *history.Query, parameters url.Values) (err error) {
+// Narrow applies the parameters of a search.
+func Narrow(query *history.Query, parameters url.Values) (err error) {
 	if n, err := strconv.Atoi(parameters.Get("limit")); err == nil && n >= 1 && n <= history.MaxLimit {
 		query.Limit = n
 	}

@@ -54,10 +54,7 @@ func (s *Service) setCallback(c *api.Call) {
 }
 
 func (s *Service) storeCallback(c *api.Call, url string) {
-	err := s.Sites.Update(c.Site.Domain, func(settings *site.Settings, _ *bool) error {
-		settings.Callback = url
-		return nil
-	})
+	err := s.Sites.SetCallback(c.Site.Domain, url)
 	if err == nil {
 		c.Site, err = s.Sites.Find(c.Site.Domain)
 	}

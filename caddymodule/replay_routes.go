@@ -1,0 +1,185 @@
+package caddymodule
+
+import (
+	"encoding/json"
+	"errors"
+	"net"
+	"net/http"
+	"slices"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+)
+
+// replayRoute is a Caddy route with only the handlers that bear on which gates a request meets.
+type replayRoute struct {
+	caddyhttp.Route
+	steps   []replayStep
+	guarded bool // it has a gate, at any depth
+}
+
+// replayStep has one field set, or none for a handler that answers the request.
+type replayStep struct {
+	gate   *Gate
+	routes []*replayRoute
+	change caddyhttp.MiddlewareHandler
+}
+
+// routeLoader loads one site block, or all of a server that has no blocks.
+type routeLoader struct {
+	*replayer
+	ctx      caddy.Context
+	named    map[string]*caddyhttp.Route
+	entrance *entrance
+	depth    int
+}
+
+const maxRouteDepth = 32
+
+func (p *replayer) addServer(ctx caddy.Context, config *caddyhttp.Server) error {
+	if config == nil {
+		return nil
+	}
+	server, shared := new(replayServer), &entrance{app: p.app}
+	for _, address := range config.Listen {
+		if _, port, err := net.SplitHostPort(address); err == nil {
+			server.ports = append(server.ports, port)
+		}
+	}
+	for _, raw := range config.Routes {
+		loader := routeLoader{replayer: p, ctx: ctx, named: config.NamedRoutes, entrance: shared}
+		if raw.Terminal {
+			loader.entrance = &entrance{app: p.app}
+		}
+		route, err := loader.load(raw)
+		if err != nil {
+			return err
+		}
+		server.routes = append(server.routes, route)
+		p.app.implySites(caddyhttp.RouteList{route.Route})
+		if host := hostOf(route.Route); route.guarded && host != "" && !slices.Contains(p.hosts, host) {
+			p.hosts = append(p.hosts, host)
+		}
+	}
+	if server.routes = upToLastGate(server.routes); len(server.routes) > 0 {
+		p.servers = append(p.servers, server)
+	}
+	return nil
+}
+
+// upToLastGate spares the matchers that come too late to matter, such as those that look for files.
+func upToLastGate(routes []*replayRoute) []*replayRoute {
+	for len(routes) > 0 && !routes[len(routes)-1].guarded {
+		routes = routes[:len(routes)-1]
+	}
+	return routes
+}
+
+func (l routeLoader) load(raw caddyhttp.Route) (*replayRoute, error) {
+	if l.depth++; l.depth > maxRouteDepth {
+		return nil, errors.New("routes invoke each other in a circle")
+	}
+	route := &replayRoute{Route: raw}
+	if err := route.ProvisionMatchers(l.ctx); err != nil {
+		return nil, err
+	}
+	for _, handler := range raw.HandlersRaw {
+		if err := l.addHandler(route, handler, raw.Terminal); err != nil {
+			return nil, err
+		}
+	}
+	l.doubtMatchers(route.MatcherSets, !route.guarded)
+	return route, nil
+}
+
+func (l routeLoader) addHandler(to *replayRoute, raw json.RawMessage, isLast bool) error {
+	var handler struct {
+		Handler, Name string
+		Routes        caddyhttp.RouteList
+		Rewrite       any  // forward_auth's
+		PassThru      bool `json:"pass_thru"`
+	}
+	_ = json.Unmarshal(raw, &handler) // Other handlers may use these names for other things.
+	switch handler.Handler {
+	case "invoke", "subroute":
+		if named := l.named[handler.Name]; named != nil {
+			handler.Routes = caddyhttp.RouteList{*named}
+		}
+		step := replayStep{routes: []*replayRoute{}}
+		for _, raw := range handler.Routes {
+			route, err := l.load(raw)
+			if err != nil {
+				return err
+			}
+			step.routes, to.guarded = append(step.routes, route), to.guarded || route.guarded
+		}
+		if isLast && len(to.HandlersRaw) == 1 {
+			step.routes = upToLastGate(step.routes)
+		}
+		to.steps = append(to.steps, step)
+	case "riskgate", "riskgate_api", "rewrite", "vars", "map":
+		return l.addModule(to, handler.Handler, raw)
+	case "reverse_proxy", "file_server", "static_response", "error":
+		if handler.Rewrite == nil && !handler.PassThru {
+			to.steps = append(to.steps, replayStep{})
+		}
+	}
+	return nil
+}
+
+func (l routeLoader) addModule(to *replayRoute, name string, raw json.RawMessage) error {
+	var fields map[string]json.RawMessage
+	if err := json.Unmarshal(raw, &fields); err != nil {
+		return err
+	}
+	delete(fields, "handler")
+	module, err := l.ctx.LoadModuleByID("http.handlers."+name, caddyconfig.JSON(fields, nil))
+	switch handler := module.(type) {
+	case *API:
+		l.entrance.apis = append(l.entrance.apis, handler)
+	case *Gate:
+		if handler.judgesAccounts() || handler.Form != nil {
+			l.notes["Logs have no bodies, so accounts and forms are not judged."] = true
+		}
+		if handler.entrance = l.entrance; handler.Mode != "risk" {
+			l.doubtRules(&handler.Options)
+			to.steps, to.guarded = append(to.steps, replayStep{gate: handler}), true
+		}
+	case caddyhttp.MiddlewareHandler:
+		to.steps = append(to.steps, replayStep{change: handler})
+	}
+	return err
+}
+
+var nothingFollows = caddyhttp.HandlerFunc(func(http.ResponseWriter, *http.Request) error { return nil })
+
+// walk goes through routes as Caddy does, and reports whether the request has been answered.
+func (p *replayer) walk(routes []*replayRoute, v *visit, r *http.Request) (answered bool) {
+	for _, route := range routes {
+		if route.Group != "" && slices.Contains(p.groups, route.Group) {
+			continue
+		}
+		if matched, _ := route.MatcherSets.AnyMatchWithError(r); !matched {
+			continue
+		}
+		p.groups = append(p.groups, route.Group)
+		for _, step := range route.steps {
+			switch {
+			case step.gate != nil:
+				answered = p.apply(step.gate, v, r)
+			case step.routes != nil:
+				answered = p.walk(step.routes, v, r)
+			default:
+				answered = step.change == nil || step.change.ServeHTTP(nil, r, nothingFollows) != nil
+			}
+			if answered {
+				return true
+			}
+		}
+		if route.Terminal {
+			return true
+		}
+	}
+	return false
+}

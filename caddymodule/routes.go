@@ -1,0 +1,70 @@
+package caddymodule
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
+)
+
+// mounting is where a handler is reached.
+type mounting struct {
+	server       *caddyhttp.Server
+	host, prefix string
+}
+
+// eachHandler visits the handlers of the servers that use Riskgate.
+func (a *App) eachHandler(visit func(caddyhttp.MiddlewareHandler, mounting)) {
+	for _, server := range a.servers {
+		walkRoutes(server.Routes, mounting{server: server}, visit)
+	}
+}
+
+func walkRoutes(routes caddyhttp.RouteList, outer mounting, visit func(caddyhttp.MiddlewareHandler, mounting)) {
+	for _, route := range routes {
+		at := outer
+		at.host = cmp.Or(hostOf(route), at.host)
+		for _, handler := range route.Handlers {
+			switch h := handler.(type) {
+			case *entrance:
+				walkRoutes(h.routes, at, visit)
+			case *caddyhttp.Subroute:
+				walkRoutes(h.Routes, at, visit)
+			case *rewrite.Rewrite:
+				if at.prefix += h.StripPathPrefix; len(route.MatcherSets) == 0 {
+					outer.prefix = at.prefix
+				}
+			default:
+				visit(handler, at)
+			}
+		}
+	}
+}
+
+// hostOf prefers a name to an address or a wildcard.
+func hostOf(route caddyhttp.Route) string {
+	for _, matcher := range slices.Concat(route.MatcherSets...) {
+		if hosts, ok := matcher.(*caddyhttp.MatchHost); ok && len(*hosts) > 0 {
+			return (*hosts)[max(slices.IndexFunc(*hosts, func(host string) bool { return net.ParseIP(host) == nil && !strings.Contains(host, "*") }), 0)]
+		}
+	}
+	return ""
+}
+
+// url is a best guess, since a proxy may be in front.
+func (m mounting) url() string {
+	scheme, usualPort := "http", uint(80)
+	if len(m.server.TLSConnPolicies) > 0 {
+		scheme, usualPort = "https", 443
+	}
+	host := cmp.Or(m.host, "localhost")
+	if address, err := caddy.ParseNetworkAddress(m.server.Listen[0]); err == nil && address.StartPort != usualPort && !address.IsUnixNetwork() {
+		host = net.JoinHostPort(host, fmt.Sprint(address.StartPort))
+	}
+	return scheme + "://" + host + m.prefix
+}

@@ -1,0 +1,167 @@
+// Package dashboard serves the pages where an operator sees what the gate does to one
+// site, and why. They are rendered here, load nothing from other hosts, and link to
+// each other relatively, so they work under any prefix.
+package dashboard
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/netip"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/explain"
+	"github.com/riskgate/caddy-riskgate/internal/health"
+	"github.com/riskgate/caddy-riskgate/internal/pass"
+	"github.com/riskgate/caddy-riskgate/internal/reply"
+	"github.com/riskgate/caddy-riskgate/internal/rollup"
+	"github.com/riskgate/caddy-riskgate/policy"
+)
+
+// Path is where the dashboard is, under the API's own root.
+const Path = "/dashboard"
+
+const (
+	contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+	maxForm       = 16 << 10
+	// maxReaders pages and exports read History at once. The rest wait.
+	maxReaders = 4
+)
+
+// Gate is the running config that the dashboard shows.
+type Gate interface {
+	// Search lists the latest snapshots if the query names no identifier.
+	Search(context.Context, history.Query) ([]*history.Snapshot, error)
+	Explain(*history.Snapshot) explain.Explanation
+	Totals(ctx context.Context, site string, step time.Duration, steps int) (*rollup.Period, error)
+	Thresholds(site string) policy.Thresholds
+	Health() (health.Report, error)
+	CheckCallback(url string) error
+	Sessions() (*Sessions, error)
+	// Fault is told of failures that are ours.
+	Fault(error)
+}
+
+// Dashboard is safe for concurrent use.
+type Dashboard struct {
+	gate    Gate
+	api     *api.Router
+	readers *semaphore.Weighted
+}
+
+// New returns the dashboard beside some APIs. It shares their sites, keys and clock.
+func New(gate Gate, router *api.Router) *Dashboard {
+	return &Dashboard{gate, router, semaphore.NewWeighted(maxReaders)}
+}
+
+// Client is what the gate knows of a request's sender.
+type Client struct {
+	Addr    netip.Addr
+	Secure  bool
+	Cookies pass.Cookies
+}
+
+// call is one request.
+type call struct {
+	*Dashboard
+	Client
+	w        http.ResponseWriter
+	r        *http.Request
+	sessions *Sessions
+	session  *session // nil until signed in
+}
+
+// routes need a session, by method and name.
+var routes = map[string]func(*call) error{
+	"GET ": (*call).overview, "GET search": (*call).search, "GET request": (*call).request, "GET export": (*call).export,
+	"GET what-if": (*call).whatIf, "GET site": (*call).site, "GET api": (*call).reference, "POST callback": (*call).setCallback,
+}
+
+var openRoutes = map[string]func(*call) error{
+	"GET sign-in": (*call).showSignIn, "POST sign-in": (*call).signIn, "POST sign-out": (*call).signOut,
+}
+
+// Claims reports whether a path is the dashboard's.
+func Claims(path string) bool { return path == Path || strings.HasPrefix(path, Path+"/") }
+
+// Serve answers a request for a path that the dashboard claims.
+func (d *Dashboard) Serve(w http.ResponseWriter, r *http.Request, client Client) {
+	for name, value := range map[string]string{
+		"Content-Security-Policy": contentPolicy, "Referrer-Policy": "same-origin", "Cross-Origin-Opener-Policy": "same-origin", "X-Robots-Tag": "noindex",
+	} {
+		w.Header().Set(name, value)
+	}
+	c := &call{Dashboard: d, Client: client, w: w, r: r}
+	name, inside := strings.CutPrefix(r.URL.Path, Path+"/")
+	if !inside {
+		c.redirect(Path[1:] + "/")
+	} else if !serveFile(w, r, name) {
+		c.fail(c.route(name))
+	}
+}
+
+func (c *call) route(name string) (err error) {
+	if c.sessions, err = c.gate.Sessions(); err != nil {
+		return err
+	}
+	if new(http.CrossOriginProtection).Check(c.r) != nil {
+		return refusal{http.StatusForbidden, "That form was sent from another site."}
+	}
+	c.r.Body = http.MaxBytesReader(c.w, c.r.Body, maxForm)
+	c.session = c.sessions.find(pass.Jar{}.Values(c.Cookies, cookieKind), c.api.Sites, c.api.Now())
+	route := strings.Replace(c.r.Method, http.MethodHead, http.MethodGet, 1) + " " + name
+	switch {
+	case openRoutes[route] != nil:
+		return openRoutes[route](c)
+	case strings.Contains(name, "/"): // Its relative links would lead nowhere.
+		reply.Send(c.w, http.StatusNotFound, "text/plain; charset=utf-8", []byte("There is no such page.\n"))
+	case routes[route] == nil:
+		return refusal{http.StatusNotFound, "There is no such page."}
+	case c.session == nil:
+		c.askToSignIn(name)
+	default:
+		return routes[route](c)
+	}
+	return nil
+}
+
+// redirect keeps the location relative, which http.Redirect would not.
+func (c *call) redirect(location string) {
+	c.w.Header().Set("Location", "./"+location)
+	reply.Send(c.w, http.StatusSeeOther, "", nil)
+}
+
+// refusal is an error that is the visitor's to mend.
+type refusal struct {
+	status  int
+	message string
+}
+
+func (r refusal) Error() string { return r.message }
+
+func (c *call) fail(err error) {
+	if err == nil {
+		return
+	}
+	refused, ok := errors.AsType[refusal](err)
+	if !ok {
+		refused = refusal{http.StatusServiceUnavailable, c.explainFault(err)}
+	}
+	_ = c.render(refused.status, "problem", http.StatusText(refused.status), refused.message) // It only shows a string.
+}
+
+// explainFault gives the cause only to an operator, since it may name hosts and files.
+func (c *call) explainFault(err error) string {
+	if c.r.Context().Err() == nil {
+		c.gate.Fault(err)
+	}
+	if c.session != nil && c.session.isOperator() {
+		return "The store could not answer: " + err.Error() + "."
+	}
+	return "The store could not answer. The server's log has the cause."
+}

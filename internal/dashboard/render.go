@@ -1,0 +1,87 @@
+package dashboard
+
+import (
+	"bytes"
+	"embed"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"html/template"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/riskgate/caddy-riskgate/internal/explain"
+	"github.com/riskgate/caddy-riskgate/internal/reply"
+)
+
+//go:embed web
+var web embed.FS
+
+var fileTypes = map[string]string{"dashboard.css": "text/css; charset=utf-8", "dashboard.js": "text/javascript; charset=utf-8", "icon.svg": "image/svg+xml"}
+
+func serveFile(w http.ResponseWriter, r *http.Request, name string) bool {
+	if fileTypes[name] == "" {
+		return false
+	}
+	content, _ := web.ReadFile("web/" + name)
+	w.Header().Set("Content-Type", fileTypes[name])
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cache-Control", "no-cache")
+	w.Header().Set("Etag", fmt.Sprintf(`"%x"`, crc32.ChecksumIEEE(content)))
+	http.ServeContent(w, r, name, time.Time{}, bytes.NewReader(content))
+	return true
+}
+
+var templates = sync.OnceValue(func() *template.Template {
+	return template.Must(template.New("").Funcs(template.FuncMap{
+		"number": humanize.Comma, "share": share, "link": link, "client": explain.Client, "outcome": explain.Outcome, "facts": explain.Facts,
+		"join": strings.Join, "day": func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
+	}).ParseFS(web, "web/*.html"))
+})
+
+// share rounds neither a few to none nor most to all.
+func share(part, whole int64) string {
+	switch percent := 100 * float64(part) / float64(max(whole, 1)); {
+	case part == 0:
+		return "0%"
+	case part >= whole:
+		return "100%"
+	case percent < 0.1:
+		return "<0.1%"
+	default:
+		return fmt.Sprintf("%.1f%%", min(percent, 99.9))
+	}
+}
+
+// link returns a page's address, with the names and values that are not empty.
+func link(page string, pairs ...any) string {
+	values := url.Values{}
+	for i := 0; i < len(pairs); i += 2 {
+		if value := fmt.Sprint(pairs[i+1]); value != "" {
+			values.Set(fmt.Sprint(pairs[i]), value)
+		}
+	}
+	return strings.TrimSuffix("./"+page+"?"+values.Encode(), "?")
+}
+
+type frame struct {
+	Name, Title, Site, Query string
+}
+
+func (c *call) render(status int, name, title string, content any) error {
+	page := frame{Name: name, Title: title, Query: c.r.URL.Query().Get("q")}
+	if c.session != nil {
+		page.Site = c.session.Site
+	}
+	var body bytes.Buffer
+	err := errors.Join(templates().ExecuteTemplate(&body, "top", page), templates().ExecuteTemplate(&body, name+".html", content), templates().ExecuteTemplate(&body, "bottom", page))
+	if err == nil {
+		reply.Send(c.w, status, "text/html; charset=utf-8", body.Bytes())
+	}
+	return err
+}

@@ -1,0 +1,95 @@
+// Package explain says why a request got its decision, and how to change that for
+// others like it. The dashboard and the command line both show it.
+package explain
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/riskgate/caddy-riskgate/history"
+)
+
+// Explanation is the JSON of the admin route.
+type Explanation struct {
+	// Outcome is a few words, such as "Would have been blocked".
+	Outcome  string            `json:"outcome"`
+	Terms    []Term            `json:"terms"`
+	Rules    []Rule            `json:"rules"`
+	Snapshot *history.Snapshot `json:"snapshot"`
+}
+
+// Term is one part of the score. An adjustment has no signal.
+type Term struct {
+	Signal      string `json:"signal,omitempty"`
+	Value       int    `json:"value"`
+	Description string `json:"description"`
+}
+
+// Of explains a snapshot, whose address was stored with that many leading bits.
+func Of(s *history.Snapshot, addressBits int) Explanation {
+	e := Explanation{Outcome: Outcome(s), Terms: []Term{}, Rules: rulesFor(s, addressBits), Snapshot: s}
+	for i, detail := range s.Details {
+		term := Term{Value: detail.Value, Description: detail.Description}
+		if i < len(s.Signals) {
+			term.Signal = s.Signals[i]
+		}
+		e.Terms = append(e.Terms, term)
+	}
+	return e
+}
+
+// Outcome says what happened to a request.
+func Outcome(s *history.Snapshot) string {
+	done := cmp.Or(map[string]string{"allow": "Allowed", "challenge": "Challenged", "block": "Blocked"}[s.Decision], s.Decision)
+	if s.Monitor && s.Decision != "allow" {
+		return "Would have been " + strings.ToLower(done)
+	}
+	return done
+}
+
+// Fact is one thing that is known of a request. By is set if History can be searched for its Value.
+type Fact struct {
+	Name, Value string
+	By          history.Identifier
+}
+
+// Facts lists what a snapshot says, other than its score, and leaves out what is unknown.
+func Facts(s *history.Snapshot) (facts []Fact) {
+	network, session := s.Network, ""
+	if s.ASN != 0 {
+		network = fmt.Sprintf("AS%d %s", s.ASN, s.Network)
+	}
+	if s.SessionID != uuid.Nil {
+		session = s.SessionID.String()
+	}
+	searchable := func(name string, by history.Identifier) Fact { return Fact{name, s.Value(by), by} }
+	for _, fact := range []Fact{
+		{"Request id", s.RequestID.String(), ""}, {"Time", s.LastRequestTime.Format("2006-01-02 15:04:05.000 UTC"), ""}, {"Site", s.Site, ""},
+		{"Request", s.Method + " " + s.Host + s.Path + " " + s.Protocol, ""},
+		searchable("Address", history.ByIP), searchable("Device", history.ByDeviceID), searchable("Visitor", history.ByVisitorID), searchable("User", history.ByUserHID),
+		{"Session", session, ""}, {"Country", s.Country, ""}, {"Network", network, ""}, {"Connection", s.ConnectionType, ""},
+		{"Client", Client(s), ""}, {"Kind of bot", s.Bot, ""}, {"User-Agent", s.UserAgent, ""}, {"TLS fingerprint", s.JA4, ""},
+		{"Pass", s.Token, ""}, {"Event", s.Event + " " + strings.ToLower(s.EventStatus), ""}, {"Source", s.Source, ""},
+	} {
+		if fact.Value = strings.TrimSpace(fact.Value); fact.Value != "" && fact.Value != "unknown" {
+			facts = append(facts, fact)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.CustomFields)) {
+		facts = append(facts, Fact{Name: "Field " + name, Value: s.CustomFields[name]})
+	}
+	return facts
+}
+
+// Client names the browser and its system, or the bot.
+func Client(s *history.Snapshot) string {
+	if s.Bot != "" || s.OS == "" || s.OS == "Unknown" {
+		return s.Browser
+	}
+	return s.Browser + " on " + s.OS
+}

@@ -1,0 +1,172 @@
+// Package replay runs access logs past a judge, and sums up what it would have refused.
+package replay
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/accesslog"
+	"github.com/riskgate/caddy-riskgate/internal/explain"
+	"github.com/riskgate/caddy-riskgate/internal/rollup"
+)
+
+// Verdict is what a config makes of a request.
+type Verdict struct {
+	Judged bool
+	// Unsure is set if evidence that the log lacks might have let it in.
+	Unsure bool
+	// Refusal is nil if it is allowed.
+	Refusal *history.Snapshot
+}
+
+// Report is the JSON of the replay command. Every line is counted once.
+type Report struct {
+	Lines int64     `json:"lines"`
+	From  time.Time `json:"from,omitzero"`
+	Until time.Time `json:"until,omitzero"`
+
+	Allowed    int64 `json:"allowed"`
+	Challenged int64 `json:"challenged"`
+	Blocked    int64 `json:"blocked"`
+	Undecided  int64 `json:"undecided"`
+	// Unguarded requests met no riskgate line.
+	Unguarded  int64 `json:"unguarded"`
+	Other      int64 `json:"other"`
+	Unreadable int64 `json:"unreadable"`
+	// Problems name the first few unreadable lines.
+	Problems []string `json:"problems,omitempty"`
+	// Notes say what the logs could not show.
+	Notes []string  `json:"notes,omitempty"`
+	Top   []Ranking `json:"top"`
+
+	refusals rollup.Summary
+	// SawCombined is set if any line was in that format.
+	SawCombined bool `json:"-"`
+}
+
+// Ranking is what the refused requests had most often.
+type Ranking struct {
+	Of   string `json:"of"`
+	Rows []Row  `json:"rows"`
+}
+
+// Row is one name in a ranking.
+type Row struct {
+	Name       string `json:"name"`
+	Challenged int64  `json:"challenged"`
+	Blocked    int64  `json:"blocked"`
+}
+
+const (
+	maxProblems, topRows = 5, 8
+	batchSize            = 256
+
+	reasons, addresses, clients rollup.Topic = -1, -2, -3
+)
+
+// Read adds one log. It parses on one core while judge runs on this one, in the log's order.
+func (r *Report) Read(name string, log io.Reader, judge func(*accesslog.Entry) (Verdict, error)) error {
+	reader, err := accesslog.NewReader(log)
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	batches, stop := make(chan []accesslog.Entry, 2), make(chan struct{})
+	defer close(stop)
+	var readErr error
+	go func() {
+		defer close(batches)
+		for readErr == nil {
+			var batch []accesslog.Entry
+			batch, readErr = readBatch(reader)
+			select {
+			case batches <- batch:
+			case <-stop:
+				return
+			}
+		}
+	}()
+	for batch := range batches {
+		for i := range batch {
+			if err := r.add(name, &batch[i], judge); err != nil {
+				return fmt.Errorf("%s, line %d: %w", name, batch[i].Line, err)
+			}
+		}
+	}
+	if !errors.Is(readErr, io.EOF) {
+		return fmt.Errorf("%s is damaged or cut short: %w", name, readErr)
+	}
+	return nil
+}
+
+func readBatch(reader *accesslog.Reader) ([]accesslog.Entry, error) {
+	batch := make([]accesslog.Entry, 0, batchSize)
+	for range batchSize {
+		entry, err := reader.Next()
+		if err != nil {
+			return batch, err
+		}
+		batch = append(batch, entry)
+	}
+	return batch, nil
+}
+
+func (r *Report) add(name string, e *accesslog.Entry, judge func(*accesslog.Entry) (Verdict, error)) error {
+	if errors.Is(e.Problem, accesslog.ErrOther) {
+		r.Lines, r.Other = r.Lines+1, r.Other+1
+		return nil
+	} else if e.Problem != nil {
+		if r.Lines, r.Unreadable = r.Lines+1, r.Unreadable+1; len(r.Problems) < maxProblems {
+			r.Problems = append(r.Problems, fmt.Sprintf("%s, line %d: %v", name, e.Line, e.Problem))
+		}
+		return nil
+	}
+	verdict, err := judge(e)
+	if err != nil {
+		return err
+	}
+	if r.Lines++; r.From.IsZero() || e.Time.Before(r.From) {
+		r.From = e.Time.UTC()
+	}
+	if r.SawCombined = r.SawCombined || e.OnlyUserAgent; e.Time.After(r.Until) {
+		r.Until = e.Time.UTC()
+	}
+	switch {
+	case !verdict.Judged:
+		r.Unguarded++
+	case verdict.Refusal == nil:
+		r.Allowed++
+	case verdict.Unsure:
+		r.Undecided++
+	default:
+		r.addRefusal(verdict.Refusal)
+	}
+	return nil
+}
+
+func (r *Report) addRefusal(s *history.Snapshot) {
+	one := r.refusals.Add(s)
+	r.Challenged, r.Blocked = r.Challenged+one[rollup.Challenge], r.Blocked+one[rollup.Block]
+	r.refusals.Rank(reasons, s.Reason, one)
+	r.refusals.Rank(addresses, s.Value(history.ByIP), one)
+	r.refusals.Rank(clients, explain.Client(s), one)
+}
+
+// Finish fills in Top.
+func (r *Report) Finish() {
+	r.Top = []Ranking{}
+	for _, topic := range []struct {
+		name string
+		rollup.Topic
+	}{{"reason", reasons}, {"signal", rollup.Signals}, {"client", clients}, {"path", rollup.Paths}, {"address", addresses}, {"network", rollup.Networks}} {
+		ranking := Ranking{Of: topic.name}
+		for _, ranked := range r.refusals.Top(topic.Topic, topRows) {
+			ranking.Rows = append(ranking.Rows, Row{ranked.Name, ranked.Counts[rollup.Challenge], ranked.Counts[rollup.Block]})
+		}
+		if ranking.Rows != nil {
+			r.Top = append(r.Top, ranking)
+		}
+	}
+}
