@@ -11,7 +11,7 @@ linters:
     depguard:
       rules:
         caddy-stays-in-caddymodule:
-          files: ["!**/caddymodule/**", "!**/cmd/**"]
+          files: ["!**/caddymodule/**", "!**/cmd/**", "!**/examples/sink/**"]
           deny:
             - pkg: github.com/caddyserver/caddy
               desc: only caddymodule imports Caddy
