@@ -64,7 +64,7 @@ func (a *App) loadSources() (err error) {
 			err = errors.Join(err, a.blameSource("ip_list", location, a.addList(list.Kind, location)))
 		}
 	}
-	a.agents = botauth.Agents{}
+	a.addresses, a.agents = ipintel.NewCache(a.sources), botauth.Agents{}
 	for _, agent := range a.SignatureAgents {
 		err = errors.Join(err, a.addAgent(botauth.Origin(agent)))
 	}

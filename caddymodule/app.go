@@ -113,6 +113,7 @@ type App struct {
 	secrets       []string
 	sinks         []SinkModule
 	sources       ipintel.Sources
+	addresses     *ipintel.Cache
 	agents        botauth.Agents
 	resolver      *dns.Resolver // nil when DNS is off
 	guard         *egress.Guard

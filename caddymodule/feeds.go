@@ -20,6 +20,9 @@ type feedKey struct {
 	spec feed.Spec
 }
 
+// feedVersion changes after any feed's data has.
+var feedVersion atomic.Uint64
+
 // anyFeed is a watchedFeed of any type.
 type anyFeed interface {
 	follow()
@@ -108,6 +111,7 @@ func (w *watchedFeed[T]) restore() {
 
 func (w *watchedFeed[T]) noteRefresh(changed bool, err error) {
 	if changed {
+		feedVersion.Add(1)
 		w.loaded.Store(new(time.Now()))
 		w.describe(w.Get(), w.logger())
 	}

@@ -47,7 +47,7 @@ func (v *visit) gather(r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	v.facts.Network = v.app.sources.Lookup(v.facts.Addr)
+	v.facts.Network = v.app.addresses.Lookup(v.facts.Addr, feedVersion.Load())
 	if len(v.cookies) > 0 {
 		v.identity = services.visitors.Recognize(v.jar, v.cookies, v.time)
 		if r.Method == http.MethodGet && isNavigation(r) {

@@ -36,8 +36,7 @@ var retries = map[policy.Retry]struct {
 
 func (v *visit) refuse(w http.ResponseWriter, r *http.Request) error {
 	s, decision := v.verdict.settings, v.verdict.Decision
-	w.Header().Set(headerDecision, string(decision))
-	w.Header().Set(headerRequestID, v.idText)
+	w.Header()[headerDecision], w.Header()[headerRequestID] = []string{string(decision)}, []string{v.idText}
 	if retry, ok := retries[v.verdict.Retry]; ok {
 		// Crawlers take a 403 to mean that the page is gone.
 		w.Header().Set("Retry-After", retry.after)

@@ -66,7 +66,7 @@ func busyShop(t *testing.T) (s *server, blocked string) {
 	named := func(agent string) header { return header{"User-Agent": agent} }
 	clients := []header{chrome, fetch, chrome, suspicious, named("python-requests/2.32.3"), named("Mozilla/5.0 (compatible; GPTBot/1.2; +https://openai.com/gptbot)"), curl,
 		named("Mozilla/5.0 (compatible; AhrefsBot/7.0; +http://ahrefs.com/robot/)"), chrome.With("User-Agent", "Mozilla/5.0 (Windows NT 6.1) Chrome/49.0.2623.112 Safari/537.36"), named("Go-http-client/2.0")}
-	paths := []string{"/", "/products", "/api/cart", "/products/linen-shirt", "/search", "/checkout", "/login", "/wp-login.php", "/.env", "/products/" + strings.Repeat("very-long-", 20)}
+	paths := []string{"/", "/products", "/api/cart", "/products/linen-shirt", "/search", "/checkout", "/login", "/wp-login.php", "/.env", "/collections/summer/linen/shirts/relaxed-fit-washed-linen-shirt-with-a-band-collar"}
 	for n := range 400 {
 		client := clients[pick(len(clients))*random.IntN(3)/2]
 		response := s.Send(request{URL: "http://shop.test:" + s.Port + paths[pick(len(paths))], Header: from(fmt.Sprint("203.0.113.", pick(256)), client), Via: via})

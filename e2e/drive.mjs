@@ -5,7 +5,7 @@ import { createRequire } from "node:module";
 import { chromium } from "playwright-core";
 
 const job = JSON.parse(process.argv[2]);
-const browser = await chromium.launch({ executablePath: job.Chromium, args: job.Flags, headless: false });
+const browser = await chromium.launch({ executablePath: job.Chromium, args: [...job.Flags, "--hide-scrollbars"], headless: false });
 
 // Runs in the page. It notes each step of the progress bar, and what is announced.
 function watch() {

@@ -77,6 +77,7 @@ func timeChart(period *rollup.Period) *chart {
 		c.addGrid(value, float64(value)/float64(top))
 	}
 	steps, long, short := len(period.Steps), "2 Jan 15:04", "15:04"
+	tick := map[int]time.Duration{60: 15 * time.Minute, 24: 6 * time.Hour, 7 * 24: 2 * rollup.Day, 30: 7 * rollup.Day}[steps]
 	if period.Step == rollup.Day {
 		long = "2 Jan"
 	}
@@ -85,7 +86,7 @@ func timeChart(period *rollup.Period) *chart {
 	}
 	for i, counts := range period.Steps {
 		at := period.Start.Add(time.Duration(i) * period.Step)
-		if c.add(at.Format(long), counts, steps, float64(counts.Total())/float64(top)); i%(steps/4) == steps/8 {
+		if c.add(at.Format(long), counts, steps, float64(counts.Total())/float64(top)); at.Truncate(tick).Equal(at) {
 			c.Ticks = append(c.Ticks, mark{At: percent(100 * (float64(i) + 0.5) / float64(steps)), Label: at.Format(short)})
 		}
 	}

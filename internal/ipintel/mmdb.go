@@ -27,7 +27,7 @@ type Database struct {
 
 var (
 	lastSerial atomic.Uint64
-	records    = memo.New[uint64, Facts](50_000)
+	records    = memo.NewTable[uint64, Facts](1 << 15)
 )
 
 // ParseDatabase reads a MaxMind, DB-IP, IPinfo or flat-record database, and keeps data.
@@ -58,12 +58,11 @@ func (db *Database) Fill(addr netip.Addr, facts *Facts) {
 		return
 	}
 	key := db.serial<<32 | uint64(result.Offset())
-	found, ok := records.Get(key)
-	if !ok {
-		found = decodeRecord(result)
-		records.Set(key, found)
+	found := records.Get(key)
+	if found == nil {
+		found = records.Set(key, decodeRecord(result))
 	}
-	facts.merge(found)
+	facts.merge(*found)
 }
 
 // record has the fields of every vendor's layout. Those typed any differ in type

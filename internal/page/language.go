@@ -41,7 +41,7 @@ var matcher = sync.OnceValue(func() language.Matcher {
 	return language.NewMatcher(tags)
 })
 
-var negotiated = memo.New[string, *Language](2000)
+var negotiated = memo.NewTable[string, *Language](2048)
 
 // Negotiate returns the best language for an Accept-Language header.
 func Negotiate(accept string) *Language {
@@ -49,14 +49,13 @@ func Negotiate(accept string) *Language {
 	if len(accept) > maxLength {
 		accept = accept[:max(strings.LastIndexByte(accept[:maxLength], ','), 0)]
 	}
-	best, ok := negotiated.Get(accept)
-	if !ok {
-		best = languages()[0]
-		wanted, _, _ := language.ParseAcceptLanguage(accept) // A malformed header wants nothing.
-		if _, index, confidence := matcher().Match(wanted...); confidence >= language.High {
-			best = languages()[index]
-		}
-		negotiated.Set(accept, best)
+	if known := negotiated.Get(accept); known != nil {
+		return *known
 	}
-	return best
+	best := languages()[0]
+	wanted, _, _ := language.ParseAcceptLanguage(accept) // A malformed header wants nothing.
+	if _, index, confidence := matcher().Match(wanted...); confidence >= language.High {
+		best = languages()[index]
+	}
+	return *negotiated.Set(strings.Clone(accept), best)
 }

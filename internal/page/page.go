@@ -152,14 +152,25 @@ func (t *Template) Serve(w http.ResponseWriter, status int, data *Data) error {
 	body := buffers.Get().(*bytes.Buffer)
 	defer buffers.Put(body)
 	body.Reset()
-	err := t.html.Execute(body, data)
+	err := t.render(body, data)
 	if err != nil && t.custom {
 		return errors.Join(err, BuiltIn().Serve(w, status, data))
 	}
 	if !t.custom {
-		w.Header().Set("Content-Security-Policy", contentPolicy)
+		w.Header()["Content-Security-Policy"] = []string{contentPolicy}
 	}
-	w.Header().Set("Content-Language", data.Lang)
+	w.Header()["Content-Language"] = []string{data.Lang}
 	reply.Send(w, status, "text/html; charset=utf-8", body.Bytes())
+	return err
+}
+
+func (t *Template) render(page *bytes.Buffer, data *Data) error {
+	if t.custom { // It may do anything with the values, so marks cannot stand in for them.
+		return t.html.Execute(page, data)
+	}
+	s, err := stencilFor(data)
+	if err == nil {
+		s.fill(page, data)
+	}
 	return err
 }

@@ -40,11 +40,11 @@ func (a Arrival) fingerprint() string {
 // Remember returns the cookie to send with a challenge.
 func (a Arrival) Remember() *http.Cookie {
 	referer := a.Header.Get("Referer")
-	value := url.Values{"to": {a.fingerprint()}, "from": {referer[:min(len(referer), maxReferer)]}}
+	value := "from=" + url.QueryEscape(referer[:min(len(referer), maxReferer)]) + "&to=" + a.fingerprint()
 	if site := a.Header.Get("Sec-Fetch-Site"); isForeign(site) {
-		value.Set("site", site)
+		value += "&site=" + site
 	}
-	return a.cookie(value.Encode(), int(arrivalLifetime.Seconds()))
+	return a.cookie(value, int(arrivalLifetime.Seconds()))
 }
 
 // Restore puts back the headers of the request that was challenged, if this is

@@ -9,7 +9,9 @@ import (
 
 // NoStore keeps a response out of every cache, whatever headers it already has.
 func NoStore(header http.Header) {
-	header["Cache-Control"] = []string{"no-store"}
+	if values := header["Cache-Control"]; len(values) != 1 || values[0] != "no-store" {
+		header["Cache-Control"] = []string{"no-store"}
+	}
 	// CDNs read these in preference to Cache-Control.
 	for _, name := range [...]string{"Cdn-Cache-Control", "Cloudflare-Cdn-Cache-Control", "Surrogate-Control", "Edge-Control", "X-Accel-Expires", "Expires"} {
 		delete(header, name)
@@ -20,11 +22,10 @@ func NoStore(header http.Header) {
 func Send(w http.ResponseWriter, status int, contentType string, body []byte) {
 	header := w.Header()
 	NoStore(header)
-	if contentType != "" {
-		header["Content-Type"] = []string{contentType}
+	values := []string{contentType, strconv.Itoa(len(body)), "nosniff"} // one allocation for the three
+	if header["Content-Length"], header["X-Content-Type-Options"] = values[1:2:2], values[2:]; contentType != "" {
+		header["Content-Type"] = values[:1:1]
 	}
-	header["Content-Length"] = []string{strconv.Itoa(len(body))}
-	header["X-Content-Type-Options"] = []string{"nosniff"}
 	w.WriteHeader(status)
 	_, _ = w.Write(body)
 }

@@ -3,6 +3,7 @@ package rollup
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -18,7 +19,8 @@ const (
 	// maxPending summaries wait for the store: one for each site and minute.
 	maxPending = 16384
 	// maxHeld is how many of them are kept when the store fails.
-	maxHeld = 2048
+	maxHeld   = 2048
+	batchSize = 125
 )
 
 var lifetimes = map[time.Duration]time.Duration{time.Minute: 2 * time.Hour, time.Hour: 8 * Day, Day: 100 * 365 * Day}
@@ -53,32 +55,48 @@ type Keeper struct {
 	store    Store
 	flushing sync.Mutex
 
-	mu      sync.Mutex
-	pending map[Key]*Summary
+	mu        sync.Mutex
+	uncounted []*history.Snapshot
+	pending   map[Key]*Summary
 }
 
 // NewKeeper returns a keeper that has counted nothing.
 func NewKeeper(store Store) *Keeper { return &Keeper{store: store, pending: map[Key]*Summary{}} }
 
-// Add counts a request.
+// Add counts a request. It keeps the snapshot until it has a batch, which takes a
+// fraction of the time: the tables then stay in the processor's cache.
 func (k *Keeper) Add(s *history.Snapshot) {
-	k.Change(s.Site, s.LastRequestTime, func(summary *Summary) { summary.Add(s) })
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.uncounted = append(k.uncounted, s); len(k.uncounted) == batchSize {
+		k.countBatch()
+	}
+}
+
+func (k *Keeper) countBatch() {
+	for _, s := range k.uncounted {
+		k.summaryOf(s.Site, s.LastRequestTime).Add(s)
+	}
+	k.uncounted = slices.Delete(k.uncounted, 0, len(k.uncounted))
 }
 
 // Change edits a site's summary for some minute.
 func (k *Keeper) Change(site string, at time.Time, edit func(*Summary)) {
-	key := Key{site, time.Minute, at.Unix() - at.Unix()%60}
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	edit(k.summaryOf(site, at))
+}
+
+// summaryOf returns one that is thrown away if too many are pending.
+func (k *Keeper) summaryOf(site string, at time.Time) *Summary {
+	key := Key{site, time.Minute, at.Unix() - at.Unix()%60}
 	summary := k.pending[key]
 	if summary == nil {
-		if len(k.pending) >= maxPending {
-			return
+		if summary = new(Summary); len(k.pending) < maxPending {
+			k.pending[key] = summary
 		}
-		summary = new(Summary)
-		k.pending[key] = summary
 	}
-	edit(summary)
+	return summary
 }
 
 // Flush adds what has been counted to the store. If that fails, it is kept for the next time.
@@ -86,6 +104,7 @@ func (k *Keeper) Flush(ctx context.Context, now time.Time) error {
 	k.flushing.Lock()
 	defer k.flushing.Unlock()
 	k.mu.Lock()
+	k.countBatch()
 	taken := k.pending
 	k.pending = map[Key]*Summary{}
 	k.mu.Unlock()

@@ -80,17 +80,16 @@ type Agent struct {
 	TextOnly bool
 }
 
-var parsed = memo.New[string, *Agent](20_000)
+var parsed = memo.NewTable[string, Agent](1 << 14)
 
 // Parse reads a User-Agent string. It is safe for concurrent use.
 func Parse(userAgent string) *Agent {
 	userAgent = userAgent[:min(len(userAgent), MaxLength)]
-	agent, ok := parsed.Get(userAgent)
-	if !ok {
-		agent = parse(userAgent)
-		parsed.Set(userAgent, agent)
+	if agent := parsed.Get(userAgent); agent != nil {
+		return agent
 	}
-	return agent
+	userAgent = strings.Clone(userAgent)
+	return parsed.Set(userAgent, *parse(userAgent))
 }
 
 func parse(original string) *Agent {
