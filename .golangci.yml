@@ -2,7 +2,7 @@ version: "2"
 
 run:
   timeout: 10m
-  build-tags: [accuracy]
+  build-tags: [accuracy, soak]
 
 linters:
   default: none

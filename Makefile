@@ -4,7 +4,7 @@ export CGO_ENABLED := 0
 GOLANGCI_LINT := v2.15.0
 XCADDY := v0.4.5
 
-.PHONY: build test lint bench accuracy model xcaddy
+.PHONY: build test lint bench soak fuzz accuracy model xcaddy dist check-dist cross
 
 build:
 	go build -o bin/caddy ./cmd/caddy
@@ -22,8 +22,26 @@ lint: bin/golangci-lint-$(GOLANGCI_LINT) node_modules
 
 bench:
 	scripts/install-test-tools wrk
-	go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e ./internal/store/embedded ./internal/account
+	go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 60m ./e2e ./internal/store/embedded ./internal/store/postgres ./internal/account
 	go test -p 1 -run '^$$' -bench . ./evaluate ./internal/useragent ./internal/ipintel ./internal/docscan ./caddymodule
+
+SOAK := 5m
+soak:
+	go test -tags soak -count=1 -timeout 0 -v -run Soak ./e2e -soak $(SOAK)
+
+FUZZ := 2m
+fuzz:
+	scripts/fuzz $(FUZZ)
+
+dist:
+	scripts/dist
+
+check-dist: bin/xcaddy-$(XCADDY)/xcaddy
+	PATH="$(CURDIR)/bin/xcaddy-$(XCADDY):$$PATH" scripts/check-dist
+
+cross:
+	GOOS=darwin GOARCH=arm64 go build -o /dev/null ./cmd/caddy
+	GOOS=windows GOARCH=amd64 go build -o /dev/null ./cmd/caddy
 
 # RISKGATE_CORPUS names the folder of public data that docs/accuracy.md describes.
 accuracy:

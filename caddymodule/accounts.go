@@ -10,7 +10,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/account"
-	"github.com/riskgate/caddy-riskgate/internal/state"
 	"github.com/riskgate/caddy-riskgate/internal/store/ledger"
 )
 
@@ -32,11 +31,7 @@ func (a *App) openAccounts(secrets []string) (*account.Tracker, error) {
 	if err != nil {
 		return nil, a.Lines.blame("data_dir", err)
 	}
-	var records state.Ledger = store
-	if a.redis != nil {
-		records = a.redis.Ledger(store)
-	}
-	tracker, err := account.NewTracker(records, secrets, func() {
+	tracker, err := account.NewTracker(store, secrets, func() {
 		a.logger.Error("what is known of accounts was kept under a secret that the config no longer has, so learning starts again; " +
 			"to get it back, list that secret after the current one")
 	})
@@ -44,6 +39,9 @@ func (a *App) openAccounts(secrets []string) (*account.Tracker, error) {
 		// No snapshot may outlast the key that hashed its account. On a full disk this
 		// fails, and the first attempt tries again.
 		a.fault("accounts", errors.Join(tracker.LoadKey(context.Background(), a.process.now()), within(2*time.Second, store.Sync)))
+	}
+	if err == nil && a.redis != nil {
+		a.fault("accounts", tracker.Share(context.Background(), a.redis.Ledger(store), a.process.now()))
 	}
 	return tracker, err
 }

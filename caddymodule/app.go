@@ -173,6 +173,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 	} else if a.DataDir, err = expandPath(a.DataDir); err != nil {
 		return a.Lines.blame("data_dir", err)
 	}
+	a.DataDir = realPath(a.DataDir)
 	if a.Defaults == nil {
 		a.Defaults = new(Options)
 	}

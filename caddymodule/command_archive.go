@@ -21,6 +21,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/archive"
+	"github.com/riskgate/caddy-riskgate/internal/durable"
 	"github.com/riskgate/caddy-riskgate/internal/store/embedded"
 	"github.com/riskgate/caddy-riskgate/internal/store/sitedb"
 )
@@ -90,26 +91,17 @@ func openArchiveSource(cmd *cobra.Command, dataDir string) (io.ReadCloser, error
 	return reader, nil
 }
 
-// writeWhole gives a file its name only once it is complete and on the disk.
 func writeWhole(path string, stdout io.Writer, write func(io.Writer) error) error {
 	if path == "-" {
 		return writeBuffered(stdout, write)
 	}
-	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.part")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = os.Remove(file.Name()) }()
-	if strings.HasSuffix(path, ".gz") {
+	return durable.WriteFile(path, func(file io.Writer) error {
+		if !strings.HasSuffix(path, ".gz") {
+			return writeBuffered(file, write)
+		}
 		zipped, _ := gzip.NewWriterLevel(file, gzip.BestSpeed) // The level is valid.
-		err = errors.Join(writeBuffered(zipped, write), zipped.Close())
-	} else {
-		err = writeBuffered(file, write)
-	}
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
+		return errors.Join(writeBuffered(zipped, write), zipped.Close())
+	})
 }
 
 func writeBuffered(w io.Writer, write func(io.Writer) error) error {

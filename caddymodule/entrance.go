@@ -36,10 +36,29 @@ func (e *entrance) addGate(g *Gate) {
 
 func (e *entrance) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
 	next = e.routes.Compile(next)
-	if visitOf(r) != nil {
+	if visitOf(r) != nil || isInProcess(r) {
 		return next.ServeHTTP(w, r)
 	}
 	return e.admit(w, r, next)
+}
+
+// isInProcess reports whether Caddy made the request itself, as for a template's httpInclude.
+// It is part of a page that has been judged, and has no connection and no pass of its own.
+func isInProcess(r *http.Request) bool {
+	return r.RemoteAddr == "127.0.0.1:10000" && r.Context().Value(http.LocalAddrContextKey) == nil
+}
+
+// errorEntrance is the first of a server's error routes, which Caddy runs on its own writer.
+type errorEntrance struct{}
+
+func (errorEntrance) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	v := visitOf(r)
+	if v == nil {
+		return next.ServeHTTP(w, r)
+	}
+	wrapped := &response{ResponseWriterWrapper: caddyhttp.ResponseWriterWrapper{ResponseWriter: w}, visit: v}
+	defer wrapped.end()
+	return next.ServeHTTP(wrapped, r)
 }
 
 // admitTo is for a handler that a request has reached without passing an entrance.

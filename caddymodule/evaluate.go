@@ -2,6 +2,7 @@ package caddymodule
 
 import (
 	"cmp"
+	"context"
 	"maps"
 	"net/http"
 	"net/netip"
@@ -46,8 +47,7 @@ func (a *App) evaluate(c *api.Call, q *botbye.Question) (botbye.Verdict, error) 
 		v.withdraw()
 	}
 	v.settle(account.Outcome{Status: q.Status})
-	v.finish()
-	a.fault("api", services.sinks.flushSearchable(c.R.Context()))
+	v.finishCall(c, services.sinks)
 
 	verdict := botbye.Verdict{Outcome: v.verdict.Outcome, Request: v.id, Thresholds: s.policy.Thresholds}
 	if s.monitor {
@@ -60,6 +60,17 @@ func (a *App) evaluate(c *api.Call, q *botbye.Question) (botbye.Verdict, error) 
 		verdict.Puzzle = v.issuePuzzle(&s)
 	}
 	return verdict, nil
+}
+
+// finishCall waits until the snapshot is durable. If it cannot be, the caller still needs
+// the verdict, and is told that History will not have it.
+func (v *visit) finishCall(c *api.Call, sinks openSinks) {
+	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
+	defer cancel()
+	if err := cmp.Or(sinks.searchable(), sinks[0]).recorder.Confirm(ctx, v.finish); err != nil {
+		v.app.fault("api", err)
+		c.W.Header().Set("Riskgate-Recorded", "false")
+	}
 }
 
 // puzzleScope binds a call's challenge to its site, where a page's is bound to its host.

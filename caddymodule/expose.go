@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"context"
 	"maps"
 	"net/http"
 	"slices"
@@ -172,5 +173,7 @@ func (v *visit) emitEvent() {
 	for _, fact := range reported {
 		data[fact] = facts[fact](v)
 	}
-	v.app.events.Emit(v.app.ctx, name, data)
+	ctx := v.app.ctx
+	ctx.Context = context.WithoutCancel(ctx.Context) // A reload ends it, but not the requests in flight.
+	v.app.events.Emit(ctx, name, data)
 }

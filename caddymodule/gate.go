@@ -70,7 +70,9 @@ func (g *Gate) judgesAccounts() bool {
 
 func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
 	v := visitOf(r)
-	if v == nil {
+	if v == nil && isInProcess(r) {
+		return next.ServeHTTP(w, r)
+	} else if v == nil {
 		return g.entrance.admitTo(g, w, r, next)
 	}
 	// No gate beside an API judges a call with a valid key.

@@ -54,3 +54,14 @@ func expandPath(path string) (string, error) {
 	}
 	return filepath.Abs(path)
 }
+
+// realPath resolves links as far as the path exists, so that a folder has one name.
+func realPath(path string) string {
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		return resolved
+	}
+	if parent := filepath.Dir(path); parent != path {
+		return filepath.Join(realPath(parent), filepath.Base(path))
+	}
+	return path
+}

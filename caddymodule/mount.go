@@ -41,6 +41,9 @@ func (a *App) entranceFor(ctx caddy.Context) (*entrance, error) {
 		// the handler is its own entrance.
 		return &entrance{app: a, server: server}, nil
 	}
+	if e := server.Errors; e != nil && len(e.Routes) > 0 && len(e.Routes[0].Handlers) == 0 {
+		e.Routes = slices.Insert(e.Routes, 0, caddyhttp.Route{Handlers: []caddyhttp.MiddlewareHandler{errorEntrance{}}})
+	}
 	// A lone site block with no host has its routes directly in the server.
 	if len(enclosing) > 0 && isSiteBlock(server.Routes[current]) {
 		routes = &enclosing[0].Routes

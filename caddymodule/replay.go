@@ -16,10 +16,14 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/accesslog"
+	"github.com/riskgate/caddy-riskgate/internal/crawler"
 	"github.com/riskgate/caddy-riskgate/internal/page"
 	"github.com/riskgate/caddy-riskgate/internal/pass"
 	"github.com/riskgate/caddy-riskgate/internal/replay"
+	"github.com/riskgate/caddy-riskgate/internal/useragent"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -30,6 +34,7 @@ type replayer struct {
 	servers []*replayServer
 	hosts   []string // that have a riskgate line
 	host    string   // for a log that names none
+	hasDNS  bool     // live
 	notes   map[string]bool
 
 	// Of the request in hand.
@@ -58,7 +63,7 @@ func newReplayer(configJSON []byte, host string) (*replayer, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &replayer{host: host, notes: map[string]bool{}}
+	p := &replayer{host: host, hasDNS: !slices.Contains(config.Apps.Riskgate.Resolvers, "off"), notes: map[string]bool{}}
 	if p.app, err = appOf(ctx); err != nil {
 		return nil, err
 	}
@@ -133,8 +138,18 @@ func (p *replayer) judge(e *accesslog.Entry) (replay.Verdict, error) {
 	verdict := replay.Verdict{Judged: v.judged(), Unsure: p.unsure}
 	if v.judged() && v.verdict.Decision != policy.Allow {
 		verdict.Refusal = v.snapshot()
+		verdict.Unsure = p.unsure || p.mayHaveProof(verdict.Refusal, v)
 	}
 	return verdict, v.fault
+}
+
+// mayHaveProof reports whether DNS, or a pass among the hidden cookies, might have let a request in.
+func (p *replayer) mayHaveProof(refusal *history.Snapshot, v *visit) bool {
+	if refusal.Rule != "" || strings.HasSuffix(refusal.Reason, "is blocked") {
+		return false
+	}
+	return p.hasDNS && v.evidence.Agent.Category == useragent.Search && crawler.HasDomains(refusal.Browser) ||
+		v.verdict.Decision == policy.Challenge && v.facts.Header["Cookie"] != nil && slices.Contains(refusal.Signals, string(evaluate.HighRate))
 }
 
 // apply is Gate.ServeHTTP for a request that has no body, no cookies and no key.

@@ -89,7 +89,7 @@ func (l routeLoader) load(raw caddyhttp.Route) (*replayRoute, error) {
 			return nil, err
 		}
 	}
-	l.doubtMatchers(route.MatcherSets, !route.guarded)
+	l.doubtMatchers(route.MatcherSets, !route.guarded || raw.Group != "" || raw.Terminal)
 	return route, nil
 }
 

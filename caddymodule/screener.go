@@ -85,8 +85,7 @@ func (s screener) Judge(c *api.Call, submission screen.Submission) (report scree
 		v.facts.Token = evaluate.TokenInvalid
 	}
 	v.weigh("risk", &settings, r)
-	v.finish()
-	s.fault("api", services.sinks.flushSearchable(ctx))
+	v.finishCall(c, services.sinks)
 
 	report.Outcome, report.Request, report.Monitor, report.Network = v.verdict.Outcome, v.id, settings.monitor, v.facts.Network
 	for _, rule := range v.verdict.scoredBy {

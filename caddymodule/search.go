@@ -1,14 +1,11 @@
 package caddymodule
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net/netip"
 	"slices"
 	"time"
-
-	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/archive"
@@ -33,36 +30,6 @@ type fullStore interface {
 	List(context.Context, history.Query) ([]*history.Snapshot, error)
 	Restore(context.Context, []*history.Snapshot) (added []*history.Snapshot, err error)
 	Trouble() error
-}
-
-// Truncation is how many leading bits of an address are stored.
-type Truncation struct {
-	IPv4 int `json:"ipv4"`
-	IPv6 int `json:"ipv6"`
-}
-
-func (t *Truncation) check() error {
-	if t == nil {
-		return nil
-	}
-	return errors.Join(checkRange("truncate_addresses IPv4 length", t.IPv4, 0, 32), checkRange("truncate_addresses IPv6 length", t.IPv6, 0, 128))
-}
-
-func (t *Truncation) bits(addr netip.Addr) int {
-	switch {
-	case t == nil:
-		return addr.BitLen()
-	case addr.Is4():
-		return t.IPv4
-	}
-	return t.IPv6
-}
-
-func (t *Truncation) apply(addr netip.Addr) netip.Addr {
-	if t == nil || !addr.IsValid() {
-		return addr
-	}
-	return netip.PrefixFrom(addr, t.bits(addr)).Masked().Addr()
 }
 
 // search answers a query. Where addresses are truncated, one finds its whole
@@ -158,45 +125,4 @@ func (s *openSink) flush(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, flushTimeout)
 	defer cancel()
 	return s.recorder.Flush(ctx)
-}
-
-// flushSearchable waits until History has what was recorded so far.
-func (sinks openSinks) flushSearchable(ctx context.Context) error {
-	return cmp.Or(sinks.searchable(), sinks[0]).flush(context.WithoutCancel(ctx))
-}
-
-func (a *App) erase(ctx context.Context, query history.Query) (erasure, error) {
-	result := erasure{Untouched: []string{}}
-	values, err := a.storedAs(ctx, query)
-	if err != nil {
-		return result, err
-	}
-	services, _ := a.running() // storedAs has reported any failure.
-	for _, open := range services.sinks {
-		searcher, ok := open.sink.(history.Searcher)
-		if !ok {
-			result.Untouched = append(result.Untouched, open.name)
-			continue
-		}
-		if err := open.flush(ctx); err != nil {
-			return result, err
-		}
-		erased, each := 0, query
-		for _, each.Value = range values {
-			count, err := searcher.Erase(ctx, each)
-			if erased += count; err != nil {
-				return result, err
-			}
-		}
-		result.Erased = max(result.Erased, erased)
-	}
-	if query.By == history.ByUserHID && query.Decision == "" && query.From == uuid.Nil && query.Before == uuid.Nil {
-		if err := services.accounts.Forget(ctx, a.sitesOf(query), query.Value, a.process.now()); err != nil {
-			return result, err
-		}
-	}
-	if len(result.Untouched) == len(services.sinks) {
-		return result, errNoSearcher
-	}
-	return result, nil
 }

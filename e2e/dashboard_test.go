@@ -146,7 +146,8 @@ func TestTheOfferedRulesWork(t *testing.T) {
 	const odd = `Odd "} respond {$LEAK} {env.LEAK} * \ é # ` + "`"
 	for _, r := range []request{
 		{URL: "/a.b/c", Header: from(germanHome, curl)}, {URL: "/*%22%0A%7B$LEAK%7D/é//x/", Header: from("2001:db8::1", header{"User-Agent": odd})}, {URL: "/"},
-		{URL: "/feed.xml", Header: header{"User-Agent": "Feedly/1.0"}}, {URL: "/", Header: suspicious}, {URL: "/", Header: from(germanHome, chrome)},
+		{URL: "/feed.xml", Header: header{"User-Agent": "Feedly/1.0"}}, {URL: "/", Header: suspicious}, {URL: "/other", Header: from(tokyo, header{"User-Agent": "W"})},
+		{URL: "/", Header: from(germanHome, chrome)},
 	} {
 		s.Reload(cfg)
 		rules := decode[struct {

@@ -19,7 +19,7 @@ import (
 
 // example returns a Caddyfile from the checkout, moved to free ports and with DNS off.
 func example(t *testing.T, path string, replacements ...string) config {
-	text, err := os.ReadFile(testbed.Root(path))
+	text, err := os.ReadFile(filepath.Join(testbed.DemoRoot(), path))
 	must(t, err)
 	const global, bind = "\n\n\triskgate {\n", "default_bind 127.0.0.1\n"
 	if options, _, _ := strings.Cut(string(text), "\n}\n"); strings.Contains(options, global) {
@@ -57,6 +57,11 @@ func TestTheDemo(t *testing.T) {
 			c.Metric("riskgate_challenges_total", "solved") == 1
 	})
 	contains(t, "members", c.Get(site+"/members", with(c.EarnPass(c.Get(site+"/members", chrome)))).Text, "Challenge passed", "<td>valid")
+
+	s := &server{Caddy: c, t: t, api: "http://localhost:" + c.Port2}
+	contains(t, "history", s.cli("history"), "localhost/closed")
+	contains(t, "the first link", strings.Fields(s.cli("dashboard"))[1], s.api+"/dashboard/sign-in#")
+	contains(t, "the dashboard", s.operator("localhost").read(""), "AutomationTool", "/members")
 
 	c.Stop()
 	cfg.Env = []string{"RISKGATE_SECRET_KEY=" + key}

@@ -6,7 +6,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -57,7 +60,7 @@ func (l *steadyLoad) send(n int) {
 	if n%20 == 1 {
 		response, err := evaluateOn(node, question("risk", berlin, fetch, "", event("login", "SUCCESSFUL", fmt.Sprint("user", n))))
 		var answer evaluation
-		if err != nil || json.Unmarshal([]byte(response.Text), &answer) != nil || answer.RequestID == "" {
+		if err != nil || json.Unmarshal([]byte(response.Text), &answer) != nil || answer.RequestID == "" || response.Header["Riskgate-Recorded"] != nil {
 			l.t.Errorf("an API call failed: %v %+v", err, answer)
 		}
 		l.mu.Lock()
@@ -166,4 +169,26 @@ func BenchmarkOutages(b *testing.B) {
 		}
 	})
 	b.ReportMetric(0, "ns/op")
+}
+
+func TestACallSaysSoIfItsSnapshotIsLost(t *testing.T) {
+	s := serve(t, apiConfig("sink postgres postgres://127.0.0.1:"+testbed.FreePort()+"/down {\nspool_size 1MB\n}\n"+siteWith()))
+	s.Stop()
+	must(t, os.WriteFile(filepath.Join(s.Dir, "riskgate", "postgres", "sites.json"), []byte(`{"format":1,"content":{"version":"","sites":{}}}`), 0o600))
+	s.Run()
+	fields := object{}
+	for n := range 32 {
+		fields[fmt.Sprint(n)] = strings.Repeat("x", 512)
+	}
+	spooled := 0
+	for ; spooled < 100; spooled++ {
+		response, err := evaluateOn(s.Caddy, question("validate", berlin, fetch, "", object{"custom_fields": fields}))
+		must(t, err)
+		if contains(t, "the verdict", response.Text, `"request_id"`); response.Header.Get("Riskgate-Recorded") == "false" {
+			break
+		}
+	}
+	if spooled < 50 || spooled > 61 {
+		t.Errorf("a 1 MB spool took %d calls of 17 kB", spooled)
+	}
 }

@@ -237,3 +237,21 @@ func TestAClientOnAUnixSocket(t *testing.T) {
 	equal(t, "outcome", response.Outcome(), "app")
 	equal(t, "has an address", c.Snapshot(response).IP.IsValid(), false)
 }
+
+func TestWhatCaddyDoesOnItsOwn(t *testing.T) {
+	c := start(t, config{Site: required + `
+		templates /page
+		error /broken 500
+		handle_errors {
+			reverse_proxy $APP
+		}`})
+	c.App.Serve("/page", html, `<p>{{httpInclude "/part"}}</p>`)
+	c.App.Serve("/part", html, "included")
+	c.App.HandleFunc("/broken", func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Riskgate-User", "ann") })
+	pass := with(c.EarnPass(c.Get("/page", chrome)))
+	equal(t, "a page with an include", c.Get("/page", pass).Text, "<p>included</p>")
+	equal(t, "snapshots", len(c.History("ip/127.0.0.1")), 2)
+	equal(t, "a client that says it is an include", c.Get("/part", chrome.With("Caddy-Templates-Include", "1")).Outcome(), "challenge")
+	broken := c.Get("/broken", pass)
+	equal(t, "an error page from the app", broken.Outcome()+broken.Header.Get("Riskgate-User"), "app")
+}

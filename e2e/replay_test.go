@@ -112,6 +112,28 @@ func TestReplayHoldsNothingAgainstARequestThatItsLogLacks(t *testing.T) {
 	}
 }
 
+func TestReplayLeavesUndecidedWhatALiveGateMightLetIn(t *testing.T) {
+	s := offline(t, config{Resolver: "127.0.0.1:" + testbed.FreePort(), Sites: "site.test:$PORT {\n@app header X-App yes\nhandle @app {\nriskgate {\nmonitor\n}\n}\nhandle {\n" +
+		"riskgate {\npreset_rate 2\nhigh_rate 10\n" + rule("office", "allow", "client_ip "+tokyo) + "}\n}\n}"})
+	repeated := func(times int, address string, h header) string {
+		headers := http.Header{}
+		for name, value := range h {
+			headers.Set(name, value)
+		}
+		return testbed.WriteFile(t, "log", strings.Repeat(encode(object{"ts": lastYear.Unix(), "size": 1, "request": object{
+			"remote_ip": address, "proto": "HTTP/2.0", "method": "GET", "host": "site.test", "uri": "/", "headers": headers, "tls": object{}}})+"\n", times))
+	}
+	for log, want := range map[string]string{
+		repeated(1, tokyo, curl): "1 allowed, 0 challenged, 0 blocked, 0 undecided",
+		repeated(5, berlin, header{"User-Agent": "Mozilla/5.0 (compatible; Googlebot/2.1; +http://www.google.com/bot.html)"}): "2 allowed, 0 challenged, 0 blocked, 3 undecided",
+		repeated(9, berlin, chrome):                                                    "5 allowed, 4 challenged, 0 blocked, 0 undecided",
+		repeated(9, berlin, with("REDACTED")):                                          "5 allowed, 0 challenged, 0 blocked, 4 undecided",
+		testbed.WriteFile(t, "log", combinedLine(berlin, lastYear, "/", "curl/8.5.0")): "0 allowed, 0 challenged, 0 blocked, 1 undecided",
+	} {
+		equal(t, "the tally", s.tally(log), want+", 0 unguarded")
+	}
+}
+
 func TestReplayRunsOnTheLogsClock(t *testing.T) {
 	s := offline(t, config{Sites: "site.test:$PORT {\nriskgate {\nallow monitors\npreset_rate 10\n}\n}\nother.test:$PORT {\nriskgate\n}"})
 	logOf := func(gap time.Duration) string {

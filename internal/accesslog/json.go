@@ -15,7 +15,7 @@ var (
 	errNoHeaders = errors.New("its headers were filtered out, so there is too little to judge")
 
 	// someTLS stands for a handshake, of which a log keeps nothing that tells clients apart.
-	someTLS = new(tls.ConnectionState)
+	someTLS = &tls.ConnectionState{HandshakeComplete: true}
 )
 
 func (r *Reader) parseJSON(line []byte, e *Entry) (err error) {

@@ -29,7 +29,7 @@ type Tracker struct {
 	ledger   state.Ledger
 	sealer   *seal.Sealer
 	orphaned func()
-	key      atomic.Pointer[string]
+	key      atomic.Pointer[hashingKey]
 	// firstKey is for a ledger that has none. It comes from the secret, so that nodes
 	// agree on it even while they cannot reach each other.
 	firstKey string
@@ -44,38 +44,6 @@ func NewTracker(ledger state.Ledger, secrets []string, orphaned func()) (*Tracke
 	}
 	firstKey, err := hkdf.Key(sha256.New, []byte(secrets[0]), []byte("riskgate"), "first account key", sha256.Size)
 	return &Tracker{ledger: ledger, sealer: sealer, orphaned: orphaned, firstKey: string(firstKey)}, err
-}
-
-// keyring is stored under the zero key. A key that no secret opens is kept, so that
-// listing the lost secret again brings its accounts back.
-type keyring struct {
-	Sealed [][]byte `cbor:"1,keyasint"`
-}
-
-const maxKeys = 16
-
-// LoadKey reads or makes the hashing key, and seals it with the current secret. Nodes
-// that share a ledger call it now and then, to come to the same key.
-func (t *Tracker) LoadKey(ctx context.Context, now time.Time) error {
-	s := session{ctx: ctx, ledger: t.ledger, now: now}
-	var key string
-	var orphaned bool
-	change(&s, state.Key{}, func(ring *keyring) (expires, pinned time.Time) {
-		forever := now.AddDate(100, 0, 0)
-		for i, sealed := range ring.Sealed {
-			if opened, _, ok := t.sealer.Open("", sealed); ok {
-				key, orphaned, ring.Sealed[i] = opened, false, t.sealer.Seal("", opened)
-				return forever, forever
-			}
-		}
-		key, orphaned = *cmp.Or(t.key.Load(), &t.firstKey), len(ring.Sealed) > 0
-		ring.Sealed = append(ring.Sealed[:min(len(ring.Sealed), maxKeys-1)], t.sealer.Seal("", key))
-		return forever, forever
-	})
-	if s.err == nil && t.key.Swap(&key) == nil && orphaned {
-		t.orphaned()
-	}
-	return s.err
 }
 
 // session is the work on one site at one time. It keeps its first error.
@@ -94,7 +62,7 @@ func (t *Tracker) begin(ctx context.Context, site string, now time.Time) (sessio
 			return session{}, err
 		}
 	}
-	return session{ctx: ctx, ledger: t.ledger, key: []byte(*t.key.Load()), site: site, now: now}, nil
+	return session{ctx: ctx, ledger: t.ledger, key: []byte(t.key.Load().secret), site: site, now: now}, nil
 }
 
 func (s *session) fault() error {

@@ -46,6 +46,9 @@ var operatorOf = func() map[string]*operator {
 	return byCrawler
 }()
 
+// HasDomains reports whether DNS can prove the crawler of that name.
+func HasDomains(name string) bool { return operatorOf[name] != nil && operatorOf[name].domains != nil }
+
 // Verify checks the crawler of that name. The resolver is nil when DNS is off,
 // and is asked only about a client that claims to be a crawler which DNS can prove.
 // If it has not answered after the wait, the proof is pending.

@@ -10,8 +10,10 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/useragent"
 )
 
 // Rule is some lines for a riskgate block.
@@ -94,8 +96,10 @@ func agentMatcher(s *history.Snapshot) string {
 		return "header !User-Agent"
 	case s.Bot != "" && plainName.MatchString(s.Browser):
 		return fmt.Sprintf("expression `{riskgate.client_name} == %q`", s.Browser) // whatever its version
+	case len(s.UserAgent) > useragent.MaxLength-utf8.UTFMax: // The snapshot may have only its start.
+		return `header_regexp User-Agent "^` + literally(strings.TrimSuffix(s.UserAgent, "?")) + `"`
 	}
-	return `header_regexp User-Agent "^` + literally(s.UserAgent) + `"` // The snapshot may have only its start.
+	return `header_regexp User-Agent "^` + literally(s.UserAgent) + `$"`
 }
 
 func literally(text string) string {

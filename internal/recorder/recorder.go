@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
@@ -35,7 +36,7 @@ const (
 // ErrBehind is returned when the sink has not taken the queued snapshots in time.
 var ErrBehind = errors.New("the sink is not keeping up")
 
-// Partial is a sink's error for a batch of which it has stored the rest.
+// Partial is a sink's error for a batch of which it has shed only traffic.
 type Partial struct {
 	Lost  int
 	Cause error
@@ -66,6 +67,8 @@ type Recorder struct {
 	writing chan struct{} // the same for the batch that was taken last
 	inHand  int           // the size of that batch, until it is accounted for
 	closed  bool
+
+	eventLosses atomic.Uint64
 }
 
 // New starts a recorder, which owns the sink from then on.
@@ -112,11 +115,13 @@ func (r *Recorder) enqueue(s *history.Snapshot) (why Loss) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.closed {
+		r.noteLoss(rank == callsAndEvents)
 		return Stopped
 	}
 	if r.length() >= Capacity {
 		lower := slices.IndexFunc(r.waiting[:rank], func(queue []*history.Snapshot) bool { return len(queue) > 0 })
 		if why = QueueFull; lower < 0 {
+			r.noteLoss(rank == callsAndEvents)
 			return why
 		}
 		r.waiting[lower] = slices.Delete(r.waiting[lower], len(r.waiting[lower])-1, len(r.waiting[lower]))
@@ -140,6 +145,23 @@ func (r *Recorder) Len() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.length() + r.inHand
+}
+
+func (r *Recorder) noteLoss(ofEvents bool) {
+	if ofEvents {
+		r.eventLosses.Add(1)
+	}
+}
+
+// Confirm calls record, and waits until the API calls and events that it recorded are
+// stored. It may also fail for the loss of another that came at the same time.
+func (r *Recorder) Confirm(ctx context.Context, record func()) error {
+	before := r.eventLosses.Load()
+	record()
+	if err := r.Flush(ctx); err != nil || r.eventLosses.Load() == before {
+		return err
+	}
+	return errors.New("the sink did not store the snapshot")
 }
 
 // Flush waits until the sink has been offered every snapshot recorded so far.
@@ -220,6 +242,7 @@ func (r *Recorder) writeQueued(ctx context.Context) (last bool) {
 	r.inHand = 0
 	r.mu.Unlock()
 	partial, isPartial := errors.AsType[Partial](err)
+	r.noteLoss(err != nil && !isPartial)
 	switch {
 	case count == 0:
 	case isPartial:

@@ -18,7 +18,7 @@ const (
 	FlushInterval = 10 * time.Second
 	// maxPending summaries wait for the store: one for each site and minute.
 	maxPending = 16384
-	// maxHeld is how many of them are kept when the store fails.
+	// maxHeld of them keep their hour while the store fails.
 	maxHeld   = 2048
 	batchSize = 125
 )
@@ -130,22 +130,24 @@ func (k *Keeper) Flush(ctx context.Context, now time.Time) error {
 	return err
 }
 
-// hold puts summaries back. Those too old to be shown by the minute share one for their hour.
+// hold puts summaries back. Those too old to be shown by the minute share one for their
+// hour, and so do all if there are many. Past the cap, they share one for their day.
 func (k *Keeper) hold(taken map[Key]*Summary, now time.Time) {
-	held, oldest := 0, Oldest(now, Day)[time.Minute]
+	oldest := Oldest(now, Day)[time.Minute]
+	k.mu.Lock()
+	defer k.mu.Unlock()
 	for key, summary := range taken {
-		if held++; held > maxHeld {
-			return
+		step := time.Minute
+		if len(k.pending) >= maxHeld {
+			step = Day
+		} else if key.Start < oldest || len(taken) > maxHeld/2 {
+			step = time.Hour
 		}
-		if key.Start < oldest {
-			key.Start -= key.Start % 3600
+		into := k.summaryOf(key.Site, time.Unix(key.Start, 0).Truncate(step))
+		into.Merge(summary)
+		for topic := range topicCount {
+			into.trim(topic)
 		}
-		k.Change(key.Site, time.Unix(key.Start, 0), func(into *Summary) {
-			into.Merge(summary)
-			for topic := range topicCount {
-				into.trim(topic)
-			}
-		})
 	}
 }
 

@@ -33,8 +33,8 @@ func (r *Registry) Restore(backup Record, usage Usage) error {
 			return &backup, nil
 		}
 		merged := *stored
-		if !stored.Managed && !stored.Disabled && stored.Replaces == nil {
-			merged = backup
+		if !stored.Managed && !stored.Disabled && stored.Replaces == nil && !stored.CreatedAt.Equal(backup.CreatedAt) {
+			merged = backup // A new store has only noted that the config has the site.
 		}
 		merged.Keys = slices.Clone(stored.Keys)
 		for _, key := range backup.Keys {

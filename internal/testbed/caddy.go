@@ -20,7 +20,11 @@ import (
 const Secret = "a secret that only tests use"
 
 // executable builds Caddy once, with the race detector if the tests have it.
+// RISKGATE_CADDY names one to test in its place.
 var executable = sync.OnceValues(func() (string, error) {
+	if path := os.Getenv("RISKGATE_CADDY"); path != "" {
+		return path, nil
+	}
 	path := filepath.Join(scratch, "caddy")
 	args := []string{"build", "-o", path}
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
@@ -154,12 +158,15 @@ func (c *Caddy) Command(args ...string) *exec.Cmd {
 	path, err := executable()
 	Must(c.t, err)
 	command := exec.CommandContext(c.t.Context(), path, args...)
-	command.Dir = Root()
+	command.Dir = DemoRoot()
 	command.Env = slices.Concat(os.Environ(), []string{
 		"XDG_DATA_HOME=" + c.Dir, "XDG_CONFIG_HOME=" + c.Dir, "CADDY_ADMIN=127.0.0.1:" + c.Admin, "GORACE=atexit_sleep_ms=0",
 	}, c.config.Env)
 	return command
 }
+
+// DemoRoot is where Caddy runs and finds the examples: the checkout, or what RISKGATE_DEMO names.
+func DemoRoot() string { return cmp.Or(os.Getenv("RISKGATE_DEMO"), Root()) }
 
 // Run starts the process and waits until it serves.
 func (c *Caddy) Run() {

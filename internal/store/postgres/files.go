@@ -4,9 +4,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
+
+	"github.com/riskgate/caddy-riskgate/internal/durable"
 )
 
 const fileFormat = 1
@@ -36,20 +38,6 @@ func load(path string, content any) error {
 	return nil
 }
 
-// save replaces a file, wholly or not at all, and returns once that is durable.
 func save(path string, content any) error {
-	next, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600) //nolint:gosec // It is under the data directory.
-	if err != nil {
-		return err
-	}
-	if err := errors.Join(json.NewEncoder(next).Encode(file{fileFormat, content}), next.Sync(), next.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(next.Name(), path); err != nil {
-		return err
-	}
-	if dir, err := os.Open(filepath.Dir(path)); err == nil {
-		_, _ = dir.Sync(), dir.Close() // Windows cannot sync a folder, and need not.
-	}
-	return nil
+	return durable.WriteFile(path, func(w io.Writer) error { return json.NewEncoder(w).Encode(file{fileFormat, content}) })
 }

@@ -9,17 +9,14 @@ import (
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
-	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/rollup"
 )
 
 const (
-	// partitionsPerAge is into how many partitions max_age is cut. More would make
-	// retention finer and searches slower.
-	partitionsPerAge = 30
-	upkeepInterval   = time.Minute
+	// partitionsPerLimit is into how many partitions each limit, of age and of size, is
+	// cut. More would make retention finer and searches slower.
+	partitionsPerLimit = 30
 )
 
 // partition holds a table's snapshots from one Unix second until another. Its name says which.
@@ -27,9 +24,14 @@ type partition struct {
 	table       string
 	from, until int64
 	size        int64
+	cutAt       int64 // set while it is being cut short
 }
 
 func (p partition) name() string { return fmt.Sprintf("%s_%d_%d", p.table, p.from, p.until) }
+
+func (p partition) attach() string {
+	return fmt.Sprintf(`ALTER TABLE %s ATTACH PARTITION %s FOR VALUES FROM ('%s') TO ('%s');`, p.table, p.name(), bound(p.from), bound(p.until))
+}
 
 func bound(second int64) uuid.UUID { return history.FirstRequestID(time.Unix(second, 0)) }
 
@@ -42,9 +44,11 @@ func secondOf(id uuid.UUID) (second int64) {
 
 // partitionsOf returns a table's partitions, newest first.
 func partitionsOf(ctx context.Context, tx pgx.Tx, table string) (all []partition, err error) {
-	rows, _ := tx.Query(ctx, `SELECT relname, pg_total_relation_size(oid) FROM pg_inherits JOIN pg_class ON oid = inhrelid WHERE inhparent = $1::text::regclass`, table)
+	rows, _ := tx.Query(ctx, `SELECT relname, pg_total_relation_size(c.oid), coalesce(substring(conname FROM 5)::bigint, 0)
+		FROM pg_inherits JOIN pg_class c ON c.oid = inhrelid LEFT JOIN pg_constraint ON conrelid = c.oid AND conname ~ '^cut_[0-9]+$'
+		WHERE inhparent = $1::text::regclass`, table)
 	p, name := partition{table: table}, ""
-	_, err = pgx.ForEachRow(rows, []any{&name, &p.size}, func() error {
+	_, err = pgx.ForEachRow(rows, []any{&name, &p.size, &p.cutAt}, func() error {
 		if _, err := fmt.Sscanf(strings.TrimPrefix(name, table), "_%d_%d", &p.from, &p.until); err == nil { // Any other is the operator's.
 			all = append(all, p)
 		}
@@ -57,7 +61,7 @@ func partitionsOf(ctx context.Context, tx pgx.Tx, table string) (all []partition
 // addPartitions makes those that some snapshots lack. They fit between the others,
 // whose length may come from another max_age.
 func (s *Store) addPartitions(ctx context.Context, db *link, byTable map[string][]*history.Snapshot) error {
-	length := max(int64(s.settings.Load().MaxAge.Seconds())/partitionsPerAge, 1)
+	length := max(int64(s.settings.Load().MaxAge.Seconds())/partitionsPerLimit, 1)
 	return db.changeSchema(ctx, func(tx pgx.Tx) error {
 		for table, snapshots := range byTable {
 			all, err := partitionsOf(ctx, tx, table)
@@ -78,8 +82,7 @@ func (s *Store) addPartitions(ctx context.Context, db *link, byTable map[string]
 					}
 				}
 				// Unlike CREATE TABLE ... PARTITION OF, attaching stops no reader or writer.
-				if _, err := tx.Exec(ctx, fmt.Sprintf(`CREATE TABLE %[1]s (LIKE %[2]s); ALTER TABLE %[2]s ATTACH PARTITION %[1]s FOR VALUES FROM ('%[3]s') TO ('%[4]s')`,
-					p.name(), table, bound(p.from), bound(p.until))); err != nil {
+				if _, err := tx.Exec(ctx, `CREATE TABLE `+p.name()+` (LIKE `+table+`);`+p.attach()); err != nil {
 					return err
 				}
 				all = append(all, p)
@@ -87,54 +90,4 @@ func (s *Store) addPartitions(ctx context.Context, db *link, byTable map[string]
 		}
 		return nil
 	})
-}
-
-func (s *Store) upkeep() {
-	db, err := s.database()
-	if err != nil {
-		return
-	}
-	if err := s.within(workTimeout, func(ctx context.Context) error { return s.applyRetention(ctx, db) }); err != nil && s.ctx.Err() == nil {
-		s.logger().Error("removing old history", zap.Error(err))
-	}
-}
-
-// applyRetention gives events up to half of the size, and traffic what is left.
-func (s *Store) applyRetention(ctx context.Context, db *link) error {
-	settings, now := s.settings.Load(), s.now()
-	used, err := s.trim(ctx, db, events, now.Add(-settings.MaxAge), settings.MaxSize/2)
-	if err != nil {
-		return err
-	}
-	if _, err := s.trim(ctx, db, traffic, now.Add(-settings.MaxAge), settings.MaxSize-used); err != nil {
-		return err
-	}
-	var batch pgx.Batch
-	for step, oldest := range rollup.Oldest(now, settings.MaxAge) {
-		batch.Queue(`DELETE FROM riskgate_totals WHERE step = $1 AND start < $2`, int(step.Seconds()), oldest)
-	}
-	batch.Queue(`DELETE FROM riskgate_settled_debts WHERE at < now() - interval '1 year'`)
-	return db.changeSchema(ctx, func(tx pgx.Tx) error { return tx.SendBatch(ctx, &batch).Close() })
-}
-
-// trim drops expired partitions, and the oldest until the rest fit the budget. It returns the bytes in use.
-func (s *Store) trim(ctx context.Context, db *link, table string, oldest time.Time, budget int64) (used int64, err error) {
-	err = db.changeSchema(ctx, func(tx pgx.Tx) error {
-		all, err := partitionsOf(ctx, tx, table)
-		for i, p := range all {
-			if p.until > oldest.Unix() && used+p.size <= budget {
-				used += p.size
-				continue
-			}
-			if budget = 0; i == 0 && p.until > oldest.Unix() {
-				s.logger().Warn("the newest partition alone is over max_size, so it is dropped; raise max_size, lower max_age, or record less", zap.String("partition", p.name()))
-			}
-			// Writers queue behind a drop that waits for a long reader, such as pg_dump.
-			if _, err := tx.Exec(ctx, `SET LOCAL lock_timeout = '500ms'; DROP TABLE `+p.name()); err != nil {
-				return err
-			}
-		}
-		return err
-	})
-	return used, err
 }

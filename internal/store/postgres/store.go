@@ -10,7 +10,6 @@ import (
 	"errors"
 	"io"
 	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -136,7 +135,7 @@ func (s *Store) openFolder(dir string) (err error) {
 		return err
 	}
 	if s.sites, err = openSites(s, dir); err == nil {
-		s.spool, err = spool.Open(filepath.Join(dir, "spool"))
+		s.spool, err = spool.Open(dir)
 	}
 	if err != nil {
 		_ = s.lock.Close()

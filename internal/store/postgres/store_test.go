@@ -121,6 +121,25 @@ func TestRetentionDropsPartitions(t *testing.T) {
 	}
 }
 
+func TestAFloodPushesOutOnlyTheOldest(t *testing.T) {
+	url, start := testbed.StartPostgres(t, "fsync=off").NewDatabase(t), time.Now().Truncate(day).Add(time.Hour)
+	var minutes atomic.Int64
+	settings := settingsFor(url)
+	settings.MaxSize = 8_000_000
+	s, err := open(t.TempDir(), settings, func() time.Time { return start.Add(time.Duration(minutes.Load()) * time.Minute) })
+	must(t, err)
+	defer s.Close()
+	db := s.waitUntilUp(t).link.Load()
+	for range 30 {
+		batch := crowd.New(50, false, s.now()).Visits(500)
+		must(t, errors.Join(s.insert(t.Context(), db, batch), s.applyRetention(t.Context(), db)))
+		minutes.Add(1)
+		if rows := count(t, url, traffic); rows < min(500*int(minutes.Load()), 3500) || rows > 7500 {
+			t.Fatalf("after %d minutes of 500 snapshots, %d are left", minutes.Load(), rows)
+		}
+	}
+}
+
 func TestSnapshotsOutlastAnOutageOnce(t *testing.T) {
 	server := testbed.StartPostgres(t)
 	url, dir := server.NewDatabase(t), t.TempDir()

@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"net"
 	"net/url"
 	"strings"
 	"sync"
@@ -37,7 +38,7 @@ func (silence) Printf(context.Context, string, ...any) {}
 // local state is the better second try.
 func (c Config) newClient() (goredis.UniversalClient, error) {
 	parsed, err := url.Parse(c.URL)
-	if err != nil || parsed.Opaque != "" || parsed.Fragment != "" || parsed.User == nil && strings.Contains(c.URL, "@") {
+	if err != nil || parsed.Opaque != "" || parsed.Fragment != "" || strings.Contains(parsed.EscapedPath()+parsed.RawQuery, "@") {
 		// The parser's own errors quote the URL, password and all.
 		return nil, errors.New("the URL is malformed: write it like redis://user:password@host:6379/0, and percent-encode the password")
 	}
@@ -52,6 +53,7 @@ func (c Config) newClient() (goredis.UniversalClient, error) {
 			return nil, err
 		}
 		o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled, o.DialTimeout, o.MaintNotificationsConfig = -1, 1, true, c.patience(), noNotices
+		o.Dialer = c.dialerFor(o.TLSConfig)
 		return whenSecured(c, o.TLSConfig, o, goredis.NewClusterClient)
 	case parsed.Query().Has("master_name"):
 		o, err := goredis.ParseFailoverURL(c.URL)
@@ -59,6 +61,7 @@ func (c Config) newClient() (goredis.UniversalClient, error) {
 			return nil, err
 		}
 		o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled, o.DialTimeout = -1, 1, true, c.patience()
+		o.Dialer = c.dialerFor(o.TLSConfig)
 		return whenSecured(c, o.TLSConfig, o, goredis.NewFailoverClient)
 	}
 	o, err := goredis.ParseURL(c.URL)
@@ -71,6 +74,21 @@ func (c Config) newClient() (goredis.UniversalClient, error) {
 
 // patience is the timeout when no request is waiting.
 func (c Config) patience() time.Duration { return max(c.Timeout, time.Second) }
+
+// dialerFor checks each server's certificate against its own name. The client would
+// use the URL's for all, which is left for those that are announced by address.
+func (c Config) dialerFor(secure *tls.Config) func(ctx context.Context, network, address string) (net.Conn, error) {
+	if secure == nil {
+		return nil
+	}
+	return func(ctx context.Context, network, address string) (net.Conn, error) {
+		dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: c.patience()}, Config: secure.Clone()}
+		if host, _, _ := net.SplitHostPort(address); net.ParseIP(host) == nil {
+			dialer.Config.ServerName = host
+		}
+		return dialer.DialContext(ctx, network, address)
+	}
+}
 
 // whenSecured adds the certificates to the options' TLS, and then makes the client.
 func whenSecured[O any, C goredis.UniversalClient](c Config, secure *tls.Config, options O, open func(O) C) (goredis.UniversalClient, error) {

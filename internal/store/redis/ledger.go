@@ -13,9 +13,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
-// maxCollisions is reached only if other nodes win the same record every time.
-const maxCollisions = 200
-
 // Ledger returns a ledger that all nodes share. local gets a copy of each record that
 // this node sees. It serves while Redis is down, and for records that Redis has lost.
 func (s *Store) Ledger(local state.Ledger) state.Ledger { return ledger{s, local} }
@@ -54,24 +51,27 @@ return 1`)
 
 var errCollided = errors.New("another change to the record came first")
 
-// Update implements [state.Ledger].
+// Update implements [state.Ledger]. A change that cannot get its turn in time is made
+// only here, so that a flood on one record holds no request up.
 func (l ledger) Update(ctx context.Context, key state.Key, now time.Time, change func([]byte) (*state.Record, error)) error {
-	answered, err := l.try(ctx, key, now, change)
+	answered, err := l.try(ctx, key, now, change, !l.turns.isTaken(key))
 	if errors.Is(err, errCollided) {
 		// Taking turns here leaves only the other nodes to collide with.
-		l.turns[key[0]].Lock()
-		defer l.turns[key[0]].Unlock()
-		for n := 0; n < maxCollisions && errors.Is(err, errCollided); n++ {
-			answered, err = l.try(ctx, key, now, change)
-		}
+		waiting, cancel := context.WithTimeout(context.Background(), l.config.Timeout)
+		defer cancel()
+		l.turns.take(waiting, key, func() {
+			for errors.Is(err, errCollided) && waiting.Err() == nil {
+				answered, err = l.try(ctx, key, now, change, true)
+			}
+		})
 	}
-	if !answered {
+	if !answered || errors.Is(err, errCollided) {
 		return l.local.Update(ctx, key, now, change)
 	}
 	return err
 }
 
-func (l ledger) try(ctx context.Context, key state.Key, now time.Time, change func([]byte) (*state.Record, error)) (answered bool, err error) {
+func (l ledger) try(ctx context.Context, key state.Key, now time.Time, change func([]byte) (*state.Record, error), mayWrite bool) (answered bool, err error) {
 	name := l.name("record1", key)
 	var held entry
 	if !l.call(ctx, func(ctx context.Context) (err error) {
@@ -91,6 +91,9 @@ func (l ledger) try(ctx context.Context, key state.Key, now time.Time, change fu
 	changed, err := change(value)
 	if err != nil {
 		return true, err
+	}
+	if changed != nil && !mayWrite {
+		return true, errCollided
 	}
 	if changed != nil {
 		var swapped bool

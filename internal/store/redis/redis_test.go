@@ -117,6 +117,11 @@ func TestTLSAndPasswords(t *testing.T) {
 	good := Config{URL: "rediss://gate:hunter2%2F%40@localhost:" + server.Port + "/2", Authorities: read(t, testbed.AuthorityFile(t)), Certificate: read(t, cert), Key: read(t, certKey)}
 	newFleet(t, good).conforms()
 
+	sentinel := testbed.StartRedis(t, "$TLS", "tls-replication yes", "sentinel monitor gate 127.0.0.1 "+server.Port+" 1")
+	viaSentinel := good
+	viaSentinel.URL = "rediss://localhost:" + sentinel.Port + "?master_name=gate&username=gate&password=hunter2%2F%40"
+	newFleet(t, viaSentinel).waitUntilUp()
+
 	untrusted, wrongPassword := good, good
 	untrusted.Authorities, wrongPassword.URL = "", strings.Replace(good.URL, "%40", "", 1)
 	for want, config := range map[string]Config{"unknown authority": untrusted, "WRONGPASS": wrongPassword} {
@@ -216,6 +221,15 @@ func TestNoCopyBringsBackAnErasedRecord(t *testing.T) {
 	}
 }
 
+func TestAChangeThatGetsNoTurnStaysOnItsNode(t *testing.T) {
+	f := newFleet(t, Config{URL: testbed.StartRedis(t).RedisURL(), Timeout: 500 * time.Millisecond})
+	f.swap(0, "shared", time.Hour)
+	f.nodes[0].turns.take(t.Context(), key(9), func() { f.swap(0, "late", time.Hour) })
+	if held := f.swap(1, "", 0); held != "shared" || f.nodes[0].turns.isTaken(key(9)) {
+		t.Errorf("the record is %q", held)
+	}
+}
+
 func TestOrdinaryRequestsAndHangUpsLeaveRedisAlone(t *testing.T) {
 	server := testbed.StartRedis(t)
 	node, client := newFleet(t, Config{URL: server.RedisURL()}).nodes[0], direct(t, server, "")
@@ -243,7 +257,7 @@ func TestOrdinaryRequestsAndHangUpsLeaveRedisAlone(t *testing.T) {
 func TestAMistakeInTheURLShowsNoPassword(t *testing.T) {
 	for _, config := range []Config{
 		{URL: "redis://:hunter2#x@127.0.0.1"}, {URL: "redis://u:hunter2%zz@127.0.0.1"}, {URL: "redis://:1/hunter2@127.0.0.1"}, {URL: "redis://:1?hunter2@127.0.0.1"},
-		{URL: "http://:hunter2@127.0.0.1"}, {URL: "hunter2:x@127.0.0.1"}, {URL: "redis://:hunter2@127.0.0.1?typo=1"},
+		{URL: "redis://:p@ss/hunter2@127.0.0.1"}, {URL: "http://:hunter2@127.0.0.1"}, {URL: "hunter2:x@127.0.0.1"}, {URL: "redis://:hunter2@127.0.0.1?typo=1"},
 		{URL: "redis://:hunter2@127.0.0.1?master_name=a", Cluster: true}, {URL: "redis://:hunter2@127.0.0.1", Authorities: "x"}, {URL: "rediss://:hunter2@127.0.0.1", Authorities: "x"},
 	} {
 		if _, err := config.newClient(); err == nil || strings.Contains(err.Error(), "hunter2") {

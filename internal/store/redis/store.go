@@ -36,7 +36,7 @@ type Store struct {
 
 	busyKeys  chan state.Key
 	sightings chan sighting
-	turns     [256]sync.Mutex // for changes to records that have collided once
+	turns     turns
 
 	id    string
 	self  atomic.Pointer[Node]

@@ -1,130 +1,90 @@
-// Package spool keeps snapshots in a file while their sink cannot take them.
+// Package spool keeps snapshots on disk while their sink cannot take them.
 //
-// The file is a line that names its format, and then frames. A frame is a length and
-// a CRC-32, each a big-endian uint32, and then snapshots: a request id, a varint length
-// and a row. What has been delivered is forgotten at a restart and delivered again, so
-// the sink must take a snapshot twice.
+// It is a series of files, so that room is freed as it drains. Each is a line that names
+// its format, and then frames. A frame is a length and a CRC-32, each a big-endian
+// uint32, and then snapshots: a request id, a varint length and a row. After a restart
+// the oldest file is delivered from its start, so the sink must take a snapshot twice.
 package spool
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
-	"io"
 	"os"
-	"slices"
 	"sync"
 
-	"github.com/google/uuid"
-	"google.golang.org/protobuf/encoding/protowire"
-
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/store/row"
+	"github.com/riskgate/caddy-riskgate/internal/durable"
 )
 
-const (
-	header   = "riskgate spool 1\n"
-	start    = int64(len(header))
-	headSize = 8
-	// A frame holds up to frameRows snapshots. One that claims more than maxFrame bytes is damaged.
-	frameRows, maxFrame = 512, 64 << 20
-)
+// segmentsPerLimit is into how many files a full spool is cut.
+const segmentsPerLimit = 16
 
-// ErrFull is returned for snapshots that would take the file past its limit.
+// ErrFull is returned for snapshots that would take the spool past its limit.
 var ErrFull = errors.New("the spool is full")
 
 // Spool is safe for concurrent use, by one reader and any number of writers.
 type Spool struct {
-	mu        sync.Mutex
-	file      *os.File
-	read, end int64
+	dir      string
+	mu       sync.Mutex
+	segments []*segment // oldest first
 }
 
-// Open opens or creates a spool. It cuts off a frame that a crash left unfinished.
-func Open(path string) (*Spool, error) {
-	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600) //nolint:gosec // It is under the data directory.
-	if err != nil {
-		return nil, err
+// Open reads what a folder holds. It writes nothing yet, so it works on a full disk.
+func Open(dir string) (*Spool, error) {
+	s := &Spool{dir: dir}
+	entries, err := os.ReadDir(dir)
+	for i := 0; i < len(entries) && err == nil; i++ {
+		var number int
+		if _, other := fmt.Sscanf(entries[i].Name(), nameFormat, &number); other == nil {
+			err = s.addSegment(number)
+		}
 	}
-	s := &Spool{file: file, read: start, end: start}
-	if err := s.findEnd(); err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), file.Close())
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-func (s *Spool) findEnd() error {
-	info, err := s.file.Stat()
-	if err != nil || info.Size() <= start {
-		return err
+func (s *Spool) addSegment(number int) error {
+	opened, err := openSegment(s.dir, number)
+	if err == nil {
+		s.segments = append(s.segments, opened)
 	}
-	found := make([]byte, start)
-	if _, err := s.file.ReadAt(found, 0); err != nil {
-		return err
-	}
-	if string(found) != header && slices.ContainsFunc(found, func(b byte) bool { return b != 0 }) {
-		return fmt.Errorf("it starts with %q: run the Riskgate that wrote it, or a newer one", found)
-	}
-	for {
-		length, _, err := s.head(s.end)
-		if err != nil && !errors.Is(err, io.EOF) {
-			return err
-		}
-		if length == 0 || length > maxFrame || s.end+headSize+length > info.Size() {
-			return s.file.Truncate(s.end)
-		}
-		s.end += headSize + length
-	}
-}
-
-func (s *Spool) head(at int64) (length int64, sum uint32, err error) {
-	var head [headSize]byte
-	if _, err := s.file.ReadAt(head[:], at); err != nil {
-		return 0, 0, err
-	}
-	return int64(binary.BigEndian.Uint32(head[:])), binary.BigEndian.Uint32(head[4:]), nil
+	return err
 }
 
 // Waiting returns how many bytes have yet to be delivered.
-func (s *Spool) Waiting() int64 {
+func (s *Spool) Waiting() (bytes int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.end - s.read
+	for _, each := range s.segments {
+		bytes += each.end - each.read
+	}
+	return bytes
 }
 
-// Append stores all of a batch, or none if the file would grow past limit. It returns once that is durable.
+// Append stores all of a batch, or none if the files would grow past limit. It returns once that is durable.
 func (s *Spool) Append(batch []*history.Snapshot, limit int64) error {
 	if len(batch) == 0 {
 		return nil
 	}
-	var frames, encoded []byte
-	for some := range slices.Chunk(batch, frameRows) {
-		at := len(frames)
-		frames = append(frames, make([]byte, headSize)...)
-		for _, snapshot := range some {
-			encoded = row.Append(encoded[:0], snapshot)
-			frames = protowire.AppendBytes(append(frames, snapshot.RequestID[:]...), encoded)
-		}
-		body := frames[at+headSize:]
-		binary.BigEndian.PutUint32(frames[at:], uint32(len(body))) //nolint:gosec // A snapshot is some kilobytes.
-		binary.BigEndian.PutUint32(frames[at+4:], crc32.ChecksumIEEE(body))
-	}
+	frames := encode(batch)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	end, at := s.end+int64(len(frames)), s.end
-	if end > limit {
+	size, last := start+int64(len(frames)), &segment{end: limit}
+	for _, last = range s.segments {
+		size += last.end
+	}
+	if size > limit {
 		return ErrFull
 	}
-	if at == start { // Not at opening, which has to work on a full disk.
-		frames, at = append([]byte(header), frames...), 0
+	if last.end >= limit/segmentsPerLimit {
+		if err := s.addSegment(last.number + 1); err != nil {
+			return err
+		}
+		durable.SyncFolder(s.dir)
 	}
-	_, err := s.file.WriteAt(frames, at)
-	if err = errors.Join(err, s.file.Sync()); err != nil {
-		return errors.Join(err, s.file.Truncate(at))
-	}
-	s.end = end
-	return nil
+	return s.segments[len(s.segments)-1].append(frames)
 }
 
 // Chunk is the oldest of what is waiting.
@@ -135,56 +95,32 @@ type Chunk struct {
 	end     int64
 }
 
-// Next reads about size bytes. They stay in the spool until Done.
+// Next reads up to about size bytes, of a spool in which some are waiting. They stay there until Done.
 func (s *Spool) Next(size int64) (Chunk, error) {
 	s.mu.Lock()
-	chunk, end := Chunk{end: s.read}, min(s.end, s.read+size)
+	oldest := s.segments[0]
+	from, end := oldest.read, min(oldest.end, oldest.read+size)
 	s.mu.Unlock()
-	for chunk.end < end {
-		length, sum, err := s.head(chunk.end)
-		if err != nil {
-			return chunk, err
-		}
-		body := make([]byte, min(length, maxFrame))
-		if _, err := s.file.ReadAt(body, chunk.end+headSize); err != nil {
-			return chunk, err
-		}
-		chunk.end += headSize + length
-		if snapshots, ok := decode(body); ok && crc32.ChecksumIEEE(body) == sum {
-			chunk.Snapshots = append(chunk.Snapshots, snapshots...)
-		} else {
-			chunk.Damaged++
-		}
-	}
-	return chunk, nil
+	return oldest.readFrames(from, end)
 }
 
-func decode(body []byte) (snapshots []*history.Snapshot, ok bool) {
-	const idSize = len(uuid.Nil)
-	for len(body) > idSize {
-		encoded, size := protowire.ConsumeBytes(body[idSize:])
-		snapshot, err := row.Decode(uuid.UUID(body), encoded)
-		if size < 0 || err != nil {
-			return nil, false
-		}
-		snapshots, body = append(snapshots, snapshot), body[idSize+size:]
-	}
-	return snapshots, len(body) == 0
-}
-
-// Done marks a chunk as delivered. The file shrinks once nothing is waiting.
+// Done marks a chunk as delivered.
 func (s *Spool) Done(chunk Chunk) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.read = chunk.end; s.read < s.end {
+	oldest := s.segments[0]
+	if oldest.read = chunk.end; oldest.read < oldest.end {
 		return nil
 	}
-	if err := s.file.Truncate(0); err != nil {
-		return err
-	}
-	s.read, s.end = start, start
-	return s.file.Sync() // Old frames must not come back after a crash, over newer rows.
+	s.segments = s.segments[1:]
+	defer durable.SyncFolder(s.dir) // Old frames must not come back after a crash, over newer rows.
+	return errors.Join(oldest.file.Close(), os.Remove(oldest.file.Name()))
 }
 
-// Close closes the file.
-func (s *Spool) Close() error { return s.file.Close() }
+// Close closes the files.
+func (s *Spool) Close() (err error) {
+	for _, each := range s.segments {
+		err = errors.Join(err, each.file.Close())
+	}
+	return err
+}

@@ -18,6 +18,12 @@ var must = testbed.Must
 
 func visits(n int) []*history.Snapshot { return crowd.New(10, true, time.Unix(2e9, 0)).Visits(n) }
 
+const firstFile = "spool.000000000001"
+
+func holding(t *testing.T, content string) string {
+	return filepath.Dir(testbed.WriteFile(t, firstFile, content))
+}
+
 func drain(t *testing.T, path string) (all []*history.Snapshot, damaged int) {
 	s, err := Open(path)
 	must(t, err)
@@ -32,14 +38,14 @@ func drain(t *testing.T, path string) (all []*history.Snapshot, damaged int) {
 
 // written returns a spool's bytes, with a frame for each batch.
 func written(t testing.TB, batches ...[]*history.Snapshot) string {
-	path := filepath.Join(t.TempDir(), "spool")
-	s, err := Open(path)
+	dir := t.TempDir()
+	s, err := Open(dir)
 	must(t, err)
 	defer s.Close()
 	for _, batch := range batches {
 		must(t, s.Append(batch, 1<<30))
 	}
-	content, err := os.ReadFile(path)
+	content, err := os.ReadFile(filepath.Join(dir, firstFile))
 	must(t, err)
 	return string(content)
 }
@@ -49,7 +55,7 @@ func TestACrashAtAnyByteKeepsTheWholeFrames(t *testing.T) {
 	whole, first := written(t, all[:1200], all[1200:]), len(written(t, all[:1200]))
 	for cut := first; cut <= len(whole); cut += max(min(97, len(whole)-cut), 1) {
 		want := map[bool][]*history.Snapshot{true: all, false: all[:1200]}[cut == len(whole)]
-		path := testbed.WriteFile(t, "spool", whole[:cut])
+		path := holding(t, whole[:cut])
 		if got, damaged := drain(t, path); !reflect.DeepEqual(got, want) || damaged > 0 {
 			t.Fatalf("cut at %d: %d snapshots, %d damaged frames", cut, len(got), damaged)
 		}
@@ -62,10 +68,10 @@ func TestACrashAtAnyByteKeepsTheWholeFrames(t *testing.T) {
 func TestDamageCostsOneFrame(t *testing.T) {
 	all := visits(2)
 	content := strings.Replace(written(t, all[:1], all[1:]), "Chrome", "Chrone", 1) + strings.Repeat("\x00", 100)
-	if got, damaged := drain(t, testbed.WriteFile(t, "spool", content)); !reflect.DeepEqual(got, all[1:]) || damaged != 1 {
+	if got, damaged := drain(t, holding(t, content)); !reflect.DeepEqual(got, all[1:]) || damaged != 1 {
 		t.Errorf("%d snapshots, %d damaged frames", len(got), damaged)
 	}
-	if _, err := Open(testbed.WriteFile(t, "spool", strings.Replace(content, "spool 1", "spool 2", 1))); err == nil {
+	if _, err := Open(holding(t, strings.Replace(content, "spool 1", "spool 2", 1))); err == nil {
 		t.Error("a newer format was opened")
 	}
 }
@@ -73,7 +79,7 @@ func TestDamageCostsOneFrame(t *testing.T) {
 func TestTheLimit(t *testing.T) {
 	batch := visits(5)
 	size := int64(len(written(t, batch)))
-	s, err := Open(filepath.Join(t.TempDir(), "spool"))
+	s, err := Open(t.TempDir())
 	must(t, err)
 	defer s.Close()
 	if over, at := s.Append(batch, size-1), s.Append(batch, size); !errors.Is(over, ErrFull) || at != nil {
@@ -81,10 +87,30 @@ func TestTheLimit(t *testing.T) {
 	}
 }
 
+func TestAFullSpoolHasRoomOnceSomeIsDelivered(t *testing.T) {
+	dir, all, stored := t.TempDir(), visits(3000), 0
+	s, err := Open(dir)
+	must(t, err)
+	fill := func() (added int) {
+		for ; s.Append(all[stored:stored+10], 400_000) == nil; added += 10 {
+			stored += 10
+		}
+		return added
+	}
+	first := fill()
+	chunk, err := s.Next(1 << 20)
+	must(t, errors.Join(err, s.Done(chunk)))
+	again := fill()
+	must(t, s.Close())
+	if rest, _ := drain(t, dir); again < first/20 || !reflect.DeepEqual(append(chunk.Snapshots, rest...), all[:stored]) {
+		t.Errorf("it took %d and then %d, and gave back %d and then %d", first, again, len(chunk.Snapshots), len(rest))
+	}
+}
+
 func FuzzOpen(f *testing.F) {
 	f.Add(written(f, visits(2))[len(header):])
 	f.Fuzz(func(t *testing.T, frames string) {
-		if got, _ := drain(t, testbed.WriteFile(t, "spool", header+frames)); len(got) > len(frames)/17 {
+		if got, _ := drain(t, holding(t, header+frames)); len(got) > len(frames)/17 {
 			t.Errorf("%d snapshots from %d bytes", len(got), len(frames))
 		}
 	})
