@@ -4,19 +4,20 @@ package dns
 
 import (
 	"context"
-	"errors"
 	"net"
 	"net/netip"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/memo"
 )
 
 const (
-	lookupTimeout = 5 * time.Second
+	// maxWait is how long a caller waits. The lookup gets longer, because the system's
+	// resolver spends five seconds on each silent server, for each question.
+	maxWait       = 5 * time.Second
+	lookupTimeout = 30 * time.Second
 	maxInFlight   = 256
 	maxNames      = 4
 	answerTTL     = time.Hour
@@ -42,21 +43,21 @@ var answers = memo.New[string, Reverse](50_000)
 
 // Resolver is safe for concurrent use.
 type Resolver struct {
-	resolver *net.Resolver
-	scope    string // keeps different servers' answers apart in the cache
+	servers servers
+	scope   string // keeps different servers' answers apart in the cache
 
 	reverse flights[netip.Addr, Reverse]
 	mail    flights[string, Mail]
 }
 
 // NewResolver asks the servers in turn, or the system's if there are none.
-func NewResolver(servers []string) *Resolver {
-	r := &Resolver{resolver: net.DefaultResolver, scope: strings.Join(servers, ",") + " "}
-	if len(servers) > 0 {
-		var turn atomic.Uint64
-		r.resolver = &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, _ string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, network, servers[turn.Add(1)%uint64(len(servers))])
-		}}
+func NewResolver(addresses []string) *Resolver {
+	r := &Resolver{scope: strings.Join(addresses, ",") + " "}
+	for _, address := range addresses {
+		r.servers.all = append(r.servers.all, serverAt(address))
+	}
+	if r.servers.timeout = maxWait + time.Duration(len(addresses)-1)*headStart; len(addresses) == 0 {
+		r.servers.all, r.servers.timeout = []server{net.DefaultResolver}, lookupTimeout
 	}
 	return r
 }
@@ -68,22 +69,23 @@ func (r *Resolver) Reverse(ctx context.Context, addr netip.Addr) Reverse {
 		answer.Cached = true
 		return answer
 	}
-	return r.reverse.share(ctx, addr, Reverse{Unsure: true}, func(ctx context.Context) Reverse { return r.lookUpNames(ctx, addr) })
+	return r.reverse.share(ctx, addr, Reverse{Unsure: true}, func(ctx context.Context) Reverse {
+		answer, ttl := r.lookUpNames(ctx, addr), answerTTL
+		if answer.Unsure || slices.ContainsFunc(answer.Names, func(name Name) bool { return name.Unsure }) {
+			ttl = failureTTL
+		}
+		answers.SetFor(r.scope+addr.String(), answer, ttl)
+		return answer
+	})
 }
 
 func (r *Resolver) lookUpNames(ctx context.Context, addr netip.Addr) (answer Reverse) {
-	hosts, err := r.resolver.LookupAddr(ctx, addr.String())
-	answer.Unsure = len(hosts) == 0 && isUnanswered(err)
-	unsure := answer.Unsure
+	hosts, answered := r.servers.names(ctx, addr)
+	answer.Unsure = !answered
 	for _, host := range hosts[:min(len(hosts), maxNames)] {
 		name := r.confirm(ctx, strings.ToLower(strings.TrimSuffix(host, ".")), addr)
-		answer.Names, unsure = append(answer.Names, name), unsure || name.Unsure
+		answer.Names = append(answer.Names, name)
 	}
-	ttl := answerTTL
-	if unsure {
-		ttl = failureTTL
-	}
-	answers.SetFor(r.scope+addr.String(), answer, ttl)
 	return answer
 }
 
@@ -92,11 +94,6 @@ func (r *Resolver) confirm(ctx context.Context, host string, addr netip.Addr) Na
 	if addr.Is4() {
 		family = "ip4"
 	}
-	found, err := r.resolver.LookupNetIP(ctx, family, host+".")
-	return Name{Host: host, Unsure: isUnanswered(err), Confirmed: slices.ContainsFunc(found, func(a netip.Addr) bool { return a.Unmap() == addr })}
-}
-
-func isUnanswered(err error) bool {
-	dnsErr, ok := errors.AsType[*net.DNSError](err)
-	return ok && !dnsErr.IsNotFound
+	found, answered := r.servers.addrs(ctx, family, host)
+	return Name{Host: host, Unsure: !answered, Confirmed: slices.ContainsFunc(found, func(a netip.Addr) bool { return a.Unmap() == addr })}
 }

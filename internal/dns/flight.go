@@ -3,6 +3,7 @@ package dns
 import (
 	"context"
 	"sync"
+	"time"
 )
 
 // flights are the lookups of one kind that are under way.
@@ -17,7 +18,7 @@ type flight[V any] struct {
 }
 
 // share runs a lookup once for all who ask meanwhile. It returns unsure if ctx ends
-// first, or if too many are under way.
+// or maxWait passes first, or if too many are under way.
 func (f *flights[K, V]) share(ctx context.Context, key K, unsure V, lookUp func(context.Context) V) V {
 	f.mu.Lock()
 	own := f.pending[key]
@@ -42,6 +43,7 @@ func (f *flights[K, V]) share(ctx context.Context, key K, unsure V, lookUp func(
 		case <-own.done:
 			return own.answer
 		case <-ctx.Done():
+		case <-time.After(maxWait):
 		}
 	}
 	return unsure

@@ -3,7 +3,9 @@ package dns
 import (
 	"context"
 	"net/netip"
+	"slices"
 	"strings"
+	"sync"
 
 	"github.com/riskgate/caddy-riskgate/internal/memo"
 )
@@ -11,13 +13,15 @@ import (
 // MaxMailServers is how many of a domain's mail servers are looked up.
 const MaxMailServers = 5
 
+const maxAddrsPerFamily = 8
+
 // Mail is where a domain's mail goes. With no servers it takes none, unless Unsure is set.
 type Mail struct {
 	Servers []MailServer // in order of preference
 	Unsure  bool
 }
 
-// MailServer has no addresses if its name did not resolve.
+// MailServer has no addresses if the question about its name got no answer.
 type MailServer struct {
 	Host  string
 	Addrs []netip.Addr
@@ -32,8 +36,9 @@ func (r *Resolver) Mail(ctx context.Context, domain string) Mail {
 		return answer
 	}
 	return r.mail.share(ctx, domain, Mail{Unsure: true}, func(ctx context.Context) Mail {
-		answer, ttl := r.lookUpMail(ctx, domain), answerTTL
-		if answer.Unsure || len(answer.Servers) == 0 || answer.Servers[0].Addrs == nil {
+		answer, complete := r.lookUpMail(ctx, domain)
+		ttl := answerTTL
+		if !complete || len(answer.Servers) == 0 {
 			ttl = failureTTL
 		}
 		mailAnswers.SetFor(r.scope+domain, answer, ttl)
@@ -41,30 +46,55 @@ func (r *Resolver) Mail(ctx context.Context, domain string) Mail {
 	})
 }
 
-func (r *Resolver) lookUpMail(ctx context.Context, domain string) (answer Mail) {
-	records, err := r.resolver.LookupMX(ctx, domain+".")
-	if len(records) == 0 {
-		if isUnanswered(err) {
-			return Mail{Unsure: true}
-		}
+// lookUpMail also reports whether every question was answered.
+func (r *Resolver) lookUpMail(ctx context.Context, domain string) (answer Mail, complete bool) {
+	records, answered := r.servers.mailHosts(ctx, domain)
+	if !answered {
+		return Mail{Unsure: true}, false
+	} else if len(records) == 0 {
 		// With no MX record, mail goes to the domain's own address.
-		addrs, err := r.resolver.LookupNetIP(ctx, "ip", domain+".")
-		if answer.Unsure = isUnanswered(err); len(addrs) > 0 {
-			answer.Servers = []MailServer{{domain, unmapped(addrs)}}
+		addrs, complete := r.bothFamilies(ctx, domain)
+		if len(addrs) == 0 {
+			return Mail{Unsure: !complete}, complete
 		}
-		return answer
+		return Mail{Servers: []MailServer{{domain, addrs}}}, complete
 	}
-	for _, record := range records[:min(len(records), MaxMailServers)] {
-		if host := strings.ToLower(strings.TrimSuffix(record.Host, ".")); host != "" { // A lone dot says that it takes no mail.
-			addrs, _ := r.resolver.LookupNetIP(ctx, "ip", host+".")
-			answer.Servers = append(answer.Servers, MailServer{host, unmapped(addrs)})
+	found := make([]MailServer, min(len(records), MaxMailServers))
+	unanswered := make([]bool, len(found))
+	var wg sync.WaitGroup
+	for i := range found {
+		if host := strings.ToLower(strings.TrimSuffix(records[i].Host, ".")); host != "" { // A lone dot says that it takes no mail.
+			wg.Go(func() {
+				addrs, complete := r.bothFamilies(ctx, host)
+				found[i], unanswered[i] = MailServer{host, addrs}, !complete
+			})
 		}
 	}
-	return answer
+	wg.Wait()
+	for i, server := range found {
+		if len(server.Addrs) > 0 || unanswered[i] {
+			answer.Servers = append(answer.Servers, server)
+		}
+	}
+	// A server past the limit may exist.
+	answer.Unsure = len(answer.Servers) == 0 && len(records) > len(found)
+	return answer, !slices.Contains(unanswered, true)
+}
+
+// bothFamilies asks for each apart. Asked together, Go reports only one of the two
+// errors, so a "no" can hide a "no answer".
+func (r *Resolver) bothFamilies(ctx context.Context, host string) (_ []netip.Addr, complete bool) {
+	var v6 []netip.Addr
+	var answered6 bool
+	var wg sync.WaitGroup
+	wg.Go(func() { v6, answered6 = r.servers.addrs(ctx, "ip6", host) })
+	v4, answered4 := r.servers.addrs(ctx, "ip4", host)
+	wg.Wait()
+	return append(unmapped(v4), unmapped(v6)...), answered4 && answered6
 }
 
 func unmapped(addrs []netip.Addr) (kept []netip.Addr) {
-	for _, addr := range addrs[:min(len(addrs), 16)] {
+	for _, addr := range addrs[:min(len(addrs), maxAddrsPerFamily)] {
 		kept = append(kept, addr.Unmap())
 	}
 	return kept

@@ -68,6 +68,7 @@ func TestMailServers(t *testing.T) {
 	server := testbed.StartDNS(t,
 		"acme.test. MX 10 aspmx.l.google.com.", "bare.test. A 192.0.2.1", "closed.test. MX 0 .", "closed.test. A 192.0.2.1", "empty.test. TXT x",
 		"new.test. MX 10 mail2.mailinator.com.", "partner.test. MX 10 mail2.mailinator.com.",
+		"aspmx.l.google.com. A 192.0.2.3", "mail2.mailinator.com. A 192.0.2.4",
 		"own.test. MX 10 mx.own.test.", "mx.own.test. A 192.0.2.2", "masked.test. MX 10 mx.masked.test.", "mx.masked.test. A 192.0.2.66",
 		"yopmail.com. MX 10 smtp.yopmail.com.", "smtp.yopmail.com. A 192.0.2.66",
 		"trashmail.com. MX 10 mx.shared-host.test.", "mx.shared-host.test. A 192.0.2.2",

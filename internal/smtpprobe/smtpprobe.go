@@ -11,8 +11,6 @@ import (
 	"net"
 	"net/netip"
 	"net/smtp"
-	"net/textproto"
-	"regexp"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -24,6 +22,9 @@ import (
 )
 
 const maxProbes, maxTranscript = 64, 64 << 10
+
+// maxDialShares keeps a host with many addresses from giving each too little time to connect.
+const maxDialShares = 4
 
 // The statuses.
 const (
@@ -41,6 +42,7 @@ type Prober struct {
 	Port uint16
 
 	running atomic.Int32
+	connect func(ctx context.Context, network, address string) (net.Conn, error) // the guard's dialer if nil
 }
 
 // Request is one probe. The sender's domain is also the name that the probe greets with.
@@ -72,33 +74,52 @@ func (p *Prober) Probe(ctx context.Context, request Request) Result {
 	ctx, cancel := context.WithTimeout(ctx, request.Timeout)
 	defer cancel()
 	mail := p.Resolver.Mail(ctx, request.To.Domain)
-	if result.Reason = "DNS did not answer"; !mail.Unsure {
+	switch {
+	case len(mail.Servers) > 0:
+		return p.askInTurn(ctx, mail.Servers[:min(len(mail.Servers), request.MaxHosts)], request)
+	case mail.Unsure:
+		result.Reason = "DNS did not answer"
+	default:
 		result.Status, result.Reason = Undeliverable, "the domain takes no mail"
-	}
-	servers := mail.Servers[:min(len(mail.Servers), request.MaxHosts)]
-	for i, server := range servers {
-		// Each gets a share of the time that is left, so a silent one leaves some for the next.
-		deadline, _ := ctx.Deadline()
-		share, cancel := context.WithTimeout(ctx, time.Until(deadline)/time.Duration(len(servers)-i))
-		answer, final := p.ask(share, server, request)
-		cancel()
-		if answer.Hosts = append(result.Hosts, server.Host); final {
-			return answer
-		}
-		result = answer
 	}
 	return result
 }
 
-func (p *Prober) dial(ctx context.Context, server dns.MailServer) (net.Conn, error) {
-	err := errors.New("the name has no address")
-	for _, addr := range server.Addrs {
-		var conn net.Conn
-		if conn, err = p.Guard.Dialer().DialContext(ctx, "tcp", netip.AddrPortFrom(addr, cmp.Or(p.Port, 25)).String()); err == nil {
-			return conn, nil
+func (p *Prober) askInTurn(ctx context.Context, servers []dns.MailServer, request Request) Result {
+	result := Result{Status: Unknown, Hosts: []string{}}
+	for i, server := range servers {
+		// Each must greet within a share of the time, so a silent one leaves some for the next.
+		greeting, cancel := share(ctx, len(servers)-i)
+		answer, final := p.ask(ctx, greeting, server, request)
+		cancel()
+		answer.Hosts = append(result.Hosts, server.Host)
+		if result = answer; final || ctx.Err() != nil {
+			break
 		}
 	}
-	return nil, err
+	return result
+}
+
+// share ends after one of so many equal parts of the time that ctx has left.
+func share(ctx context.Context, parts int) (context.Context, context.CancelFunc) {
+	deadline, _ := ctx.Deadline()
+	return context.WithTimeout(ctx, time.Until(deadline)/time.Duration(parts))
+}
+
+func (p *Prober) dial(ctx context.Context, server dns.MailServer) (conn net.Conn, err error) {
+	connect := p.connect
+	if connect == nil {
+		connect = p.Guard.Dialer().DialContext
+	}
+	err = errors.New("the name has no address")
+	for i, addr := range server.Addrs {
+		attempt, cancel := share(ctx, min(len(server.Addrs)-i, maxDialShares))
+		conn, err = connect(attempt, "tcp", netip.AddrPortFrom(addr, cmp.Or(p.Port, 25)).String())
+		if cancel(); err == nil {
+			break
+		}
+	}
+	return conn, err
 }
 
 // boundedConn keeps a server that never stops talking from filling memory.
@@ -109,8 +130,9 @@ type boundedConn struct {
 
 func (c boundedConn) Read(p []byte) (int, error) { return c.reader.Read(p) }
 
-func (p *Prober) ask(ctx context.Context, server dns.MailServer, request Request) (_ Result, final bool) {
-	conn, err := p.dial(ctx, server)
+// ask gives up when greeting ends, unless the server has greeted. Then it has until ctx ends.
+func (p *Prober) ask(ctx, greeting context.Context, server dns.MailServer, request Request) (_ Result, final bool) {
+	conn, err := p.dial(greeting, server)
 	if errors.Is(err, egress.ErrForbidden) {
 		return Result{Status: Unknown, Reason: "the mail server's address is private or reserved"}, false
 	} else if err != nil {
@@ -119,8 +141,9 @@ func (p *Prober) ask(ctx context.Context, server dns.MailServer, request Request
 	defer func() { _ = conn.Close() }()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 
+	greeted := context.AfterFunc(greeting, func() { _ = conn.Close() })
 	client, err := smtp.NewClient(boundedConn{conn, io.LimitReader(conn, maxTranscript)}, server.Host)
-	if err == nil {
+	if greeted(); err == nil {
 		defer func() { _ = client.Quit() }()
 		if err = client.Hello(request.From.Domain); err == nil {
 			err = client.Mail(request.From.String())
@@ -133,40 +156,13 @@ func (p *Prober) ask(ctx context.Context, server dns.MailServer, request Request
 		return Result{Status: Unknown, Reason: "the mail server does not take international addresses"}, false
 	}
 	if err := client.Rcpt(request.To.String()); err != nil {
-		return refusal(err), codeOf(err) != 0
+		return refusal(err, request.To.Domain), codeOf(err) != 0
 	}
 	switch err := client.Rcpt(strings.ToLower(rand.Text()) + "@" + request.To.Domain); {
 	case err == nil:
 		return Result{Status: CatchAll, Code: 250, Reason: "the mail server accepts any address"}, true
-	case codeOf(err) < 500:
+	case refusal(err, request.To.Domain).Status != Undeliverable:
 		return Result{Status: Unknown, Code: 250, Reason: "the mail server accepts the address, but did not say whether it accepts any"}, true
 	}
 	return Result{Status: Deliverable, Code: 250, Reason: "the mail server accepts the address"}, true
-}
-
-func codeOf(err error) int {
-	if reply, ok := errors.AsType[*textproto.Error](err); ok {
-		return reply.Code
-	}
-	return 0
-}
-
-// aboutUs is a refusal of the sender or its address, which says nothing of the mailbox.
-var aboutUs = regexp.MustCompile(`(?i)\b5\.7\.\d|\b5\.1\.[78]|spamhaus|bl[ao]ck ?list|blocked|reputation|reverse dns|sender`)
-
-func refusal(err error) Result {
-	result := Result{Status: Unknown, Code: codeOf(err)}
-	switch code := result.Code; {
-	case code == 0:
-		result.Reason = "the mail server did not answer in time"
-	case code == 452 || code == 552:
-		result.Reason = "the mailbox is full"
-	case code < 500:
-		result.Reason = "greylisted: the mail server asks to try again later"
-	case code != 550 && code != 551 && code != 553 || aboutUs.MatchString(err.Error()):
-		result.Reason = "the mail server refused the probe"
-	default:
-		result.Status, result.Reason = Undeliverable, "the mail server refuses the address"
-	}
-	return result
 }

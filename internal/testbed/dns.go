@@ -16,12 +16,13 @@ type DNS struct {
 	mu      sync.Mutex
 	records []dns.RR
 	silent  map[string]bool
+	failing map[dns.Question]bool
 	asked   []string
 }
 
 // StartDNS serves records, given as lines of a zone file, until the test ends.
 func StartDNS(t testing.TB, records ...string) *DNS {
-	d := &DNS{silent: map[string]bool{}}
+	d := &DNS{silent: map[string]bool{}, failing: map[dns.Question]bool{}}
 	for _, line := range records {
 		record, err := dns.NewRR(line)
 		Must(t, err)
@@ -54,6 +55,13 @@ func (d *DNS) Ignore(name string) {
 	d.silent[dns.Fqdn(name)] = true
 }
 
+// Fail answers SERVFAIL when asked for one type of a name's records, such as "A".
+func (d *DNS) Fail(name, recordType string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.failing[dns.Question{Name: dns.Fqdn(name), Qtype: dns.StringToType[recordType], Qclass: dns.ClassINET}] = true
+}
+
 // Hold keeps back all answers until release is called.
 func (d *DNS) Hold() (release func()) {
 	d.mu.Lock()
@@ -83,6 +91,9 @@ func (d *DNS) ServeDNS(w dns.ResponseWriter, request *dns.Msg) {
 				answer.Answer = append(answer.Answer, record)
 			}
 		}
+	}
+	if d.failing[question] {
+		answer.Rcode, answer.Answer = dns.RcodeServerFailure, nil
 	}
 	_ = w.WriteMsg(answer)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
 
@@ -12,15 +13,23 @@ import (
 
 // Erase implements [history.Searcher]. It also takes rows that have expired and are
 // still on disk, and then rewrites their segments, so that the bytes go too.
-func (s *Store) Erase(ctx context.Context, q history.Query) (erased int, err error) {
+func (s *Store) Erase(ctx context.Context, q history.Query) (int, error) {
 	if err := s.dir.Trouble(); err != nil {
 		return 0, err
 	}
-	err = s.dir.Use(func() error {
+	var erased atomic.Int64 // The work can outlive Use.
+	err := s.dir.Use(func() error {
 		for _, shelf := range []*shelf{s.traffic, s.events} {
+			// A crash may have come between dropping a segment and removing its bytes.
+			s.writing.Lock()
+			err := shelf.rewriteCutTables(ctx)
+			s.writing.Unlock()
+			if err != nil {
+				return err
+			}
 			for _, g := range *shelf.segments.Load() {
 				count, err := s.eraseIn(ctx, shelf, g, q)
-				if erased += count; err == nil && count > 0 {
+				if erased.Add(int64(count)); err == nil && count > 0 {
 					err = shelf.rewrite(ctx, g)
 				}
 				if err != nil {
@@ -30,7 +39,7 @@ func (s *Store) Erase(ctx context.Context, q history.Query) (erased int, err err
 		}
 		return nil
 	})
-	return erased, err
+	return int(erased.Load()), err
 }
 
 // eraseIn works a page at a time, so that new snapshots are written in between.

@@ -2,6 +2,8 @@ package embedded
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -58,7 +60,58 @@ func (s *shelf) trim(now time.Time, maxAge time.Duration, budget int64) (used in
 			return 0, err
 		}
 	}
-	return used, nil
+	if len(dropped) > 0 {
+		// Until a flush, the log may hold dropped rows and an excision may be pending.
+		if err := s.db.Flush(); err != nil {
+			return 0, err
+		}
+	}
+	return used, s.rewriteCutTables(context.Background())
+}
+
+// rewriteCutTables removes the bytes of dropped rows from tables that they shared with
+// a kept segment. Excise only hides them, and leaves such a table "virtual".
+func (s *shelf) rewriteCutTables(ctx context.Context) error {
+	levels, err := s.db.SSTables()
+	if err != nil {
+		return err
+	}
+	var keys [][]byte
+	for _, level := range levels {
+		for i := range level {
+			if level[i].Virtual {
+				keys = append(keys, level[i].Smallest.UserKey)
+			}
+		}
+	}
+	if len(keys) == 0 {
+		return nil
+	}
+	// Flushed along with new rows, an old key would drag all between them into the compaction.
+	if err := s.db.Flush(); err != nil {
+		return err
+	}
+	for _, key := range keys {
+		// Compact rewrites a table only when there is something to merge into it.
+		if err := s.touch(key); err != nil {
+			return err
+		}
+		if err := s.db.Compact(ctx, key, slices.Concat(key, []byte{0}), false); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// touch writes a key again as it is.
+func (s *shelf) touch(key []byte) error {
+	value, closer, err := s.db.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return s.db.Delete(key, pebble.NoSync)
+	} else if err != nil {
+		return err
+	}
+	return errors.Join(s.db.Set(key, value, pebble.NoSync), closer.Close())
 }
 
 func (g segment) span() pebble.KeyRange {

@@ -165,7 +165,7 @@ func TestAnotherFormatIsRefusedUntouched(t *testing.T) {
 // failingDisk refuses every write with cause while failing is set.
 func failingDisk(cause error, failing *atomic.Bool) vfs.FS {
 	return errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
-		writes := []errorfs.OpKind{errorfs.OpCreate, errorfs.OpMkdirAll, errorfs.OpFileWrite, errorfs.OpFileSync, errorfs.OpFileSyncData}
+		writes := []errorfs.OpKind{errorfs.OpCreate, errorfs.OpMkdirAll, errorfs.OpFileWrite}
 		if failing.Load() && slices.Contains(writes, op.Kind) {
 			return cause
 		}
@@ -226,17 +226,64 @@ func TestAnUnwritableDirectoryFailsAtOnce(t *testing.T) {
 	}
 }
 
+func onDisk(store *Store, dir, text string) bool {
+	store.traffic.db.TestOnlyWaitForCleaning()
+	return inFiles(dir, text)
+}
+
+func inFiles(dir, text string) bool {
+	files, _ := filepath.Glob(dir + "/*/*")
+	return slices.ContainsFunc(files, func(file string) bool {
+		content, _ := os.ReadFile(file)
+		return strings.Contains(string(content), text)
+	})
+}
+
+func TestDroppedBytesLeaveTheDisk(t *testing.T) {
+	const secret = "zq7Xw93Kv1PjL0aTn5"
+	places := map[string]func(*shelf) error{
+		"the log":        func(*shelf) error { return nil },
+		"a new table":    func(s *shelf) error { return s.db.Flush() },
+		"a bottom table": func(s *shelf) error { return s.db.Compact(t.Context(), []byte{0}, []byte{0xff}, false) },
+	}
+	for place, move := range places {
+		for _, crashed := range []bool{false, true} {
+			dir, people := t.TempDir(), crowd.New(10, false, time.Now())
+			store := openAt(t, dir, roomy, &people.Clock)
+			old := people.Visits(1)
+			old[0].UserHID = secret
+			must(t, store.Write(t.Context(), old))
+			people.Clock = people.Clock.Add(2 * day)
+			must(t, store.change(store.applyRetention))
+			kept := people.Visits(20)
+			must(t, store.Write(t.Context(), kept))
+			if must(t, move(store.traffic)); !onDisk(store, dir, secret) {
+				t.Fatal("the test cannot see what it looks for")
+			}
+
+			if people.Clock = people.Clock.Add(29 * day); crashed {
+				must(t, store.traffic.db.Excise(t.Context(), (*store.traffic.segments.Load())[0].span()))
+				must(t, store.Close())
+				store = openAt(t, dir, roomy, &people.Clock)
+				_, err := store.Erase(t.Context(), query(t, history.ByUserHID, secret))
+				must(t, err)
+			} else {
+				must(t, store.change(store.applyRetention))
+			}
+			if slices.ContainsFunc(kept, func(s *history.Snapshot) bool { return !has(t, store, s) }) {
+				t.Errorf("sharing %s, crashed %t: a newer row is gone", place, crashed)
+			}
+			if must(t, store.Close()); inFiles(dir, secret) {
+				t.Errorf("sharing %s, crashed %t: the user's id is still in a file", place, crashed)
+			}
+		}
+	}
+}
+
 func TestErasedBytesLeaveTheDisk(t *testing.T) {
 	const secret = "zq7Xw93Kv1PjL0aTn5"
 	dir, people := t.TempDir(), crowd.New(10, false, time.Now())
 	store := openAt(t, dir, roomy, &people.Clock)
-	onDisk := func() bool {
-		files, _ := filepath.Glob(dir + "/*/*")
-		return slices.ContainsFunc(files, func(file string) bool {
-			content, _ := os.ReadFile(file)
-			return strings.Contains(string(content), secret)
-		})
-	}
 	for _, flush := range []bool{true, false} {
 		batch := people.Visits(50)
 		batch[0].UserHID = secret
@@ -245,13 +292,13 @@ func TestErasedBytesLeaveTheDisk(t *testing.T) {
 			must(t, store.traffic.db.Flush())
 		}
 	}
-	if !onDisk() {
+	if !onDisk(store, dir, secret) {
 		t.Fatal("the test cannot see what it looks for")
 	}
 	if erased, err := store.Erase(t.Context(), query(t, history.ByUserHID, secret)); erased != 2 || err != nil {
 		t.Fatalf("erased %d: %v", erased, err)
 	}
-	if store.traffic.db.TestOnlyWaitForCleaning(); onDisk() {
+	if onDisk(store, dir, secret) {
 		t.Error("the user's id is still in a file")
 	}
 }
@@ -260,7 +307,7 @@ func TestItIsLikeTheOtherBuiltInSink(t *testing.T) {
 	storetest.Run(t, func(t *testing.T) storetest.Store {
 		store, err := Open(t.TempDir(), Settings{MaxAge: 30 * 24 * time.Hour, MaxSize: 1 << 30, Logger: zap.NewNop()})
 		must(t, err)
-		t.Cleanup(func() { store.Close() })
+		t.Cleanup(func() { _ = store.Close() })
 		return store
 	})
 }

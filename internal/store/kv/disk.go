@@ -7,7 +7,6 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -26,6 +25,8 @@ var errDiskFull = errors.New("the disk is full")
 // patientDisk is the file system that Pebble sees. Pebble ends the process when
 // a write to its log or manifest fails, so here such a write waits and tries
 // again. Meanwhile the store refuses new writes, and the proxy carries on.
+// A sync is never tried again: the kernel may have dropped the pages that it could
+// not write, and would then report success.
 type patientDisk struct {
 	vfs.FS
 	// opened is set once the store is up. Until then only a full disk is waited
@@ -37,15 +38,21 @@ type patientDisk struct {
 	waiting int
 	cause   error
 	stalled chan struct{} // closed when a write first has to wait
+
+	breaking sync.Once
+	failure  error         // what the store could not go on from
+	broken   chan struct{} // closed once failure is set
 }
 
 func newPatientDisk(fs vfs.FS, logger func() *zap.Logger) *patientDisk {
-	return &patientDisk{FS: fs, logger: logger, stalled: make(chan struct{})}
+	return &patientDisk{FS: fs, logger: logger, stalled: make(chan struct{}), broken: make(chan struct{})}
 }
+
+func isFull(err error) bool { return vfs.IsNoSpaceError(err) || errors.Is(err, errnoOverQuota) }
 
 func (d *patientDisk) persist(write func() error) error {
 	err := write()
-	if err == nil || !d.opened.Load() && !errors.Is(err, syscall.ENOSPC) && !errors.Is(err, syscall.EDQUOT) {
+	if err == nil || !d.opened.Load() && !isFull(err) {
 		return err
 	}
 	d.logger().Error("a store is waiting for the disk", zap.Error(err))
@@ -67,8 +74,11 @@ func (d *patientDisk) noteWaiting(change int, cause error) {
 	d.cause = cause
 }
 
-// trouble returns why a write is waiting, if one is.
+// trouble returns why the store has failed or a write is waiting, if either is so.
 func (d *patientDisk) trouble() error {
+	if err := d.failed(); err != nil {
+		return err
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.waiting == 0 {
@@ -79,6 +89,9 @@ func (d *patientDisk) trouble() error {
 
 // checkRoom refuses new data while the disk is failing or nearly full.
 func (d *patientDisk) checkRoom(dir string) error {
+	if err := d.failed(); err != nil {
+		return err
+	}
 	usage, err := d.GetDiskUsage(dir)
 	if reserve := min(usage.TotalBytes/16, maxReserve); err == nil && usage.AvailBytes < reserve {
 		return fmt.Errorf("%w: %s has %d bytes free, and recording resumes at %d", errDiskFull, dir, usage.AvailBytes, reserve)
@@ -131,12 +144,20 @@ func (f patientFile) Write(p []byte) (written int, err error) {
 	return written, err
 }
 
-func (f patientFile) Sync() error     { return f.disk.persist(f.File.Sync) }
-func (f patientFile) SyncData() error { return f.disk.persist(f.File.SyncData) }
+func (f patientFile) Sync() error     { return f.synced(f.File.Sync()) }
+func (f patientFile) SyncData() error { return f.synced(f.File.SyncData()) }
 
 func (f patientFile) SyncTo(length int64) (full bool, err error) {
-	err = f.disk.persist(func() (err error) { full, err = f.File.SyncTo(length); return err })
-	return full, err
+	full, err = f.File.SyncTo(length)
+	return full, f.synced(err)
+}
+
+// synced keeps an error from Pebble, which panics on some.
+func (f patientFile) synced(err error) error {
+	if err != nil {
+		f.disk.fail(fmt.Errorf("syncing: %w", err))
+	}
+	return nil
 }
 
 // Preallocate does nothing: space that is only reserved would count against the budget.

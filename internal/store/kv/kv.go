@@ -5,13 +5,10 @@ package kv
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"path/filepath"
 	"slices"
 	"sync"
-	"sync/atomic"
-	"syscall"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -44,7 +41,6 @@ type Config struct {
 type Dir struct {
 	config Config
 	disk   *patientDisk
-	broken atomic.Pointer[error] // what Pebble could not go on from
 
 	opened  chan struct{} // closed once the fields below are set
 	openErr error
@@ -63,14 +59,18 @@ func Open(config Config) (*Dir, error) {
 	d := &Dir{config: config, disk: newPatientDisk(config.FS, config.Logger), opened: make(chan struct{})}
 	go func() {
 		defer close(d.opened)
-		if d.openErr = d.open(); d.openErr != nil {
-			_ = d.closeAll()
-		}
+		d.openErr = d.disk.unlessBroken(func() error {
+			err := d.open()
+			if err != nil {
+				_ = d.closeAll()
+			}
+			return err
+		})
 		d.disk.opened.Store(true)
 	}()
 	select {
 	case <-d.opened:
-		if d.openErr != nil {
+		if d.openErr != nil && !isFull(d.openErr) { // A full disk must not keep the proxy from starting.
 			return nil, d.openErr
 		}
 	case <-d.disk.stalled:
@@ -96,22 +96,6 @@ func (d *Dir) open() error {
 	})
 }
 
-// Lock makes a directory that holds no database, and keeps other processes from using it.
-func Lock(path string) (io.Closer, error) { return lockOn(vfs.Default, path) }
-
-func lockOn(disk vfs.FS, path string) (io.Closer, error) {
-	if err := disk.MkdirAll(path, 0o700); err != nil {
-		return nil, err
-	}
-	lock, err := disk.Lock(filepath.Join(path, "LOCK"))
-	if errors.Is(err, syscall.EAGAIN) {
-		return nil, ErrLocked
-	} else if err != nil {
-		return nil, fmt.Errorf("taking the lock: %w", err)
-	}
-	return lock, nil
-}
-
 func (d *Dir) closeAll() (err error) {
 	for _, closer := range slices.Backward(d.closers) {
 		err = errors.Join(err, closer.Close())
@@ -125,43 +109,48 @@ func (d *Dir) Opened() <-chan struct{} { return d.opened }
 // Stalled is closed once a write has first had to wait for the disk.
 func (d *Dir) Stalled() <-chan struct{} { return d.disk.stalled }
 
-// Trouble returns why writes are waiting for the disk, if they are. A write that
-// is begun then would wait too.
+// Trouble returns why the store has failed, or why writes are waiting for the disk.
+// A write that is begun then would fail or wait too.
 func (d *Dir) Trouble() error { return d.disk.trouble() }
 
 // CheckRoom is Trouble, and also fails when the disk is nearly full. Bulk data
 // asks it, which leaves the last room to what matters more.
 func (d *Dir) CheckRoom() error { return d.disk.checkRoom(d.config.Path) }
 
-// Use runs work while the databases are open.
+// Use runs work while the databases are open. If the store fails meanwhile, Use returns
+// and work may go on, so after an error the caller must not read what work writes.
 func (d *Dir) Use(work func() error) error {
 	select {
 	case <-d.opened:
 	default:
 		return errors.Join(errors.New("the store is not open yet"), d.Trouble())
 	}
-	if broken := d.broken.Load(); broken != nil {
-		return *broken
-	}
-	d.life.RLock()
-	defer d.life.RUnlock()
-	switch {
-	case d.openErr != nil:
+	if d.openErr != nil {
 		return d.openErr
-	case d.closed:
-		return ErrClosed
 	}
-	return work()
+	return d.disk.unlessBroken(func() error {
+		d.life.RLock()
+		defer d.life.RUnlock()
+		if d.closed {
+			return ErrClosed
+		}
+		return work()
+	})
 }
 
-// Close waits for work in progress, which may be waiting for the disk.
+// Close waits for work in progress, which may be waiting for the disk. A store that
+// has failed cannot be closed, and keeps its lock until the process ends.
 func (d *Dir) Close() error {
-	<-d.opened
-	d.life.Lock()
-	defer d.life.Unlock()
-	if d.closed || d.openErr != nil {
+	if <-d.opened; d.openErr != nil {
 		return nil
 	}
-	d.closed = true
-	return d.closeAll()
+	return d.disk.unlessBroken(func() error {
+		d.life.Lock()
+		defer d.life.Unlock()
+		if d.closed {
+			return nil
+		}
+		d.closed = true
+		return d.closeAll()
+	})
 }

@@ -41,11 +41,7 @@ func (l pebbleLogger) Errorf(format string, args ...any) {
 	l.dir.config.Logger().Sugar().Errorf(format, args...)
 }
 
-// Fatalf must not return, and must not end the proxy. So it takes the store out
-// of service and parks the caller.
+// Fatalf must not return, and must not end the proxy.
 func (l pebbleLogger) Fatalf(format string, args ...any) {
-	err := fmt.Errorf("the store in %s has failed, and needs a restart: %s", l.dir.config.Path, fmt.Sprintf(format, args...))
-	l.dir.broken.Store(&err)
-	l.dir.config.Logger().Error("a store is out of service", zap.Error(err))
-	select {}
+	l.dir.disk.fail(fmt.Errorf("in %s: %s", l.dir.config.Path, fmt.Sprintf(format, args...)))
 }

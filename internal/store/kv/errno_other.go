@@ -1,0 +1,10 @@
+//go:build !windows
+
+package kv
+
+import "syscall"
+
+const (
+	errnoLocked    = syscall.EAGAIN
+	errnoOverQuota = syscall.EDQUOT
+)
