@@ -119,15 +119,17 @@ func TestAKillLosesAtMostTheLastSecond(t *testing.T) {
 }
 
 // smallDisk returns a real file system of 24 MB, and functions that fill and free it.
-func smallDisk(t *testing.T) (dir string, fill, free func()) {
+func smallDisk(t *testing.T) (dir string, fill, free func()) { return diskOf(t, 24) }
+
+func diskOf(t *testing.T, megabytes int) (dir string, fill, free func()) {
 	dir = t.TempDir()
-	if err := exec.Command("mount", "-t", "tmpfs", "-o", "size=24m", "tmpfs", dir).Run(); err != nil {
+	if err := exec.Command("mount", "-t", "tmpfs", "-o", fmt.Sprintf("size=%dm", megabytes), "tmpfs", dir).Run(); err != nil {
 		testbed.Missing(t, "the right to mount a tmpfs (run as root on Linux)")
 	}
 	t.Cleanup(func() { must(t, exec.Command("umount", "-l", dir).Run()) })
 	ballast := filepath.Join(dir, "ballast")
 	fill = func() {
-		if err := os.WriteFile(ballast, make([]byte, 25<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
+		if err := os.WriteFile(ballast, make([]byte, (megabytes+1)<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
 			t.Fatalf("filling the disk: %v", err)
 		}
 	}

@@ -12,9 +12,10 @@ import (
 )
 
 // Restore adds those of the snapshots that are not stored and have not expired, and returns them.
-func (s *Store) Restore(ctx context.Context, batch []*history.Snapshot) (added []*history.Snapshot, err error) {
+func (s *Store) Restore(ctx context.Context, batch []*history.Snapshot) ([]*history.Snapshot, error) {
+	var added []*history.Snapshot
 	oldest, seen := history.FirstRequestID(s.now().Add(-s.settings.Load().MaxAge)), map[uuid.UUID]bool{}
-	err = s.dir.Use(func() error {
+	err := s.dir.Use(func() error {
 		for _, snapshot := range batch {
 			id, shelf := snapshot.RequestID, s.events
 			if snapshot.IsTraffic() {
