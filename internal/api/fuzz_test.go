@@ -1,0 +1,32 @@
+package api
+
+import (
+	"encoding/json"
+	"reflect"
+	"regexp"
+	"strings"
+	"testing"
+	"unicode/utf8"
+)
+
+func FuzzReadJSON(f *testing.F) {
+	f.Add(`{"a":[1,{"b":"[[[["}],"c":null}`, uint8(29))
+	f.Add(`{"a":[1,{"b":"\"]]"}]}`, uint8(30))
+	f.Add(`"é"`, uint8(32))
+	texts := regexp.MustCompile(`"(\\.|[^"\\])*"`)
+	f.Fuzz(func(t *testing.T, value string, wraps uint8) {
+		body := strings.Repeat("[", int(wraps)) + value + strings.Repeat("]", int(wraps))
+		var got, want any
+		if !utf8.ValidString(body) || len(body) > defaultMaxBody || json.Unmarshal([]byte(body), &want) != nil {
+			return
+		}
+		depth, deepest := 0, 0
+		for _, r := range texts.ReplaceAllString(body, "") {
+			depth += map[rune]int{'[': 1, '{': 1, ']': -1, '}': -1}[r]
+			deepest = max(deepest, depth)
+		}
+		if err := callWith(body).ReadJSON(&got); (err != nil) != (deepest > 32) || err == nil && !reflect.DeepEqual(got, want) {
+			t.Errorf("at %d levels: %v, %v", deepest, got, err)
+		}
+	})
+}

@@ -1,0 +1,58 @@
+package content
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/binary"
+	"fmt"
+	"math"
+	"mime/multipart"
+	"net/textproto"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// Only the head of a file is varied. The rest is megabytes of weights, and any value is good there.
+func FuzzParseModel(f *testing.F) {
+	head, _ := binary.Append([]byte(magic), binary.LittleEndian, slices.Concat(BuiltIn().Bias[:], BuiltIn().Scale[:]))
+	weights := bytes.Repeat([]byte{0x7f, 0x80, 0, 1}, binary.Size(BuiltIn())/4)[len(head)-len(magic):]
+	f.Add(head)
+	f.Add(head[:len(head)-1])
+	f.Add(slices.Concat(head[:len(head)-4], []byte{0, 0, 0xc0, 0x7f}))
+	words, _ := tokens("Win a prize at www.a.example now")
+	f.Fuzz(func(t *testing.T, given []byte) {
+		m, err := Parse(slices.Concat(given, weights))
+		if err != nil {
+			return
+		}
+		if len(given) != len(head) || !bytes.HasPrefix(given, []byte(magic)) {
+			t.Fatal("a file of another size or format was accepted")
+		}
+		unwanted, kinds := m.predict(features(words))
+		for _, p := range append(kinds, unwanted) {
+			if math.IsNaN(p) || p < 0 || p > 1+1e-9 {
+				t.Errorf("%v is no probability", p)
+			}
+		}
+	})
+}
+
+func FuzzMailBody(f *testing.F) {
+	f.Add("Hello,\r\n--b\r\ncafé =3D", uint8(0))
+	f.Add("<p>From me</p>", uint8(maxMailDepth))
+	f.Fuzz(func(t *testing.T, text string, depth uint8) {
+		header, body := textproto.MIMEHeader{"Content-Transfer-Encoding": {"BASE64"}}, base64.StdEncoding.EncodeToString([]byte(text))
+		for range depth % (maxMailDepth + 1) {
+			var outer strings.Builder
+			parts := multipart.NewWriter(&outer)
+			part, _ := parts.CreatePart(header)
+			fmt.Fprint(part, body)
+			_ = parts.Close()
+			header, body = textproto.MIMEHeader{"Content-Type": {parts.FormDataContentType()}}, outer.String()
+		}
+		if got := bodyText(header, strings.NewReader(body), 0); strings.TrimSpace(got) != strings.TrimSpace(text) {
+			t.Errorf("got %q", got)
+		}
+	})
+}

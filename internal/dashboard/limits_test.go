@@ -1,0 +1,67 @@
+package dashboard
+
+import (
+	"bytes"
+	"context"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/state"
+)
+
+func TestASessionLastsEightHoursAndALinkTenMinutes(t *testing.T) {
+	issued := time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
+	sessions, err := NewSessions([]string{"secret"}, state.NewMemory(1000), issued)
+	if err != nil {
+		t.Fatal(err)
+	}
+	cookies := slices.Values([]string{seal(sessions.cookies, session{Issued: issued})})
+	for early, want := range map[time.Duration]bool{time.Nanosecond: true, 0: false} {
+		if got := sessions.find(cookies, nil, issued.Add(8*time.Hour-early)); (got != nil) != want {
+			t.Errorf("%s before eight hours: %+v", early, got)
+		}
+		_, link, _ := strings.Cut(sessions.Link("a.test", issued), "#")
+		if got := sessions.redeem(t.Context(), link, issued.Add(10*time.Minute-early)); (got != nil) != want {
+			t.Errorf("%s before ten minutes: %+v", early, got)
+		}
+	}
+}
+
+// gateWithRows gives out its rows a page at a time.
+type gateWithRows struct {
+	Gate
+	left int
+}
+
+func (g *gateWithRows) Search(_ context.Context, q history.Query) ([]*history.Snapshot, error) {
+	size := min(q.Limit, g.left)
+	g.left -= size
+	return slices.Repeat([]*history.Snapshot{{}}, size), nil
+}
+
+type lineCounter struct {
+	http.ResponseWriter
+	lines int
+}
+
+func (c *lineCounter) Write(text []byte) (int, error) {
+	c.lines += bytes.Count(text, []byte("\n"))
+	return len(text), nil
+}
+
+func TestAnExportHasUpTo100000Rows(t *testing.T) {
+	for _, stored := range []int{100_000, 100_001} {
+		w := &lineCounter{ResponseWriter: httptest.NewRecorder()}
+		d := New(&gateWithRows{left: stored}, &api.Router{Now: func() time.Time { return time.Time{} }})
+		c := &call{Dashboard: d, w: w, r: httptest.NewRequest("GET", "/?format=json", nil), session: new(session)}
+		if err := c.export(); err != nil || w.lines-1 != 100_000 { // The last line closes the array.
+			t.Errorf("of %d rows, %d were exported: %v", stored, w.lines-1, err)
+		}
+	}
+}

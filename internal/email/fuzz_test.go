@@ -1,0 +1,52 @@
+package email
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"unicode"
+)
+
+func FuzzParse(f *testing.F) {
+	for _, seed := range []string{" Ann.Lee+tag@GoogleMail.com\u200b", `"a@b\"c"@Bücher.example`, "e\u0301@例え。テスト", "a..b@c", "a@b.example\r\nRCPT TO:<c@d.example>", strings.Repeat("a", 64) + "@b.example"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		address, err := Parse(text)
+		if err != nil {
+			return
+		}
+		// The SMTP probe puts it in a command.
+		if written := address.String(); len(written) > 254 || len(address.Local) > 64 || strings.ContainsFunc(written, unicode.IsControl) {
+			t.Errorf("accepted %q", written)
+		}
+		if again, err := Parse(address.String()); err != nil || again != address {
+			t.Errorf("%q came back as %q, %v", address, again, err)
+		}
+		if !blockSet([]string{text})[address.Mailbox().String()] {
+			t.Errorf("blocking %q misses it", text)
+		}
+	})
+}
+
+func FuzzParseList(f *testing.F) {
+	for _, seed := range []string{"domain\r\n*.A.example, @b.example # why", `["a.example","bücher.example"]`, "\xff\xfea\x00.\x00b\x00", "<html>"} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		set, err := ParseList(data, Disposable)
+		if err != nil {
+			return
+		}
+		written := strings.Join(slices.Sorted(maps.Keys(set)), "\n")
+		if again, err := ParseList([]byte(written), Disposable); err != nil || !maps.Equal(again, set) {
+			t.Errorf("%v came back as %v, %v", set, again, err)
+		}
+		for domain := range set {
+			if address, err := Parse("a@x." + domain); err == nil && !set.covers(address.Domain) {
+				t.Errorf("%s does not cover %s", domain, address)
+			}
+		}
+	})
+}
