@@ -58,12 +58,14 @@ func (v *visit) scanUploads(g *Gate, r *http.Request, findings *screen.Findings)
 		part, err := parts.NextRawPart()
 		if err == io.EOF {
 			break
-		} else if err != nil || documents > maxUploadedDocuments || !inspect.IsPlain(part.Header) {
+		} else if err != nil || !inspect.IsPlain(part.Header) {
 			return nil, errMalformedUpload
 		}
 		content := bufio.NewReader(part)
 		if head, _ := content.Peek(docscan.HeadSize); docscan.Sniff(head) != "" {
-			documents++
+			if documents++; documents > maxUploadedDocuments {
+				return nil, errMalformedUpload
+			}
 			file, _, err := inspect.Spool(r.Context(), content, body.Size())
 			if err := cmp.Or(err, v.scanUpload(r.Context(), file, findings)); err != nil {
 				return nil, err

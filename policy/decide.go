@@ -22,6 +22,12 @@ func (p *Policy) Decide(in Input) Outcome {
 	score := in.Evidence.Score(p.Weights)
 	rule := p.applyRules(in, &score)
 	outcome := p.settle(in, in.Evidence.Token, score, rule)
+	if outcome.Decision != Allow && in.Evidence.Token == evaluate.TokenValid && len(in.Evidence.Account) > 0 {
+		// A preset excuses only a client that would be refused, and a pass must not cost it that.
+		if bare := p.settle(in, evaluate.TokenNone, score, rule); bare.Decision == Allow || bare.Decision == Challenge && outcome.Decision == Block {
+			outcome = bare
+		}
+	}
 	if outcome.Decision != Challenge || outcome.Retry != "" {
 		return outcome
 	}
@@ -124,7 +130,7 @@ func (p *Policy) applyToken(token evaluate.Token, score *evaluate.Score) {
 		p.demand(evaluate.ReplayedToken, p.Thresholds.Challenge, score)
 	case token == evaluate.TokenTimed && p.TimedPass:
 		if inBand && score.FromNetwork > 0 {
-			score.Add(evaluate.Term{Value: -score.FromNetwork, Description: "Signals about the address were cleared by waiting"})
+			score.Add(evaluate.Term{Value: -min(score.FromNetwork, score.Total), Description: "Signals about the address were cleared by waiting"})
 		}
 	case token == evaluate.TokenShared:
 		p.demand(evaluate.SharedToken, p.Thresholds.Challenge, score)

@@ -102,15 +102,6 @@ func TestASolvedChallengeNeverMakesAnOutcomeStricter(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		p, in := drawCase(t)
 		without := p.Decide(in)
-		client, evidence := in, *in.Evidence
-		client.Evidence, evidence.Account = &evidence, nil
-		if o := p.Decide(client); o.Decision == policy.Allow && o.Score >= p.Thresholds.Challenge && len(in.Evidence.Account) > 0 {
-			t.Skip("not yet true: lacking a token can excuse a score that, with a pass, adds to the account's")
-		}
-		lowered := slices.ContainsFunc(p.Rules, func(r policy.Rule) bool { return r.Score < 0 })
-		if lowered && in.Evidence.Token == evaluate.TokenTimed && len(in.Evidence.Account) > 0 {
-			t.Skip("not yet true: waiting can take a score below zero, which then offsets the account's")
-		}
 		in.Evidence.Token = evaluate.TokenValid
 		if with := p.Decide(in); strictness[with.Decision] > strictness[without.Decision] {
 			t.Errorf("without a pass: %+v\nwith one: %+v", without, with)

@@ -41,6 +41,7 @@ var ErrOther = errors.New("it is not a request")
 var (
 	errFormat  = errors.New("it is in neither Caddy's JSON format nor the combined format")
 	errTooLong = errors.New("it is over 256 KiB")
+	errReturns = errors.New("it is several lines that end in carriage returns: convert them to line feeds")
 	errTarget  = errors.New("its path is malformed")
 	errAddress = errors.New("its client is not an IP address")
 	errTime    = errors.New("it has no time in a known format")
@@ -81,6 +82,8 @@ func (r *Reader) Next() (Entry, error) {
 			return entry, err
 		case len(line) == 0:
 			continue
+		case bytes.IndexByte(line, '\r') >= 0:
+			entry.Problem = errReturns
 		case line[0] == '{':
 			entry.Problem = r.parseJSON(line, &entry)
 		default:

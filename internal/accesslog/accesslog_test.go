@@ -55,7 +55,8 @@ func TestLines(t *testing.T) {
 		swap(caddy, `"ts"`, `"at"`):                                       "1: " + errTime.Error(),
 		swap(caddy, `"headers"`, `"gone"`):                                "1: " + errNoHeaders.Error(),
 		swap(caddy, "handled request", "dial failed", `"size"`, `"code"`): "1: " + ErrOther.Error(),
-		caddy[:100]: "1: " + errJSON.Error(),
+		combined + "\r" + combined:                                        "1: " + errReturns.Error(),
+		caddy[:100]:                                                       "1: " + errJSON.Error(),
 
 		"\nhello\n" + caddy: "2: " + errFormat.Error() + "\n" + fromCaddy,
 		combined + strings.Repeat(" ", MaxLine-len(combined)-1) + "\n":       fromCombined,

@@ -20,7 +20,7 @@ import (
 
 const (
 	format = 1
-	// MaxLine is the size of the longest line.
+	// MaxLine is the size of the longest line, with its ending.
 	MaxLine = 1 << 20
 )
 

@@ -52,7 +52,7 @@ func Read(r io.Reader, visit func(text []byte, sofar Counts) error) error {
 	case !begun:
 		return errNoHeader
 	case errors.Is(lines.Err(), bufio.ErrTooLong):
-		return fmt.Errorf("line %d is over 1 MiB", number)
+		return fmt.Errorf("line %d is 1 MiB or more", number)
 	case lines.Err() != nil:
 		return fmt.Errorf("line %d: %w", number, lines.Err())
 	case !ended:

@@ -33,11 +33,10 @@ func ParseKeys(data []byte) (Keys, error) {
 	keys := Keys{}
 	for _, encoded := range directory.Keys {
 		var key jose.JSONWebKey
-		if key.UnmarshalJSON(encoded) != nil {
+		if key.UnmarshalJSON(encoded) != nil || algorithmOf(key.Key) == "" {
 			continue
 		}
-		thumbprint, err := key.Thumbprint(crypto.SHA256)
-		if err == nil && algorithmOf(key.Key) != "" {
+		if thumbprint, err := key.Thumbprint(crypto.SHA256); err == nil {
 			keys[base64.RawURLEncoding.EncodeToString(thumbprint)] = key.Key
 		}
 	}
@@ -52,7 +51,7 @@ func algorithmOf(key crypto.PublicKey) string {
 	case ed25519.PublicKey:
 		return "ed25519"
 	case *rsa.PublicKey:
-		if key.Size() >= 256 && key.Size() <= 512 {
+		if key.Size() >= 256 && key.Size() <= 512 && key.E > 1 {
 			return "rsa-pss-sha512"
 		}
 	}

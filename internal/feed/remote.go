@@ -191,6 +191,11 @@ func readUpTo(source io.Reader, maxSize int64) ([]byte, error) {
 }
 
 func unpackAndParse[T any](data []byte, maxSize int64, parse func([]byte) (T, error)) (value T, err error) {
+	defer func() { // The data is a stranger's, and nothing else on this goroutine would save the proxy.
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("reading it panicked: %v", cause)
+		}
+	}()
 	if unzipped, err := gzip.NewReader(bytes.NewReader(data)); err == nil {
 		if data, err = readUpTo(unzipped, maxSize); err != nil {
 			return value, fmt.Errorf("unpacking it: %w", err)

@@ -79,3 +79,9 @@ func TestGzipIsUnpacked(t *testing.T) {
 		t.Errorf("got %d, %v", got, err)
 	}
 }
+
+func TestAParserThatPanicsIsAnError(t *testing.T) {
+	if _, err := unpackAndParse(nil, 1, func([]byte) (int, error) { panic("a bug") }); err == nil {
+		t.Error("there is no error")
+	}
+}
