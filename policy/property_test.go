@@ -3,7 +3,6 @@ package policy_test
 import (
 	"cmp"
 	"net/http"
-	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
