@@ -90,10 +90,13 @@ func (v *visit) describe(r *http.Request, w http.ResponseWriter, from netip.Addr
 	replacer := caddy.NewReplacer()
 	replacer.Map(v.placeholder)
 	r = caddyhttp.PrepareRequest(r, replacer, w, noServer)
-	caddyhttp.SetVar(r.Context(), caddyhttp.ClientIPVarKey, from.String())
-	caddyhttp.SetVar(r.Context(), caddyhttp.TrustedProxyVarKey, proxied)
-	caddyhttp.SetVar(r.Context(), visitVar, v)
+	v.setVars(r, from, proxied)
 	return r
+}
+
+func (v *visit) setVars(r *http.Request, from netip.Addr, proxied bool) {
+	vars := r.Context().Value(caddyhttp.VarsCtxKey).(map[string]any)
+	vars[caddyhttp.ClientIPVarKey], vars[caddyhttp.TrustedProxyVarKey], vars[visitVar] = from.String(), proxied, v
 }
 
 var noServer = new(caddyhttp.Server)

@@ -2,12 +2,13 @@ package caddymodule
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
-	"net"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -30,17 +31,20 @@ import (
 // replayer judges logged requests under a config. It loads only what decides: no
 // store, secret, log or proxy, so it connects to nothing and works beside a live server.
 type replayer struct {
-	app     *App
-	servers []*replayServer
-	hosts   []string // that have a riskgate line
-	host    string   // for a log that names none
-	hasDNS  bool     // live
-	notes   map[string]bool
+	app          *App
+	servers      []*replayServer
+	hosts        []string // that have a riskgate line
+	host         string   // for a log that names none
+	hasDNS       bool     // live
+	leavesTraces bool
+	notes        map[string]bool
 
 	// Of the request in hand.
-	entry  *accesslog.Entry
-	unsure bool
-	groups []string
+	entry   *accesslog.Entry
+	visit   visit
+	request *http.Request
+	unsure  bool
+	groups  []string
 }
 
 type replayServer struct {
@@ -63,7 +67,8 @@ func newReplayer(configJSON []byte, host string) (*replayer, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &replayer{host: host, hasDNS: !slices.Contains(config.Apps.Riskgate.Resolvers, "off"), notes: map[string]bool{}}
+	p := &replayer{host: host, leavesTraces: leavesTraces.Match(configJSON),
+		hasDNS: !slices.Contains(config.Apps.Riskgate.Resolvers, "off"), notes: map[string]bool{}}
 	if p.app, err = appOf(ctx); err != nil {
 		return nil, err
 	}
@@ -125,9 +130,8 @@ func (p *replayer) judge(e *accesslog.Entry) (replay.Verdict, error) {
 		e.Request.Host = cmp.Or(p.host, strings.Join(p.hosts, ""))
 	}
 	p.entry, p.unsure = e, false
-	v := &visit{app: p.app, path: e.Request.URL.EscapedPath(), query: e.Request.URL.RawQuery}
-	r := v.describe(e.Request, nil, e.Addr, e.Proxied)
-	_, port, _ := net.SplitHostPort(r.Host)
+	v, r := &p.visit, p.describe(e)
+	_, port, _ := strings.Cut(r.Host[strings.LastIndexByte(r.Host, ']')+1:], ":")
 	portIsKnown := slices.ContainsFunc(p.servers, func(s *replayServer) bool { return slices.Contains(s.ports, port) })
 	for _, server := range p.servers {
 		if !v.judged() && (!portIsKnown || slices.Contains(server.ports, port)) {
@@ -141,6 +145,23 @@ func (p *replayer) judge(e *accesslog.Entry) (replay.Verdict, error) {
 		verdict.Unsure = p.unsure || p.mayHaveProof(verdict.Refusal, v)
 	}
 	return verdict, v.fault
+}
+
+// leavesTraces finds, in a config, what keeps something of one request in its context.
+var leavesTraces = regexp.MustCompile(`"handler":\s*"map"|http\.(regexp|matchers|request\.orig_)`)
+
+// describe uses one context for every request where it can, since making one takes a third of the time.
+func (p *replayer) describe(e *accesslog.Entry) *http.Request {
+	p.visit = visit{app: p.app, path: e.Request.URL.EscapedPath(), query: e.Request.URL.RawQuery, gates: p.visit.gates[:0]}
+	if p.request == nil || p.leavesTraces {
+		p.request = p.visit.describe(e.Request, nil, e.Addr, e.Proxied)
+		*p.request = *p.request.WithContext(context.WithValue(p.request.Context(), caddyhttp.ExtraLogFieldsCtxKey, nil))
+		return p.request
+	}
+	*p.request = *e.Request.WithContext(p.request.Context()) // Caddy's placeholders read through this pointer.
+	clear(p.request.Context().Value(caddyhttp.VarsCtxKey).(map[string]any))
+	p.visit.setVars(p.request, e.Addr, e.Proxied)
+	return p.request
 }
 
 // mayHaveProof reports whether DNS, or a pass among the hidden cookies, might have let a request in.

@@ -44,7 +44,7 @@ func TestReplayAgreesWithTheLiveGate(t *testing.T) {
 					header X-Partner yes
 				}
 				rule germans +60 {
-					expression {riskgate.country} == "DE"
+					expression {riskgate.country} == "DE" && {http.request.uri.path} != "/feed.xml"
 				}
 			}
 		}
@@ -85,6 +85,10 @@ func TestReplayAgreesWithTheLiveGate(t *testing.T) {
 	log := filepath.Join(s.Dir, "all.log")
 	testbed.Eventually(t, "the log", func() bool { text, _ := os.ReadFile(log); return bytes.Count(text, []byte("handled request")) == 392 })
 	equal(t, "beside the live server", s.tally(log), fmt.Sprintf("%d allowed, %d challenged, %d blocked, 0 undecided, %d unguarded", outcomes["app"], outcomes["challenge"], outcomes["block"], outcomes[""]))
+	want := s.tally(log)
+	live.Sites = strings.Replace(live.Sites, "import guard", "map {path} {unused} {\n/ x\n}\nimport guard", 1)
+	s.Configure(live)
+	equal(t, "with a handler that needs a context for each request", s.tally(log), want)
 	contains(t, "the report", s.replay(log, "--list"), "Not requests", "Rule shut matched", "AutomationTool", "/app/admin", "AS64500 Example Net", "GET site.test/feed.xml")
 }
 

@@ -22,12 +22,6 @@ func (p *Policy) Decide(in Input) Outcome {
 	score := in.Evidence.Score(p.Weights)
 	rule := p.applyRules(in, &score)
 	outcome := p.settle(in, in.Evidence.Token, score, rule)
-	if outcome.Decision != Allow && in.Evidence.Token == evaluate.TokenValid && len(in.Evidence.Account) > 0 {
-		// A preset excuses only a client that would be refused, and a pass must not cost it that.
-		if bare := p.settle(in, evaluate.TokenNone, score, rule); bare.Decision == Allow || bare.Decision == Challenge && outcome.Decision == Block {
-			outcome = bare
-		}
-	}
 	if outcome.Decision != Challenge || outcome.Retry != "" {
 		return outcome
 	}
@@ -89,7 +83,7 @@ func (o *Outcome) hold(score evaluate.Score) {
 // applyAccount can only make an outcome stricter. A preset or an exemption excuses
 // being a program, but not guessing passwords; only a rule does that.
 func (p *Policy) applyAccount(in Input, score evaluate.Score, o *Outcome) {
-	excused := o.Decision == Allow && o.Score >= p.Thresholds.Challenge
+	excused := o.Decision == Allow && p.excuses(in)
 	alone := in.Evidence.AddAccount(&score, p.Weights)
 	o.hold(score)
 	judged := Outcome{Decision: Allow, Score: o.Score}
@@ -100,6 +94,13 @@ func (p *Policy) applyAccount(in Input, score evaluate.Score, o *Outcome) {
 	if judged.Decision == Block && o.Decision == Challenge || judged.Decision != Allow && o.Decision == Allow && o.Rule == "" {
 		o.Decision, o.Reason, o.Rule, o.Retry, o.StepUp = judged.Decision, judged.Reason, "", "", judged.Decision == Challenge
 	}
+}
+
+// excuses asks nothing of the score, or a pass that lowered it would cost a client its excuse.
+func (p *Policy) excuses(in Input) bool {
+	refused := Outcome{Decision: Block}
+	p.applyAllowedPresets(in, &refused)
+	return refused.Decision == Allow || exemption(in) != ""
 }
 
 func (p *Policy) applyThresholds(o *Outcome) {

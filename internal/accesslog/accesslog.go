@@ -3,18 +3,14 @@
 package accesslog
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
-	"io"
 	"net/http"
 	"net/netip"
 	"net/url"
 	"time"
 
 	"github.com/valyala/fastjson"
-
-	"github.com/riskgate/caddy-riskgate/internal/textfile"
 )
 
 // MaxLine is the size of the longest line that is read.
@@ -47,11 +43,8 @@ var (
 	errTime    = errors.New("it has no time in a known format")
 )
 
-// Reader reads a log, which may be gzipped. Each line may have either format.
-type Reader struct {
-	lines  *bufio.Reader
-	number int
-
+// parser reads lines of either format.
+type parser struct {
 	json  fastjson.Parser
 	texts []byte // the headers of the line being read
 	ends  []int  // where each of them ends
@@ -60,45 +53,27 @@ type Reader struct {
 	lastTime  time.Time
 }
 
-// NewReader returns a reader at the first line.
-func NewReader(r io.Reader) (*Reader, error) {
-	text, err := textfile.Stream(r)
-	return &Reader{lines: bufio.NewReaderSize(text, MaxLine)}, err
-}
-
-// Next returns the next line that is not blank, or io.EOF.
-func (r *Reader) Next() (Entry, error) {
-	for {
-		line, err := r.lines.ReadSlice('\n')
-		r.number++
-		entry := Entry{Line: r.number}
-		for ; errors.Is(err, bufio.ErrBufferFull); _, err = r.lines.ReadSlice('\n') {
-			entry.Problem = errTooLong
-		}
-		// A log that was truncated under its writer starts with zeros.
-		switch line = bytes.Trim(line, " \t\r\n\x00"); {
-		case entry.Problem != nil:
-		case err != nil && (len(line) == 0 || err != io.EOF):
-			return entry, err
-		case len(line) == 0:
-			continue
-		case bytes.IndexByte(line, '\r') >= 0:
-			entry.Problem = errReturns
-		case line[0] == '{':
-			entry.Problem = r.parseJSON(line, &entry)
-		default:
-			entry.Problem = r.parseCombined(string(line), &entry)
-		}
-		return entry, nil
+// parse keeps the entry's request and headers, to fill them again.
+func (p *parser) parse(line []byte, e *Entry) error {
+	if e.Request == nil {
+		e.Request = &http.Request{Header: http.Header{}}
 	}
+	clear(e.Request.Header)
+	switch {
+	case bytes.IndexByte(line, '\r') >= 0:
+		return errReturns
+	case line[0] == '{':
+		return p.parseJSON(line, e)
+	}
+	return p.parseCombined(string(line), e)
 }
 
-func (e *Entry) setRequest(method, target, protocol string, header http.Header) error {
+func (e *Entry) setRequest(method, target, protocol string) error {
 	parsed, err := url.ParseRequestURI(target)
 	if err != nil {
 		return errTarget // A server refuses it before any handler sees it.
 	}
-	e.Request = &http.Request{Method: method, URL: parsed, RequestURI: target, Proto: protocol, Header: header, Body: http.NoBody}
+	*e.Request = http.Request{Method: method, URL: parsed, RequestURI: target, Proto: protocol, Header: e.Request.Header, Body: http.NoBody}
 	e.Request.ProtoMajor, e.Request.ProtoMinor, _ = http.ParseHTTPVersion(protocol)
 	return nil
 }
@@ -116,13 +91,13 @@ const combinedTime = "02/Jan/2006:15:04:05 -0700"
 // layouts are those that Caddy's time_format can choose. Where one has no zone, it is UTC.
 var layouts = []string{combinedTime, time.RFC3339, "2006-01-02T15:04:05Z0700", "2006/01/02 15:04:05"}
 
-func (r *Reader) parseTime(stamp string) (time.Time, error) {
-	if stamp == r.lastStamp && stamp != "" {
-		return r.lastTime, nil
+func (p *parser) parseTime(stamp string) (time.Time, error) {
+	if stamp == p.lastStamp && stamp != "" {
+		return p.lastTime, nil
 	}
 	for _, layout := range layouts {
 		if at, err := time.Parse(layout, stamp); err == nil {
-			r.lastStamp, r.lastTime = stamp, at
+			p.lastStamp, p.lastTime = stamp, at
 			return at, nil
 		}
 	}

@@ -8,18 +8,16 @@ import (
 )
 
 func describe(t testing.TB, log string) string {
-	reader, err := NewReader(strings.NewReader(log))
 	var all []string
-	for err == nil {
-		var e Entry
-		if e, err = reader.Next(); err != nil {
-			break
-		}
+	if err := Read(strings.NewReader(log), func(e *Entry) error {
 		if r := e.Request; e.Problem != nil {
 			all = append(all, fmt.Sprint(e.Line, ": ", e.Problem))
 		} else {
 			all = append(all, fmt.Sprintf("%s %v %s %s%s %s proxied=%t tls=%t", e.Time.UTC().Round(time.Second).Format(time.TimeOnly), e.Addr, r.Method, r.Host, r.URL.Path, r.UserAgent(), e.Proxied, r.TLS != nil))
 		}
+		return nil
+	}); err != nil {
+		t.Fatal(err)
 	}
 	return strings.Join(all, "\n")
 }
@@ -65,6 +63,14 @@ func TestLines(t *testing.T) {
 		if got := describe(t, line); got != want {
 			t.Errorf("%.200s\n got %s\nwant %s", line, got, want)
 		}
+	}
+}
+
+func TestALineKeepsNothingOfAnEarlierOne(t *testing.T) {
+	const pairs = 3 * batches * batchLines
+	got := describe(t, strings.Repeat(caddy+"\n"+strings.Replace(combined, "agent", "-", 1)+"\nrubbish\n", pairs))
+	if strings.Count(got, fromCaddy+"\n"+strings.Replace(fromCombined, "agent", "", 1)) != pairs || !strings.HasSuffix(got, fmt.Sprint(3*pairs, ": ", errFormat)) {
+		t.Errorf("it ends:\n%s", got[len(got)-500:])
 	}
 }
 

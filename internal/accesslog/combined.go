@@ -13,13 +13,13 @@ var errNoAgent = errors.New("it has no User-Agent, so there is too little to jud
 // parseCombined reads this, with anything after it:
 //
 //	[host:port] client ident user [time] "request" status size "referer" "user agent"
-func (r *Reader) parseCombined(line string, e *Entry) (err error) {
+func (p *parser) parseCombined(line string, e *Entry) (err error) {
 	who, rest, hasRequest := strings.Cut(line, `] "`)
 	bracket := strings.LastIndex(who, " [")
 	if !hasRequest || bracket < 0 {
 		return errFormat
 	}
-	if e.Time, err = r.parseTime(who[bracket+2:]); err != nil {
+	if e.Time, err = p.parseTime(who[bracket+2:]); err != nil {
 		return err
 	}
 	requestLine, rest, _ := cutQuoted(`"` + rest)
@@ -38,7 +38,7 @@ func (r *Reader) parseCombined(line string, e *Entry) (err error) {
 		host = client
 		client, _, _ = strings.Cut(others, " ")
 	}
-	header := http.Header{}
+	header := e.Request.Header
 	for name, value := range map[string]string{"User-Agent": agent, "Referer": referer} {
 		if value != "-" && value != "" {
 			header[name] = []string{value}
@@ -47,7 +47,7 @@ func (r *Reader) parseCombined(line string, e *Entry) (err error) {
 	if method == http.MethodOptions { // It cannot be told from a preflight.
 		header["Origin"], header["Access-Control-Request-Method"] = []string{"null"}, []string{http.MethodGet}
 	}
-	if err := cmp.Or(e.setAddr(client), e.setRequest(method, target, protocol, header)); err != nil {
+	if err := cmp.Or(e.setAddr(client), e.setRequest(method, target, protocol)); err != nil {
 		return err
 	}
 	e.Request.Host, e.Request.RemoteAddr, e.Proxied, e.OnlyUserAgent = host, client, true, true

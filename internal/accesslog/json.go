@@ -18,8 +18,8 @@ var (
 	someTLS = &tls.ConnectionState{HandshakeComplete: true}
 )
 
-func (r *Reader) parseJSON(line []byte, e *Entry) (err error) {
-	root, err := r.json.ParseBytes(line)
+func (p *parser) parseJSON(line []byte, e *Entry) (err error) {
+	root, err := p.json.ParseBytes(line)
 	if err != nil {
 		return errJSON
 	}
@@ -28,7 +28,7 @@ func (r *Reader) parseJSON(line []byte, e *Entry) (err error) {
 	if request == nil || !root.Exists("size") && string(root.GetStringBytes("msg")) != "handled request" {
 		return ErrOther
 	}
-	if e.Time, err = r.timeOf(root.Get("ts")); err != nil {
+	if e.Time, err = p.timeOf(root.Get("ts")); err != nil {
 		return err
 	}
 	headers := request.GetObject("headers")
@@ -38,9 +38,10 @@ func (r *Reader) parseJSON(line []byte, e *Entry) (err error) {
 	text := func(name string) string { return string(request.GetStringBytes(name)) }
 	peer := text("remote_ip")
 	client := cmp.Or(text("client_ip"), peer)
-	if err := cmp.Or(e.setAddr(client), e.setRequest(text("method"), text("uri"), text("proto"), r.headerOf(headers))); err != nil {
+	if err := cmp.Or(e.setAddr(client), e.setRequest(text("method"), text("uri"), text("proto"))); err != nil {
 		return err
 	}
+	p.fillHeader(e.Request.Header, headers)
 	e.Request.Host, e.Request.RemoteAddr, e.Proxied = text("host"), peer, client != peer
 	if request.Exists("tls") {
 		e.Request.TLS = someTLS
@@ -48,9 +49,9 @@ func (r *Reader) parseJSON(line []byte, e *Entry) (err error) {
 	return nil
 }
 
-func (r *Reader) timeOf(stamp *fastjson.Value) (time.Time, error) {
+func (p *parser) timeOf(stamp *fastjson.Value) (time.Time, error) {
 	if stamp == nil || stamp.Type() != fastjson.TypeNumber {
-		return r.parseTime(string(stamp.GetStringBytes()))
+		return p.parseTime(string(stamp.GetStringBytes()))
 	}
 	// The size tells seconds from milliseconds and nanoseconds.
 	for _, unit := range [...]float64{1e9, 1e6, 1} {
@@ -61,24 +62,23 @@ func (r *Reader) timeOf(stamp *fastjson.Value) (time.Time, error) {
 	return time.Time{}, errTime
 }
 
-// headerOf keeps each header's first value. They share one string and one slice, since
+// fillHeader keeps each header's first value. They share one string and one slice, since
 // allocating them one by one would take longer than all the rest.
-func (r *Reader) headerOf(headers *fastjson.Object) http.Header {
-	r.texts, r.ends = r.texts[:0], r.ends[:0]
+func (p *parser) fillHeader(header http.Header, headers *fastjson.Object) {
+	p.texts, p.ends = p.texts[:0], p.ends[:0]
 	headers.Visit(func(name []byte, values *fastjson.Value) {
-		r.texts = append(r.texts, name...)
-		r.ends = append(r.ends, len(r.texts))
+		p.texts = append(p.texts, name...)
+		p.ends = append(p.ends, len(p.texts))
 		if list := values.GetArray(); len(list) > 0 {
-			r.texts = append(r.texts, list[0].GetStringBytes()...)
+			p.texts = append(p.texts, list[0].GetStringBytes()...)
 		}
-		r.ends = append(r.ends, len(r.texts))
+		p.ends = append(p.ends, len(p.texts))
 	})
-	texts, start := string(r.texts), 0
-	header, values := make(http.Header, headers.Len()), make([]string, headers.Len())
+	texts, start := string(p.texts), 0
+	values := make([]string, headers.Len())
 	for i := range values {
-		nameEnd, end := r.ends[2*i], r.ends[2*i+1]
+		nameEnd, end := p.ends[2*i], p.ends[2*i+1]
 		values[i] = texts[nameEnd:end]
 		header[texts[start:nameEnd]], start = values[i:i+1:i+1], end
 	}
-	return header
 }

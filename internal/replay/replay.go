@@ -62,55 +62,16 @@ type Row struct {
 
 const (
 	maxProblems, topRows = 5, 8
-	batchSize            = 256
 
 	reasons, addresses, clients rollup.Topic = -1, -2, -3
 )
 
-// Read adds one log. It parses on one core while judge runs on this one, in the log's order.
+// Read adds one log.
 func (r *Report) Read(name string, log io.Reader, judge func(*accesslog.Entry) (Verdict, error)) error {
-	reader, err := accesslog.NewReader(log)
-	if err != nil {
+	if err := accesslog.Read(log, func(e *accesslog.Entry) error { return r.add(name, e, judge) }); err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
-	batches, stop := make(chan []accesslog.Entry, 2), make(chan struct{})
-	defer close(stop)
-	var readErr error
-	go func() {
-		defer close(batches)
-		for readErr == nil {
-			var batch []accesslog.Entry
-			batch, readErr = readBatch(reader)
-			select {
-			case batches <- batch:
-			case <-stop:
-				return
-			}
-		}
-	}()
-	for batch := range batches {
-		for i := range batch {
-			if err := r.add(name, &batch[i], judge); err != nil {
-				return fmt.Errorf("%s, line %d: %w", name, batch[i].Line, err)
-			}
-		}
-	}
-	if !errors.Is(readErr, io.EOF) {
-		return fmt.Errorf("%s is damaged or cut short: %w", name, readErr)
-	}
 	return nil
-}
-
-func readBatch(reader *accesslog.Reader) ([]accesslog.Entry, error) {
-	batch := make([]accesslog.Entry, 0, batchSize)
-	for range batchSize {
-		entry, err := reader.Next()
-		if err != nil {
-			return batch, err
-		}
-		batch = append(batch, entry)
-	}
-	return batch, nil
 }
 
 func (r *Report) add(name string, e *accesslog.Entry, judge func(*accesslog.Entry) (Verdict, error)) error {
@@ -125,7 +86,7 @@ func (r *Report) add(name string, e *accesslog.Entry, judge func(*accesslog.Entr
 	}
 	verdict, err := judge(e)
 	if err != nil {
-		return err
+		return fmt.Errorf("line %d: %w", e.Line, err)
 	}
 	if r.Lines++; r.From.IsZero() || e.Time.Before(r.From) {
 		r.From = e.Time.UTC()
