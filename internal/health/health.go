@@ -62,7 +62,7 @@ func (p Part) Detail() string {
 	case p.Snapshots != nil:
 		detail := humanize.Comma(p.Written) + " written, " + humanize.Comma(int64(p.Queued)) + " queued, " + humanize.Comma(p.Lost) + " lost"
 		if p.SpooledBytes > 0 {
-			detail += ", " + humanize.Bytes(uint64(p.SpooledBytes)) + " spooled"
+			detail += ", " + humanize.SIWithDigits(float64(p.SpooledBytes), 1, "B") + " spooled"
 		}
 		return detail
 	case !p.Loaded.IsZero():

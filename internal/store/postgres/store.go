@@ -114,7 +114,7 @@ func open(dir string, settings Settings, now func() time.Time) (_ *Store, err er
 		s.link.Load().Close()
 		return nil, err
 	}
-	s.ctx, s.stop = context.WithCancel(context.Background()) //nolint:gosec // Close calls it.
+	s.ctx, s.stop = context.WithCancel(context.Background())
 	polled := make(chan struct{})
 	s.workers.Go(func() {
 		s.poll()

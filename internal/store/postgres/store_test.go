@@ -35,7 +35,7 @@ func settingsFor(url string) Settings {
 func node(t testing.TB, dir string, settings Settings) *Store {
 	s, err := Open(dir, settings)
 	must(t, err)
-	t.Cleanup(func() { s.Close() })
+	t.Cleanup(func() { _ = s.Close() })
 	return s
 }
 

@@ -41,7 +41,7 @@ func newFleet(t *testing.T, config Config) *fleet {
 		must(t, err)
 		local, err := disk.Open(disk.Config{Path: t.TempDir(), Capacity: 1000, Now: time.Now, Logger: zap.NewNop})
 		must(t, err)
-		t.Cleanup(func() { node.Close(); local.Close() })
+		t.Cleanup(func() { _, _ = node.Close(), local.Close() })
 		f.nodes, f.Stores, f.Ledgers = append(f.nodes, node), append(f.Stores, node), append(f.Ledgers, node.Ledger(local))
 	}
 	f.Merge = func() {
@@ -81,7 +81,7 @@ func (f *fleet) swap(node int, value string, lifetime time.Duration) (before str
 
 func direct(t *testing.T, server *testbed.Service, password string) *goredis.Client {
 	client := goredis.NewClient(&goredis.Options{Addr: "127.0.0.1:" + server.Port, Password: password})
-	t.Cleanup(func() { client.Close() })
+	t.Cleanup(func() { _ = client.Close() })
 	return client
 }
 

@@ -56,7 +56,7 @@ func New(config Config, local *state.Memory, logger func() *zap.Logger) (*Store,
 		Breaker:  breaker.New("Redis", "this node carries on from its own state", logger),
 		busyKeys: make(chan state.Key, maxQueued), sightings: make(chan sighting, maxQueued),
 	}
-	ctx, stop := context.WithCancel(context.Background()) //nolint:gosec // Close calls it.
+	ctx, stop := context.WithCancel(context.Background())
 	s.stop, s.start = stop, sync.OnceFunc(func() {
 		s.Sync(time.Now())
 		go s.keepInSync(ctx)
