@@ -95,7 +95,10 @@ func (c *Caddy) NewRequest(request Request) *http.Request {
 func (c *Caddy) Try(request Request) (*Response, error) {
 	r := c.NewRequest(request)
 	if request.Via == nil {
-		request.Via, r.Close = c.Transport(), true
+		// A server that is told to close does so without reading the rest of a body that it refuses.
+		transport := c.Transport()
+		defer transport.CloseIdleConnections()
+		request.Via, r.Close = transport, len(request.Body) < 16<<10
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), Patience)
 	defer cancel()
