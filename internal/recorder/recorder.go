@@ -69,6 +69,7 @@ type Recorder struct {
 	closed  bool
 
 	eventLosses atomic.Uint64
+	stalledOn   atomic.Value // the writing channel that a Confirm gave up on
 }
 
 // New starts a recorder, which owns the sink from then on.
@@ -158,8 +159,18 @@ func (r *Recorder) noteLoss(ofEvents bool) {
 func (r *Recorder) Confirm(ctx context.Context, record func()) error {
 	before := r.eventLosses.Load()
 	record()
-	if err := r.Flush(ctx); err != nil || r.eventLosses.Load() == before {
+	r.mu.Lock()
+	writing, busy := r.writing, r.inHand > 0
+	r.mu.Unlock()
+	if busy && r.stalledOn.Load() == writing { // One caller has waited for this write in vain, and the rest need not.
+		return ErrBehind
+	}
+	if err := r.Flush(ctx); err != nil {
+		r.stalledOn.Store(writing)
 		return err
+	}
+	if r.eventLosses.Load() == before {
+		return nil
 	}
 	return errors.New("the sink did not store the snapshot")
 }

@@ -156,3 +156,32 @@ func TestCloseGivesUpOnAStalledSinkAndCountsOnce(t *testing.T) {
 		}
 	})
 }
+
+func TestConfirmSaysWhetherACallWasStored(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		results := make(chan error, 1)
+		r, _ := record(func() error { return <-results })
+		defer r.Close(t.Context())
+		confirm := func() (time.Duration, error) {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			began, err := time.Now(), r.Confirm(ctx, func() { r.Record(&history.Snapshot{Source: history.SourceAPI}) })
+			return time.Since(began), err
+		}
+		for result, stored := range map[error]bool{nil: true, errors.New("down"): false, Partial{Cause: errors.New("full")}: true} {
+			results <- result
+			if _, err := confirm(); (err == nil) != stored {
+				t.Errorf("the sink said %v, and Confirm %v", result, err)
+			}
+		}
+		var waits []time.Duration
+		for range 3 {
+			if wait, err := confirm(); errors.Is(err, ErrBehind) {
+				waits = append(waits, wait)
+			}
+		}
+		if close(results); len(waits) != 3 || waits[0] != time.Second || waits[2] != 0 {
+			t.Errorf("on a stalled sink, callers waited %v", waits)
+		}
+	})
+}

@@ -27,7 +27,8 @@ const (
 	// formatVersion covers the directory's layout, the keys and the row encoding.
 	formatVersion = "1"
 
-	cacheSize      = 16 << 20
+	// Pebble takes its memtables out of the cache: up to 32 MB here. The rest is for blocks.
+	cacheSize      = 48 << 20
 	expiryInterval = time.Minute
 )
 
