@@ -238,3 +238,13 @@ func TestTheClusterExample(t *testing.T) {
 	contains(t, "the answers", answers, nodes[0].Port, nodes[1].Port, nodes[2].Port)
 	testbed.Eventually(t, "all four requests in History", func() bool { return len(nodes[0].History("ip/127.0.0.1")) == 4 })
 }
+
+// BenchmarkNodeOfAFleet shares the two cores with both services. Run it with -benchtime 1x.
+func BenchmarkNodeOfAFleet(b *testing.B) {
+	services := "sink postgres " + testbed.StartPostgres(b).NewDatabase(b) + "\nstate redis " + testbed.StartRedis(b).RedisURL()
+	compareThroughput(b, nil, "", []*loadCase{
+		{name: "bare", header: chrome},
+		{name: "recorded", options: services, directives: "riskgate", header: chrome},
+		{name: "only refusals recorded", options: services, directives: "riskgate {\nrecord challenge block\n}", header: chrome},
+	})
+}

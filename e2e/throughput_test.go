@@ -22,6 +22,7 @@ var (
 type loadCase struct {
 	name       string
 	directives string
+	options    string // in the riskgate global option
 	header     header
 	withPass   bool
 	refused    bool
@@ -70,10 +71,12 @@ func (c *loadCase) isBare() bool { return !strings.Contains(c.directives, "riskg
 func compareThroughput(b *testing.B, env []string, tls string, cases []*loadCase) {
 	sources := benchSources(b)
 	for _, c := range cases {
-		c.caddy = start(b, config{Env: env, Servers: testbed.TrustLoopback, Riskgate: sources, Site: tls + "\n" + c.directives + "\n", Bare: c.isBare()})
+		c.caddy = start(b, config{Env: env, Servers: testbed.TrustLoopback, Riskgate: sources + c.options, Site: tls + "\n" + c.directives + "\n", Bare: c.isBare()})
 		c.caddy.App.Serve("/item/", "text/plain", "hello")
 		c.load = map[bool]func(*testing.B, *testbed.Caddy, []request) load{true: http1Load, false: http2Load}[tls == ""](b, c.caddy, c.requests(b))
-		c.load(3) // until the heap has reached its size
+		for sent := 0; sent < 2*benchAddresses; { // until the heap and the tables have reached their size
+			sent += c.load(2).total
+		}
 	}
 	for range *rounds {
 		for _, c := range cases {

@@ -66,16 +66,12 @@ func (s *Store) deliver() {
 		if err != nil {
 			return
 		}
-		if s.spool.Waiting() > chunkSize/4 {
-			err = s.deliverChunk(db, workTimeout)
-		} else {
+		err = s.deliverChunk(db, workTimeout)
+		if left := s.spool.Waiting(); err == nil && left > 0 && left < chunkSize/4 {
 			// Writes wait for the last chunk, or steady traffic would always add another.
 			s.writing.Lock()
-			err = s.deliverChunk(db, writeTimeout)
+			_ = s.deliverChunk(db, writeTimeout) // The next round has more patience.
 			s.writing.Unlock()
-			if err != nil { // It may only be slow.
-				err = s.deliverChunk(db, workTimeout)
-			}
 		}
 		if err != nil {
 			if s.ctx.Err() == nil {
