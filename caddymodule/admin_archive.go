@@ -26,10 +26,7 @@ func (a *App) adminBackUp(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-// restored counts what was new.
-type restored = archive.Counts
-
-// adminRestore takes some whole lines of an archive.
+// adminRestore takes some whole lines of an archive, and counts its sites and the snapshots that were new.
 func (a *App) adminRestore(w http.ResponseWriter, r *http.Request) error {
 	body, err := readAdminBody(r, maxArchivePart)
 	if err != nil {
@@ -39,7 +36,7 @@ func (a *App) adminRestore(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	var counts restored
+	var counts archive.Counts
 	var snapshots []*history.Snapshot
 	tomorrow := &history.Snapshot{RequestID: history.FirstRequestID(a.process.now().Add(rollup.Day))}
 	for text := range bytes.Lines([]byte(body)) {
@@ -66,5 +63,5 @@ func (a *App) adminRestore(w http.ResponseWriter, r *http.Request) error {
 		totals.Add(snapshot)
 	}
 	counts.Snapshots = len(added)
-	return answer[restored](w, http.StatusOK)(counts, totals.Flush(r.Context(), a.process.now()))
+	return answer[archive.Counts](w, http.StatusOK)(counts, totals.Flush(r.Context(), a.process.now()))
 }

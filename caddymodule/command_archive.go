@@ -175,7 +175,7 @@ func (i *importer) send() error {
 	if err != nil {
 		return err
 	}
-	var counts restored
+	var counts archive.Counts
 	err = json.Unmarshal(answer, &counts)
 	i.sent, i.added = i.read, i.added+counts.Snapshots
 	return err

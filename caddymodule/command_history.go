@@ -74,7 +74,7 @@ func historyPaths(args []string) (paths []string) {
 	if len(args) == 0 {
 		return []string{"/latest"}
 	}
-	for _, by := range []history.Identifier{history.ByIP, history.ByRequestID, history.ByVisitorID, history.ByDeviceID, history.ByUserHID} {
+	for _, by := range explain.Identifiers {
 		if q, err := history.NewQuery(by, args[0]); err == nil {
 			paths = append(paths, "/history/"+string(by)+"/"+url.PathEscape(q.Value))
 		}

@@ -9,15 +9,14 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/explain"
 	"github.com/riskgate/caddy-riskgate/internal/rollup"
 )
 
 const pageSize = 50
 
 var (
-	// identifiers are tried in this order, on text that does not say which it is.
-	identifiers = []history.Identifier{history.ByIP, history.ByRequestID, history.ByVisitorID, history.ByDeviceID, history.ByUserHID}
-	nouns       = map[history.Identifier]string{
+	nouns = map[history.Identifier]string{
 		history.ByIP: "address", history.ByRequestID: "request", history.ByVisitorID: "visitor", history.ByDeviceID: "device", history.ByUserHID: "user",
 	}
 	// People paste a request id with the words or the JSON around it.
@@ -51,7 +50,7 @@ func (c *call) queries() (all []history.Query, err error) {
 	if text == "" {
 		all = append(all, history.Query{})
 	}
-	for _, each := range identifiers {
+	for _, each := range explain.Identifiers {
 		value := text
 		if each != history.ByIP && each != history.ByUserHID {
 			value = pastedID.FindString(text)
