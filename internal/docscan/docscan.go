@@ -80,7 +80,7 @@ func Scan(ctx context.Context, file *io.SectionReader, urls *urlscan.Scanner) (R
 	head := make([]byte, HeadSize)
 	n, _ := file.ReadAt(head, 0) // A failure shows again below.
 	found := findings{Report: Report{Format: Sniff(head[:n])}}
-	if !found.Format.IsDocument() {
+	if !found.Format.isDocument() {
 		return found.Report, ErrUnsupported
 	}
 	output, err := sandbox.Run(ctx, job, file, sandbox.Timeout)
@@ -90,7 +90,7 @@ func Scan(ctx context.Context, file *io.SectionReader, urls *urlscan.Scanner) (R
 		return found.Report, err
 	} else if err := json.Unmarshal(output, &found); err != nil {
 		return found.Report, err
-	} else if !found.Format.IsDocument() {
+	} else if !found.Format.isDocument() {
 		return found.Report, ErrUnsupported
 	}
 	found.checkLinks(ctx, urls)

@@ -8,18 +8,25 @@ import (
 	"testing"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/pdfcpu/pdfcpu/pkg/pdfcpu/model"
+	"github.com/pdfcpu/pdfcpu/pkg/pdfcpu/types"
 )
 
 // shallow opens nothing that is embedded, so that only the sandbox meets a library's faults.
 func shallow(t *testing.T, file string) *findings {
 	f := new(findings)
 	place{findings: f, depth: maxDepth}.file([]byte(file))
+	expectPrintable(t, f)
+	return f
+}
+
+func expectPrintable(t *testing.T, f *findings) {
 	for _, threat := range f.Threats {
 		if text := threat.Detail + threat.Location; !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl) || len(text) > 1000 {
 			t.Errorf("%+q is not fit for a terminal", threat)
 		}
 	}
-	return f
 }
 
 func expectProgram(t *testing.T, file string) {
@@ -49,6 +56,74 @@ func FuzzOLE(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, which uint8, content string) {
 		expectProgram(t, makeOLE(names[int(which)%len(names)], content, "Other", program))
+	})
+}
+
+// FuzzOLEContainer takes edits to a file, since the fuzzer is slow to shrink an input of kilobytes.
+// Each is an offset in the header, the sector table or the directory, and four bytes to put there.
+func FuzzOLEContainer(f *testing.F) {
+	const table, directory, streams, entry = 512, 1024, 1536, 128
+	edit := func(offset uint16, value uint32) string { return le(offset, value) }
+	for _, edits := range []string{
+		edit(30, 12),                        // larger sectors
+		edit(table+4*3, 2),                  // a stream that loops
+		edit(directory+2*entry+72, 1),       // siblings that loop
+		edit(directory+68, 2),               // a sibling of the root
+		edit(directory+entry+120, 1<<32-1),  // a size beyond the file
+		edit(directory+entry+66, 1<<32-255), // a folder
+		edit(60, 0) + edit(64, 1) + edit(directory+116, 2) + edit(directory+entry+120, 10), // a mini stream
+	} {
+		f.Add("WordDocument", []byte(edits), uint16(len(edits)))
+	}
+	f.Add("\x01OTHER", []byte(nil), uint16(streams))
+	f.Fuzz(func(t *testing.T, name string, edits []byte, cut uint16) {
+		whole := makeOLE("Other", program, name, "")
+		if shallow(t, whole).Verdict() == "ok" {
+			t.Errorf("the stream %q hides its neighbour", name)
+		}
+		if size := max(int(cut)%len(whole), 8); !slices.ContainsFunc(shallow(t, whole[:size]).Threats, func(threat Threat) bool { return threat.Type == "unreadable" }) {
+			t.Errorf("the first %d bytes pass for a whole file", size)
+		}
+		file := []byte(whole)
+		for c := cursor(edits); len(c) > 0; {
+			copy(file[c.number(2)%streams:streams], c.take(4))
+		}
+		found := shallow(t, string(file))
+		read, err := place{findings: new(findings)}.readStreams(file)
+		if err != nil && Sniff(file) == OLE && found.Verdict() == "ok" {
+			t.Errorf("it is ok, though %v", err)
+		}
+		for name, content := range read {
+			if len(content) > len(file) {
+				t.Errorf("%q has %d bytes, in a file of %d", name, len(content), len(file))
+			}
+		}
+	})
+}
+
+// FuzzPDFWalk makes the table of objects itself, so that the library parses only the two
+// that are given. They are numbered 1 and 2, and 3 is a stream.
+func FuzzPDFWalk(f *testing.F) {
+	f.Add("<< /S /J#61vaScript /JS 3 0 R /Next 2 0 R >>", "<< /Next 1 0 R >>", `eval(unescape("%31"))`)
+	f.Add("<< /F (a\x1b.txt) /EF << /F 3 0 R >> >>", "<< /Subtype /RichMedia >>", program)
+	f.Add("<< /XFA [(a) 3 0 R 2 0 R] >>", "2 0 R", "<script>a</script>")
+	f.Add("<< /AA << /O 2 0 R >> >>", "<< /S /SubmitForm /F << /UF <feff0061> >> >>", "")
+	f.Add("[<< /S /URI /URI 2 0 R >> << /S /GoToR /F 3 0 R >>]", "(http://a.example/)", `\\a\b`)
+	f.Add("<< /S /Launch /Win << /F 2 0 R >> >>", "(a.pdf)", "")
+	f.Fuzz(func(t *testing.T, first, second, content string) {
+		objects := []types.Object{nil, nil, types.StreamDict{Dict: types.Dict{}, Raw: []byte(content)}}
+		for i, text := range []string{first, second} {
+			objects[i], _ = model.ParseObject(t.Context(), &text, 0) // One that is malformed is null.
+		}
+		file := pdfFile{&model.Context{XRefTable: &model.XRefTable{Table: map[int]*model.XRefTableEntry{}}}}
+		for i, object := range objects {
+			file.Table[i+1] = model.NewXRefTableEntryGen0(object)
+		}
+		p := place{findings: new(findings), depth: maxDepth}
+		file.walk(p, types.Dict{"A": types.Array(objects), "B": types.Array{types.Dict{"S": types.Name("Launch"), "Next": objects[0]}}})
+		if expectPrintable(t, p.findings); !slices.ContainsFunc(p.Threats, func(threat Threat) bool { return threat.Type == "launch_action" && threat.Severity == High }) {
+			t.Errorf("the launch action was missed: %+v", p.Threats)
+		}
 	})
 }
 
