@@ -2,6 +2,7 @@ package api
 
 import (
 	"encoding/json"
+	"net/netip"
 	"reflect"
 	"regexp"
 	"strings"
@@ -27,6 +28,23 @@ func FuzzReadJSON(f *testing.F) {
 		}
 		if err := callWith(body).ReadJSON(&got); (err != nil) != (deepest > 32) || err == nil && !reflect.DeepEqual(got, want) {
 			t.Errorf("at %d levels: %v, %v", deepest, got, err)
+		}
+	})
+}
+
+func FuzzParseAddress(f *testing.F) {
+	for _, seed := range []string{" 192.0.2.1:80, 198.51.100.1", "[2001:db8::1%eth0]:443", "::ffff:192.0.2.1", "::ffff:0.0.0.0", "unknown"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		addr := ParseAddress(text)
+		if addr.Is4In6() || addr.Zone() != "" || addr.IsUnspecified() || ParseAddress(text+", 203.0.113.1") != addr {
+			t.Errorf("%q is %s", text, addr)
+		}
+		for _, again := range []string{addr.String(), "[" + addr.String() + "]", netip.AddrPortFrom(addr, 80).String()} {
+			if got := ParseAddress(again); got != addr {
+				t.Errorf("%q is %s, but %q is %s", text, addr, again, got)
+			}
 		}
 	})
 }

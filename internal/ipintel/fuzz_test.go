@@ -1,10 +1,12 @@
 package ipintel
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"regexp"
+	"slices"
 	"testing"
 
 	"github.com/riskgate/caddy-riskgate/internal/ipintel/mmdbtest"
@@ -33,12 +35,34 @@ func FuzzARangeHoldsExactlyItsAddresses(f *testing.F) {
 	})
 }
 
+// smallestDatabase gives every address one record, from a tree of one node. The writer's own
+// tree takes over a kilobyte, and the time to shrink an input grows with the square of its size.
+func smallestDatabase(t testing.TB, record mmdbtest.Record) []byte {
+	const marker, separator = "\xab\xcd\xefMaxMind.com", 16
+	whole := mmdbtest.Bytes(t, mmdbtest.Records{"192.0.2.0/24": record})
+	db, err := ParseDatabase(whole)
+	if err != nil {
+		t.Fatal(err)
+	}
+	tree := db.reader.Metadata.NodeCount * db.reader.Metadata.RecordSize / 4
+	data := whole[tree+separator : bytes.LastIndex(whole, []byte(marker))]
+	small := slices.Concat([]byte{0, 0, 1 + separator, 0, 0, 1 + separator}, make([]byte, separator), data,
+		[]byte(marker+"\xe3\x4anode_count\xc1\x01\x4brecord_size\xa1\x18\x4aip_version\xa1\x06"))
+	var want, got Facts
+	db.Fill(netip.MustParseAddr("192.0.2.1"), &want)
+	db, err = ParseDatabase(small)
+	if db.Fill(netip.MustParseAddr("192.0.2.1"), &got); got != want {
+		t.Fatalf("the seed has %+v, not %+v: %v", got, want, err)
+	}
+	return small
+}
+
 func FuzzParseDatabase(f *testing.F) {
 	for _, record := range []mmdbtest.Record{
 		{"country": mmdbtest.Record{"iso_code": "GB"}, "location": mmdbtest.Record{"latitude": 51.5, "longitude": -0.1, "accuracy_radius": 20}},
 		{"country_code": "jp", "asn": "AS2914", "as_name": "NTT", "lat": "NaN", "lng": "139.7", "vpn": "true"},
 	} {
-		f.Add(mmdbtest.Bytes(f, mmdbtest.Records{"192.0.2.0/24": record}))
+		f.Add(smallestDatabase(f, record))
 	}
 	code := regexp.MustCompile(`^([A-Z]{2})?$`) // It goes into a header.
 	f.Fuzz(func(t *testing.T, data []byte) {

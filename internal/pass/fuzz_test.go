@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/net/http/httpguts"
+
 	"github.com/riskgate/caddy-riskgate/evaluate"
 )
 
@@ -33,6 +35,25 @@ func FuzzTakeCookies(f *testing.F) {
 		}
 		if held, err := keeper.Check(t.Context(), jar, taken, netip.Addr{}, noon); err != nil || held.Token != evaluate.TokenNone && held.Token != evaluate.TokenInvalid {
 			t.Errorf("without the secret: %+v, %v", held, err)
+		}
+	})
+}
+
+func FuzzArrival(f *testing.F) {
+	f.Add("https://search.example/?q=a;b&site=same-site", "id=1")
+	f.Add("a\r\nSet-Cookie: b", "")
+	f.Add("", "%zz")
+	f.Fuzz(func(t *testing.T, referer, query string) {
+		const own = "https://a.example/page"
+		cookie := Arrival{Header: http.Header{"Referer": {referer}}, Path: "/page", Query: query}.Remember()
+		reload := Arrival{Header: http.Header{"Referer": {own}, "Sec-Fetch-Site": {"same-origin"}}, Path: "/page", Query: query}
+		reload.Restore(sent(cookie), "a.example")
+		want := referer[:min(len(referer), maxReferer)]
+		if !httpguts.ValidHeaderFieldValue(want) {
+			want = own
+		}
+		if reload.Header.Get("Referer") != want || reload.Header.Get("Sec-Fetch-Site") != "same-origin" || len(cookie.String()) > 4096 {
+			t.Errorf("%q became %q, by a cookie of %d bytes", referer, reload.Header, len(cookie.String()))
 		}
 	})
 }
