@@ -119,10 +119,3 @@ func showSites(table io.Writer, sites []siteView) {
 }
 
 func origin(inConfig bool) string { return either(inConfig, "config", "admin") }
-
-func either(condition bool, yes, no string) string {
-	if condition {
-		return yes
-	}
-	return no
-}

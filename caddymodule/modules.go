@@ -4,7 +4,7 @@
 //
 // A request moves one way. The entrance of its site (entrance.go) starts a visit.
 // Each riskgate line that matches (gate.go) then has the visit's facts gathered
-// (gather.go), decides (judge.go), tells the app (expose.go) or refuses
+// (gather.go), decides (judge.go), tells the app (headers.go) or refuses
 // (refuse.go), and the last one records the snapshot (snapshot.go).
 package caddymodule
 

@@ -68,9 +68,13 @@ func (a *App) sitesOf(query history.Query) []string {
 }
 
 func (a *App) searchAny(ctx context.Context, query history.Query, values []string) ([]*history.Snapshot, error) {
+	open, err := a.historySink(ctx)
+	if err != nil {
+		return nil, err
+	}
 	found := []*history.Snapshot{} // The APIs answer [], never null.
 	for _, query.Value = range values {
-		snapshots, err := a.searchStored(ctx, query)
+		snapshots, err := open.search(ctx, query)
 		if err != nil {
 			return nil, err
 		}
@@ -80,18 +84,14 @@ func (a *App) searchAny(ctx context.Context, query history.Query, values []strin
 	return found[:min(len(found), query.Limit)], nil
 }
 
-// searchStored lists the latest snapshots if the query names no identifier.
-func (a *App) searchStored(ctx context.Context, query history.Query) ([]*history.Snapshot, error) {
-	open, err := a.historySink(ctx)
-	if err != nil {
-		return nil, err
-	}
+// search lists the latest snapshots if the query names no identifier.
+func (s *openSink) search(ctx context.Context, query history.Query) ([]*history.Snapshot, error) {
 	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
 	defer cancel()
 	if query.By != "" {
-		return open.sink.(history.Searcher).Search(ctx, query)
+		return s.sink.(history.Searcher).Search(ctx, query)
 	}
-	store, ok := open.sink.(fullStore)
+	store, ok := s.sink.(fullStore)
 	if !ok {
 		return nil, errNoFullStore
 	}
