@@ -23,7 +23,7 @@ func init() {
 			}
 		case "allocate":
 			var held [][]byte
-			for range 2 * MaxMemory >> 20 {
+			for range 2 * maxMemory >> 20 {
 				held = append(held, make([]byte, 1<<20))
 			}
 			time.Sleep(time.Minute)
