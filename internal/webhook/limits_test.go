@@ -39,16 +39,23 @@ func TestASiteHasUpTo1024WebhooksQueued(t *testing.T) {
 	})
 }
 
+// Filling each lane in turn queues the most that can be.
 func TestNoMoreThan16384WebhooksAreQueued(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		accepts, queued := stall(t), 0
-		for lane := range 2 * maxLanes {
-			for sending := accepts(lane/lanesPerSite, lane); sending && accepts(lane/lanesPerSite, lane); {
-				queued++
+		accepts, total := stall(t), 0
+		for lane := range 1025 {
+			taken, want := 0, 0 // with the one that is being sent
+			for taken < 300 && accepts(lane/lanesPerSite, lane) {
+				taken++
 			}
-		}
-		if queued > 16_384 {
-			t.Errorf("%d are queued", queued)
+			if total < 8192 {
+				want = 1 + 256
+			} else if lane < 1024 {
+				want = 1 + 8
+			}
+			if total += max(taken-1, 0); taken != want || total > 16_384 {
+				t.Fatalf("lane %d took %d, want %d; %d are queued", lane+1, taken, want, total)
+			}
 		}
 	})
 }

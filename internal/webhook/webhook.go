@@ -3,26 +3,19 @@
 package webhook
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"fmt"
-	"io"
-	"net/http"
 	"sync"
 	"time"
-
-	"github.com/riskgate/caddy-riskgate/internal/egress"
 )
 
 const (
-	// Timeout is how long a receiver has to answer.
-	Timeout = 5 * time.Second
-
 	lanesPerSite = 4
 	laneCapacity = 256
 	maxLanes     = 1024
-	maxQueued    = 16384
+	// Once crowdedFrom messages are queued, only lanes that are keeping up get any more.
+	// So there are never more than crowdedFrom + maxLanes*crowdedCapacity, which is 16,384.
+	crowdedFrom, crowdedCapacity = 8192, 8
 )
 
 // ErrQueueFull is reported for a message that was never tried.
@@ -38,50 +31,6 @@ type Message struct {
 	// Via and Done are the sending config's. Done is told the outcome, once.
 	Via  *Client
 	Done func(error)
-}
-
-// Client sends to the targets that a guard permits. It follows no redirect and
-// uses no proxy, since either would go round the guard.
-type Client struct {
-	guard     *egress.Guard
-	transport *http.Transport
-}
-
-// NewClient returns a client for one config.
-func NewClient(guard *egress.Guard) *Client {
-	return &Client{guard, &http.Transport{
-		DialContext: guard.Dialer().DialContext, MaxIdleConns: 256, MaxIdleConnsPerHost: lanesPerSite,
-		// Shorter than servers' own, since a message written to a dead connection is not sent again.
-		IdleConnTimeout: 2 * time.Second, MaxResponseHeaderBytes: 32 << 10, DisableCompression: true,
-	}}
-}
-
-func (c *Client) send(ctx context.Context, m Message) error {
-	body, err := m.Body()
-	if err := errors.Join(err, c.guard.CheckURL(m.URL)); err != nil {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(ctx, Timeout)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, m.URL, bytes.NewReader(body))
-	if err != nil {
-		return errors.New("the callback is not a valid URL")
-	}
-	request.Header = http.Header{"Content-Type": {"application/json"}, "User-Agent": {"Riskgate-Webhook/1"}}
-	if user := request.URL.User; user != nil {
-		password, _ := user.Password()
-		request.SetBasicAuth(user.Username(), password)
-	}
-	response, err := c.transport.RoundTrip(request)
-	if err != nil {
-		return err
-	}
-	_, _ = io.CopyN(io.Discard, response.Body, 4<<10) // so that the connection can be used again
-	_ = response.Body.Close()
-	if response.StatusCode/100 != 2 {
-		return fmt.Errorf("the receiver answered %d", response.StatusCode)
-	}
-	return nil
 }
 
 type laneKey struct {
@@ -113,8 +62,7 @@ func (d *Dispatcher) Send(m Message) {
 	key := laneKey{m.Site, m.Thread % lanesPerSite}
 	d.mu.Lock()
 	lane, running := d.lanes[key]
-	// Past half of the total, only sites that are keeping up get any more.
-	full := d.closed || len(lane) >= laneCapacity || d.queued >= maxQueued || d.queued >= maxQueued/2 && len(lane) >= 8 || !running && len(d.lanes) >= maxLanes
+	full := d.closed || len(lane) >= laneCapacity || d.queued >= crowdedFrom && len(lane) >= crowdedCapacity || !running && len(d.lanes) >= maxLanes
 	if !full {
 		d.lanes[key], d.queued = append(lane, m), d.queued+1
 		if !running {
