@@ -9,8 +9,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/riskgate/caddy-riskgate/internal/memo"
 )
 
 const (
@@ -20,8 +18,6 @@ const (
 	lookupTimeout = 30 * time.Second
 	maxInFlight   = 256
 	maxNames      = 4
-	answerTTL     = time.Hour
-	failureTTL    = 10 * time.Second
 )
 
 // Name is one of the names that an address claims.
@@ -39,12 +35,13 @@ type Reverse struct {
 	Cached bool
 }
 
-var answers = memo.New[string, Reverse](50_000)
+var answers = newCache[Reverse]()
 
 // Resolver is safe for concurrent use.
 type Resolver struct {
 	servers servers
 	scope   string // keeps different servers' answers apart in the cache
+	now     func() time.Time
 
 	reverse flights[netip.Addr, Reverse]
 	mail    flights[string, Mail]
@@ -52,7 +49,7 @@ type Resolver struct {
 
 // NewResolver asks the servers in turn, or the system's if there are none.
 func NewResolver(addresses []string) *Resolver {
-	r := &Resolver{scope: strings.Join(addresses, ",") + " "}
+	r := &Resolver{scope: strings.Join(addresses, ",") + " ", now: time.Now}
 	for _, address := range addresses {
 		r.servers.all = append(r.servers.all, serverAt(address))
 	}
@@ -65,16 +62,15 @@ func NewResolver(addresses []string) *Resolver {
 // Reverse returns an address's names. If ctx ends first the answer is unsure, and
 // the lookup goes on for the next caller.
 func (r *Resolver) Reverse(ctx context.Context, addr netip.Addr) Reverse {
-	if answer, ok := answers.Get(r.scope + addr.String()); ok {
+	key := r.scope + addr.String()
+	if answer, ok := answers.get(key, r.now()); ok {
 		answer.Cached = true
 		return answer
 	}
 	return r.reverse.share(ctx, addr, Reverse{Unsure: true}, func(ctx context.Context) Reverse {
-		answer, ttl := r.lookUpNames(ctx, addr), answerTTL
-		if answer.Unsure || slices.ContainsFunc(answer.Names, func(name Name) bool { return name.Unsure }) {
-			ttl = failureTTL
-		}
-		answers.SetFor(r.scope+addr.String(), answer, ttl)
+		answer := r.lookUpNames(ctx, addr)
+		unsure := answer.Unsure || slices.ContainsFunc(answer.Names, func(name Name) bool { return name.Unsure })
+		answers.set(key, answer, !unsure, r.now())
 		return answer
 	})
 }

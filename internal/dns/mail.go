@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-
-	"github.com/riskgate/caddy-riskgate/internal/memo"
 )
 
 // MaxMailServers is how many of a domain's mail servers are looked up.
@@ -27,21 +25,17 @@ type MailServer struct {
 	Addrs []netip.Addr
 }
 
-var mailAnswers = memo.New[string, Mail](50_000)
+var mailAnswers = newCache[Mail]()
 
 // Mail returns a domain's mail servers. If ctx ends first the answer is unsure, and
 // the lookup goes on for the next caller.
 func (r *Resolver) Mail(ctx context.Context, domain string) Mail {
-	if answer, ok := mailAnswers.Get(r.scope + domain); ok {
+	if answer, ok := mailAnswers.get(r.scope+domain, r.now()); ok {
 		return answer
 	}
 	return r.mail.share(ctx, domain, Mail{Unsure: true}, func(ctx context.Context) Mail {
 		answer, complete := r.lookUpMail(ctx, domain)
-		ttl := answerTTL
-		if !complete || len(answer.Servers) == 0 {
-			ttl = failureTTL
-		}
-		mailAnswers.SetFor(r.scope+domain, answer, ttl)
+		mailAnswers.set(r.scope+domain, answer, complete && len(answer.Servers) > 0, r.now())
 		return answer
 	})
 }

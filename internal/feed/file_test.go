@@ -16,7 +16,7 @@ func TestAFileIsReplacedOnlyByAWholeGoodOne(t *testing.T) {
 	write := func(text string) func() error { return func() error { return os.WriteFile(path, []byte(text), 0o600) } }
 	wait := func() error { return nil }
 	_ = write("1")()
-	file, err := OpenFile(path, 8, number)
+	file, err := openFile(path, 8, number)
 	if err != nil {
 		t.Fatal(err)
 	}

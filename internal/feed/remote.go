@@ -1,24 +1,17 @@
 package feed
 
 import (
-	"bytes"
-	"compress/gzip"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
-	"net/url"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync/atomic"
 	"time"
-
-	"github.com/dustin/go-humanize"
 )
 
 const (
@@ -26,33 +19,9 @@ const (
 	firstRetry   = 30 * time.Second
 )
 
-// Spec says where a feed is and how to treat it.
-type Spec struct {
-	// Location is a path or a URL.
-	Location string
-	MaxSize  int64
-	// These apply to a URL.
-	Interval    time.Duration
-	CacheDir    string
-	NoRedirects bool
-}
-
-// IsURL reports whether a location is fetched.
-func IsURL(location string) bool {
-	return strings.HasPrefix(location, "https://") || strings.HasPrefix(location, "http://")
-}
-
-// Name is the location without what may be a licence key.
-func (s Spec) Name() string {
-	if parsed, err := url.Parse(s.Location); err == nil && IsURL(s.Location) {
-		return parsed.Scheme + "://" + parsed.Host + parsed.Path
-	}
-	return s.Location
-}
-
-// Remote is the parsed content of a URL, with a copy on disk for the next start.
+// remoteFile is the parsed content of a URL, with a copy on disk for the next start.
 // Get is safe for concurrent use, also with Refresh; Refresh is for one goroutine.
-type Remote[T any] struct {
+type remoteFile[T any] struct {
 	outcome
 	spec   Spec
 	parse  func([]byte) (T, error)
@@ -70,9 +39,9 @@ type validators struct {
 	Fetched            time.Time
 }
 
-// NewRemote neither reads nor fetches anything.
-func NewRemote[T any](spec Spec, parse func([]byte) (T, error)) *Remote[T] {
-	r := &Remote[T]{spec: spec, parse: parse, client: &http.Client{Timeout: fetchTimeout}}
+// newRemote neither reads nor fetches anything.
+func newRemote[T any](spec Spec, parse func([]byte) (T, error)) *remoteFile[T] {
+	r := &remoteFile[T]{spec: spec, parse: parse, client: &http.Client{Timeout: fetchTimeout}}
 	if spec.NoRedirects {
 		r.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	}
@@ -81,11 +50,11 @@ func NewRemote[T any](spec Spec, parse func([]byte) (T, error)) *Remote[T] {
 }
 
 // Get returns the last content that parsed, or the zero value if none has yet.
-func (r *Remote[T]) Get() T { return *r.value.Load() }
+func (r *remoteFile[T]) Get() T { return *r.value.Load() }
 
 // Refresh restores the copy on disk if it has not yet, or else fetches the URL if
 // that is due. After a failure it tries again soon, and then less and less often.
-func (r *Remote[T]) Refresh(ctx context.Context, now time.Time) (changed bool, err error) {
+func (r *remoteFile[T]) Refresh(ctx context.Context, now time.Time) (changed bool, err error) {
 	if !r.restored {
 		if r.restored = true; r.restore(now) {
 			return true, nil
@@ -108,7 +77,7 @@ func (r *Remote[T]) Refresh(ctx context.Context, now time.Time) (changed bool, e
 }
 
 // fetch takes up the URL's content and returns it, or nil if it has not changed.
-func (r *Remote[T]) fetch(ctx context.Context) ([]byte, error) {
+func (r *remoteFile[T]) fetch(ctx context.Context) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, r.spec.Location, nil)
 	if err != nil {
 		return nil, errors.New("it is not a valid URL")
@@ -141,15 +110,15 @@ func (r *Remote[T]) fetch(ctx context.Context) ([]byte, error) {
 	return data, nil
 }
 
-func (r *Remote[T]) cachePath() string {
+func (r *remoteFile[T]) cachePath() string {
 	sum := sha256.Sum256([]byte(r.spec.Location))
 	return filepath.Join(r.spec.CacheDir, hex.EncodeToString(sum[:12]))
 }
 
 // restore reports whether there was a usable copy. Without one, the fetch that
 // follows is not conditional.
-func (r *Remote[T]) restore(now time.Time) bool {
-	file, err := OpenFile(r.cachePath(), r.spec.MaxSize, r.parse)
+func (r *remoteFile[T]) restore(now time.Time) bool {
+	file, err := openFile(r.cachePath(), r.spec.MaxSize, r.parse)
 	if err != nil {
 		return false
 	}
@@ -160,7 +129,7 @@ func (r *Remote[T]) restore(now time.Time) bool {
 	return true
 }
 
-func (r *Remote[T]) save(data []byte) error {
+func (r *remoteFile[T]) save(data []byte) error {
 	if err := os.MkdirAll(r.spec.CacheDir, 0o700); err != nil {
 		return err
 	}
@@ -180,29 +149,4 @@ func replaceFile(path string, data []byte) error {
 		return err
 	}
 	return os.Rename(path+".new", path)
-}
-
-func readUpTo(source io.Reader, maxSize int64) ([]byte, error) {
-	data, err := io.ReadAll(io.LimitReader(source, maxSize+1))
-	if err == nil && int64(len(data)) > maxSize {
-		err = fmt.Errorf("it is over the limit of %s", humanize.IBytes(uint64(max(maxSize, 0))))
-	}
-	return data, err
-}
-
-func unpackAndParse[T any](data []byte, maxSize int64, parse func([]byte) (T, error)) (value T, err error) {
-	defer func() { // The data is a stranger's, and nothing else on this goroutine would save the proxy.
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("reading it panicked: %v", cause)
-		}
-	}()
-	if unzipped, err := gzip.NewReader(bytes.NewReader(data)); err == nil {
-		if data, err = readUpTo(unzipped, maxSize); err != nil {
-			return value, fmt.Errorf("unpacking it: %w", err)
-		}
-	}
-	if len(data) > 262 && string(data[257:262]) == "ustar" || bytes.HasPrefix(data, []byte("PK\x03\x04")) {
-		return value, errors.New("it is an archive: unpack it and name the file inside")
-	}
-	return parse(data)
 }

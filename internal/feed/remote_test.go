@@ -34,7 +34,7 @@ func TestARemoteFeedOverTime(t *testing.T) {
 	}))
 	defer server.Close()
 	spec := Spec{Location: server.URL + "/list?license=hunter2", MaxSize: 100, Interval: time.Hour, CacheDir: t.TempDir()}
-	feed, now := NewRemote(spec, number), time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
+	feed, now := newRemote(spec, number), time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
 	for i, step := range []struct {
 		restart             bool
@@ -59,7 +59,7 @@ func TestARemoteFeedOverTime(t *testing.T) {
 		{false, time.Hour, 404, "", 1, 2, `"0"then`, "404"},
 	} {
 		if step.restart {
-			feed = NewRemote(spec, number)
+			feed = newRemote(spec, number)
 		}
 		now, status, body, requests, conditions = now.Add(step.after), step.status, step.body, 0, ""
 		_, err := feed.Refresh(t.Context(), now)
