@@ -3,10 +3,12 @@ package account
 import (
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 	"testing"
 	"time"
 
+	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/state/statetest"
 )
 
@@ -103,5 +105,63 @@ func TestSignupsCountForADayByAddressAndAMonthByMailbox(t *testing.T) {
 		if got, err := (Signups{other.FromAddress, alias.ToMailbox}), errors.Join(first, second, third); got != want || err != nil {
 			t.Errorf("after %s: %+v, %v", after, got, err)
 		}
+	}
+}
+
+func TestSlowFailuresHalveInThreeDays(t *testing.T) {
+	// With a budget of one, two failures challenge. Three are rounded to two until they have halved.
+	for after, want := range map[time.Duration]bool{3*day - time.Minute: true, 3*day + time.Minute: false} {
+		s, guess := newScene(t, statetest.Ledger{}), by("ann", "192.0.2.1", 0)
+		guess.Limit = Limit{Guesses: 3, Window: time.Minute}
+		for range 3 {
+			s.try(guess, failed)
+		}
+		s.now, guess.Limit.Guesses = s.now.Add(after), 1
+		s.expect(after.String(), guess, failed, "BruteForce", want)
+	}
+}
+
+func TestEachAccountThatGetsInExcusesTwoThatFail(t *testing.T) {
+	s := newScene(t, statetest.Ledger{})
+	s.try(by("ann", "192.0.2.1", 1), succeeded)
+	for i := range 13 {
+		s.expect(fmt.Sprint("after ", i), by(fmt.Sprint("victim", i), "192.0.2.1", 0), failed, "CredentialStuffing", i == 12)
+	}
+}
+
+func TestAKnownNetworkIsA24OrA48(t *testing.T) {
+	for _, addrs := range [][3]string{{"192.0.2.0", "192.0.2.255", "192.0.3.0"}, {"2001:db8::", "2001:db8:0:ffff::", "2001:db8:1::"}} {
+		s := newScene(t, statetest.Ledger{})
+		s.try(by("ann", addrs[0], 1), succeeded)
+		s.expect(addrs[1], by("ann", addrs[1], 1), failed, "NewNetwork", false)
+		s.expect(addrs[2], by("ann", addrs[2], 1), failed, "NewNetwork", true)
+	}
+}
+
+func TestUnfamiliarIsFullAt16TimesAndAtMostHalfAsMuchAgain(t *testing.T) {
+	var below, capped bool
+	for places, from := range map[int]string{1: "192.0.2.1", 3: "192.0.2.1", 5: "192.0.2.1", 2: "10.0.99.1", 4: "10.0.99.1"} { // The more places the owner has been, the less a new one says.
+		s := newScene(t, statetest.Ledger{})
+		for i := range places {
+			s.try(by("ann", somewhere(i), byte(1+i)), succeeded)
+		}
+		a, err := s.Assess(t.Context(), by("ann", from, 99), Attempted, s.now)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, f := range a.Findings {
+			var ratio float64
+			if _, _ = fmt.Sscan(f.Note, &ratio); f.Signal != evaluate.Unfamiliar {
+				continue
+			}
+			factor := func(ratio float64) float64 { return min(math.Log(ratio)/math.Log(16), 60.0/40) }
+			if f.Factor < factor(ratio-0.5) || f.Factor > factor(ratio+0.5) { // The note rounds it.
+				t.Errorf("after %d places: %+v", places, f)
+			}
+			below, capped = below || ratio < 16, capped || ratio > 64
+		}
+	}
+	if !below || !capped {
+		t.Errorf("a ratio below 16 was seen: %t; one above 64: %t", below, capped)
 	}
 }

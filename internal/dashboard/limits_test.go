@@ -65,3 +65,15 @@ func TestAnExportHasUpTo100000Rows(t *testing.T) {
 		}
 	}
 }
+
+func TestASignInsCookieLastsEightHours(t *testing.T) {
+	now := time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
+	sessions, _ := NewSessions([]string{"secret"}, state.NewMemory(1000), now)
+	_, link, _ := strings.Cut(sessions.Link("a.test", now), "#")
+	w, r := httptest.NewRecorder(), httptest.NewRequest("POST", "/", strings.NewReader("link="+link))
+	r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	c := &call{Dashboard: New(nil, &api.Router{Now: func() time.Time { return now }}), sessions: sessions, w: w, r: r}
+	if err := c.signIn(); err != nil || !strings.Contains(w.Header().Get("Set-Cookie"), "; Max-Age=28800;") {
+		t.Errorf("%v: %v", w.Header(), err)
+	}
+}

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
@@ -46,6 +48,36 @@ func TestAPassIsSharedOn32NetworksAndAWaitLastsAnHour(t *testing.T) {
 		keeper, _ := NewKeeper([]string{"secret"}, seenOn{networks: test.networks})
 		if held, err := keeper.Check(t.Context(), jar, sent(keeper.GrantTimed(jar, noon)), netip.Addr{}, noon.Add(test.age)); err != nil || held.Token != test.want {
 			t.Errorf("%+v: %s, %v", test, held.Token, err)
+		}
+	}
+}
+
+func TestEachCookiesMaxAge(t *testing.T) {
+	keeper, _ := NewKeeper([]string{"secret"}, nil)
+	for want, cookie := range map[int]*http.Cookie{
+		604_800: keeper.Grant(jar, uuid.New(), 7*24*time.Hour, 0, noon), 3600: keeper.GrantTimed(jar, noon), 120: Arrival{Path: "/"}.Remember(),
+	} {
+		if cookie.MaxAge != want {
+			t.Errorf("%s lasts %d s, want %d", cookie.Name, cookie.MaxAge, want)
+		}
+	}
+}
+
+func TestAPassIsRenewedInFullOnceHalfHasGone(t *testing.T) {
+	keeper, _ := NewKeeper([]string{"secret"}, seenOn{networks: 1})
+	cookies := sent(keeper.Grant(jar, uuid.New(), time.Hour, 0, noon))
+	for after, want := range map[time.Duration]bool{30 * time.Minute: false, 30*time.Minute + time.Second: true} {
+		if held, _ := keeper.Check(t.Context(), jar, cookies, netip.Addr{}, noon.Add(after)); (held.Renewal != nil) != want || want && held.Renewal.MaxAge != 3600 {
+			t.Errorf("after %s: %v", after, held.Renewal)
+		}
+	}
+}
+
+func TestANetworkIsA24OrA48(t *testing.T) {
+	for _, addrs := range [][3]string{{"192.0.2.0", "192.0.2.255", "192.0.3.0"}, {"2001:db8::", "2001:db8:0:ffff::", "2001:db8:1::"}} {
+		of := func(i int) string { return string(network(netip.MustParseAddr(addrs[i]))) }
+		if of(0) != of(1) || of(0) == of(2) {
+			t.Errorf("%s are on %x, %x and %x", addrs, of(0), of(1), of(2))
 		}
 	}
 }
