@@ -144,7 +144,7 @@ func (s *Sites) ChangeRecord(domain string, change func(*site.Record) (*site.Rec
 				batch.Queue(`DELETE FROM riskgate_usage WHERE domain = $1`, domain)
 			} else {
 				next.ByDomain[domain] = *changed
-				batch.Queue(`INSERT INTO riskgate_sites VALUES ($1, $2) ON CONFLICT (domain) DO UPDATE SET record = excluded.record`, domain, changed)
+				batch.Queue(`INSERT INTO riskgate_sites VALUES ($1, $2) ON CONFLICT (domain) DO UPDATE SET record = excluded.record`, domain, *changed)
 			}
 			batch.Queue(`UPDATE riskgate_sites_version SET version = gen_random_uuid() RETURNING version::text`).QueryRow(func(row pgx.Row) error { return row.Scan(&next.Version) })
 			return tx.SendBatch(ctx, &batch).Close()

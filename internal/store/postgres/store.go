@@ -9,14 +9,10 @@ import (
 	"context"
 	"errors"
 	"io"
-	"os"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
@@ -30,8 +26,6 @@ const (
 	// callTimeout is for what a caller waits for, and workTimeout for the rest.
 	callTimeout = 2 * time.Second
 	workTimeout = 30 * time.Second
-	// reservedConns are kept from searches, for writes, charges, polls and upkeep.
-	defaultConns, reservedConns = 8, 4
 )
 
 // Settings can change while the store is open.
@@ -61,50 +55,15 @@ type Store struct {
 	workers sync.WaitGroup
 }
 
-// link is the connections to one database.
-type link struct {
-	*pgxpool.Pool
-	searches chan struct{} // one entry for each that is under way
-	migrated atomic.Bool
-}
-
 var (
 	errClosed     = errors.New("the store is closed")
 	errConnecting = errors.New("PostgreSQL has not answered yet")
 )
 
-// CheckURL finds a mistake in a connection string, and connects to nothing.
-func CheckURL(url string) error {
-	_, err := parseURL(url)
-	return err
-}
-
-func parseURL(url string) (*pgxpool.Config, error) {
-	config, err := pgxpool.ParseConfig(url)
-	if err != nil {
-		// pgx quotes the string, and cannot find the password in one that is malformed.
-		reason := "write it like postgres://user:password@host:5432/database, and percent-encode the password"
-		if pathErr, ok := errors.AsType[*os.PathError](err); ok {
-			reason = pathErr.Error()
-		}
-		return nil, errors.New("the URL cannot be used: " + reason)
-	}
-	if !strings.Contains(url, "pool_max_conns") {
-		config.MaxConns = defaultConns
-	}
-	if config.ConnConfig.ConnectTimeout == 0 {
-		config.ConnConfig.ConnectTimeout = callTimeout // so that the next of several hosts gets its turn
-	}
-	if config.ConnConfig.RuntimeParams["application_name"] == "" {
-		config.ConnConfig.RuntimeParams["application_name"] = "riskgate"
-	}
-	return config, nil
-}
-
 // Open opens the node's folder, and waits a moment for the database.
 func Open(dir string, settings Settings) (*Store, error) { return open(dir, settings, time.Now) }
 
-func open(dir string, settings Settings, now func() time.Time) (_ *Store, err error) {
+func open(dir string, settings Settings, now func() time.Time) (*Store, error) {
 	s := &Store{now: now, complaints: rate.Sometimes{Interval: time.Minute}}
 	s.Breaker = breaker.New("PostgreSQL", "snapshots wait in the spool, and keys work from this node's copy", s.logger)
 	if err := s.Configure(settings); err != nil {
@@ -143,22 +102,18 @@ func (s *Store) openFolder(dir string) (err error) {
 	return err
 }
 
-// Configure changes the settings. What is in the spool goes to the new URL.
+// Configure changes the settings, or none if it fails. What is in the spool goes to the new URL.
 func (s *Store) Configure(settings Settings) error {
-	if old := s.settings.Swap(&settings); old != nil && old.URL == settings.URL {
-		return nil
+	if old := s.settings.Load(); old == nil || old.URL != settings.URL {
+		db, err := newLink(settings.URL)
+		if err != nil {
+			return err
+		}
+		if old := s.link.Swap(db); old != nil {
+			go old.Close() // It waits for calls under way.
+		}
 	}
-	config, err := parseURL(settings.URL)
-	if err != nil {
-		return err
-	}
-	pool, err := pgxpool.NewWithConfig(context.Background(), config)
-	if err != nil {
-		return err
-	}
-	if old := s.link.Swap(&link{Pool: pool, searches: make(chan struct{}, max(config.MaxConns-reservedConns, 1))}); old != nil {
-		go old.Close() // It waits for calls under way.
-	}
+	s.settings.Store(&settings)
 	return nil
 }
 
@@ -212,13 +167,6 @@ func (s *Store) database() (*link, error) {
 		return nil, errConnecting
 	}
 	return db, nil
-}
-
-// begin has the server end a transaction whose node has frozen, which would otherwise keep its locks.
-var begin = pgx.TxOptions{BeginQuery: "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '5s'"}
-
-func (l *link) transact(ctx context.Context, work func(pgx.Tx) error) error {
-	return pgx.BeginTxFunc(ctx, l, begin, work)
 }
 
 // Sites returns the store's sites.

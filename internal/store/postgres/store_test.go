@@ -192,11 +192,3 @@ func TestAFullSpoolShedsTrafficFirstAndFollowsTheURL(t *testing.T) {
 		t.Errorf("%d and %d were delivered", count(t, settings.URL, traffic), count(t, settings.URL, events))
 	}
 }
-
-func TestAMistakeInTheURLShowsNoPassword(t *testing.T) {
-	for _, url := range []string{"postgres://u:hunter2%zz@127.0.0.1/db", "mysql://u:hunter2@127.0.0.1/db", "postgres://u:hunter2@127.0.0.1:x/db", "host=127.0.0.1 password=hunter2 sslmode=odd"} {
-		if err := CheckURL(url); err == nil || strings.Contains(err.Error(), "hunter2") {
-			t.Errorf("%s: %v", url, err)
-		}
-	}
-}

@@ -178,14 +178,14 @@ func latestOfEach(snapshots []*history.Snapshot) []*history.Snapshot {
 
 // amongIDs returns the arguments for a query on some snapshots: their ids, and the
 // lowest and highest, by which partitions are left out. A cached plan would not know
-// how many there are.
+// how many there are, and a pooler may separate a description from its execution.
 func amongIDs(snapshots []*history.Snapshot) []any {
-	ids := make([][16]byte, len(snapshots))
+	ids := make([]string, len(snapshots))
 	for i, s := range snapshots {
-		ids[i] = s.RequestID
+		ids[i] = s.RequestID.String()
 	}
 	lowest, highest := slices.MaxFunc(snapshots, history.NewestFirst), slices.MinFunc(snapshots, history.NewestFirst)
-	return []any{pgx.QueryExecModeDescribeExec, ids, [16]byte(lowest.RequestID), [16]byte(highest.RequestID)}
+	return []any{pgx.QueryExecModeExec, ids, lowest.RequestID.String(), highest.RequestID.String()}
 }
 
 func idOrNull(id uuid.UUID) any {
