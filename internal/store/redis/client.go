@@ -34,42 +34,81 @@ type silence struct{}
 
 func (silence) Printf(context.Context, string, ...any) {}
 
+// The parser's own errors quote the URL, password and all.
+var errMalformed = errors.New("the URL is malformed: write it like redis://user:password@host:6379/0, and percent-encode the password")
+
 // newClient connects to nothing yet. It does not retry: a request is waiting, and
 // local state is the better second try.
 func (c Config) newClient() (goredis.UniversalClient, error) {
 	parsed, err := url.Parse(c.URL)
 	if err != nil || parsed.Opaque != "" || parsed.Fragment != "" || strings.Contains(parsed.EscapedPath()+parsed.RawQuery, "@") {
-		// The parser's own errors quote the URL, password and all.
-		return nil, errors.New("the URL is malformed: write it like redis://user:password@host:6379/0, and percent-encode the password")
+		return nil, errMalformed
+	}
+	query, err := url.ParseQuery(parsed.RawQuery) // The client would leave out a parameter that it cannot decode.
+	if err != nil {
+		return nil, errMalformed
 	}
 	silenceClient()
-	noNotices := &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
 	switch {
-	case c.Cluster && parsed.Query().Has("master_name"):
+	case c.Cluster && query.Has("master_name"):
 		return nil, errors.New("master_name is for Sentinel, so it does not go with cluster")
 	case c.Cluster:
-		o, err := goredis.ParseClusterURL(c.URL)
-		if err != nil {
-			return nil, err
-		}
-		o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled, o.DialTimeout, o.MaintNotificationsConfig = -1, 1, true, c.patience(), noNotices
-		o.Dialer = c.dialerFor(o.TLSConfig)
-		return whenSecured(c, o.TLSConfig, o, goredis.NewClusterClient)
-	case parsed.Query().Has("master_name"):
-		o, err := goredis.ParseFailoverURL(c.URL)
-		if err != nil {
-			return nil, err
-		}
-		o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled, o.DialTimeout = -1, 1, true, c.patience()
-		o.Dialer = c.dialerFor(o.TLSConfig)
-		return whenSecured(c, o.TLSConfig, o, goredis.NewFailoverClient)
+		return c.newClusterClient()
+	case query.Has("master_name"):
+		return c.newSentinelClient(query)
 	}
 	o, err := goredis.ParseURL(c.URL)
 	if err != nil {
 		return nil, err
 	}
-	o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled, o.DialTimeout, o.MaintNotificationsConfig = -1, 1, true, c.patience(), noNotices
-	return whenSecured(c, o.TLSConfig, o, goredis.NewClient)
+	o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled, o.MaintNotificationsConfig = -1, 1, true, noNotices()
+	o.DialTimeout, o.ReadTimeout, o.WriteTimeout = c.patience(), c.patience(), c.patience()
+	if err := c.addCertificates(o.TLSConfig); err != nil {
+		return nil, err
+	}
+	return goredis.NewClient(o), nil
+}
+
+func noNotices() *maintnotifications.Config {
+	return &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
+}
+
+var errReplicas = errors.New("a replica may be behind: leave read_only, replica_only, route_by_latency and route_randomly out of the URL")
+
+func (c Config) newClusterClient() (goredis.UniversalClient, error) {
+	o, err := goredis.ParseClusterURL(c.URL)
+	if err != nil {
+		return nil, err
+	}
+	if o.ReadOnly || o.RouteByLatency || o.RouteRandomly {
+		return nil, errReplicas
+	}
+	o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled, o.MaintNotificationsConfig = -1, 1, true, noNotices()
+	o.DialTimeout, o.ReadTimeout, o.WriteTimeout, o.Dialer = c.patience(), c.patience(), c.patience(), c.dialerFor(o.TLSConfig)
+	if err := c.addCertificates(o.TLSConfig); err != nil {
+		return nil, err
+	}
+	client := goredis.NewClusterClient(o)
+	client.AddHook(sendOnce{})
+	return client, nil
+}
+
+func (c Config) newSentinelClient(query url.Values) (goredis.UniversalClient, error) {
+	o, err := goredis.ParseFailoverURL(c.URL)
+	switch {
+	case err != nil && query.Has("password"): // What follows an & in it would be quoted, as an unknown parameter.
+		return nil, errors.New("the URL is malformed, or has a parameter that is not known: percent-encode the password")
+	case err != nil:
+		return nil, err
+	case o.ReplicaOnly || o.RouteByLatency || o.RouteRandomly:
+		return nil, errReplicas
+	}
+	o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled = -1, 1, true
+	o.DialTimeout, o.ReadTimeout, o.WriteTimeout, o.Dialer = c.patience(), c.patience(), c.patience(), c.dialerFor(o.TLSConfig)
+	if err := c.addCertificates(o.TLSConfig); err != nil {
+		return nil, err
+	}
+	return goredis.NewFailoverClient(o), nil
 }
 
 // patience is the timeout when no request is waiting.
@@ -90,22 +129,21 @@ func (c Config) dialerFor(secure *tls.Config) func(ctx context.Context, network,
 	}
 }
 
-// whenSecured adds the certificates to the options' TLS, and then makes the client.
-func whenSecured[O any, C goredis.UniversalClient](c Config, secure *tls.Config, options O, open func(O) C) (goredis.UniversalClient, error) {
+func (c Config) addCertificates(secure *tls.Config) error {
 	if secure == nil && c.Authorities+c.Certificate != "" {
-		return nil, errors.New("certificates are for TLS: start the URL with rediss://")
+		return errors.New("certificates are for TLS: start the URL with rediss://")
 	}
 	if c.Authorities != "" {
 		if secure.RootCAs = x509.NewCertPool(); !secure.RootCAs.AppendCertsFromPEM([]byte(c.Authorities)) {
-			return nil, errors.New("the ca file holds no PEM certificate")
+			return errors.New("the ca file holds no PEM certificate")
 		}
 	}
 	if c.Certificate != "" {
 		pair, err := tls.X509KeyPair([]byte(c.Certificate), []byte(c.Key))
 		if err != nil {
-			return nil, fmt.Errorf("the client certificate: %w", err)
+			return fmt.Errorf("the client certificate: %w", err)
 		}
 		secure.Certificates = []tls.Certificate{pair}
 	}
-	return open(options), nil
+	return nil
 }

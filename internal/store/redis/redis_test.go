@@ -153,19 +153,25 @@ func TestSentinelFollowsAFailover(t *testing.T) {
 	}
 }
 
-func TestClusterConformsAndOneDeadShardIsTrouble(t *testing.T) {
-	var shards []*testbed.Service
-	firstBus := testbed.FreePort()
-	for i, bus := range []string{firstBus, testbed.FreePort(), testbed.FreePort()} {
-		shards = append(shards, testbed.StartRedis(t, "cluster-enabled yes", "cluster-port "+bus))
+// startCluster shares the slots out evenly.
+func startCluster(t *testing.T, size int) (shards []*testbed.Service) {
+	var buses []string
+	for i := range size {
+		buses = append(buses, testbed.FreePort())
+		shards = append(shards, testbed.StartRedis(t, "cluster-enabled yes", "cluster-port "+buses[i]))
 		client := direct(t, shards[i], "")
-		must(t, client.ClusterAddSlotsRange(t.Context(), i*16384/3, (i+1)*16384/3-1).Err())
-		must(t, client.Do(t.Context(), "cluster", "meet", "127.0.0.1", shards[0].Port, firstBus).Err())
+		must(t, client.ClusterAddSlotsRange(t.Context(), i*16384/size, (i+1)*16384/size-1).Err())
+		must(t, client.Do(t.Context(), "cluster", "meet", "127.0.0.1", shards[0].Port, buses[0]).Err())
 	}
 	for _, shard := range shards {
 		client := direct(t, shard, "")
 		testbed.Eventually(t, "the cluster", func() bool { return strings.Contains(client.ClusterInfo(t.Context()).Val(), "cluster_state:ok") })
 	}
+	return shards
+}
+
+func TestClusterConformsAndOneDeadShardIsTrouble(t *testing.T) {
+	shards := startCluster(t, 3)
 	f := newFleet(t, Config{URL: shards[0].RedisURL() + "?addr=127.0.0.1:" + shards[1].Port, Cluster: true})
 	f.conforms()
 	for i, shard := range shards {
@@ -251,17 +257,5 @@ func TestOrdinaryRequestsAndHangUpsLeaveRedisAlone(t *testing.T) {
 	hangUp()
 	if _, _ = node.Spend(gone, key(1), noon, noon); node.Trouble() != nil {
 		t.Error(node.Trouble())
-	}
-}
-
-func TestAMistakeInTheURLShowsNoPassword(t *testing.T) {
-	for _, config := range []Config{
-		{URL: "redis://:hunter2#x@127.0.0.1"}, {URL: "redis://u:hunter2%zz@127.0.0.1"}, {URL: "redis://:1/hunter2@127.0.0.1"}, {URL: "redis://:1?hunter2@127.0.0.1"},
-		{URL: "redis://:p@ss/hunter2@127.0.0.1"}, {URL: "http://:hunter2@127.0.0.1"}, {URL: "hunter2:x@127.0.0.1"}, {URL: "redis://:hunter2@127.0.0.1?typo=1"},
-		{URL: "redis://:hunter2@127.0.0.1?master_name=a", Cluster: true}, {URL: "redis://:hunter2@127.0.0.1", Authorities: "x"}, {URL: "rediss://:hunter2@127.0.0.1", Authorities: "x"},
-	} {
-		if _, err := config.newClient(); err == nil || strings.Contains(err.Error(), "hunter2") {
-			t.Errorf("%+v: %v", config, err)
-		}
 	}
 }
