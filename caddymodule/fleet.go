@@ -42,7 +42,8 @@ func (a *App) nodes(s *services) (parts []health.Part) {
 }
 
 // keepInStep repeats what a start settles, since a shared store may have been down
-// then, or have been emptied since. It ends with the config.
+// then, or have been emptied since. The key ring is written even if it looks unchanged,
+// since this node's copy stands in for one that Redis has lost. It ends with the config.
 func (a *App) keepInStep(s *services) {
 	_, sharesSites := s.sites.(*postgres.Sites)
 	if a.redis == nil && !sharesSites {

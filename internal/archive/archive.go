@@ -1,6 +1,6 @@
 // Package archive is the format of backups: JSON Lines, each an object with one member.
-// The first line is the header, then come sites, then snapshots from old to new, and the
-// last line counts them, so that a part cannot pass for the whole.
+// The first line is the header, then come sites, then snapshots, and the last line
+// counts them, so that a part cannot pass for the whole.
 package archive
 
 import (
@@ -20,8 +20,8 @@ import (
 
 const (
 	format = 1
-	// MaxLine is the size of the longest line, with its ending.
-	MaxLine = 1 << 20
+	// maxLine is the size of the longest line, with its ending.
+	maxLine = 1 << 20
 )
 
 // Line has exactly one member set.

@@ -19,7 +19,7 @@ func Read(r io.Reader, visit func(text []byte, sofar Counts) error) error {
 		return err
 	}
 	lines := bufio.NewScanner(text)
-	lines.Buffer(nil, MaxLine)
+	lines.Buffer(nil, maxLine)
 	var counts Counts
 	begun, ended, number := false, false, 1
 	for ; lines.Scan(); number++ {

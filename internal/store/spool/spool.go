@@ -19,8 +19,7 @@ import (
 // segmentsPerLimit is into how many files a full spool is cut.
 const segmentsPerLimit = 16
 
-// ErrFull is returned for snapshots that would take the spool past its limit.
-var ErrFull = errors.New("the spool is full")
+var errFull = errors.New("the spool is full")
 
 // Spool is safe for concurrent use, by one reader and any number of writers.
 type Spool struct {
@@ -76,7 +75,7 @@ func (s *Spool) Append(batch []*history.Snapshot, limit int64) error {
 		size += last.end
 	}
 	if size > limit {
-		return ErrFull
+		return errFull
 	}
 	if last.end >= limit/segmentsPerLimit {
 		if err := s.addSegment(last.number + 1); err != nil {

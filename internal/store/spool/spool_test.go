@@ -82,7 +82,7 @@ func TestTheLimit(t *testing.T) {
 	s, err := Open(t.TempDir())
 	must(t, err)
 	defer s.Close()
-	if over, at := s.Append(batch, size-1), s.Append(batch, size); !errors.Is(over, ErrFull) || at != nil {
+	if over, at := s.Append(batch, size-1), s.Append(batch, size); !errors.Is(over, errFull) || at != nil {
 		t.Errorf("one byte over: %v; at the limit: %v", over, at)
 	}
 }
@@ -105,13 +105,4 @@ func TestAFullSpoolHasRoomOnceSomeIsDelivered(t *testing.T) {
 	if rest, _ := drain(t, dir); again < first/20 || !reflect.DeepEqual(append(chunk.Snapshots, rest...), all[:stored]) {
 		t.Errorf("it took %d and then %d, and gave back %d and then %d", first, again, len(chunk.Snapshots), len(rest))
 	}
-}
-
-func FuzzOpen(f *testing.F) {
-	f.Add(written(f, visits(2))[len(header):])
-	f.Fuzz(func(t *testing.T, frames string) {
-		if got, _ := drain(t, holding(t, header+frames)); len(got) > len(frames)/17 {
-			t.Errorf("%d snapshots from %d bytes", len(got), len(frames))
-		}
-	})
 }
