@@ -98,6 +98,8 @@ func TestTheSizeOfEachSource(t *testing.T) {
 		want   string
 	}{
 		{"ip_list tor", 128 << 20, fits}, {"ip_list tor", 128<<20 + 1, tooLarge},
+		{"url_list", 128 << 20, fits}, {"url_list", 128<<20 + 1, tooLarge},
+		{"email_list free", 32 << 20, fits}, {"email_list free", 32<<20 + 1, tooLarge},
 		{"mmdb", 2<<30 + 1, tooLarge + " of 2048 MiB"}, // One that fits would be read into memory.
 	} {
 		path := filepath.Join(t.TempDir(), "source")

@@ -137,3 +137,20 @@ func TestScanningWithNoServer(t *testing.T) {
 		equal(t, test.args+": status", command.ProcessState.ExitCode(), test.status)
 	}
 }
+
+func TestTwentyDocumentsAndTwentyLinksAreChecked(t *testing.T) {
+	c := start(t, config{Riskgate: "url_list " + testbed.WriteFile(t, "urls.txt", "listed.example"), Site: gate("monitor", "form {\ntext note\nuploads\n}")})
+	signals := func(fields ...string) string {
+		c.Send(upload("/send", fetch, "a note", fields...))
+		return c.App.Last("/send").Header.Get("Riskgate-Signals")
+	}
+	for count, checked := range map[int]bool{20: true, 21: false} {
+		var documents, links []string
+		for n := range count {
+			documents, links = append(documents, "file", plainDocument), append(links, fmt.Sprintf("https://example.com/%d", n))
+		}
+		links[count-1] = "https://listed.example/"
+		equal(t, fmt.Sprint(count, " documents"), signals(documents...) == "", checked)
+		equal(t, fmt.Sprint(count, " links"), strings.Contains(signals("note", strings.Join(links, " ")), "BadLink"), checked)
+	}
+}

@@ -38,3 +38,12 @@ func TestWhichURLsArePermitted(t *testing.T) {
 		}
 	}
 }
+
+func TestAURLHasUpTo2048Characters(t *testing.T) {
+	const start = "https://example.com/"
+	for length, fits := range map[int]bool{2048: true, 2049: false} {
+		if err := new(Guard).CheckURL(start + strings.Repeat("a", length-len(start))); (err == nil) != fits {
+			t.Errorf("%d characters: %v", length, err)
+		}
+	}
+}

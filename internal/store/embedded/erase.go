@@ -14,11 +14,8 @@ import (
 // Erase implements [history.Searcher]. It also takes rows that have expired and are
 // still on disk, and then rewrites their segments, so that the bytes go too.
 func (s *Store) Erase(ctx context.Context, q history.Query) (int, error) {
-	if err := s.dir.Trouble(); err != nil {
-		return 0, err
-	}
 	var erased atomic.Int64 // The work can outlive Use.
-	err := s.dir.Use(func() error {
+	err := s.dir.Write(func() error {
 		for _, shelf := range []*shelf{s.traffic, s.events} {
 			// A crash may have come between dropping a segment and removing its bytes.
 			s.writing.Lock()

@@ -138,6 +138,14 @@ func (d *Dir) Use(work func() error) error {
 	})
 }
 
+// Write is Use for work that writes. It fails at once where the work would wait for the disk.
+func (d *Dir) Write(work func() error) error {
+	if err := d.Trouble(); err != nil {
+		return err
+	}
+	return d.Use(work)
+}
+
 // Close waits for work in progress, which may be waiting for the disk. A store that
 // has failed cannot be closed, and keeps its lock until the process ends.
 func (d *Dir) Close() error {

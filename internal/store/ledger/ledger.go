@@ -168,7 +168,7 @@ func (l *Ledger) Sync() error {
 func (l *Ledger) Close() error {
 	close(l.stop)
 	<-l.stopped
-	return errors.Join(l.write(l.flush), l.dir.Close())
+	return errors.Join(l.dir.Write(l.flush), l.dir.Close())
 }
 
 var _ state.Ledger = (*Ledger)(nil)

@@ -32,26 +32,18 @@ func (l *Ledger) maintain() {
 		case <-l.stop:
 			return
 		case done := <-l.syncs:
-			done <- l.write(l.flush)
+			done <- l.dir.Write(l.flush)
 			continue
 		case <-tick:
 		}
-		err, now := l.write(l.flush), l.config.Now()
+		err, now := l.dir.Write(l.flush), l.config.Now()
 		if since := now.Sub(swept); err == nil && (since > sweepInterval || since > fullInterval && l.count.Load() > int64(l.config.Capacity)) {
-			err, swept = l.write(func() error { return l.sweep(now) }), now
+			err, swept = l.dir.Write(func() error { return l.sweep(now) }), now
 		}
 		if err != nil {
 			complaints.Do(func() { l.config.Logger().Error("changes to accounts are not reaching the disk", zap.Error(err)) })
 		}
 	}
-}
-
-// write refuses to start what would only wait for the disk.
-func (l *Ledger) write(work func() error) error {
-	if err := l.dir.Trouble(); err != nil {
-		return err
-	}
-	return l.dir.Use(work)
 }
 
 func (l *Ledger) flush() error {

@@ -94,17 +94,9 @@ func (d *DB) Records() (map[string]site.Record, error) {
 	return nil, errors.Join(errors.New("the site store is not open yet"), d.dir.Trouble())
 }
 
-// write refuses to start what would only wait for the disk.
-func (d *DB) write(work func() error) error {
-	if err := d.dir.Trouble(); err != nil {
-		return err
-	}
-	return d.dir.Use(work)
-}
-
 // ChangeRecord implements [site.Store].
 func (d *DB) ChangeRecord(domain string, change func(*site.Record) (*site.Record, error)) error {
-	return d.write(func() error {
+	return d.dir.Write(func() error {
 		d.editing.Lock()
 		defer d.editing.Unlock()
 		records := maps.Clone(*d.records.Load())
@@ -159,7 +151,7 @@ func (d *DB) Usage(domain string) (site.Usage, error) {
 // ChangeUsage implements [site.Store]. Changes enter the log in order, under the
 // lock, and wait for the disk outside it, so that concurrent ones share a sync.
 func (d *DB) ChangeUsage(domain string, change func(*site.Usage) error) error {
-	return d.write(func() error {
+	return d.dir.Write(func() error {
 		if err := d.logUsage(domain, change); err != nil {
 			return err
 		}
