@@ -1,9 +1,6 @@
 package site
 
 import (
-	"crypto/rand"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"net/url"
@@ -107,75 +104,4 @@ func (s *Settings) Check() (err error) {
 		return errors.New("a rate limit needs at least one call, in a window from a second to a day")
 	}
 	return err
-}
-
-// Scope is something that a key may do.
-type Scope string
-
-// The scopes.
-const (
-	ScopeChecks  Scope = "checks"  // have things judged
-	ScopeHistory Scope = "history" // read snapshots
-	ScopeManage  Scope = "manage"  // change the callback
-)
-
-// Scopes returns every scope.
-func Scopes() []Scope { return []Scope{ScopeChecks, ScopeHistory, ScopeManage} }
-
-// Key is a secret key, without the secret. Keys are long and random, so a plain
-// hash keeps them safe.
-type Key struct {
-	ID        string    `json:"id"`
-	Name      string    `json:"name,omitempty"`
-	Hash      []byte    `json:"hash,omitempty"`
-	Ending    string    `json:"ending,omitempty"`
-	Scopes    []Scope   `json:"scopes,omitempty"`
-	CreatedAt time.Time `json:"created_at,omitzero"`
-	ExpiresAt time.Time `json:"expires_at,omitzero"`
-	Disabled  bool      `json:"disabled,omitempty"`
-	Revoked   bool      `json:"revoked,omitempty"`
-	// Sealed is the secret, encrypted, of the key that signs webhooks.
-	Sealed []byte `json:"sealed,omitempty"`
-	// Configured marks a key from the config. A record holds one only to disable or
-	// revoke it, and then with no hash, since people choose weak ones.
-	Configured bool `json:"configured,omitempty"`
-}
-
-func newSecret() string { return "rg_" + strings.ToLower(rand.Text()+rand.Text()[:14]) }
-
-func keyFor(secret string) Key {
-	hash := sha256.Sum256([]byte(secret))
-	id := sha256.Sum256(hash[:])
-	return Key{ID: "key_" + hex.EncodeToString(id[:5]), Hash: hash[:], Ending: Mask(secret)[max(len(secret)-4, 0):], Scopes: Scopes()}
-}
-
-// Mask hides all but the last four characters of a key, and keeps its length.
-func Mask(key string) string {
-	shown := min(4, len(key)/3)
-	return strings.Repeat("*", len(key)-shown) + key[len(key)-shown:]
-}
-
-// Why a key opens nothing.
-var (
-	ErrInvalidKey  = errors.New("the key is not valid")
-	ErrExpiredKey  = errors.New("the key has expired")
-	ErrDisabledKey = errors.New("the key or its site is disabled")
-)
-
-// Usable returns why the key cannot be used now, if it cannot.
-func (k *Key) Usable(now time.Time) error {
-	switch {
-	case k.Revoked:
-		return ErrInvalidKey
-	case !k.ExpiresAt.IsZero() && !now.Before(k.ExpiresAt):
-		return ErrExpiredKey
-	case k.Disabled:
-		return ErrDisabledKey
-	}
-	return nil
-}
-
-// Status says in a word whether the key can be used now.
-func (k *Key) Status(now time.Time) string {
-	return map[error]string{nil: "active", ErrInvalidKey: "revoked", ErrExpiredKey: "expired", ErrDisabledKey: "disabled"}[k.Usable(now)]
 }

@@ -166,6 +166,8 @@ func (r *Registry) rebuild() *view {
 	}
 	for _, domain := range slices.Sorted(maps.Keys(records)) {
 		if record := records[domain]; record.Managed && v.names[domain] == "" {
+			// A config that declared it for a while may have left notes on its keys, which have no hash.
+			record.Keys = slices.DeleteFunc(slices.Clone(record.Keys), func(k Key) bool { return k.Configured })
 			v.add((&Site{Record: record}).withPublicKey())
 		}
 	}

@@ -106,3 +106,33 @@ func TestARemovedSiteLeavesNoKeysOrCreditsToTheNextOfItsName(t *testing.T) {
 		t.Errorf("the old key: %v; the balance: %d", err, usage.Balance(plan))
 	}
 }
+
+func TestAManagedSiteOutlastsAConfigWhoseKeyWasRevoked(t *testing.T) {
+	store, err := sitedb.Open(t.TempDir(), zap.NewNop)
+	must(t, err)
+	t.Cleanup(func() { must(t, store.Close()) })
+	load := func(declared bool) *site.Registry {
+		r := site.NewRegistry(time.Now)
+		if declared {
+			must(t, errors.Join(r.Declare("a.test", site.Settings{}), r.DeclareKey("a.test", "the config's key")))
+		}
+		must(t, r.Attach(store, []string{"a secret for the tests"}))
+		return r
+	}
+	r := load(false)
+	must(t, r.Create("a.test", site.Settings{}))
+	_, secret, err := r.AddKey("a.test", site.KeyRequest{})
+	must(t, err)
+
+	r = load(true)
+	_, key, err := r.Authenticate(nil, "the config's key")
+	must(t, err)
+	must(t, r.RevokeKey("a.test", key.ID))
+
+	if s, _, err := load(false).Authenticate(nil, secret); err != nil || len(s.Keys) != 1 {
+		t.Errorf("without the config: %+v, %v", s, err)
+	}
+	if _, _, err := load(true).Authenticate(nil, "the config's key"); !errors.Is(err, site.ErrInvalidKey) {
+		t.Errorf("the revoked key, with the config again: %v", err)
+	}
+}
