@@ -279,3 +279,14 @@ func TestAFullTableLetsNoStrangerGuessAndNoOwnerDown(t *testing.T) {
 	s.expect("a stranger", by("bob", "10.0.0.1", 0), failed, "BruteForce!", true)
 	s.expect("the owner", by("ann", "192.0.2.1", 1), succeeded, "BruteForce!", false)
 }
+
+func TestForgettingAnAccountThatWasNeverLearned(t *testing.T) {
+	s, ann := newScene(t, statetest.Ledger{}), by("ann", "192.0.2.1", 1)
+	s.try(ann, challenged)
+	s.try(ann.as("dispute"), succeeded)
+	s.expect("before", ann.as("password_change"), failed, "RiskyChange", true)
+	if err := s.Forget(t.Context(), []string{"a.test"}, "ann", s.now); err != nil {
+		t.Fatal(err)
+	}
+	s.expect("afterwards", ann.as("password_change"), failed, "RiskyChange", false)
+}

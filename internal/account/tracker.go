@@ -170,7 +170,7 @@ func (t *Tracker) Forget(ctx context.Context, sites []string, name string, now t
 		account, _ := s.resolve(s.id(name))
 		for _, id := range []ID{account, s.id(name)} {
 			change(&s, s.profileKey(id), func(p *profile) (expires, pinned time.Time) {
-				if p.SameAs != nil || p.Logins > 0 || len(p.Pending) > 0 {
+				if p.SameAs != nil || p.Logins > 0 || len(p.Recent) > 0 { // Every login leaves a recent visit.
 					*p, expires = profile{}, now
 				}
 				return expires, pinned
