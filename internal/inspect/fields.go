@@ -5,17 +5,10 @@
 package inspect
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
-	"io"
-	"mime"
-	"mime/multipart"
 	"net/http"
-	"net/textproto"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -23,9 +16,6 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/htmlindex"
-	"golang.org/x/text/encoding/unicode/utf32"
-
-	"github.com/riskgate/caddy-riskgate/internal/textfile"
 )
 
 const (
@@ -40,33 +30,57 @@ const (
 // Find returns the values of the named fields, from the query and the body. "user.email"
 // and "user[email]" are the same name. The request is left as it came.
 func Find(r *http.Request, query string, limit int64, names ...string) ([]string, error) {
-	f := new(finder)
+	wanted := new(field)
 	for _, name := range names {
-		f.names = append(f.names, canonical(name))
+		wanted.names = append(wanted.names, canonical(name))
 	}
+	f := &finder{fields: []*field{wanted}}
 	f.readPairs(query)
-	return f.find(r, limit)
+	err := f.readRequest(r, limit)
+	return wanted.values, err
 }
 
 // Fields returns each named field's values in the body. It is for fields that hold
 // anything, so it does not look for more fields inside their text. An empty name has none.
-func Fields(r *http.Request, limit int64, names ...string) (fields [][]string, err error) {
-	fields = make([][]string, len(names))
-	for i, name := range names {
-		if name != "" && err == nil {
-			fields[i], err = (&finder{names: []string{canonical(name)}, literal: true}).find(r, limit)
+func Fields(r *http.Request, limit int64, names ...string) ([][]string, error) {
+	f := &finder{literal: true}
+	for _, name := range names {
+		wanted := new(field)
+		if name != "" {
+			wanted.names = []string{canonical(name)}
 		}
+		f.fields = append(f.fields, wanted)
 	}
-	return fields, err
+	err := f.readRequest(r, limit)
+	values := make([][]string, len(names))
+	for i, wanted := range f.fields {
+		values[i] = wanted.values
+	}
+	return values, err
 }
 
-func (f *finder) find(r *http.Request, limit int64) ([]string, error) {
+// field collects the values that are given under any of its names.
+type field struct {
+	names   []string // canonical
+	values  []string
+	repeats int // in this reading
+}
+
+// finder fills all of its fields in one pass over each reading. It keeps its first error.
+type finder struct {
+	fields  []*field
+	literal bool              // only the likeliest reading counts
+	charset encoding.Encoding // as declared; nil for UTF-8
+	err     error
+}
+
+func (f *finder) readRequest(r *http.Request, limit int64) error {
 	body, err := Peek(r, limit)
 	if err != nil || len(body) == 0 {
-		return f.values, cmp.Or(err, f.err)
+		return cmp.Or(err, f.err)
 	}
 	if len(slices.Compact(slices.Clone(r.Header.Values("Content-Type")))) > 1 {
-		return f.values, errBroken
+		return errBroken
 	}
 	unpacked, err := unpack(body, r.Header, limit)
 	if f.fail(err); unpacked != nil {
@@ -74,16 +88,13 @@ func (f *finder) find(r *http.Request, limit int64) ([]string, error) {
 		body = unpacked
 	}
 	f.readBody(body, r.Header.Get("Content-Type"))
-	return f.values, f.err
+	return f.err
 }
 
-type finder struct {
-	names   []string
-	literal bool              // only the likeliest reading counts
-	charset encoding.Encoding // as declared; nil for UTF-8
-	values  []string
-	repeats int // in this reading
-	err     error
+func (f *finder) startReading() {
+	for _, wanted := range f.fields {
+		wanted.repeats = 0
+	}
 }
 
 func (f *finder) fail(err error) { f.err = cmp.Or(f.err, err) }
@@ -115,28 +126,45 @@ func (f *finder) readings(raw string) (texts []string) {
 	return append(texts, decoded)
 }
 
-func (f *finder) wants(key string) bool {
-	return slices.ContainsFunc(f.readings(key), func(text string) bool { return slices.Contains(f.names, canonical(text)) })
+// named returns the fields that have any of these canonical names.
+func (f *finder) named(names ...string) (fields []*field) {
+	for _, wanted := range f.fields {
+		if slices.ContainsFunc(names, func(name string) bool { return slices.Contains(wanted.names, name) }) {
+			fields = append(fields, wanted)
+		}
+	}
+	return fields
 }
 
-func (f *finder) add(values ...string) {
-	if strings.TrimSpace(values[0]) != "" {
-		f.repeats++
+// keyed returns the fields that a form's escaped key can stand for.
+func (f *finder) keyed(key string) []*field {
+	names := f.readings(unescape(key))
+	for i := range names {
+		names[i] = canonical(names[i])
 	}
-	for _, value := range values {
-		if value = strings.TrimSpace(value); value == "" || slices.Contains(f.values, value) {
-			continue
+	return f.named(names...)
+}
+
+// add gives some fields the readings of one value.
+func (f *finder) add(fields []*field, readings ...string) {
+	for _, wanted := range fields {
+		if strings.TrimSpace(readings[0]) != "" {
+			wanted.repeats++
 		}
-		if len(value) > maxValueSize && !f.literal {
-			f.fail(ErrTooLarge)
-		} else if len(f.values) == MaxValues {
+		for _, value := range readings {
+			switch value = strings.TrimSpace(value); {
+			case value == "" || slices.Contains(wanted.values, value):
+			case len(value) > maxValueSize && !f.literal:
+				f.fail(ErrTooLarge)
+			case len(wanted.values) == MaxValues:
+				f.fail(ErrAmbiguous)
+			default:
+				wanted.values = append(wanted.values, value)
+			}
+		}
+		if wanted.repeats > MaxValues {
 			f.fail(ErrAmbiguous)
-		} else {
-			f.values = append(f.values, value)
 		}
-	}
-	if f.repeats > MaxValues {
-		f.fail(ErrAmbiguous)
 	}
 }
 
@@ -154,145 +182,4 @@ func (f *finder) declare(contentType string) {
 			f.charset = nil
 		}
 	}
-}
-
-func (f *finder) readBody(body []byte, contentType string) {
-	if f.declare(contentType); strings.Contains(strings.ToLower(contentType), "multipart/") {
-		if f.readParts(body, contentType); f.literal {
-			return
-		}
-	}
-	if !f.literal || !json.Valid(body) {
-		f.readPairs(string(body))
-	}
-	// JSON parsers detect wide encodings by themselves.
-	texts := append(f.readings(string(body)), textfile.Decode(body))
-	if bytes.Contains(body[:min(len(body), 8)], []byte{0, 0, 0}) {
-		for _, order := range []utf32.Endianness{utf32.BigEndian, utf32.LittleEndian} {
-			text, _ := utf32.UTF32(order, utf32.UseBOM).NewDecoder().Bytes(body)
-			texts = append(texts, string(text))
-		}
-	}
-	isJSON := false
-	f.charset = nil
-	for _, text := range slices.Compact(texts) {
-		if strings.Contains(text[:min(len(text), 4)], "\x00") {
-			continue // It is in one of the other encodings.
-		}
-		if text != string(body) && bytes.IndexByte(body, 0) >= 0 {
-			f.readPairs(text)
-		}
-		decoder := json.NewDecoder(strings.NewReader(strings.TrimPrefix(text, "\ufeff")))
-		decoder.UseNumber()
-		f.repeats = 0
-		isJSON = f.readJSON(decoder) || isJSON
-	}
-	// A lenient parser skips comments to get to the object.
-	if !isJSON && strings.Contains(strings.ToLower(contentType), "json") && bytes.IndexByte(body, '{') >= 0 {
-		f.fail(errBroken)
-	}
-}
-
-var escape = regexp.MustCompile(`%[0-9a-fA-F]{2}|%[uU][0-9a-fA-F]{4}`)
-
-// unescape keeps what is malformed, as most frameworks do.
-func unescape(text string) string {
-	if text = strings.ReplaceAll(text, "+", " "); !strings.Contains(text, "%") {
-		return text
-	}
-	return escape.ReplaceAllStringFunc(text, func(code string) string {
-		n, _ := strconv.ParseUint(strings.TrimLeft(code, "%uU"), 16, 16)
-		if len(code) == 3 {
-			return string([]byte{byte(n & 0xff)})
-		}
-		return string(rune(n & 0xffff))
-	})
-}
-
-// readPairs also splits at semicolons, as older frameworks do.
-func (f *finder) readPairs(text string) {
-	readings := []string{text}
-	if !f.literal && strings.Contains(text, ";") {
-		readings = append(readings, strings.ReplaceAll(text, ";", "&"))
-	}
-	for _, text := range readings {
-		f.repeats = 0
-		for pair := range strings.SplitSeq(text, "&") {
-			if key, value, ok := strings.Cut(pair, "="); ok && f.wants(unescape(key)) {
-				f.add(f.readings(unescape(value))...)
-			}
-		}
-	}
-}
-
-// IsPlain reports whether a part is sent as it is. Only some frameworks would decode one that is not.
-func IsPlain(part textproto.MIMEHeader) bool {
-	return slices.Contains([]string{"", "7bit", "8bit", "binary"}, strings.ToLower(part.Get("Content-Transfer-Encoding")))
-}
-
-// Parsers disagree on whether name* replaces name. No browser sends it.
-var extendedName = regexp.MustCompile(`(?i);\s*name\*`)
-
-func (f *finder) readParts(body []byte, contentType string) {
-	_, parameters, _ := mime.ParseMediaType(contentType) // With no boundary, reading fails below.
-	parts, outer := multipart.NewReader(bytes.NewReader(body), parameters["boundary"]), f.charset
-	for f.repeats = 0; f.err == nil; f.charset = outer {
-		part, err := parts.NextRawPart()
-		if err == io.EOF { //nolint:errorlint // A wrapped EOF is a body that was cut short.
-			return
-		} else if err != nil || len(part.Header.Values("Content-Disposition")) != 1 {
-			f.fail(errBroken)
-			return
-		}
-		_, disposition, err := mime.ParseMediaType(part.Header.Get("Content-Disposition"))
-		if err != nil || extendedName.MatchString(part.Header.Get("Content-Disposition")) {
-			f.fail(errBroken)
-		} else if f.wants(unescape(disposition["name"])) {
-			if !IsPlain(part.Header) {
-				f.fail(errEncoding)
-			}
-			f.declare(part.Header.Get("Content-Type"))
-			value, _ := io.ReadAll(part) // The next part reports a failure.
-			f.add(f.readings(string(value))...)
-		}
-	}
-}
-
-// readJSON looks through lists, and keeps repeated keys. What begins as JSON must
-// end as JSON, since a more lenient parser would read on past the fault.
-func (f *finder) readJSON(decoder *json.Decoder) (isJSON bool) {
-	first, _ := decoder.Token()
-	if _, isJSON = first.(json.Delim); isJSON {
-		f.fail(f.readValue(decoder, first, "", 0))
-	}
-	return isJSON
-}
-
-func (f *finder) readValue(decoder *json.Decoder, token json.Token, path string, depth int) error {
-	opening, nested := token.(json.Delim)
-	if !nested {
-		if number, ok := token.(json.Number); ok {
-			token = number.String()
-		}
-		if text, ok := token.(string); ok && slices.Contains(f.names, path) {
-			f.add(text)
-		}
-		return nil
-	}
-	for decoder.More() && depth < maxDepth {
-		inner := path
-		token, err := decoder.Token()
-		if key, ok := token.(string); ok && opening == '{' {
-			// No name is this long, and the bound keeps deep nesting from costing more than its size.
-			inner = path[:min(len(path), maxKeySize)] + canonical(key)
-			token, err = decoder.Token()
-		}
-		if err != nil || f.readValue(decoder, token, inner, depth+1) != nil {
-			return errBroken
-		}
-	}
-	if closing, err := decoder.Token(); err != nil || closing != opening+2 { // In ASCII, ] and } are two after [ and {.
-		return errBroken
-	}
-	return nil
 }

@@ -3,7 +3,10 @@ package inspect
 import (
 	"bytes"
 	"compress/gzip"
+	"errors"
+	"fmt"
 	"io"
+	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
@@ -40,10 +43,15 @@ func part(disposition, value string) string {
 
 type sent struct{ contentType, body, contentEncoding string }
 
-func find(t *testing.T, s sent) ([]string, error) {
+func (s sent) request() *http.Request {
 	r := httptest.NewRequest("POST", "/", strings.NewReader(s.body))
 	r.Header.Set("Content-Type", s.contentType)
 	r.Header.Set("Content-Encoding", s.contentEncoding)
+	return r
+}
+
+func find(t *testing.T, s sent) ([]string, error) {
+	r := s.request()
 	values, err := Find(r, "", limit, "user.name")
 	if again, _ := io.ReadAll(r.Body); string(again) != s.body {
 		t.Errorf("%q was changed to %q", s.body, again)
@@ -87,6 +95,22 @@ func TestWhatSomeFrameworkWouldReadIsFoundOrRefused(t *testing.T) {
 		if values, err := find(t, s); (err != nil) != (want == "refused") || err == nil && !slices.Contains(values, want) {
 			t.Errorf("%.200q: got %q, %v; want %s", s, values, err, want)
 		}
+	}
+}
+
+func TestEachFieldHasItsOwnValuesAndItsOwnLimit(t *testing.T) {
+	for _, s := range []sent{
+		{form, "a=1&b=5&a=2&a=3&=9&a=4&B=6", ""}, {form, zipped("a=1&a=2&a=3&a=4&b=5&b=6"), "gzip"},
+		{"application/json", `{"a":[1,2,3,4],"":9,"b":["5","6"]}`, ""},
+		{multiform, part("name=a", "1") + part("name=a", "2") + part("name=b", "5") + part("name=a", "3") + part("name=a", "4") + part("name=b", "6") + "--b--", ""},
+	} {
+		fields, err := Fields(s.request(), limit, "a", "", "b", "c", "A")
+		if got := fmt.Sprint(fields); err != nil || got != "[[1 2 3 4] [] [5 6] [] [1 2 3 4]]" {
+			t.Errorf("%q: got %s, %v", s, got, err)
+		}
+	}
+	if _, err := Fields(sent{form, "a=1" + strings.Repeat("&b=2", 5), ""}.request(), limit, "a", "b"); !errors.Is(err, ErrAmbiguous) {
+		t.Errorf("the second field, five times: %v", err)
 	}
 }
 
