@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"iter"
 	"net/http"
 	"regexp"
 	"strconv"
@@ -18,13 +19,16 @@ import (
 // maxExport is how many of the newest snapshots a download has. The pages say so.
 const maxExport = 100_000
 
-// encoder writes one format. The last call has no snapshot.
-type encoder func(w io.Writer, first bool, s *history.Snapshot) error
+// exportFormats are by their files' extension.
+var exportFormats = map[string]struct {
+	contentType string
+	write       func(io.Writer, iter.Seq[*history.Snapshot]) error
+}{"csv": {"text/csv; charset=utf-8", writeCSV}, "json": {"application/json", writeJSON}}
 
 func (c *call) export() error {
-	format := c.r.FormValue("format")
-	encode := map[string]encoder{"csv": encodeCSV, "json": encodeJSON}[format]
-	if encode == nil {
+	extension := c.r.FormValue("format")
+	format, known := exportFormats[extension]
+	if !known {
 		return refusal{http.StatusBadRequest, "The format must be csv or json."}
 	}
 	q, page, err := c.firstFound()
@@ -33,38 +37,60 @@ func (c *call) export() error {
 	}
 	header := c.w.Header()
 	reply.NoStore(header)
-	header.Set("Content-Type", map[string]string{"csv": "text/csv; charset=utf-8", "json": "application/json"}[format])
+	header.Set("Content-Type", format.contentType)
 	header.Set("X-Content-Type-Options", "nosniff")
-	header.Set("Content-Disposition", fmt.Sprintf(`attachment; filename="riskgate-%s.%s"`, c.api.Now().UTC().Format("2006-01-02-150405"), format))
-	if q.Limit = history.MaxLimit; q.By == "" {
-		q.Limit = 2000
-	}
-	written := 0
-	for len(page) > 0 && written < maxExport {
-		for _, snapshot := range page[:min(len(page), maxExport-written)] {
-			if encode(c.w, written == 0, snapshot) != nil {
-				return nil // The browser has left.
-			}
-			written++
-		}
-		q.Before = page[len(page)-1].RequestID
-		if page, err = c.find(q); err != nil {
-			c.explainFault(err)
-			panic(http.ErrAbortHandler) // Breaking the connection keeps a part from passing for the whole.
-		}
-	}
-	_ = encode(c.w, written == 0, nil)
+	header.Set("Content-Disposition", fmt.Sprintf(`attachment; filename="riskgate-%s.%s"`, c.api.Now().UTC().Format("2006-01-02-150405"), extension))
+	_ = format.write(c.w, c.exported(q, page)) // It fails only if the browser has left.
 	return nil
 }
 
-func encodeJSON(w io.Writer, first bool, s *history.Snapshot) error {
-	text := map[bool]string{true: "[", false: ","}[first]
-	if s == nil {
-		_, err := io.WriteString(w, strings.TrimPrefix(text, ",")+"]\n")
-		return err
+// exported yields a query's first page and those after it, up to maxExport snapshots.
+func (c *call) exported(q history.Query, page []*history.Snapshot) iter.Seq[*history.Snapshot] {
+	if q.Limit = history.MaxLimit; q.By == "" {
+		q.Limit = 2000
 	}
-	_, _ = io.WriteString(w, text) // The next write fails too.
-	return json.NewEncoder(w).Encode(s)
+	return func(yield func(*history.Snapshot) bool) {
+		for left := maxExport; len(page) > 0; {
+			for _, snapshot := range page {
+				if left--; !yield(snapshot) || left == 0 {
+					return
+				}
+			}
+			q.Before = page[len(page)-1].RequestID
+			var err error
+			if page, err = c.find(q); err != nil {
+				c.explainFault(err)
+				panic(http.ErrAbortHandler) // Breaking the connection keeps a part from passing for the whole.
+			}
+		}
+	}
+}
+
+func writeJSON(w io.Writer, snapshots iter.Seq[*history.Snapshot]) error {
+	_, _ = io.WriteString(w, "[") // If a write fails, so does the next.
+	encoder, separator := json.NewEncoder(w), ""
+	for s := range snapshots {
+		_, _ = io.WriteString(w, separator)
+		if err := encoder.Encode(s); err != nil {
+			return err
+		}
+		separator = ","
+	}
+	_, err := io.WriteString(w, "]\n")
+	return err
+}
+
+func writeCSV(w io.Writer, snapshots iter.Seq[*history.Snapshot]) error {
+	_, _ = io.WriteString(w, "\ufeff") // Without it, Excel guesses at the encoding.
+	rows := csv.NewWriter(w)
+	_ = rows.Write(csvColumns) // If a write fails, so does the next.
+	for s := range snapshots {
+		if err := rows.Write(csvRow(s)); err != nil {
+			return err
+		}
+	}
+	rows.Flush()
+	return rows.Error()
 }
 
 var csvColumns = []string{
@@ -72,25 +98,17 @@ var csvColumns = []string{
 	"Host", "Method", "Path", "Browser", "OS", "Bot", "UserAgent", "JA4", "Token", "VisitorID", "DeviceID", "UserHID", "Event", "EventStatus", "Source",
 }
 
-func encodeCSV(w io.Writer, first bool, s *history.Snapshot) error {
-	var rows [][]string
-	if first {
-		_, _ = io.WriteString(w, "\ufeff") // Without it, Excel guesses at the encoding.
-		rows = append(rows, csvColumns)
+func csvRow(s *history.Snapshot) []string {
+	cells := []string{
+		s.RequestID.String(), s.LastRequestTime.Format("2006-01-02T15:04:05.000Z07:00"), s.Decision, strconv.FormatBool(s.Monitor), strconv.Itoa(s.Score),
+		strings.Join(s.Signals, " "), s.Reason, s.Rule, s.Value(history.ByIP), s.Country, strings.TrimPrefix(fmt.Sprint(s.ASN), "0"), s.Network, s.ConnectionType,
+		s.Host, s.Method, s.Path, s.Browser, s.OS, s.Bot, s.UserAgent, s.JA4, s.Token,
+		s.Value(history.ByVisitorID), s.Value(history.ByDeviceID), s.Value(history.ByUserHID), s.Event, s.EventStatus, s.Source,
 	}
-	if s != nil {
-		cells := []string{
-			s.RequestID.String(), s.LastRequestTime.Format("2006-01-02T15:04:05.000Z07:00"), s.Decision, strconv.FormatBool(s.Monitor), strconv.Itoa(s.Score),
-			strings.Join(s.Signals, " "), s.Reason, s.Rule, s.Value(history.ByIP), s.Country, strings.TrimPrefix(fmt.Sprint(s.ASN), "0"), s.Network, s.ConnectionType,
-			s.Host, s.Method, s.Path, s.Browser, s.OS, s.Bot, s.UserAgent, s.JA4, s.Token,
-			s.Value(history.ByVisitorID), s.Value(history.ByDeviceID), s.Value(history.ByUserHID), s.Event, s.EventStatus, s.Source,
-		}
-		for i := range cells {
-			cells[i] = inert(cells[i])
-		}
-		rows = append(rows, cells)
+	for i := range cells {
+		cells[i] = inert(cells[i])
 	}
-	return csv.NewWriter(w).WriteAll(rows)
+	return cells
 }
 
 // formulaStart includes what follows a semicolon, where some locales' spreadsheets start a new cell.

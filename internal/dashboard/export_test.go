@@ -1,0 +1,64 @@
+package dashboard
+
+import (
+	"context"
+	"encoding/csv"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/api"
+)
+
+// gateWithPages gives out its pages in turn, and then its error.
+type gateWithPages struct {
+	Gate
+	pages [][]*history.Snapshot
+	err   error
+}
+
+func (g *gateWithPages) Search(context.Context, history.Query) (page []*history.Snapshot, err error) {
+	if len(g.pages) == 0 {
+		return nil, g.err
+	}
+	page, g.pages = g.pages[0], g.pages[1:]
+	return page, nil
+}
+
+func (g *gateWithPages) Fault(error) {}
+
+func (g gateWithPages) download(t *testing.T, format string) string {
+	w := httptest.NewRecorder()
+	c := &call{Dashboard: New(&g, &api.Router{Now: time.Now}), w: w, r: httptest.NewRequest("GET", "/?format="+format, nil), session: new(session)}
+	if err := c.export(); err != nil {
+		t.Fatal(err)
+	}
+	return w.Body.String()
+}
+
+func TestAnExportIsWholeWithAnyNumberOfPages(t *testing.T) {
+	s := &history.Snapshot{UserAgent: `a "b", c`}
+	for want, gate := range map[int]gateWithPages{0: {}, 1: {pages: [][]*history.Snapshot{{s}}}, 3: {pages: [][]*history.Snapshot{{s, s}, {s}}}} {
+		var snapshots []history.Snapshot
+		if err := json.Unmarshal([]byte(gate.download(t, "json")), &snapshots); err != nil || len(snapshots) != want {
+			t.Errorf("%d of %d snapshots in JSON: %v", len(snapshots), want, err)
+		}
+		if rows, err := csv.NewReader(strings.NewReader(gate.download(t, "csv"))).ReadAll(); err != nil || len(rows) != want+1 || rows[0][0] != "\ufeffRequestID" {
+			t.Errorf("%d snapshots in CSV: %q, %v", want, rows, err)
+		}
+	}
+}
+
+func TestAnExportThatFailsPartWayBreaksTheConnection(t *testing.T) {
+	defer func() {
+		if cause, _ := recover().(error); !errors.Is(cause, http.ErrAbortHandler) {
+			t.Errorf("it ended with %v", cause)
+		}
+	}()
+	gateWithPages{pages: [][]*history.Snapshot{{{}}}, err: errors.New("the store is down")}.download(t, "csv")
+}
