@@ -100,6 +100,28 @@ func (r Refusal) SetRetryAfter(c *Call) {
 	c.W.Header().Set("Retry-After", strconv.FormatInt(r.SecondsToReset(c.Started), 10))
 }
 
+// Send answers with {"error": {"code", "message"}}, for the families that publish that
+// form. They differ in the status of a bad request.
+func (r Refusal) Send(c *Call, badRequest int) {
+	status, code := http.StatusUnauthorized, "unauthorized"
+	switch r.Reason {
+	case NoCredits:
+		status, code = http.StatusPaymentRequired, "insufficient_credits"
+	case RateLimited:
+		status, code = http.StatusTooManyRequests, "rate_limited"
+		r.SetRetryAfter(c)
+	case NoSuchRoute:
+		status, code = http.StatusNotFound, "not_found"
+	case WrongMethod:
+		status, code = http.StatusMethodNotAllowed, "validation_error"
+	case BadRequest:
+		status, code = badRequest, "validation_error"
+	case Internal:
+		status, code = http.StatusInternalServerError, "internal_error"
+	}
+	reply.JSON(c.W, status, map[string]any{"error": map[string]string{"code": code, "message": r.Message}})
+}
+
 // Call is one request to a family.
 type Call struct {
 	W http.ResponseWriter

@@ -14,7 +14,6 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/api"
-	"github.com/riskgate/caddy-riskgate/internal/reply"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
@@ -44,7 +43,7 @@ func (s *Service) Family() *api.Family {
 	return &api.Family{Name: "botbye", OpenAPI: description, Credential: credential, Refuse: refuse, Routes: []api.Route{
 		{Method: http.MethodPost, Path: "/api/v1/protect/evaluate", Scope: site.ScopeChecks, Unlimited: true, Serve: s.evaluate},
 		{Method: http.MethodPost, Path: initPath, Scope: site.ScopeChecks, Unlimited: true, Serve: func(c *api.Call) {
-			reply.JSON(c.W, http.StatusOK, map[string]string{"status": "ok"})
+			c.OK(map[string]string{"status": "ok"})
 		}},
 	}}
 }
@@ -68,7 +67,7 @@ func refuse(c *api.Call, refusal api.Refusal) {
 		err := c.ReadJSON(new(keys))
 		if limit, ok := errors.AsType[*api.LimitError](err); ok && (limit.Member == "request" || limit.Member == "user") {
 			// A visitor chooses what goes in these.
-			reply.JSON(c.W, http.StatusOK, answer{
+			c.OK(answer{
 				RequestID: uuid.New(), Decision: "BLOCK", RiskScore: 1, Scores: map[evaluate.Class]float64{}, Signals: []evaluate.Signal{evaluate.UnreadableAttempt},
 			})
 			return
@@ -84,10 +83,10 @@ func refuse(c *api.Call, refusal api.Refusal) {
 		message += refusal.Message
 	}
 	if strings.HasSuffix(c.Path, initPath) {
-		reply.JSON(c.W, http.StatusOK, map[string]string{"status": "error", "error": message})
+		c.OK(map[string]string{"status": "error", "error": message})
 		return
 	}
-	reply.JSON(c.W, http.StatusOK, map[string]any{"decision": "ALLOW", "error": map[string]string{"message": message}})
+	c.OK(map[string]any{"decision": "ALLOW", "error": map[string]string{"message": message}})
 }
 
 // answer never has a null, which the Node client would take for a fault.
@@ -136,5 +135,5 @@ func (s *Service) evaluate(c *api.Call) {
 			a.Challenge["type"] = "mfa"
 		}
 	}
-	reply.JSON(c.W, http.StatusOK, a)
+	c.OK(a)
 }

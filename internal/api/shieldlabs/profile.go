@@ -3,13 +3,11 @@ package shieldlabs
 import (
 	"io"
 	"math"
-	"net/http"
 	"strings"
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/egress"
-	"github.com/riskgate/caddy-riskgate/internal/reply"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/textfile"
 )
@@ -37,7 +35,7 @@ func (s *Service) serveProfile(c *api.Call) {
 	if c.Site.Credits != nil {
 		p.Weight = usage.Balance(c.Site.Credits)
 	}
-	reply.JSON(c.W, http.StatusOK, p)
+	c.OK(p)
 }
 
 func (s *Service) setCallback(c *api.Call) {

@@ -7,7 +7,6 @@ import (
 	"net/http"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
-	"github.com/riskgate/caddy-riskgate/internal/reply"
 	"github.com/riskgate/caddy-riskgate/internal/screen"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/smtpprobe"
@@ -39,20 +38,4 @@ func (s *Service) Family() *api.Family {
 	}
 }
 
-func refuse(c *api.Call, refusal api.Refusal) {
-	status, code := http.StatusUnauthorized, "unauthorized"
-	switch refusal.Reason {
-	case api.BadRequest:
-		status, code = http.StatusBadRequest, "validation_error"
-	case api.NoSuchRoute:
-		status, code = http.StatusNotFound, "not_found"
-	case api.WrongMethod:
-		status, code = http.StatusMethodNotAllowed, "validation_error"
-	case api.RateLimited:
-		status, code = http.StatusTooManyRequests, "rate_limited"
-		refusal.SetRetryAfter(c)
-	case api.Internal:
-		status, code = http.StatusInternalServerError, "internal_error"
-	}
-	reply.JSON(c.W, status, map[string]any{"error": map[string]string{"code": code, "message": refusal.Message}})
-}
+func refuse(c *api.Call, refusal api.Refusal) { refusal.Send(c, http.StatusBadRequest) }

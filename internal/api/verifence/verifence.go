@@ -6,7 +6,6 @@ import (
 	"net/http"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
-	"github.com/riskgate/caddy-riskgate/internal/reply"
 	"github.com/riskgate/caddy-riskgate/internal/screen"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/urlscan"
@@ -45,19 +44,5 @@ func refuse(c *api.Call, refusal api.Refusal) {
 	if refusal.Reason == api.MissingKey && isShield(c) && refuseShield(c) {
 		return
 	}
-	status, code := http.StatusUnauthorized, "unauthorized"
-	switch refusal.Reason {
-	case api.NoCredits:
-		status, code = http.StatusPaymentRequired, "insufficient_credits"
-	case api.RateLimited:
-		status, code = http.StatusTooManyRequests, "rate_limited"
-		refusal.SetRetryAfter(c)
-	case api.BadRequest:
-		status, code = http.StatusUnprocessableEntity, "validation_error"
-	case api.WrongMethod:
-		status, code = http.StatusMethodNotAllowed, "validation_error"
-	case api.Internal:
-		status, code = http.StatusInternalServerError, "internal_error"
-	}
-	reply.JSON(c.W, status, map[string]any{"error": map[string]string{"code": code, "message": refusal.Message}})
+	refusal.Send(c, http.StatusUnprocessableEntity)
 }
