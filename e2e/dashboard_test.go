@@ -145,7 +145,7 @@ func TestTheOfferedRulesWork(t *testing.T) {
 	s := &server{t: t, Caddy: start(t, cfg)}
 	const odd = `Odd "} respond {$LEAK} {env.LEAK} * \ é # ` + "`"
 	for _, r := range []request{
-		{URL: "/a.b/c", Header: from(germanHome, curl)}, {URL: "/*%22%0A%7B$LEAK%7D/é//x/", Header: from("2001:db8::1", header{"User-Agent": odd})}, {URL: "/"},
+		{URL: "/a.b/c;jsessionid=1", Header: from(germanHome, curl)}, {URL: "/*%22%0A%7B$LEAK%7D/é//x/", Header: from("2001:db8::1", header{"User-Agent": odd})}, {URL: "/"},
 		{URL: "/feed.xml", Header: header{"User-Agent": "Feedly/1.0"}}, {URL: "/", Header: suspicious}, {URL: "/other", Header: from(tokyo, header{"User-Agent": "W"})},
 		{URL: "/", Header: from(germanHome, chrome)},
 	} {
@@ -166,6 +166,7 @@ func TestTheOfferedRulesWork(t *testing.T) {
 }
 
 func TestHistoryExplainAndStatusInATerminal(t *testing.T) {
+	t.Parallel()
 	s := serve(t, apiConfig(siteWith()))
 	contains(t, "nothing yet", s.cli("history"), "Nothing was found")
 	via := s.Transport()

@@ -73,21 +73,19 @@ func addressRange(addr netip.Addr, bits int) string {
 
 // A visitor chose the text in these matchers, and an operator will paste them into a
 // config. So nothing in them can close a quote, or be a placeholder or a wildcard.
-var (
-	plainPath = regexp.MustCompile(`^(/[\w~-][\w.~-]*)*/?$`)
-	plainName = regexp.MustCompile(`^[\w ./+-]+$`)
-)
+var plainName = regexp.MustCompile(`^[\w ./+-]+$`)
+
+// pathParameters are such as ";jsessionid=1", which a snapshot leaves out. They stop at
+// a slash of either kind, since some servers read "/open;/..;/admin" as "/admin".
+const pathParameters = `(;[^/\x5c]*)?`
 
 func pathMatcher(escaped string) string {
-	if escaped != "" && plainPath.MatchString(escaped) {
-		return "path " + escaped
-	}
 	unescaped, err := url.PathUnescape(escaped)
 	if err != nil {
 		unescaped = escaped
 	}
 	cleaned := path.Clean("/" + unescaped) // as Caddy does before it matches
-	return `path_regexp "^` + literally(strings.TrimSuffix(cleaned, "/")) + `/?$"`
+	return `path_regexp "^` + literally(strings.TrimSuffix(cleaned, "/")) + `/?` + pathParameters + `$"`
 }
 
 func agentMatcher(s *history.Snapshot) string {

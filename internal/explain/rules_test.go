@@ -1,0 +1,22 @@
+package explain
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+)
+
+func TestAnOfferedPathCoversItsParametersAndNoOtherPath(t *testing.T) {
+	for _, test := range []struct {
+		recorded, path string
+		want           bool
+	}{
+		{"/cart", "/cart", true}, {"/cart", "/cart;jsessionid=1", true}, {"/cart/", "/cart/;a=1;b", true}, {"/", "/", true}, {"/", "/;a", true},
+		{"/cart", "/carts", false}, {"/cart", "/cart/1", false}, {"/cart", "/cart;/..;/admin", false}, {"/cart", `/cart;\..\admin`, false},
+	} {
+		matcher := pathMatcher(test.recorded)
+		if got := regexp.MustCompile(strings.Split(matcher, `"`)[1]).MatchString(test.path); got != test.want {
+			t.Errorf("%s on %s: %t", matcher, test.path, got)
+		}
+	}
+}
