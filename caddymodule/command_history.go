@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -24,7 +25,9 @@ const (
 	followInterval = time.Second
 	// A snapshot can be stored this long after its request began, behind a slow app or on another node.
 	followOverlap = 10 * time.Second
-	// maxFollowed snapshots are fetched each time. A terminal could not show more.
+	// One poll in sweepEvery goes back that far. The others ask only for what is new.
+	sweepEvery = 5
+	// maxFollowed snapshots are fetched for each interval. A terminal could not show more.
 	maxFollowed = 2000
 )
 
@@ -112,29 +115,15 @@ func (h *historyReader) newest(limit int, since string) (found []*history.Snapsh
 	return found[:min(len(found), limit)], nil
 }
 
-// follow goes by the snapshots' own times, since the server's clock may differ. It outlasts a restart.
+// follow outlasts a restart of the server.
 func (h *historyReader) follow(cmd *cobra.Command, shown []*history.Snapshot) error {
-	oldest, since, failing := new(history.Snapshot), h.since, false
-	if len(shown) > 0 {
-		oldest = shown[len(shown)-1]
-	}
+	f, failing := newFollower(h.newest, h.since, shown), false
 	for range time.Tick(followInterval) {
-		seen := map[uuid.UUID]bool{}
-		for _, s := range shown {
-			seen[s.RequestID] = true
-		}
-		if len(shown) > 0 {
-			since = shown[0].LastRequestTime.Add(-followOverlap).Format(time.RFC3339)
-		}
-		found, err := h.newest(maxFollowed, since)
+		fresh, err := f.poll()
 		if err != nil && !failing {
 			cmd.PrintErrf("Waiting for the server: %v\n", err)
 		}
-		if failing = err != nil; failing || len(found) == 0 {
-			continue
-		}
-		fresh := slices.DeleteFunc(slices.Clone(found), func(s *history.Snapshot) bool { return seen[s.RequestID] || history.NewestFirst(s, oldest) > 0 })
-		if shown = found; len(fresh) == maxFollowed {
+		if failing = err != nil; len(fresh) >= maxFollowed {
 			cmd.PrintErrln("Requests are coming faster than they can be shown, so some are left out.")
 		}
 		if err := printSnapshots(cmd, fresh); err != nil {
@@ -142,6 +131,70 @@ func (h *historyReader) follow(cmd *cobra.Command, shown []*history.Snapshot) er
 		}
 	}
 	return nil
+}
+
+type fetchNewest func(limit int, since string) ([]*history.Snapshot, error)
+
+// follower finds each snapshot once. It goes by their own times, since the server's clock may differ.
+type follower struct {
+	fetch  fetchNewest
+	start  string            // --since, which serves until there is a snapshot to go by
+	oldest *history.Snapshot // of those shown at first
+	polls  int
+	// newest is where a poll starts, and unsettled where a sweep does. They are whole seconds.
+	newest, unsettled time.Time
+	seen              map[uuid.UUID]time.Time // those from unsettled on
+}
+
+func newFollower(fetch fetchNewest, start string, shown []*history.Snapshot) *follower {
+	f := &follower{fetch: fetch, start: start, oldest: new(history.Snapshot), seen: map[uuid.UUID]time.Time{}}
+	if len(f.keepFresh(shown)) > 0 {
+		f.oldest = shown[len(shown)-1]
+	}
+	f.settle()
+	return f
+}
+
+// poll returns the snapshots that have come since the last, newest first.
+func (f *follower) poll() ([]*history.Snapshot, error) {
+	from, limit, since := f.newest, maxFollowed, f.start
+	sweep := (f.polls+1)%sweepEvery == 0
+	if sweep {
+		from, limit = f.unsettled, sweepEvery*maxFollowed
+	}
+	if !from.IsZero() {
+		since = from.Format(time.RFC3339)
+	}
+	found, err := f.fetch(limit, since)
+	if err != nil {
+		return nil, err
+	}
+	fresh := f.keepFresh(found)
+	if f.polls++; sweep {
+		f.settle()
+	}
+	return fresh, nil
+}
+
+func (f *follower) keepFresh(found []*history.Snapshot) (fresh []*history.Snapshot) {
+	for _, s := range found {
+		if _, seen := f.seen[s.RequestID]; seen || history.NewestFirst(s, f.oldest) > 0 {
+			continue
+		}
+		fresh, f.seen[s.RequestID] = append(fresh, s), s.LastRequestTime
+		if s.LastRequestTime.After(f.newest) {
+			f.newest = s.LastRequestTime.Truncate(time.Second)
+		}
+	}
+	return fresh
+}
+
+// settle gives up on snapshots that would by now be later than followOverlap.
+func (f *follower) settle() {
+	if !f.newest.IsZero() {
+		f.unsettled = f.newest.Add(-followOverlap)
+		maps.DeleteFunc(f.seen, func(_ uuid.UUID, at time.Time) bool { return at.Before(f.unsettled) })
+	}
 }
 
 // The widths are fixed, so that lines which come later fit under those before.
