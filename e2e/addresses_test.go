@@ -37,6 +37,7 @@ func TestAllSevenConnectionTypes(t *testing.T) {
 }
 
 func TestAListFileIsFollowed(t *testing.T) {
+	t.Parallel()
 	path := testbed.WriteFile(t, "abusers.txt", "127.0.0.1")
 	c := start(t, config{Riskgate: "ip_list abuser " + path, Site: gate()})
 	equal(t, "listed", c.Get("/", chrome).Outcome(), "challenge")

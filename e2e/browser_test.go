@@ -156,6 +156,7 @@ func behindTor(t *testing.T) config {
 }
 
 func TestWithoutJavaScriptABrowserWaitsAndGetsIn(t *testing.T) {
+	t.Parallel()
 	inBrowsers(t, func(t *testing.T, open testbed.Browser) {
 		c, site, _ := twoSites(t, "https", "riskgate", behindTor(t))
 		open(t, site+"/page?id=1#part", testbed.Settings{NoScript: true})
@@ -177,6 +178,7 @@ const spy = `<!doctype html>{{template "solver" .}}<img src="/.well-known/shown/
 func spying(t *testing.T) string { return "challenge_page " + testbed.WriteFile(t, "spy.html", spy) }
 
 func TestWithoutCookiesThereIsOneMessageAndNoLoop(t *testing.T) {
+	t.Parallel()
 	inBrowsers(t, func(t *testing.T, open testbed.Browser) {
 		t.Run("script", func(t *testing.T) {
 			c, site, _ := twoSites(t, "https", gate("token required", spying(t)), config{})

@@ -104,6 +104,7 @@ func TestThreeNodesActAsOne(t *testing.T) {
 }
 
 func TestANodeStartsWithBothServicesDown(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t, "", "credits 100")
 	f.nodes = f.nodes[:2]
 	f.nodes[0].Run()

@@ -245,6 +245,7 @@ func TestOneProcessToADataDirAndValidateBesideIt(t *testing.T) {
 }
 
 func TestAnMMDBFileIsRewrittenInPlace(t *testing.T) {
+	t.Parallel()
 	in := func(country string) mmdbtest.Records {
 		return mmdbtest.Records{"127.0.0.0/8": {"country_code": country}}
 	}

@@ -1,4 +1,7 @@
 // Package e2e tests a real Caddy process in front of a real app.
+//
+// Tests that mostly wait for a timer, and have no short deadline, run in parallel once
+// the others are done. The rest need the processor to themselves.
 package e2e
 
 import (

@@ -155,6 +155,7 @@ func outages(t testing.TB, perSecond, requests int, measured func(name string, p
 }
 
 func TestOutagesFailNoRequestAndLoseNoAcknowledgedSnapshot(t *testing.T) {
+	t.Parallel()
 	outages(t, 150, 400, func(string, time.Duration) {})
 }
 

@@ -203,7 +203,7 @@ func TestRecipeCDN(t *testing.T) {
 
 func TestRecipeSink(t *testing.T) {
 	program := filepath.Join(t.TempDir(), "server")
-	if output, err := exec.Command("go", "build", "-o", program, testbed.Root("examples", "sink", "server")).CombinedOutput(); err != nil {
+	if output, err := exec.Command("go", "build", "-ldflags=-w", "-o", program, testbed.Root("examples", "sink", "server")).CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	c := testbed.New(t, example(t, "examples/sink/Caddyfile", "daily snapshots", "daily $DIR/snapshots"))

@@ -85,6 +85,7 @@ func TestManagingASiteFromTheCommandLine(t *testing.T) {
 }
 
 func TestScopesAndExpiry(t *testing.T) {
+	t.Parallel()
 	s := serve(t, apiConfig(siteWith()))
 	for scope, want := range map[string]string{
 		"checks": "200, 401, 401, 200", "history": "403 KEY_DISABLED, 200, 401, 200", "manage": "403 KEY_DISABLED, 401, 200, 200",
