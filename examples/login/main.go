@@ -92,8 +92,6 @@ type verdict struct {
 }
 
 // evaluate lets the visitor in if the API cannot be reached.
-//
-
 func evaluate(r *http.Request, kind, status, earlier string) (v verdict) {
 	headers := map[string]string{"Host": r.Host}
 	for name, values := range r.Header {
