@@ -23,8 +23,8 @@ import (
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
-// Path is where the dashboard is, under the API's own root.
-const Path = "/dashboard"
+// mountPath is where the dashboard is, under the API's own root.
+const mountPath = "/dashboard"
 
 const (
 	contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -87,7 +87,7 @@ var openRoutes = map[string]func(*call) error{
 }
 
 // Claims reports whether a path is the dashboard's.
-func Claims(path string) bool { return path == Path || strings.HasPrefix(path, Path+"/") }
+func Claims(path string) bool { return path == mountPath || strings.HasPrefix(path, mountPath+"/") }
 
 // Serve answers a request for a path that the dashboard claims.
 func (d *Dashboard) Serve(w http.ResponseWriter, r *http.Request, client Client) {
@@ -97,9 +97,9 @@ func (d *Dashboard) Serve(w http.ResponseWriter, r *http.Request, client Client)
 		w.Header().Set(name, value)
 	}
 	c := &call{Dashboard: d, Client: client, w: w, r: r}
-	name, inside := strings.CutPrefix(r.URL.Path, Path+"/")
+	name, inside := strings.CutPrefix(r.URL.Path, mountPath+"/")
 	if !inside {
-		c.redirect(Path[1:] + "/")
+		c.redirect(mountPath[1:] + "/")
 	} else if !serveFile(w, r, name) {
 		c.fail(c.route(name))
 	}

@@ -64,7 +64,7 @@ func open(signer *token.Signer, text string, lifetime time.Duration, now time.Ti
 // Link returns what follows the API's root in a URL that signs an operator in, once.
 // The token is in the fragment, so that no log and no link preview gets it.
 func (s *Sessions) Link(site string, now time.Time) string {
-	return Path + "/sign-in#" + seal(s.links, session{Site: site, Issued: now, ID: uuid.New()})
+	return mountPath + "/sign-in#" + seal(s.links, session{Site: site, Issued: now, ID: uuid.New()})
 }
 
 func (s *Sessions) redeem(ctx context.Context, link string, now time.Time) *session {

@@ -94,8 +94,8 @@ type Regression struct {
 	Weights []float64
 }
 
-// Logit is the regression's answer.
-func (r *Regression) Logit(v Vector) float64 {
+// logit is the regression's answer.
+func (r *Regression) logit(v Vector) float64 {
 	sum := r.Bias
 	for _, row := range v.Rows {
 		sum += r.Weights[row] * float64(v.Values[row/BlockSize])
@@ -148,7 +148,7 @@ func (r *Regression) descend(lessons []Lesson, pace []float64) {
 			if l.Weight == 0 {
 				continue
 			}
-			step := l.Weight * l.Miss(r.Logit(l.Vector)) * learningRate * (1 - float64(epoch)/epochs)
+			step := l.Weight * l.Miss(r.logit(l.Vector)) * learningRate * (1 - float64(epoch)/epochs)
 			r.Bias -= step / 20
 			for _, row := range l.Rows {
 				r.Weights[row] -= step * float64(l.Values[row/BlockSize]) * pace[row]
@@ -171,7 +171,7 @@ func CrossValidate(lessons []Lesson, groups []string, bayesShare float64) []floa
 		}
 		r := Fit(rest, bayesShare)
 		for _, i := range own {
-			logits[i] = r.Logit(lessons[i].Vector)
+			logits[i] = r.logit(lessons[i].Vector)
 		}
 	}
 	return logits

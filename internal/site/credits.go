@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// MaxCredits bounds a plan and a balance, well within what JSON numbers hold exactly.
-const MaxCredits int64 = 1e15
+// maxCredits bounds a plan and a balance, well within what JSON numbers hold exactly.
+const maxCredits int64 = 1e15
 
 // ErrNoCredits is returned when the balance does not cover a charge. Nothing is then spent.
 var ErrNoCredits = errors.New("not enough credits")
@@ -107,8 +107,8 @@ func (r *Registry) TopUp(domain string, credits int64) error {
 		return fmt.Errorf("%w: %s is unmetered, so give it credits first", ErrConflict, s.Domain)
 	}
 	return r.store.ChangeUsage(s.Domain, func(u *Usage) error {
-		if *u = u.at(s.Credits, r.now()); credits < 1 || credits > MaxCredits-u.Extra {
-			return fmt.Errorf("%w: a top-up is from 1 to %d credits", ErrInvalid, MaxCredits-u.Extra)
+		if *u = u.at(s.Credits, r.now()); credits < 1 || credits > maxCredits-u.Extra {
+			return fmt.Errorf("%w: a top-up is from 1 to %d credits", ErrInvalid, maxCredits-u.Extra)
 		}
 		u.Extra += credits
 		return nil

@@ -21,8 +21,7 @@ const (
 	ScopeManage  Scope = "manage"  // change the callback
 )
 
-// Scopes returns every scope.
-func Scopes() []Scope { return []Scope{ScopeChecks, ScopeHistory, ScopeManage} }
+func allScopes() []Scope { return []Scope{ScopeChecks, ScopeHistory, ScopeManage} }
 
 // Key is a secret key, without the secret. Keys are long and random, so a plain
 // hash keeps them safe.
@@ -48,7 +47,7 @@ func newSecret() string { return "rg_" + strings.ToLower(rand.Text()+rand.Text()
 func keyFor(secret string) Key {
 	hash := sha256.Sum256([]byte(secret))
 	id := sha256.Sum256(hash[:])
-	return Key{ID: "key_" + hex.EncodeToString(id[:5]), Hash: hash[:], Ending: Mask(secret)[max(len(secret)-4, 0):], Scopes: Scopes()}
+	return Key{ID: "key_" + hex.EncodeToString(id[:5]), Hash: hash[:], Ending: Mask(secret)[max(len(secret)-4, 0):], Scopes: allScopes()}
 }
 
 // Mask hides all but the last four characters of a key, and keeps its length.
@@ -96,8 +95,8 @@ func (k KeyRequest) check(now time.Time) error {
 	switch {
 	case len(k.Name) > 100:
 		return errors.New("a key's name has at most 100 characters")
-	case len(k.Scopes) > len(Scopes()) || slices.ContainsFunc(k.Scopes, func(s Scope) bool { return !slices.Contains(Scopes(), s) }):
-		return fmt.Errorf("the scopes are %v", Scopes())
+	case len(k.Scopes) > len(allScopes()) || slices.ContainsFunc(k.Scopes, func(s Scope) bool { return !slices.Contains(allScopes(), s) }):
+		return fmt.Errorf("the scopes are %v", allScopes())
 	case !k.ExpiresAt.IsZero() && !k.ExpiresAt.After(now):
 		return errors.New("the expiry has passed already")
 	}

@@ -104,8 +104,8 @@ func (r *Registry) Create(name string, settings Settings) error {
 		switch sites := r.current().sites; {
 		case sites[domain] != nil:
 			return nil, fmt.Errorf("%w: the site %s exists", ErrConflict, domain)
-		case len(sites) >= MaxSites:
-			return nil, fmt.Errorf("%w: there are already %d sites", ErrConflict, MaxSites)
+		case len(sites) >= maxSites:
+			return nil, fmt.Errorf("%w: there are already %d sites", ErrConflict, maxSites)
 		}
 		err := r.checkSettings(domain, &settings)
 		return &Record{Domain: domain, Managed: true, CreatedAt: r.timestamp(), Settings: settings}, err

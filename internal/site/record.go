@@ -13,7 +13,7 @@ import (
 
 // Caps on what can be managed at run time.
 const (
-	MaxSites  = 10_000
+	maxSites  = 10_000
 	MaxKeys   = 100 // for one site, revoked ones included
 	maxNames  = 100
 	maxBlocks = 1000
@@ -98,8 +98,8 @@ func (s *Settings) Check() (err error) {
 		return fmt.Errorf("a site has at most %d entries in block_email: for domains, use email_list", maxBlocks)
 	case len(s.PublicKey) > 128:
 		return errors.New("a public key has at most 128 characters")
-	case s.Credits != nil && (s.Credits.Amount < 0 || s.Credits.Amount > MaxCredits):
-		return fmt.Errorf("credits must be from 0 to %d", MaxCredits)
+	case s.Credits != nil && (s.Credits.Amount < 0 || s.Credits.Amount > maxCredits):
+		return fmt.Errorf("credits must be from 0 to %d", maxCredits)
 	case s.RateLimit != nil && (s.RateLimit.Calls < 1 || s.RateLimit.Seconds < 1 || s.RateLimit.Seconds > 86400):
 		return errors.New("a rate limit needs at least one call, in a window from a second to a day")
 	}

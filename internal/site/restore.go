@@ -26,8 +26,8 @@ func (r *Record) CheckStored() error {
 // either has revoked stays revoked. So restoring twice changes nothing.
 func (r *Registry) Restore(backup Record, usage Usage) error {
 	err := r.store.ChangeRecord(backup.Domain, func(stored *Record) (*Record, error) {
-		if stored == nil && len(r.current().sites) >= MaxSites {
-			return nil, fmt.Errorf("%w: there are already %d sites", ErrConflict, MaxSites)
+		if stored == nil && len(r.current().sites) >= maxSites {
+			return nil, fmt.Errorf("%w: there are already %d sites", ErrConflict, maxSites)
 		}
 		if stored == nil {
 			return &backup, nil
