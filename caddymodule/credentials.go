@@ -19,7 +19,7 @@ func (v *visit) findCredentials() bool {
 	if !found || !path.Certain && v.entrance.apis == nil {
 		return false
 	}
-	v.credentials, v.path = &path, path.Redacted
+	v.credentials, v.path = new(path), path.Redacted
 	return true
 }
 
@@ -51,7 +51,7 @@ func (v *visit) serveDiscreetly(r *http.Request, next caddyhttp.Handler) {
 		}
 		v.response.WriteHeader(status)
 	}
-	if server := v.entrance.server; server != nil && server.Logs != nil || v.response.status >= http.StatusInternalServerError {
+	if v.entrance.hasAccessLog() || v.response.status >= http.StatusInternalServerError {
 		v.app.logger.Named("access").Info("handled request",
 			zap.Stringer("client_ip", extract(r).Addr), zap.String("method", method), zap.String("host", r.Host),
 			zap.String("path", keep(v.path, maxRecordedPath)), zap.Int("status", v.response.status), zap.Duration("duration", time.Since(started)))

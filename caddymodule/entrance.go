@@ -34,6 +34,9 @@ func (e *entrance) addGate(g *Gate) {
 	}
 }
 
+// hasAccessLog is false for nil, which is the entrance of a request that an API call describes.
+func (e *entrance) hasAccessLog() bool { return e != nil && e.server != nil && e.server.Logs != nil }
+
 func (e *entrance) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
 	next = e.routes.Compile(next)
 	if visitOf(r) != nil || isInProcess(r) {

@@ -2,7 +2,6 @@ package caddymodule
 
 import (
 	"cmp"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -155,7 +154,6 @@ func (p *replayer) describe(e *accesslog.Entry) *http.Request {
 	p.visit = visit{app: p.app, path: e.Request.URL.EscapedPath(), query: e.Request.URL.RawQuery, gates: p.visit.gates[:0]}
 	if p.request == nil || p.leavesTraces {
 		p.request = p.visit.describe(e.Request, nil, e.Addr, e.Proxied)
-		*p.request = *p.request.WithContext(context.WithValue(p.request.Context(), caddyhttp.ExtraLogFieldsCtxKey, nil))
 		return p.request
 	}
 	*p.request = *e.Request.WithContext(p.request.Context()) // Caddy's placeholders read through this pointer.

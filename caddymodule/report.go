@@ -16,6 +16,9 @@ var reported = []string{"decision", "score", "signals", "rule", "monitor", "requ
 
 // addLogField adds the facts to the access log. They are read when it is written.
 func (v *visit) addLogField(r *http.Request) {
+	if !v.entrance.hasAccessLog() {
+		return // Adding a field costs as much as evaluating.
+	}
 	if extra, ok := r.Context().Value(caddyhttp.ExtraLogFieldsCtxKey).(*caddyhttp.ExtraLogFields); ok {
 		extra.Add(zap.Object("riskgate", v))
 	}
