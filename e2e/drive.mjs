@@ -120,9 +120,25 @@ async function tour({ Root, Link, Views, Screenshots }) {
   return faults;
 }
 
+async function timeOverview({ Root, Link }) {
+  const page = await browser.newPage();
+  await page.goto(Link);
+  await page.getByRole("heading", { name: "Overview" }).waitFor();
+  const ranges = {};
+  for (const range of ["hour", "day", "week", "month"]) {
+    const times = [];
+    while (times.length < 11) {
+      await page.goto(`${Root}/dashboard/?range=${range}`);
+      times.push(await page.evaluate(() => performance.getEntriesByType("navigation")[0].loadEventStart));
+    }
+    ranges[range] = { Times: times, Text: await page.locator("main").innerText() };
+  }
+  return ranges;
+}
+
 try {
   const reports = [];
-  for (const task of job.Tasks) reports.push(await { solve, inspect, investigate, tour }[job.Kind](task));
+  for (const task of job.Tasks) reports.push(await { solve, inspect, investigate, tour, timeOverview }[job.Kind](task));
   console.log(JSON.stringify(reports));
 } finally {
   await browser.close();
