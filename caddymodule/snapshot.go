@@ -114,9 +114,13 @@ func details(outcome policy.Outcome) []history.Detail {
 	return details
 }
 
-// recordedPath leaves out parameters such as ";jsessionid=", which are credentials.
+// recordedPath leaves out parameters such as "jsessionid=", which are credentials.
+// Their semicolon stays, to show that there were some.
 func (v *visit) recordedPath() string {
-	path, _, _ := strings.Cut(v.path, ";")
+	path, _, hasParameters := strings.Cut(v.path, ";")
+	if hasParameters {
+		path += ";"
+	}
 	return keep(path, maxRecordedPath)
 }
 

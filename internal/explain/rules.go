@@ -73,19 +73,30 @@ func addressRange(addr netip.Addr, bits int) string {
 
 // A visitor chose the text in these matchers, and an operator will paste them into a
 // config. So nothing in them can close a quote, or be a placeholder or a wildcard.
-var plainName = regexp.MustCompile(`^[\w ./+-]+$`)
+var (
+	plainPath = regexp.MustCompile(`^(/[\w~-][\w.~-]*)*/?$`)
+	plainName = regexp.MustCompile(`^[\w ./+-]+$`)
+)
 
-// pathParameters are such as ";jsessionid=1", which a snapshot leaves out. They stop at
+// pathParameters are such as ";jsessionid=1", of which a snapshot has only the semicolon. They stop at
 // a slash of either kind, since some servers read "/open;/..;/admin" as "/admin".
 const pathParameters = `(;[^/\x5c]*)?`
 
-func pathMatcher(escaped string) string {
+func pathMatcher(recorded string) string {
+	if recorded != "" && plainPath.MatchString(recorded) {
+		return "path " + recorded
+	}
+	escaped, hadParameters := strings.CutSuffix(recorded, ";")
+	ending := "/?"
+	if hadParameters {
+		ending += pathParameters
+	}
 	unescaped, err := url.PathUnescape(escaped)
 	if err != nil {
 		unescaped = escaped
 	}
 	cleaned := path.Clean("/" + unescaped) // as Caddy does before it matches
-	return `path_regexp "^` + literally(strings.TrimSuffix(cleaned, "/")) + `/?` + pathParameters + `$"`
+	return `path_regexp "^` + literally(strings.TrimSuffix(cleaned, "/")) + ending + `$"`
 }
 
 func agentMatcher(s *history.Snapshot) string {
