@@ -54,6 +54,10 @@ func Parse(text string) (Address, error) {
 
 func parseDomain(text string) (string, error) {
 	domain, err := domains.ToASCII(text)
+	if err == nil && domain != text {
+		// The first pass checks the direction of a letter before mapping it, and ℷ becomes Hebrew.
+		domain, err = domains.ToASCII(domain)
+	}
 	dot := strings.LastIndexByte(domain, '.')
 	if err != nil || dot <= 0 || dot == len(domain)-1 || unicode.IsDigit(rune(domain[len(domain)-1])) && !strings.HasPrefix(domain[dot:], ".xn--") {
 		return "", errors.New("the domain is malformed")

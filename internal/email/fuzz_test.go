@@ -9,7 +9,7 @@ import (
 )
 
 func FuzzParse(f *testing.F) {
-	for _, seed := range []string{" Ann.Lee+tag@GoogleMail.com\u200b", `"a@b\"c"@Bücher.example`, "e\u0301@例え。テスト", "a..b@c", "a@b.example\r\nRCPT TO:<c@d.example>", strings.Repeat("a", 64) + "@b.example"} {
+	for _, seed := range []string{" Ann.Lee+tag@GoogleMail.com\u200b", `"a@b\"c"@Bücher.example`, "e\u0301@例え。テスト", "a..b@c", "a@b.cℷ", "a@b.example\r\nRCPT TO:<c@d.example>", strings.Repeat("a", 64) + "@b.example"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
@@ -31,7 +31,7 @@ func FuzzParse(f *testing.F) {
 }
 
 func FuzzParseList(f *testing.F) {
-	for _, seed := range []string{"domain\r\n*.A.example, @b.example # why", `["a.example","bücher.example"]`, "\xff\xfea\x00.\x00b\x00", "<html>"} {
+	for _, seed := range []string{"domain\r\n*.A.example, @b.example # why", `["a.example","bücher.example"]`, "\xff\xfea\x00.\x00b\x00", "<html>", "〰.礰ℷ"} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
