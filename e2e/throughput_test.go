@@ -10,6 +10,8 @@ import (
 	"testing"
 	"text/tabwriter"
 
+	"github.com/google/uuid"
+
 	"github.com/riskgate/caddy-riskgate/internal/testbed"
 )
 
@@ -26,6 +28,7 @@ type loadCase struct {
 	header     header
 	withPass   bool
 	refused    bool
+	isControl  bool // bare, but held against the bare case before it
 
 	caddy                    *testbed.Caddy
 	load                     load
@@ -40,6 +43,8 @@ func BenchmarkThroughput(b *testing.B) {
 			{name: "bare", header: chrome},
 			{name: "recorded", directives: "riskgate", header: chrome},
 			{name: "record none", directives: "riskgate {\nrecord none\n}", header: chrome},
+			{name: "bare, with the gate's headers", isControl: true, header: chrome.With("Riskgate-Decision", "allow", "Riskgate-Score", "0",
+				"Riskgate-Request-Id", uuid.NewString(), "Riskgate-Signals", "-", "Riskgate-Country", "DE")},
 			{name: "bare, with a cookie", header: chrome, withPass: true},
 			{name: "recorded, with a pass", directives: "riskgate {\ntoken required\n}", header: chrome, withPass: true},
 			{name: "record none, with a pass", directives: "riskgate {\ntoken required\nrecord none\n}", header: chrome, withPass: true},
@@ -87,7 +92,7 @@ func compareThroughput(b *testing.B, env []string, tls string, cases []*loadCase
 	table, bare := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0), cases[0]
 	fmt.Fprintln(table, "\n"+b.Name()+"\trequests/s\tCPU µs/request\tratio to bare\t(lowest-highest)\tp99 ratio\tsnapshots lost")
 	for _, c := range cases {
-		if c.isBare() {
+		if c.isBare() && !c.isControl {
 			bare = c
 		}
 		rates, lost := ratios(c.perSecond, bare.perSecond), c.caddy.Metric("riskgate_snapshots_dropped_total")
