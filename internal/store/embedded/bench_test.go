@@ -39,7 +39,6 @@ func BenchmarkStore(b *testing.B) {
 				must(b, store.traffic.db.Flush())
 				b.ReportMetric(float64((cpuTime(b)-start).Microseconds())/float64(rows), "cpu-µs/row")
 				b.ReportMetric(float64(store.traffic.db.Metrics().Total().TablesSize)/float64(rows), "B/row")
-				bench.Overview()
 				bench.Search()
 			})
 		}

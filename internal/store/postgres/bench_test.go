@@ -26,7 +26,6 @@ func BenchmarkStore(b *testing.B) {
 			store.waitUntilUp(b)
 			b.ReportMetric(float64(*benchRows)/time.Since(began).Seconds(), "rows/s")
 			b.ReportMetric(testbed.Query[float64](b, url, "SELECT pg_database_size(current_database())::float")[0]/float64(*benchRows), "B/row")
-			bench.Overview()
 			bench.Search()
 		})
 	}

@@ -59,15 +59,6 @@ func (m *Bench) Search() {
 	})
 }
 
-// Overview reads the totals of the dashboard's costliest range, a week by the hour.
-func (m *Bench) Overview() {
-	m.time("overview", 20, func(int) {
-		if period, err := m.keeper.Read(m.b.Context(), m.batch[0].Site, time.Hour, 7*24, time.Now()); err != nil || period.Requests.Total() == 0 {
-			m.b.Fatalf("the totals are empty: %v", err)
-		}
-	})
-}
-
 func (m *Bench) time(name string, runs int, run func(int)) {
 	times := make([]time.Duration, runs)
 	for i := range times {
