@@ -85,8 +85,8 @@ func (v *visit) snapshot() *history.Snapshot {
 		IP: v.app.TruncateAddresses.apply(v.facts.Addr), Country: network.Country(), CountryCode: network.CountryCode,
 		ASN: network.ASN, Network: network.Owner, ConnectionType: network.ConnectionType(),
 
-		Host: keep(site.Normalize(v.host), maxRecordedHost, v.jar.Site), Method: keep(v.facts.Method, 32, "GET", "POST"), Path: v.recordedPath(),
-		Protocol: keep(v.facts.Protocol, 16, "HTTP/2.0", "HTTP/1.1"), JA4: v.ja4(), UserAgent: keep(v.userAgent, useragent.MaxLength),
+		Host: keep(site.Normalize(v.host), maxRecordedHost), Method: keep(v.facts.Method, 32), Path: v.recordedPath(),
+		Protocol: keep(v.facts.Protocol, 16), JA4: v.ja4(), UserAgent: keep(v.userAgent, useragent.MaxLength),
 		OS: agent.OS, Browser: agent.Name, DeviceType: agent.Device,
 	}
 	if s.CustomFields = v.custom; v.isEvent() {
@@ -125,11 +125,7 @@ func (v *visit) recordedPath() string {
 }
 
 // keep copies the start of a client's text, so that a queued snapshot does not
-// hold on to the whole request line that the text is part of. One of the usual
-// values needs no copy.
-func keep(text string, limit int, usual ...string) string {
-	if i := slices.Index(usual, text); i >= 0 {
-		return usual[i]
-	}
+// hold on to the whole request line that the text is part of.
+func keep(text string, limit int) string {
 	return strings.Clone(strings.ToValidUTF8(text[:min(len(text), limit)], "?"))
 }
