@@ -43,7 +43,7 @@ func (b *rowBatch) appendEntries(entries []indexKey, segment uint32, s *history.
 }
 
 // addIndex orders the entries by the first bits of their hash. That is near enough,
-// and takes a tenth of the time of a full sort.
+// and needs no comparisons.
 func (b *rowBatch) addIndex() {
 	const bits = 12
 	bucket := func(i int) uint16 { return binary.BigEndian.Uint16(b.index[i][prefixSize:]) >> (16 - bits) }
