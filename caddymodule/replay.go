@@ -45,6 +45,7 @@ type replayer struct {
 
 	// Of the request in hand.
 	entry    *accesslog.Entry
+	visit    gate.Visit
 	exchange exchange
 	request  *http.Request
 	unsure   bool
@@ -148,15 +149,13 @@ func (p *replayer) Judge(e *accesslog.Entry) (replay.Verdict, error) {
 			server.proxies.FindClient(e)
 		}
 	}
-	r := p.begin(e)
-	visit := p.exchange.visit
+	r, visit := p.begin(e), &p.visit
 	for _, server := range p.servers {
 		if !visit.Judged() && (byPort < 0 || slices.Contains(server.ports, port)) {
 			p.groups = p.groups[:0]
 			p.walk(server.routes, r)
 		}
 	}
-	visit.End(gate.Response{})
 	verdict := replay.Verdict{Judged: visit.Judged(), Unsure: p.unsure}
 	if !visit.Judged() {
 		return verdict, nil
@@ -177,7 +176,8 @@ var leavesTraces = regexp.MustCompile(`"handler":\s*"map"|http\.(regexp|matchers
 // begin starts a logged request's visit. It uses one context for every request where it
 // can, since making one takes a third of the time.
 func (p *replayer) begin(e *accesslog.Entry) *http.Request {
-	p.exchange = exchange{visit: p.core.Begin(e.Request, p.peerOf)}
+	p.core.BeginLogged(&p.visit, e.Request, p.peerOf)
+	p.exchange = exchange{visit: &p.visit}
 	if p.request == nil || p.leavesTraces {
 		p.request = p.exchange.withCaddyContext(e.Request)
 	} else {

@@ -84,6 +84,13 @@ func (c *Core) Begin(r *http.Request, peerOf func(*http.Request) Peer) *Visit {
 	return v
 }
 
+// BeginLogged starts a visit for a request from a log, which holds no pass and reaches no app.
+// It uses the memory of an earlier visit, since a log has millions. Such a visit needs no End.
+func (c *Core) BeginLogged(v *Visit, r *http.Request, peerOf func(*http.Request) Peer) {
+	*v = Visit{core: c, peerOf: peerOf}
+	v.noteTarget(r)
+}
+
 func (v *Visit) noteTarget(r *http.Request) {
 	v.path, v.query = r.URL.EscapedPath(), r.URL.RawQuery
 	v.lineLength = len(r.Method) + max(len(r.RequestURI), len(v.path)+len(v.query))
