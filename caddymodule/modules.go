@@ -7,6 +7,7 @@ package caddymodule
 
 import (
 	"encoding/json"
+	"sync"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig"
@@ -42,11 +43,25 @@ var command = caddycmd.Command{
 	Long:  "Looks into and manages Riskgate. Most commands call a running server's admin endpoint, and changes take effect at once.",
 	CobraFunc: (&cli.Caddy{
 		AdminAddress: func(address, config, adapter string) (string, error) {
-			caddy.BufferedLog() // It is never flushed, which keeps Caddy's own lines off the terminal.
+			hushCaddy()
 			return caddycmd.DetermineAdminAPIAddress(address, nil, config, adapter)
 		},
 		AdminRequest: caddycmd.AdminAPIRequest, ParseDuration: caddy.ParseDuration, OpenReplay: openReplay, Serve: serve, DataDir: dataDirOf,
 	}).AddCommands,
+}
+
+// hushCaddy keeps Caddy's own lines off the terminal, in a buffer that is never flushed.
+// It acts only once, so that it cannot take the log of a server that the command has started since.
+var hushCaddy = sync.OnceFunc(func() { caddy.BufferedLog() })
+
+// readConfig decodes a config file. The JSON that it returns is nil if there is no such file.
+func readConfig(file, adapter string, into any) ([]byte, error) {
+	hushCaddy()
+	configJSON, _, _, err := caddycmd.LoadConfig(file, adapter)
+	if err != nil || configJSON == nil {
+		return nil, err
+	}
+	return configJSON, json.Unmarshal(configJSON, into)
 }
 
 func serve(caddyfile string) error {
@@ -65,10 +80,7 @@ func adaptCaddyfile(caddyfile string) ([]byte, error) {
 
 func dataDirOf(configFile, adapter string) (string, error) {
 	var config struct{ Apps struct{ Riskgate App } }
-	configJSON, _, _, err := caddycmd.LoadConfig(configFile, adapter)
-	if err == nil && configJSON != nil {
-		err = json.Unmarshal(configJSON, &config)
-	}
+	_, err := readConfig(configFile, adapter, &config)
 	if err == nil {
 		err = config.Apps.Riskgate.resolveDataDir()
 	}

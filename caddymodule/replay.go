@@ -3,7 +3,6 @@ package caddymodule
 import (
 	"cmp"
 	"crypto/rand"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -15,7 +14,6 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig"
-	caddycmd "github.com/caddyserver/caddy/v2/cmd"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
@@ -59,19 +57,15 @@ type replayServer struct {
 }
 
 func openReplay(configFile, adapter, host string) (replay.Judge, error) {
-	caddy.BufferedLog() // It is never flushed, which keeps Caddy's own lines off the terminal.
-	configJSON, _, _, err := caddycmd.LoadConfig(configFile, adapter)
-	if err != nil || configJSON == nil {
-		return nil, cmp.Or(err, errors.New("there is no Caddyfile here: give --config"))
-	}
 	var config struct {
 		Apps struct {
 			Riskgate App
 			HTTP     struct{ Servers map[string]*caddyhttp.Server }
 		}
 	}
-	if err := json.Unmarshal(configJSON, &config); err != nil {
-		return nil, err
+	configJSON, err := readConfig(configFile, adapter, &config)
+	if err != nil || configJSON == nil {
+		return nil, cmp.Or(err, errors.New("there is no Caddyfile here: give --config"))
 	}
 	quiet := &caddy.Logging{Logs: map[string]*caddy.CustomLog{"default": {BaseLog: caddy.BaseLog{Level: "ERROR"}}}}
 	ctx, err := caddy.ProvisionContext(&caddy.Config{Logging: quiet, AppsRaw: caddy.ModuleMap{"riskgate": caddyconfig.JSON(config.Apps.Riskgate.offline(), nil)}})

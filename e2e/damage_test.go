@@ -52,7 +52,7 @@ func TestAnOperatorFindsAndRepairsDamage(t *testing.T) {
 
 	report := s.cli("repair", "--config", s.Caddyfile())
 	contains(t, "the repair", report, "2 snapshots and", "(1 revoked)", "history.repaired-")
-	lacks(t, "the repair", report, "failed")
+	lacks(t, "the repair", report, "failed", `"level":`)
 	again := s.cli("repair", "--data-dir", dataDir)
 	contains(t, "a second repair", again, "accounts  sound", "history   sound", "sites     sound")
 
