@@ -21,7 +21,8 @@ func (c *Caddy) proxyCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "proxy --to <upstream>", Short: "Protects an app, with no config file", Args: cobra.NoArgs,
 		Long: "Runs Caddy in front of an app, with Riskgate, its history and its dashboard, and prints a link that signs in.\n" +
-			"Each flag can come from the environment: --to from RISKGATE_TO, --trusted-proxies from RISKGATE_TRUSTED_PROXIES, and so on.",
+			"Each flag can come from the environment: --to from RISKGATE_TO, --trusted-proxies from RISKGATE_TRUSTED_PROXIES, and so on.\n" +
+			"The variable for --address is Caddy's own, CADDY_ADMIN.",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := fillFromEnvironment(cmd.LocalFlags()); err != nil {
 				return err
