@@ -50,9 +50,15 @@ func parseASNEntry(text string) (asn uint32, ok bool) {
 	return uint32(number), err == nil && number != 0
 }
 
-// parseRange returns the networks that make up "first-last", or nil.
+// parseRange returns the networks that make up "first-last", "192.0.2.1-20" or "192.0.2.*", or nil.
 func parseRange(text string) []netip.Prefix {
-	if !strings.Contains(text, "-") {
+	first, last, isRange := strings.Cut(text, "-")
+	switch {
+	case isRange && len(last) <= 3 && !strings.Contains(first, ":"):
+		text = first + "-" + first[:strings.LastIndexByte(first, '.')+1] + last
+	case !isRange && strings.HasSuffix(text, ".*") && !strings.Contains(strings.TrimRight(text, ".*"), "*") && text[0] != '*':
+		text = strings.ReplaceAll(text, "*", "0") + "-" + strings.ReplaceAll(text, "*", "255")
+	case !isRange:
 		return nil
 	}
 	span, _ := netipx.ParseIPRange(text) // What is not a range has no networks.
@@ -64,8 +70,8 @@ func parseNetwork(text string) (network netip.Prefix, ok bool) {
 	address, suffix, hasSuffix := strings.Cut(text, "/")
 	addr, err := netip.ParseAddr(address)
 	if err != nil {
-		withPort, err := netip.ParseAddrPort(text)
-		if addr = withPort.Addr(); err != nil {
+		withPort, err := netip.ParseAddrPort(proxyEndpoint(text))
+		if addr, hasSuffix = withPort.Addr(), false; err != nil {
 			return network, false
 		}
 	}
@@ -84,4 +90,16 @@ func parseNetwork(text string) (network netip.Prefix, ok bool) {
 	// No list means the whole internet: that is a mistake, or a feed gone wrong.
 	network, err = addr.Prefix(length)
 	return network, err == nil && length > 0 && addr.Zone() == ""
+}
+
+// proxyEndpoint removes what lists of proxies put around an address and its port: a scheme before it, or a login or country after it.
+func proxyEndpoint(text string) string {
+	if _, rest, hasScheme := strings.Cut(text, "://"); hasScheme {
+		return rest
+	}
+	address, rest, _ := strings.Cut(text, ":")
+	if port, _, hasMore := strings.Cut(rest, ":"); hasMore && strings.Contains(address, ".") && !strings.ContainsAny(rest, " \t,;|") {
+		return text[:len(address)+1+len(port)]
+	}
+	return text
 }

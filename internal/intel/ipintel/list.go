@@ -33,7 +33,7 @@ func ParseList(data []byte, use Use, options ...listfile.Option) (*List, error) 
 	l := &List{use: use, asns: map[uint32]bool{}, regionNames: map[string]string{}}
 	summary, err := listfile.Read(data, listfile.Target{
 		Subject: listfile.Addresses, Label: use.name(), Harmless: use.Kind&accusations == 0 || use.Cloud != "",
-		Grade: gradeEntry, Add: l.addEntry,
+		Accuses: use.Kind&Abuser != 0, Grade: gradeEntry, Add: l.addEntry,
 	}, options...)
 	if err != nil {
 		return nil, err

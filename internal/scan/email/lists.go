@@ -62,7 +62,7 @@ func ParseList(data []byte, kind string, options ...listfile.Option) (List, erro
 	}
 	set := Set{}
 	summary, err := listfile.Read(data, listfile.Target{
-		Subject: subject, Label: kind, Harmless: kind == Trusted, Strict: kind != Role,
+		Subject: subject, Label: kind, Harmless: kind == Trusted, Accuses: kind == Disposable, Strict: kind != Role,
 		Grade: func(text string) listfile.Grade {
 			entry, ok := parse(text)
 			if !ok {

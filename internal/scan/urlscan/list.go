@@ -27,7 +27,7 @@ var (
 // ParseList reads URLs and domains. It fails if there is more that it cannot read than that it can.
 func ParseList(data []byte, options ...listfile.Option) (*List, error) {
 	l := &List{entries: map[string]bool{}, exceptions: map[string]bool{}}
-	summary, err := listfile.Read(data, listfile.Target{Subject: listfile.URLs, Grade: gradeEntry, Add: l.add}, options...)
+	summary, err := listfile.Read(data, listfile.Target{Subject: listfile.URLs, Accuses: true, Grade: gradeEntry, Add: l.add}, options...)
 	if err != nil {
 		return nil, err
 	}
@@ -39,9 +39,20 @@ func parseEntry(text string) (u URL, ok bool) {
 	if !strings.ContainsAny(text, ".:。") {
 		return u, false
 	}
-	u, err := Parse(strings.TrimPrefix(text, "*."))
+	u, err := Parse(withoutWildcards(text))
 	// Without a scheme, an @ makes it a mail address and a space makes it a sentence.
 	return u, err == nil && plausibleHost.MatchString(u.Host) && (u.user == "" && !strings.ContainsAny(text, " \t\n") || wholeURL.MatchString(text))
+}
+
+// withoutWildcards removes the marks for "and all under it", which an entry means anyway.
+func withoutWildcards(text string) string {
+	for _, mark := range [...]string{"*://", "*.", "+.", "domain:"} {
+		text = strings.TrimPrefix(text, mark)
+	}
+	if strings.HasSuffix(text, "/*") {
+		return text[:len(text)-1]
+	}
+	return text
 }
 
 func gradeEntry(text string) listfile.Grade {

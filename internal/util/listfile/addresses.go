@@ -13,7 +13,7 @@ import (
 var (
 	// looksLikeAddress tells a broken entry from a word.
 	looksLikeAddress = regexp.MustCompile(`\d\.\d+\.\d|[0-9a-fA-F]::|(?:[0-9a-fA-F]+:){3}`)
-	spacedDash       = regexp.MustCompile(`([0-9a-fA-F:])\s*[-–]\s*([0-9a-fA-F]*[.:])`)
+	spacedDash       = regexp.MustCompile(`([0-9a-fA-F:])\s*[-–]\s*((?:\d+\.){3}|[0-9a-fA-F]{3,4}:|::)`)
 	groupedDigits    = regexp.MustCompile(`^\d{1,3}([,.'\pZ]\d{3})+$`)
 	geofeedRegion    = regexp.MustCompile(`^[A-Z]{2}-[A-Z0-9]{1,3}$`)
 )

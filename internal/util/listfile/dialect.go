@@ -20,14 +20,20 @@ type rule struct {
 	// text is empty if the rule cannot be made an entry, such as one that blocks only a site's scripts.
 	text    string
 	allowed bool
+	// followsGroup is set if it means the opposite in a group such as "set allowlist" or "<RequireNone>".
+	followsGroup bool
+	// isInserted is set if it goes before the rules above it.
+	isInserted bool
+	// isMoved is set if it gives a name another address, which may or may not be a way to block it.
+	isMoved bool
 }
 
-var noEntry = []rule{{}}
+var noEntry, moved = []rule{{}}, []rule{{isMoved: true}}
 
 func rulesFor(allowed bool, texts ...string) []rule {
 	rules := make([]rule, len(texts))
 	for i, text := range texts {
-		rules[i] = rule{text, allowed}
+		rules[i] = rule{text: text, allowed: allowed}
 	}
 	return rules
 }
@@ -78,16 +84,26 @@ func (r *reader) readRules(line string) bool {
 	if d == nil && r.dialect == adblock && r.isFilterPattern(line) {
 		d, rules = adblock, noEntry
 	}
-	if d == firewallSet {
-		r.inSet = !strings.Contains(line, "}")
+	if name, _, _ := strings.Cut(line, "{"); d == firewallSet && !r.inSet && !strings.HasPrefix(line, "elements") {
+		r.allowing = namesAllowed(name)
+	}
+	if d == zone {
+		r.removeOrigin(line, rules)
 	}
 	for _, rule := range rules {
+		if rule.isMoved && r.firstMoved == 0 {
+			r.firstMoved = r.line
+		}
 		switch {
 		case rule.text == "":
 			r.skip(line, "lists nothing")
-		case !r.take(Entry{Text: rule.text, InOrder: d.inOrder}, rule.allowed):
+		case !r.take(Entry{Text: rule.text, InOrder: d.inOrder && !rule.isInserted}, rule.allowed != (rule.followsGroup && r.allowing)):
 			r.rejectEntry(rule.text)
 		}
+	}
+	if d == firewallSet {
+		r.inSet = !strings.Contains(line, "}")
+		r.allowing = r.allowing && r.inSet
 	}
 	return d != nil
 }
@@ -102,11 +118,19 @@ var accessMap = &dialect{name: "a Postfix access map", inOrder: true, parse: fun
 	if len(words) < 2 || !strings.ContainsAny(words[0], ".:") || strings.ContainsAny(words[0], ",;") {
 		return nil, false
 	}
-	switch words[1] {
+	action := words[1]
+	if action == "ok" && len(words) == 2 && !looksLikeAddress.MatchString(words[0]) { // After an address, it may say that a proxy works.
+		action = "OK"
+	}
+	switch action {
 	case "REJECT", "DISCARD", "DEFER", "HOLD":
 		return rulesFor(false, words[0]), true
 	case "OK", "PERMIT", "DUNNO":
 		return rulesFor(true, words[0]), true
+	}
+	// A reply's code refuses too. After an address, such a number is more often a count.
+	if len(words) > 2 && len(words[1]) == 3 && strings.HasPrefix(words[1], "55") && !looksLikeAddress.MatchString(words[0]) {
+		return rulesFor(false, words[0]), true
 	}
 	return nil, false
 }}

@@ -10,6 +10,7 @@ import (
 
 var (
 	firewallSet = &dialect{name: "a firewall's set", parse: parseSet, hasOtherLines: true}
+	delegations = &dialect{name: "a registry's delegations", parse: parseDelegation, hasOtherLines: true}
 
 	addressDialects = []*dialect{
 		{name: "Tor's exit addresses", parse: parseTor},
@@ -22,6 +23,10 @@ var (
 		{name: "nginx rules", parse: parseNginx, hasOtherLines: true, inOrder: true},
 		{name: "an nginx geo block", parse: parseGeo, hasOtherLines: true},
 		firewallSet,
+		{name: "firewalld rules", parse: parseFirewalld, hasOtherLines: true},
+		{name: "a firewall's listing", parse: parseListing, hasOtherLines: true, inOrder: true},
+		{name: "Fail2ban's status", parse: parseFail2ban},
+		delegations,
 		{name: "firewall rules", parse: parseFirewall, hasOtherLines: true, inOrder: true},
 		{name: "lines", parse: parseNegation},
 		accessMap,
@@ -34,7 +39,7 @@ func sourceRules(allowed bool, sources ...string) (rules []rule) {
 		switch {
 		case source == "all" || source == "any" || strings.HasSuffix(source, "/0"):
 		case looksLikeAddress.MatchString(source) || strings.HasPrefix(source, "::"):
-			rules = append(rules, rule{source, allowed})
+			rules = append(rules, rule{text: source, allowed: allowed})
 		default: // a host's name, or a variable
 			rules = append(rules, rule{})
 		}
@@ -116,10 +121,20 @@ func parseApache(line string, words []string) ([]rule, bool) {
 		}
 		whole = append(whole, source)
 	}
-	return sourceRules(allowed, whole...), true
+	rules := sourceRules(allowed, whole...)
+	for i := range rules {
+		rules[i].followsGroup = starts("require", "ip")
+	}
+	return rules, true
 }
 
-func parseIPSet(_ string, words []string) ([]rule, bool) {
+// ipsetHeader is what "ipset list" prints above the members, apart from two lines that pass as a title.
+var ipsetHeader = []string{"Type: hash:", "Type: bitmap:", "Header: family ", "Size in memory: ", "References: ", "Number of entries: "}
+
+func parseIPSet(line string, words []string) ([]rule, bool) {
+	if line[0] >= 'H' && line[0] <= 'T' && slices.ContainsFunc(ipsetHeader, func(start string) bool { return strings.HasPrefix(line, start) }) {
+		return nil, true
+	}
 	if words[0] == "ipset" {
 		words = slices.DeleteFunc(slices.Clone(words[1:]), func(word string) bool { return word == "-exist" || word == "-!" || word == "-q" })
 	}
@@ -129,7 +144,7 @@ func parseIPSet(_ string, words []string) ([]rule, bool) {
 		return nil, strings.Contains(words[2], "hash") || strings.HasPrefix(words[2], "bitmap:")
 	case (words[0] == "add" || words[0] == "-A") && looksLikeAddress.MatchString(words[2]) && !strings.Contains(words[1]+words[2], "="):
 		member, _, _ := strings.Cut(words[2], ",") // A port may follow.
-		return rulesFor(slices.Contains(words, "nomatch") || hasAny(allowWords, words[1]), member), true
+		return rulesFor(slices.Contains(words, "nomatch") || namesAllowed(words[1]), member), true
 	case words[0] == "del" && looksLikeAddress.MatchString(words[2]):
 		return rulesFor(true, words[2]), true
 	}
@@ -145,7 +160,7 @@ func parseRouterOS(line string, words []string) ([]rule, bool) {
 		return noEntry, true
 	}
 	allowed := slices.ContainsFunc(words, func(word string) bool {
-		return strings.HasPrefix(word, "list=") && allowWords[strings.ToLower(word[5:])]
+		return strings.HasPrefix(word, "list=") && namesAllowed(word[5:])
 	})
 	return sourceRules(allowed, strings.Trim(strings.TrimPrefix(words[at], "address="), `"}`)), true
 }
@@ -166,10 +181,16 @@ func parseIPTables(line string, words []string) ([]rule, bool) {
 	}
 	sources, at := wordAfter(words, "-s", "--source", "--src", "--src-range")
 	changesNothing := slices.Contains([]string{"LOG", "NFLOG", "MASQUERADE", "SNAT", "DNAT", "REDIRECT", "MARK"}, target)
-	if at < 0 || at > 0 && words[at-1] == "!" || changesNothing || slices.Contains(words, "-D") {
+	allowed := target == "ACCEPT" || target == "RETURN" || namesAllowed(target)
+	port, _ := wordAfter(words, "--dport")
+	if at < 0 || at > 0 && words[at-1] == "!" || changesNothing || slices.Contains(words, "-D") || allowed && isOtherPort(port) {
 		return noEntry, true
 	}
-	return sourceRules(target == "ACCEPT" || target == "RETURN", strings.Split(sources, ",")...), true
+	rules := sourceRules(allowed, strings.Split(sources, ",")...)
+	for i := range rules {
+		rules[i].isInserted = slices.Contains(words, "-I")
+	}
+	return rules, true
 }
 
 // parseNginx reads "deny address;", of which a line may have several.
@@ -188,7 +209,7 @@ func parseNginx(line string, words []string) (rules []rule, ok bool) {
 
 // parseGeo reads "address value;", in which 0 or an empty value stands for no.
 func parseGeo(line string, words []string) ([]rule, bool) {
-	if words[0] == "geo" && strings.HasSuffix(line, "{") {
+	if (words[0] == "geo" || words[0] == "map") && strings.HasSuffix(line, "{") {
 		return nil, true
 	}
 	if len(words) != 2 || !strings.HasSuffix(words[1], ";") || strings.ContainsAny(words[0], ",;") {
@@ -201,7 +222,11 @@ func parseGeo(line string, words []string) ([]rule, bool) {
 	case !looksLikeAddress.MatchString(words[0]) || looksLikeAddress.MatchString(value):
 		return nil, false
 	}
-	return sourceRules(value == "" || falseWords[value] || allowWords[value], words[0]), true
+	rules := sourceRules(value == "" || falseWords[value] || allowWords[value], unquote(words[0]))
+	for i := range rules {
+		rules[i].followsGroup = !allowWords[value] && !denyWords[value]
+	}
+	return rules, true
 }
 
 // parseSet reads the start of a set in braces, as nftables and pf write it.
@@ -222,7 +247,7 @@ func setMembers(text string) (rules []rule) {
 		}
 		for word := range strings.FieldsFuncSeq(part, separatesAddresses) {
 			if member, isNegated := strings.CutPrefix(word, "!"); looksLikeAddress.MatchString(member) {
-				rules = append(rules, rule{member, isNegated})
+				rules = append(rules, rule{text: member, allowed: isNegated, followsGroup: true})
 			}
 		}
 	}
@@ -241,7 +266,7 @@ func parseFirewall(_ string, words []string) ([]rule, bool) {
 	allowed := !denyWords[words[verdict]]
 	if source, at := wordAfter(words, "from", "saddr", "src"); at >= 0 {
 		switch {
-		case strings.HasPrefix(source, "!") || slices.Contains(words, "unless") || slices.Contains(words, "!") || slices.Contains(words, "!{"):
+		case strings.HasPrefix(source, "!") || slices.Contains(words, "unless") || slices.Contains(words, "!") || slices.Contains(words, "!{") || slices.Contains(words[:verdict], "delete"):
 			return noEntry, true
 		case strings.HasPrefix(source, "{") || words[at] == "src":
 			return sourceRules(allowed, textsOf(setMembers(strings.Join(words[at+1:], " ")))...), true
@@ -251,7 +276,13 @@ func parseFirewall(_ string, words []string) ([]rule, bool) {
 	if words[verdict] != "deny" && words[verdict] != "permit" {
 		return nil, false
 	}
-	return parseCiscoSource(words[verdict+1:], allowed)
+	// A standard list names a host with no mask, and a prefix list a network.
+	rest := words[verdict+1:]
+	isAlone := len(rest) == 1 || len(rest) > 1 && slices.Contains([]string{"le", "ge", "log"}, rest[1])
+	if isAlone && looksLikeAddress.MatchString(rest[0]) {
+		return sourceRules(allowed, rest[0]), true
+	}
+	return parseCiscoSource(rest, allowed)
 }
 
 func textsOf(rules []rule) (texts []string) {

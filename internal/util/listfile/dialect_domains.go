@@ -9,6 +9,7 @@ import (
 
 var (
 	adblock = &dialect{name: "Adblock filters", parse: parseAdblock, hasOtherLines: true}
+	zone    = &dialect{name: "a DNS zone", parse: parseZone, hasOtherLines: true}
 
 	domainDialects = []*dialect{
 		adblock,
@@ -16,7 +17,7 @@ var (
 		{name: "a hosts file", parse: parseHosts},
 		{name: "dnsmasq rules", parse: parseDnsmasq, hasOtherLines: true},
 		{name: "Unbound rules", parse: parseUnbound, hasOtherLines: true},
-		{name: "a DNS zone", parse: parseZone, hasOtherLines: true},
+		zone,
 		{name: "SpamAssassin rules", parse: parseSpamAssassin, hasOtherLines: true},
 	}
 )
@@ -75,7 +76,7 @@ func parseHosts(_ string, words []string) (rules []rule, ok bool) {
 		case isSinkhole(words[0]):
 			rules = append(rules, rule{text: name})
 		default:
-			return noEntry, true
+			return moved, true
 		}
 	}
 	// Otherwise it is a bad address with a note.
@@ -96,6 +97,8 @@ func parseDnsmasq(line string, _ []string) ([]rule, bool) {
 		return rulesFor(false, domains...), true
 	case answer == "#":
 		return rulesFor(true, domains...), true
+	case option == "address":
+		return moved, true
 	}
 	return noEntry, true
 }
@@ -137,8 +140,27 @@ func parseZone(line string, words []string) ([]rule, bool) {
 		return rulesFor(true, name), true
 	case isAlias && (value == "." || value == "*." || value == "rpz-drop.") || isSinkhole(value):
 		return rulesFor(false, name), true
+	default:
+		return moved, true
 	}
 	return noEntry, true
+}
+
+// removeOrigin takes a zone's own name off the names that are written in full, as a zone transfer has them.
+func (r *reader) removeOrigin(line string, rules []rule) {
+	if len(rules) == 0 {
+		words := strings.Fields(line)
+		if words[0] == "$ORIGIN" && len(words) > 1 {
+			words = words[1:]
+		} else if !slices.Contains(words, "SOA") {
+			return
+		}
+		if name, isFull := strings.CutSuffix(words[0], "."); isFull && name != "" && r.origin == "" {
+			r.origin = "." + name
+		}
+	} else if r.origin != "" && rules[0].text != "" && strings.HasPrefix(line, rules[0].text+".") {
+		rules[0].text = strings.TrimSuffix(rules[0].text, r.origin)
+	}
 }
 
 func parseSpamAssassin(_ string, words []string) (rules []rule, ok bool) {
@@ -151,7 +173,7 @@ func parseSpamAssassin(_ string, words []string) (rules []rule, ok bool) {
 		if !isWhole {
 			domain = ""
 		}
-		rules = append(rules, rule{domain, list != "black" && list != "block"})
+		rules = append(rules, rule{text: domain, allowed: list != "black" && list != "block"})
 	}
 	return rules, true
 }

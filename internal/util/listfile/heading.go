@@ -15,10 +15,12 @@ type heading struct {
 	// isExact is set for "URL" and "IP address", but not for "detail URL".
 	isExact bool
 	isAside bool
-	// allows is set for such as "whitelist".
-	allows bool
+	// allows is set for such as "whitelist", denies for "blocked", and clears for "deleted".
+	allows, denies, clears bool
 	// isAction is set if its value may say allow or deny. A false isSwitch turns the row off, and a true isAllowSwitch allows it.
 	isAction, isSwitch, isAllowSwitch bool
+	// isRemoval is set if any value but no turns the row off, and isMark if only a true one leaves it on.
+	isRemoval, isMark bool
 	// isSibling is set for a second name of the same thing, such as its IPv6 address.
 	isSibling bool
 	// These are for addresses.
@@ -36,15 +38,10 @@ var (
 	noHeading = new(heading)
 	wordStart = regexp.MustCompile(`([a-z0-9])([A-Z])`)
 
-	allowWords  = setOf("allow allowed allowlist allowlisted whitelist whitelisted permit permitted accept except exception exclude excluded exclusion")
-	denyWords   = setOf("deny denied drop reject block blocked")
-	falseWords  = setOf("false no n 0 off")
-	asnWords    = setOf(asnHeadings)
-	actionWords = setOf("action mode type policy verdict rule list access decision status")
-	switchWords = setOf("enabled blocked banned listed malicious")
-	startWords  = setOf("start first from begin low min startip firstip ipfrom ipstart")
-	endWords    = setOf("end last to stop high max endip lastip ipto ipend")
-	maskWords   = setOf("mask netmask subnetmask prefixlength prefixlen length bits cidr prefix")
+	asnWords   = setOf(asnHeadings)
+	startWords = setOf("start first from begin low min startip firstip ipfrom ipstart")
+	endWords   = setOf("end last to stop high max endip lastip ipto ipend")
+	maskWords  = setOf("mask netmask subnetmask prefixlength prefixlen length bits cidr prefix")
 )
 
 // wordsOf splits "sourceIP" and "Source IP" alike.
@@ -94,11 +91,7 @@ func (r *reader) interpret(h *heading, words []string) {
 		}
 	}
 	h.isAside = hasAny(r.Subject.asides, words...)
-	h.allows = hasAny(allowWords, words...) || whole == "allowlist" || whole == "whitelist"
-	h.isAction = actionWords[whole]
-	flag := strings.TrimPrefix(whole, "is")
-	h.isSwitch = switchWords[flag] || flag == r.Label && flag != ""
-	h.isAllowSwitch = allowWords[flag]
+	r.interpretVerdict(h, words)
 	if r.Subject == Domains && hasAny(setOf("alias"), words...) {
 		h.isSibling, h.preference = true, max(h.preference, 1)
 	}
@@ -107,16 +100,4 @@ func (r *reader) interpret(h *heading, words []string) {
 		h.isStart, h.isEnd = hasAny(startWords, words...), hasAny(endWords, words...)
 		h.isMask, h.isSibling = maskWords[whole], strings.Contains(whole, "6")
 	}
-}
-
-// verdictOf reads a value beside an entry. It may say that the entry is allowed, or that its row is turned off.
-func (h *heading) verdictOf(value string) (allowed, off bool) {
-	if !h.isAction && !h.isSwitch && !h.isAllowSwitch && h != noHeading || len(value) > 12 {
-		return false, false
-	}
-	value = strings.ToLower(value)
-	if h.isAllowSwitch {
-		return value == "true" || value == "yes" || value == "1", false
-	}
-	return allowWords[value], h.isSwitch && falseWords[value]
 }

@@ -36,8 +36,9 @@ type place struct {
 	isAside, isNamed bool
 	// isAskedFor is set under a key that #key names.
 	isAskedFor bool
-	allowed    bool
-	region     string
+	// allowed is set under a key such as "whitelist", and isCleared under one such as "deleted".
+	allowed, isCleared bool
+	region             string
 	// path is the keys that lead here. It is kept only for #key.
 	path  string
 	depth int
@@ -63,6 +64,8 @@ type document struct {
 	// hasItems is set if any array has any.
 	hasItems  bool
 	isTooDeep bool
+	// hasError is set if the document has a message under "error", as a server's excuse does.
+	hasError bool
 }
 
 // readJSON reads one value, or several as in JSON Lines.
@@ -133,7 +136,7 @@ func (d *document) takeFindings(text string, firstLine int) error {
 	}
 	hasAny := slices.ContainsFunc(d.findings, func(f finding) bool { return f.grade != NoEntry && f.standing >= best })
 	switch {
-	case hasAny || !d.hasItems && d.isOneValue && d.Skipped == 0:
+	case hasAny || !d.hasItems && d.isOneValue && d.Skipped == 0 && !d.hasError:
 		return nil
 	case d.Skipped > 0:
 		return fmt.Errorf("%w: check the file, or add #key=<name> to the list's name", d.notAList())
@@ -174,6 +177,7 @@ func (d *document) entryIn(value any, under *heading) string {
 func (d *document) enter(at place, key *heading) place {
 	at.heading = key
 	at.isAside, at.isNamed, at.allowed = at.isAside || key.isAside, at.isNamed || key.preference > 0, at.allowed || key.allows
+	at.isCleared = at.isCleared || key.clears && len(d.columns) == 0
 	at.depth++
 	if len(d.columns) > 0 && !at.isAskedFor {
 		at.path = at.path[max(len(at.path)-200, 0):] + "." + strings.ToLower(key.name)
@@ -196,6 +200,8 @@ func (d *document) note(text string, grade Grade, at place, isNamed bool) *findi
 	}
 	if grade == NoEntry {
 		f.problem = "is not " + d.Subject.one
+	} else if at.isCleared {
+		f.problem = "is turned off"
 	}
 	d.findings = append(d.findings, f)
 	return &d.findings[len(d.findings)-1]
@@ -235,6 +241,10 @@ func (d *document) walkObject(members map[string]any, at place) {
 	var containers, keyed []*heading
 	var mask, broken string
 	isOff := false
+	if at.depth == 0 {
+		message, _ := members["error"].(string)
+		d.hasError = message != ""
+	}
 	for _, key := range [...]string{"region", "scope"} {
 		if region, _ := members[key].(string); region != "" {
 			at.region = region
@@ -243,7 +253,7 @@ func (d *document) walkObject(members map[string]any, at place) {
 	for key, value := range members {
 		h := d.heading(key)
 		text, isScalar := textOf(value)
-		allowed, off := h.verdictOf(text)
+		allowed, off := d.verdictOf(h, text)
 		at.allowed, isOff = at.allowed || allowed, isOff || off
 		entry := d.entryIn(value, h)
 		grade := d.grade(entry)
@@ -317,7 +327,7 @@ func (d *document) weighAgainstContents(fields []field, start int, at place) []f
 		// Beside a record's own entry, only more of its kind under a name for entries counts.
 		kept := slices.DeleteFunc(d.findings[start:], func(f finding) bool {
 			key := d.heading(f.key)
-			return f.grade < own || f.standing < named || key.preference == 0 || !strings.HasSuffix(key.name, "s")
+			return !key.allows && (f.grade < own || f.standing < named || key.preference == 0 || !strings.HasSuffix(key.name, "s"))
 		})
 		d.findings = d.findings[:start+len(kept)]
 	}
@@ -381,7 +391,7 @@ func (d *document) walkKeyed(key *heading, value any, at place) {
 	at.allowed = at.allowed || allowWords[strings.ToLower(text)]
 	f := d.note(key.name, key.grade, at, true)
 	switch {
-	case value == false:
+	case value == false || value == json.Number("0") && d.Subject == Domains:
 		f.problem = "is turned off"
 	case grade == key.grade && len(d.columns) == 0:
 		f.isAmbiguous = true

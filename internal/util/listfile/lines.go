@@ -23,6 +23,10 @@ type lineState struct {
 	sawRun bool
 	// allowing is set under a section such as "[whitelist]", and inSet between the braces of a firewall's set.
 	allowing, inSet bool
+	// origin is a DNS zone's own name, with a dot before it.
+	origin string
+	// firstMoved is the first line that gives a name an address which is not known to be a sinkhole.
+	firstMoved int
 }
 
 func trim(text string) string { return strings.TrimFunc(text, isBlank) }
@@ -94,14 +98,23 @@ func (r *reader) readLines(text string, sample []string) {
 		leading += count(len(words) > 0 && r.isEntry(words[0]))
 	}
 	r.entriesLead = 2*leading >= len(sample)
-	for line := range strings.Lines(text) {
+	for r.rest = text; r.rest != ""; {
+		r.raw, r.rest, _ = strings.Cut(r.rest, "\n")
 		r.line++
-		r.readLine(trim(line))
+		if line := trim(r.raw); !r.recordAllows && !r.recordIsOff || !r.passesOverRecord(line) {
+			r.readLine(line)
+		}
 	}
-	if r.Entries+len(r.held) == 0 && r.titles > 1 {
+	if r.Entries+len(r.held) == 0 && (r.titles > 1 || r.titles == 1 && r.isSentence(sample[0]) || r.inRecord) {
 		_, r.line = skipComments(text)
 		r.reject(sample[0], "is followed by no entry")
 	}
+}
+
+// isSentence tells a server's excuse, such as "404: Not Found", from the title of a list that is empty.
+func (r *reader) isSentence(line string) bool {
+	h := r.heading(line)
+	return len(strings.Fields(line)) > 2 && h.preference == 0 && !h.denies && !h.allows
 }
 
 var section = regexp.MustCompile(`^(\[[\pL_][\pL\d _-]*\]|[\pL_][\pL\d _-]*:|---)$`)
@@ -111,19 +124,23 @@ func (r *reader) readLine(line string) {
 	if r.dialect != adblock && isPlain(line) && r.take(Entry{Text: line}, r.allowing) {
 		return
 	}
-	if isComment(line) || line[0] == '!' && r.Subject != Addresses || r.readRules(line) {
+	if isComment(line) || line[0] == '!' && r.Subject != Addresses || r.followGroups(line) || r.readRules(line) {
 		return
 	}
 	line = r.withoutComment(line)
 	if section.MatchString(line) && (r.Subject != Names || line[0] != '[') {
-		r.allowing = r.heading(line).allows
+		r.enterSection(line)
 		return
 	}
 	if separator, _ := textfile.CutSeparatorHint(line); separator != 0 || strings.Trim(line, `,;|"'[]{} `+"\t") == "" {
 		return
 	}
-	if strings.HasPrefix(line, "- ") || strings.HasPrefix(line, "* ") { // an item in YAML or Markdown
+	isItem := strings.HasPrefix(line, "- ") || strings.HasPrefix(line, "* ") // in YAML or Markdown
+	if isItem {
 		line = trim(line[2:])
+	}
+	if r.readKeyed(line, isItem) || strings.HasPrefix(line, "['") && r.takeValues(line, noHeading) {
+		return
 	}
 	switch problem := r.readWords(line); {
 	case problem == "":
@@ -186,7 +203,11 @@ func (r *reader) readURLWords(line string) (problem string) {
 		cells, _ = textfile.CutRow(line, line[at], nil)
 		cells = slices.DeleteFunc(cells, func(cell string) bool { return cell == "" })
 	} else if len(cells) > 0 {
-		cells, allowed = []string{strings.TrimRight(cells[0], ",;")}, allowed || saysAllow(cells, 0)
+		first := r.afterLead(cells)
+		if first == 0 && len(cells) > 1 && isNumber(strings.TrimRight(cells[0], ".:)")) {
+			return "is not " + r.Subject.one // A browser would take the number for an address.
+		}
+		cells, allowed = []string{strings.TrimRight(cells[first], ",;")}, allowed || saysAllow(cells, first)
 	}
 	var fields []field
 	for i, cell := range cells {
@@ -214,9 +235,23 @@ func (r *reader) readURLWords(line string) (problem string) {
 	return ""
 }
 
+// afterLead returns the place of the URL that follows a line's number, date or verdict, or else 0.
+func (r *reader) afterLead(words []string) int {
+	for i := 1; i < len(words); i++ {
+		lead := strings.ToLower(words[i-1])
+		if isNumeric := strings.Trim(lead, "0123456789.-/:)tz+") == ""; !isNumeric && !denyWords[lead] && !allowWords[lead] || r.grade(lead) > Doubtful {
+			break
+		}
+		if r.grade(words[i]) > Doubtful {
+			return i
+		}
+	}
+	return 0
+}
+
 func unquote(text string) string {
-	if len(text) > 1 && text[0] == '\'' {
-		return strings.TrimSuffix(text[1:], "'")
+	if len(text) > 1 && (text[0] == '\'' || text[0] == '`') {
+		return strings.TrimSuffix(text[1:], text[:1])
 	}
 	return strings.Trim(text, `"`)
 }

@@ -47,6 +47,8 @@ type Target struct {
 	Label string
 	// Harmless is set if being listed is no accusation, so that what a file allows may be its entries.
 	Harmless bool
+	// Accuses is set if the entries are bad, so that a row which calls itself benign is not one.
+	Accuses bool
 	// Strict makes one unreadable line refuse the file.
 	Strict bool
 	// Grade says whether a text is an entry, and changes nothing.
@@ -87,6 +89,7 @@ type reader struct {
 	Summary
 	settings
 	lineState
+	keyState
 
 	// line is the number of the line in hand.
 	line int
@@ -108,6 +111,9 @@ var (
 func Read(data []byte, target Target, options ...Option) (Summary, error) {
 	r := &reader{Target: target, headings: map[string]*heading{}}
 	if err := r.apply(options); err != nil {
+		return Summary{}, err
+	}
+	if err := textfile.CheckUnpacked(data); err != nil {
 		return Summary{}, err
 	}
 	err := r.read(textfile.Decode(data))
@@ -132,7 +138,7 @@ func (r *reader) read(text string) error {
 	}
 	sample := sampleLines(text)
 	ruleLines := r.recogniseDialect(sample)
-	if t := r.recogniseTable(text); t != nil && (t.isNamed || t.wideRows > ruleLines || len(r.columns) > 0) {
+	if t := r.recogniseTable(text); t != nil && (t.isNamed && r.dialect != delegations || t.wideRows > ruleLines || len(r.columns) > 0) {
 		r.dialect = nil
 		return r.readTable(t)
 	}
@@ -140,13 +146,16 @@ func (r *reader) read(text string) error {
 		return fmt.Errorf("line %d: it has no column %q: correct or remove #column", firstLine, r.columns[0])
 	}
 	r.readLines(text, sample)
+	if r.Entries+len(r.held) == 0 && r.firstMoved > 0 {
+		return fmt.Errorf("line %d: it gives names another address, and blocks none: if that is a sinkhole, add #column=<number> to the list's name", r.firstMoved)
+	}
 	return nil
 }
 
 // take adds an entry that the file denies or merely names, or one that it allows. It reports whether the text was an entry.
 func (r *reader) take(entry Entry, allowed bool) bool {
 	entry.Text = refang(entry.Text)
-	entry.Exception = allowed != (r.rules == "allow")
+	entry.Exception = (allowed || r.recordAllows) != (r.rules == "allow")
 	if !entry.Exception {
 		if len(r.held) > 0 && r.Grade(entry.Text) != NoEntry {
 			r.release(true)

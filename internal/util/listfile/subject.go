@@ -34,8 +34,10 @@ type Subject struct {
 	// headings name a column of entries, the likeliest first.
 	headings []string
 	// asides are words in the heading of a column that is about the entry, such as its mail server.
-	asides   map[string]bool
-	dialects []*dialect
+	asides map[string]bool
+	// otherKinds are what a file of several kinds calls the entries that are not bad.
+	otherKinds map[string]bool
+	dialects   []*dialect
 	// severalToALine is set if a line of several words is as a rule several entries.
 	severalToALine bool
 }
@@ -44,7 +46,7 @@ const (
 	anyHeadings = " indicator ioc observable entry value pattern"
 	anyAsides   = " reference ref reporter by comment note description evidence whois meta metadata contact"
 	nameAsides  = anyAsides + " source referer referrer mx ns nameserver dns server exchange detail info report screenshot homepage" +
-		" term license licence doc schema provider registrar target brand redirect tag feed"
+		" term license licence doc schema provider registrar target brand redirect tag feed fuzzylist"
 )
 
 // The subjects.
@@ -55,11 +57,11 @@ var (
 		asides:   setOf("dst dest destination target victim sensor gateway gw hop mask netmask broadcast resolver asname" + anyAsides),
 	}
 	URLs = &Subject{
-		one: "a URL or domain", many: "URLs or domains", dialects: domainDialects,
+		one: "a URL or domain", many: "URLs or domains", dialects: domainDialects, otherKinds: setOf("filename"),
 		headings: strings.Fields("url uri domain domainname hostname host fqdn site website link" + anyHeadings), asides: setOf(nameAsides),
 	}
 	Domains = &Subject{
-		one: "a domain", many: "domains", dialects: domainDialects, severalToALine: true,
+		one: "a domain", many: "domains", dialects: domainDialects, severalToALine: true, otherKinds: setOf("free freemail corporate"),
 		headings: strings.Fields("domain domainname emaildomain hostname host fqdn" + anyHeadings), asides: setOf(nameAsides),
 	}
 	// Names are what stands before the @ of an address.
@@ -77,10 +79,12 @@ func setOf(words string) map[string]bool {
 	return set
 }
 
+var fangs = strings.NewReplacer("[.]", ".", "[dot]", ".", "[:]", ":", "[://]", "://")
+
 // refang undoes the spelling by which reports keep a bad address from being clicked.
 func refang(text string) string {
 	if strings.IndexByte(text, '[') >= 0 {
-		text = strings.ReplaceAll(strings.ReplaceAll(strings.ReplaceAll(text, "[.]", "."), "[:]", ":"), "[://]", "://")
+		text = fangs.Replace(text)
 	}
 	if len(text) > 7 && strings.EqualFold(text[:4], "hxxp") && strings.Contains(text[:7], ":") {
 		return "http" + text[4:]

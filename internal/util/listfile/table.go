@@ -16,6 +16,10 @@ type selection struct {
 	end, mask, region int
 	// verdicts are the columns that may allow a row, or turn it off.
 	verdicts []int
+	// marks are the columns of which one must be true.
+	marks []int
+	// isMixed is set if a column gives each row's type, so that the entries may stand among hashes and the like.
+	isMixed bool
 }
 
 func (r *reader) readTable(t *table) error {
@@ -102,20 +106,28 @@ func (r *reader) selectColumns(t *table) (s selection, err error) {
 		err = r.selectLikeliest(&s, columns)
 	}
 	for _, column := range columns {
+		s.isMixed = s.isMixed || err == nil && s.fields[0].grade != NoEntry && typeHeading.MatchString(column.name)
 		switch {
 		case slices.ContainsFunc(s.fields, func(f field) bool { return f.position == column.position }):
+		case r.Accuses && len(r.columns) == 0 && strings.EqualFold(column.name, "label") && slices.Contains(column.values, "0") && slices.Contains(column.values, "1"):
+			return s, fmt.Errorf("column %s has 0 and 1, and either could mean bad: keep only the bad rows, or add #column=<name> to the list's name to take all", column)
 		case column.isMask && s.mask < 0:
 			s.mask = column.position
 		case strings.EqualFold(column.name, "region"), t.header == nil && column.position == 2 && slices.ContainsFunc(column.values, geofeedRegion.MatchString):
 			s.region = column.position
-		case column.isAction || column.isSwitch || column.isAllowSwitch || t.header == nil:
+		case marksKind(column):
+			s.marks = append(s.marks, column.position)
+		case column.hasVerdicts() && (column.heading != noHeading || t.header == nil):
 			s.verdicts = append(s.verdicts, column.position)
 		}
 	}
 	return s, err
 }
 
-var columnRange = regexp.MustCompile(`^(\d+)-(\d+)$`)
+var (
+	columnRange = regexp.MustCompile(`^(\d+)-(\d+)$`)
+	typeHeading = regexp.MustCompile(`(?i)^(indicator|ioc|observable)?[ _]?type$`)
+)
 
 func (r *reader) selectAskedFor(s *selection, columns []field) error {
 	find := func(name string) int {
@@ -209,11 +221,15 @@ func (r *reader) readRow(t *table, s selection, w row) {
 		r.readLine(w.text)
 		return
 	}
+	if len(s.marks) > 0 && !slices.ContainsFunc(s.marks, func(position int) bool { return trueWords[strings.ToLower(w.cell(position))] }) {
+		r.skipRow(t, w, s.marks[0])
+		return
+	}
 	allowed := false
 	for _, position := range s.verdicts {
-		allows, off := t.headingAt(position).verdictOf(w.cell(position))
+		allows, off := r.verdictOf(t.headingAt(position), w.cell(position))
 		if off {
-			r.skip(w.text, "has no under "+field{heading: t.headingAt(position)}.String())
+			r.skipRow(t, w, position)
 			return
 		}
 		allowed = allowed || allows
@@ -226,13 +242,26 @@ func (r *reader) readRow(t *table, s selection, w row) {
 		}
 		isEmpty = false
 		entry := s.complete(r.entryText(cell, f.heading), w)
-		if !r.take(entry, allowed || f.allows) && (cell != f.name || t.header == nil) { // Files that were joined repeat the header.
+		switch {
+		case r.take(entry, allowed || f.allows), cell == f.name && t.header != nil: // Files that were joined repeat the header.
+		case s.isMixed && !strings.ContainsAny(cell, " \n,;") && !r.Strict:
+			r.skip(cell, "is not "+r.Subject.one)
+		default:
 			r.readOddCell(t, w, cell, allowed || f.allows)
 		}
 	}
 	if isEmpty {
 		r.skip(w.text, "has nothing in column "+s.fields[0].String())
 	}
+}
+
+// skipRow counts a row that one of its cells turns off.
+func (r *reader) skipRow(t *table, w row, position int) {
+	why := ""
+	if len(r.Problems) < maxProblems { // Most rows may be off, and only the first are described.
+		why = "is turned off by column " + field{heading: t.headingAt(position), position: position}.String()
+	}
+	r.skip(w.text, why)
 }
 
 // complete adds to a cell what the rest of its row says of an address.

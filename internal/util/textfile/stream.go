@@ -13,7 +13,10 @@ import (
 // Stream is Decode for text that is too large to hold. It may be gzipped.
 func Stream(r io.Reader) (io.Reader, error) {
 	buffered := bufio.NewReaderSize(r, 256<<10)
-	start, _ := buffered.Peek(3) // Reading reports an error.
+	start, _ := buffered.Peek(longestMark) // Reading reports an error.
+	if err := CheckUnpacked(start); err != nil {
+		return nil, err
+	}
 	if bytes.HasPrefix(start, []byte{0x1f, 0x8b}) {
 		unzipped, err := gzip.NewReader(buffered)
 		if err != nil {
