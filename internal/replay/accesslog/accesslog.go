@@ -1,6 +1,6 @@
 // Package accesslog reads requests from access logs: Caddy's JSON and console formats, the
-// combined format of nginx and Apache, and the JSON of Traefik and nginx. Any of them may have
-// been through Docker, Kubernetes, journald or syslog.
+// combined format of nginx and Apache, the JSON of Traefik and nginx, and the lines of some other
+// proxies. Any of them may have been through Docker, Kubernetes, journald or syslog.
 package accesslog
 
 import (
@@ -106,6 +106,11 @@ func (p *parser) parseWrapped(line []byte, e *Entry, wrappers int) error {
 	} else if request >= 0 {
 		err = p.parseCombined(string(line), e)
 	}
+	if errors.Is(err, errFormat) || errors.Is(err, errTime) {
+		if other, ok := readTextLine(string(line)); ok {
+			return p.parseOtherText(other, e)
+		}
+	}
 	// A collector has all that a program prints, and adds remarks of its own.
 	if errors.Is(err, errFormat) && (wrappers > 0 || bytes.HasPrefix(line, []byte("-- ")) || consoleLevel.Match(line)) {
 		return errOtherText
@@ -124,7 +129,7 @@ func (e *Entry) setRequest(method, target, protocol string) error {
 	if err != nil {
 		return errTarget // A server refuses it before any handler sees it.
 	}
-	*e.Request = http.Request{Method: method, URL: parsed, RequestURI: target, Proto: protocol, Header: e.Request.Header, Body: http.NoBody}
+	*e.Request = http.Request{Method: method, URL: parsed, RequestURI: target, Proto: protocol, Host: parsed.Host, Header: e.Request.Header, Body: http.NoBody}
 	e.Request.ProtoMajor, e.Request.ProtoMinor, _ = http.ParseHTTPVersion(protocol)
 	return nil
 }
@@ -161,7 +166,8 @@ func (e *Entry) setClient(client, peer string) error {
 const combinedTime = "02/Jan/2006:15:04:05 -0700"
 
 // layouts are those that Caddy's time_format can choose, and their like. Where one has no zone, it is UTC.
-var layouts = []string{combinedTime, time.RFC3339, "2006-01-02T15:04:05Z0700", "2006/01/02 15:04:05", time.DateTime, "2006-01-02T15:04:05"}
+var layouts = []string{combinedTime, time.RFC3339, "2006-01-02T15:04:05Z0700", "2006/01/02 15:04:05", time.DateTime, "2006-01-02T15:04:05",
+	"[" + combinedTime + "]", "2006-01-02 15:04:05Z07:00", "2006-01-02 15:04:05 -0700"}
 
 func (p *parser) parseTime(stamp string) (time.Time, error) {
 	if stamp == p.lastStamp && stamp != "" {

@@ -3,11 +3,15 @@ package accesslog
 import (
 	"errors"
 	"net/netip"
+	"regexp"
 	"strconv"
 	"strings"
 )
 
 var errNoAgent = errors.New("it has no User-Agent, so there is too little to judge: log in the combined format")
+
+// traefikTail ends Traefik's lines, which by default have a dash for every User-Agent.
+var traefikTail = regexp.MustCompile(`^ \d+ ("[^"]*"|-) ("[^"]*"|-) \d+ms$`)
 
 // parseCombined reads this, with anything after it:
 //
@@ -29,6 +33,8 @@ func (p *parser) parseCombined(line string, e *Entry) (err error) {
 		return ErrOther // a connection that sent nothing, or no HTTP
 	} else if !hasAgent {
 		return errNoAgent
+	} else if agent == "-" && strings.HasSuffix(rest, "ms") && traefikTail.MatchString(rest) {
+		return errTraefikAgent
 	}
 	if err := e.setRequest(method, target, protocol); err != nil {
 		return err
@@ -60,6 +66,8 @@ func forwardedIn(rest string) string {
 		if _, ok := parseHop(first); ok || strings.Contains(next, ",") {
 			return next
 		}
+	} else if hops := bareHops(rest); hops != "" {
+		return hops
 	}
 	for _, name := range [...]string{"forwarded_for=", "xff=", "XFF="} {
 		_, value, found := strings.Cut(rest, name)
@@ -72,6 +80,22 @@ func forwardedIn(rest string) string {
 		}
 	}
 	return ""
+}
+
+// bareHops returns the addresses that a text starts with, in no quotes. One with a port is an upstream's.
+func bareHops(text string) string {
+	text = strings.TrimPrefix(text, " ")
+	end := 0
+	for word := range strings.SplitSeq(text, " ") {
+		hop, hasNext := strings.CutSuffix(word, ",")
+		if first, _, _ := strings.Cut(hop, ","); strings.Count(first, ".") < 3 && strings.Count(first, ":") < 2 || !isAddress(first) {
+			break
+		}
+		if end += len(word) + 1; !hasNext {
+			break
+		}
+	}
+	return text[:max(end-1, 0)]
 }
 
 // cutQuoted returns the first quoted text. nginx escapes a quote as \x22, and Apache as \".

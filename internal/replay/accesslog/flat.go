@@ -41,12 +41,12 @@ var flatKeys = func() map[string]flatKey {
 	keys := map[string]flatKey{}
 	for which, names := range map[fact]string{
 		factTime:        "StartUTC StartLocal EdgeStartTimestamp msec time_iso8601 time_local start_time @timestamp timestamp time ts datetime",
-		factPeer:        "ClientAddr ClientIP remote_addr remote_ip remote_address downstream_remote_address client_ip clientip client ip",
+		factPeer:        "ClientAddr ClientIP remote_addr remote_ip remote_address downstream_remote_address remoteAddr remoteIP remoteIp client_ip clientip clientIP clientIp client_addr src_ip client ip",
 		factClient:      "ClientHost",
-		factForwarded:   "request_X-Forwarded-For http_x_forwarded_for x_forwarded_for x-forwarded-for x-forward-for forwarded_for xff proxy_add_x_forwarded_for http_cf_connecting_ip http_x_real_ip",
+		factForwarded:   "request_X-Forwarded-For http_x_forwarded_for x_forwarded_for x-forwarded-for x-forward-for forwarded_for xff proxy_add_x_forwarded_for http_cf_connecting_ip http_x_real_ip xForwardedFor real_ip",
 		factRequestLine: "request request_line",
-		factMethod:      "RequestMethod ClientRequestMethod request_method method http_method",
-		factTarget:      "RequestPath ClientRequestURI request_uri uri path request_path url",
+		factMethod:      "RequestMethod ClientRequestMethod request_method method http_method requestMethod httpMethod verb",
+		factTarget:      "RequestPath ClientRequestURI request_uri uri path request_path url request_url requestUri requestUrl",
 		factQuery:       "args query_string request_query query",
 		factProtocol:    "RequestProtocol ClientRequestProtocol server_protocol request_proto protocol http_version",
 		factScheme:      "RequestScheme",
@@ -114,7 +114,7 @@ func (l *flatLine) requestLine() (method, target, protocol string, err error) {
 		protocol = "HTTP/1.1"
 	}
 	// nginx's $uri has no query.
-	if query := l.text(factQuery); query != "" && !strings.Contains(target, "?") {
+	if query := strings.TrimPrefix(l.text(factQuery), "?"); query != "" && !strings.Contains(target, "?") {
 		target += "?" + query
 	}
 	return method, target, protocol, nil
@@ -149,7 +149,7 @@ func (p *parser) parseFlat(root *fastjson.Value, e *Entry) (err error) {
 		clear(e.Request.Header)
 		e.setFewHeaders(line.text(factAgent), line.text(factReferer), line.text(factForwarded))
 	}
-	if host := line.text(factHost); host != "_" { // which is nginx's name for any host
+	if host := line.text(factHost); host != "" && host != "_" { // which is nginx's name for any host
 		e.Request.Host = host
 	}
 	e.Proxied = true

@@ -117,6 +117,8 @@ func TestTheClientIsFoundAsCaddyFindsIt(t *testing.T) {
 		{Proxies{Networks: trusted}, balanced + ` rt=0.1 xff="203.0.113.7"`, "203.0.113.7"},
 		{Proxies{Networks: trusted}, balanced + ` "unknown, 198.51.100.1, 203.0.113.7:80, 10.0.0.9"`, "198.51.100.1"},
 		{Proxies{Networks: trusted, Strict: true}, balanced + ` "198.51.100.1, 203.0.113.7:80, 10.0.0.9"`, "203.0.113.7"},
+		{Proxies{Networks: trusted, Strict: true}, balanced + ` 198.51.100.1, 203.0.113.7 198.51.100.2 0.1`, "203.0.113.7"},
+		{Proxies{Networks: trusted}, balanced + ` 198.51.100.1:80`, "10.0.0.2"},
 		{Proxies{Unix: true}, replaced(combined, "192.0.2.1", "unix:") + ` "203.0.113.7"`, "203.0.113.7"},
 		{Proxies{Networks: trusted}, replaced(nginx, "192.0.2.1", "10.0.0.2", `for":""`, `for":"203.0.113.7"`), "203.0.113.7"},
 		{Proxies{Networks: trusted, Headers: []string{"CF-Connecting-IP"}}, direct, "203.0.113.7"},
@@ -130,5 +132,31 @@ func TestTheClientIsFoundAsCaddyFindsIt(t *testing.T) {
 		}); err != nil || got != e.want {
 			t.Errorf("%s under %+v: got %s, %v", e.line, e.proxies, got, err)
 		}
+	}
+}
+
+func TestTheLinesOfOtherProxies(t *testing.T) {
+	const manager = `[01/Jan/2030:12:00:00 +0000] - 200 200 - GET https a.example "/a%20b?c" [Client 192.0.2.1] [Length 5] [Gzip -] [Sent-to 10.0.0.9] "agent" "-"`
+	const amazon = `h2 2030-01-01T12:00:00.010000Z app/a/1 192.0.2.1:4000 10.0.0.9:80 0.000 0.001 0.000 200 200 34 366 "GET https://a.example:443/a%20b?c HTTP/2.0" "agent" - - arn "Root=1" "a.example"`
+	const envoy = `[2030-01-01T12:00:00.010Z] "GET /a%20b?c HTTP/2" 200 - 0 5 2 1 "192.0.2.1,10.0.0.2" "agent" "id" "a.example" "10.0.0.9:80"`
+	const traefikTail = ` 12 "web@docker" "http://10.0.0.9:80" 3ms`
+	for line, want := range map[string]string{
+		manager: fromFlat, "web-1  | " + manager: fromFlat, envoy: fromFlat,
+		amazon: replaced(fromFlat, "a.example", "a.example:443"),
+		replaced(combined, "GET /", "GET http://a.example/"): fromFlat,
+		combined + traefikTail:                               fromCombined,
+		replaced(combined, "agent", "-") + traefikTail:       "1: " + errTraefikAgent.Error(),
+		underKey("message")(nginx):                           fromFlat,
+		replaced(nginx, "remote_addr", "remoteAddr", "2030-01-01T13:00:00+01:00", "[01/Jan/2030:12:00:00 +0000]"): fromFlat,
+	} {
+		if got := describe(t, line); got != want {
+			t.Errorf("%s\n got %s\nwant %s", line, got, want)
+		}
+	}
+}
+
+func TestALogThatIsPackedSaysSo(t *testing.T) {
+	if err := Read(strings.NewReader("\x28\xb5\x2f\xfd\x00"), nil); fmt.Sprint(err) != "it is compressed with Zstandard: unpack it first" {
+		t.Errorf("got %v", err)
 	}
 }

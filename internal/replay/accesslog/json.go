@@ -49,6 +49,15 @@ func (p *parser) parseJSON(line []byte, e *Entry, wrappers int) (err error) {
 			return p.parseWrapped(bytes.Clone(bytes.TrimSpace(inner)), e, wrappers+1)
 		}
 	}
+	// So do the exports of log services, but their keys are common in other JSON too.
+	for _, key := range [...]string{"message", "line", "textPayload"} {
+		if inner := root.GetStringBytes(key); inner != nil {
+			if innerErr := p.parseWrapped(bytes.Clone(bytes.TrimSpace(inner)), e, wrappers+1); !errors.Is(innerErr, ErrOther) {
+				return innerErr
+			}
+			break // The parser has been used again, so root is gone.
+		}
+	}
 	return err
 }
 

@@ -26,7 +26,9 @@ type batch struct {
 // each line may have any format. The entry and its request are visit's only until it returns.
 func Read(log io.Reader, visit func(*Entry) error) error {
 	text, err := textfile.Stream(log)
-	if err != nil {
+	if errors.Is(err, textfile.ErrPacked) {
+		return err
+	} else if err != nil {
 		return damaged(err)
 	}
 	free, full := make(chan *batch, batches), make(chan *batch, batches)
