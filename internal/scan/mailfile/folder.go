@@ -7,10 +7,17 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
 )
 
 // bookkeeping matches the files that mail programs and desktops keep beside messages.
 var bookkeeping = regexp.MustCompile(`(?i)^(\.|dovecot[.-]|courier|cyrus\.|maildir(folder|size)$|subscriptions$|table_of_contents$|thumbs\.db$|desktop\.ini$)|\.(msf|plist|dat|lock|emlxpart)$`)
+
+// trashed matches the flag of a mail that was deleted or moved, to Junk for example, and is not yet expunged.
+var trashed = regexp.MustCompile(`[:;!]2,[A-S]*T[A-Za-z]*$`)
+
+var errTrashed = errors.New("it was deleted")
 
 func isFolder(path ...string) bool {
 	info, err := os.Stat(filepath.Join(path...))
@@ -57,6 +64,10 @@ func readFolder(root, column string) (*Collection, error) {
 		switch {
 		case errors.Is(err, errNotMessages):
 			c.skip("%s is not mail, CSV or plain text", name)
+		case errors.Is(err, textfile.ErrPacked):
+			c.skip("%s is compressed: unpack it to read it", name)
+		case errors.Is(err, errTrashed):
+			c.skip("%s was deleted", name)
 		case err != nil:
 			return err
 		case file.has(asLines) && !strings.EqualFold(filepath.Ext(name), ".txt"):
@@ -94,5 +105,8 @@ func readMember(path, column string) (*Collection, error) {
 		return nil, errNotMessages
 	}
 	isDelivered := (filepath.Base(folder) == "cur" || filepath.Base(folder) == "new") && isMaildir(filepath.Dir(folder))
+	if isDelivered && trashed.MatchString(filepath.Base(path)) {
+		return nil, errTrashed
+	}
 	return readFile(path, hints{isMail: isDelivered, column: column})
 }

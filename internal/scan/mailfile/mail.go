@@ -2,26 +2,20 @@ package mailfile
 
 import (
 	"bytes"
-	"encoding/base64"
-	"io"
-	"mime"
-	"mime/multipart"
-	"mime/quotedprintable"
 	"net/mail"
 	"net/textproto"
 	"regexp"
 	"strconv"
 	"strings"
-
-	"golang.org/x/net/html/charset"
 )
 
-const maxMailDepth, maxHeaderLines = 8, 1000
+const maxHeaderLines = 1000
 
 var (
 	usualHeader = regexp.MustCompile(`^(received(-spf)?|return-path|(delivered|envelope|reply|in-reply)-to|from|sender|to|cc|bcc|date|subject|references|` +
 		`mime-version|message-id|dkim-signature|authentication-results|user-agent|(x|arc|list|content|thread)-.+)$`)
-	htmlTag = regexp.MustCompile(`(?is)<style.*?</style>|<[^>]*>`)
+	// Gmail's export has every folder in one mbox, and a mail's folders in a header.
+	gmailSpam = regexp.MustCompile(`(^|,) *Spam *(,|$)`)
 )
 
 // headerName returns the name of the header that a line starts, in lower case, or "".
@@ -95,36 +89,11 @@ func (c *Collection) addMail(format, raw string) (problem string) {
 	if strings.TrimSpace(text) == "" {
 		return "has no text"
 	}
+	if labels := message.Header.Get("X-Gmail-Labels"); gmailSpam.MatchString(labels) {
+		c.labelledSpam++
+	} else if labels != "" {
+		c.labelledOther++
+	}
 	c.add(format, fromWindows1252(text))
 	return ""
-}
-
-// bodyText returns a mail's first part that is text, as far as it can be read.
-func bodyText(header textproto.MIMEHeader, body io.Reader, depth int) string {
-	mediaType, parameters, _ := mime.ParseMediaType(header.Get("Content-Type"))
-	if strings.HasPrefix(mediaType, "multipart/") && depth < maxMailDepth {
-		parts := multipart.NewReader(body, parameters["boundary"])
-		for part, err := parts.NextRawPart(); err == nil; part, err = parts.NextRawPart() {
-			if text := bodyText(part.Header, part, depth+1); strings.TrimSpace(text) != "" {
-				return text
-			}
-		}
-	}
-	if mediaType != "" && !strings.HasPrefix(mediaType, "text/") {
-		return ""
-	}
-	switch strings.ToLower(header.Get("Content-Transfer-Encoding")) {
-	case "base64":
-		body = base64.NewDecoder(base64.StdEncoding, body)
-	case "quoted-printable":
-		body = quotedprintable.NewReader(body)
-	}
-	if decoded, err := charset.NewReaderLabel(parameters["charset"], body); err == nil {
-		body = decoded
-	}
-	text, _ := io.ReadAll(body)
-	if mediaType == "text/html" {
-		return htmlTag.ReplaceAllString(string(text), " ")
-	}
-	return string(text)
 }

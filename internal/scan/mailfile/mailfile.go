@@ -41,6 +41,8 @@ type Collection struct {
 	Problems []string
 
 	formats []formatCount
+	// These count the mails that Gmail did and did not file as spam.
+	labelledSpam, labelledOther int
 }
 
 type formatCount struct {
@@ -122,6 +124,8 @@ type hints struct {
 // errNotMessages is about a file that has no place in a collection. In a folder, it is skipped.
 var errNotMessages = errors.New("it is not mail, CSV or plain text")
 
+var errGmailMixed = errors.New("only some of its mails have Gmail's label Spam: export each label on its own")
+
 func readFile(path string, h hints) (*Collection, error) {
 	data, err := readBytes(path)
 	if err != nil {
@@ -163,6 +167,9 @@ func parse(data []byte, h hints) (*Collection, error) {
 	switch start := strings.TrimLeft(text, " \t\n"); {
 	case isMbox(start):
 		c.addMbox(start)
+		if c.labelledSpam > 0 && c.labelledOther > 0 {
+			return nil, errGmailMixed
+		}
 		return c, nil
 	case h.isMail || startsWithHeaders(start):
 		if problem := c.addMail(asMail, start); problem != "" {

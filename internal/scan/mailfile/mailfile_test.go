@@ -47,6 +47,12 @@ func TestFiles(t *testing.T) {
 		{"a", "Subject: x\nTo: a@example.com\n\nGr\xfc\xdfe", "Grüße" + oneMail},
 		{"1.emlx", fmt.Sprintf("%-10d\n%s<?xml version=\"1.0\"?>\n<plist><dict/></plist>\n", len(second), second), "Bye" + oneMail},
 		{"a", "Subject: x\nTo: a@example.com\nbroken\n\nBye", " / no messages, 1 skipped [the mail has malformed headers]"},
+		{"a.eml", "Content-Type: multipart/alternative; boundary=--=_1\n\n----=_1\nContent-Type: text/calendar\n\nBEGIN\n----=_1\n\nBye\n----=_1--\n", "Bye" + oneMail},
+		{"a.eml", "Content-Type: text/html\n\n<title>x</title><script>a<b</script><!-- a > b --><p>Tom&nbsp;&amp; J&ouml;rg</p>", "Tom & Jörg" + oneMail},
+		{"a.eml", "Content-Type: text/plain; charset=us-ascii\n\nGrüße", "Grüße" + oneMail},
+		{"a.eml", "Content-Type: multipart/mixed; boundary=b\n\n--b\n\nA report\n--b\nContent-Type: message/rfc822; x-spam-type=original\n\n" + second + "--b--\n", "Bye" + oneMail},
+		{"a", dated + "X-Gmail-Labels: Inbox\n" + first + "\n" + dated + "X-Gmail-Labels: Spam,Unread\n" + second, errGmailMixed.Error()},
+		{"u.1", "2 M1e C6\n\x01\x02N 00A0\n" + second, errNotMessages.Error()},
 
 		{"a", "\n" + dated + first + "\n" + dated + second, bothMails + twoMails},
 		{"a", "From \n" + first + "\nFrom \n" + second, bothMails + twoMails},
@@ -65,6 +71,8 @@ func TestFiles(t *testing.T) {
 		{"a.csv", "Name,Question,Comments\nAnn,a b c,d e f", `line 1: it is not clear which column has the messages: add #column=<name or number> to the path, with one of "Name", "Question", "Comments"`},
 		{"a.csv#column=c", "Name,b\nx,y", `line 1: it has no column "c": after #column=, write one of "Name", "b"`},
 		{"a.csv", "label,text\nham,Hello\nspam,Win", `line 1: column "label" marks only some rows as spam: put those in a file of their own`},
+		{"a.csv", "text,spam\n" + strings.Repeat("Win,1\n", sampleRows) + "Hello,0", `line 1: column "spam" marks only some rows as spam: put those in a file of their own`},
+		{"a", "ham\tHello, are you there now\nspam\tWin a big prize today", "line 1: column 1 marks only some rows as spam: put those in a file of their own"},
 
 		{"a.txt", "\ufeffFrom now on\r\n\r\ntwo\r", "From now on|two" + twoLines},
 		{"a.txt", "Subject: cheap pills\nSubject: loans\n\n", "Subject: cheap pills|Subject: loans" + twoLines},
@@ -103,6 +111,13 @@ func TestAMaildirGivesOnlyItsOwnMail(t *testing.T) {
 	}
 	if got := outcome(filepath.Join(dir, ".Junk")); !strings.HasPrefix(got, "Prize / ") {
 		t.Errorf("a folder that is named gave %q", got)
+	}
+}
+
+func TestAFolderSkipsWhatIsTrashedOrPacked(t *testing.T) {
+	dir := writeFolder(t, map[string]string{"cur/1.host:2,STa": first, "new/2.host": second, "old.zip": "PK\x03\x04"})
+	if got := outcome(dir); !strings.HasPrefix(got, "Bye / 1 message read as mail, 2 skipped") {
+		t.Errorf("got %q", got)
 	}
 }
 

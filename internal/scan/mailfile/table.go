@@ -22,7 +22,6 @@ var (
 		`nachricht|kommentar|mitteilung|mensaje|comentario|mensagem|messaggio|commentaire|bericht|meddelande|wiadomość|сообщение)s?($|[^\pL])`)
 	aboutMessage   = regexp.MustCompile(`(?i)(^|[^\pL])(id|date|time|author|type|status|count|agent|browser|url|subject|title)($|[^\pL])`)
 	contactHeading = regexp.MustCompile(`(?i)^(your[ _-])?(name|e-?mail( address)?|date|id|subject)$`)
-	labelHeading   = regexp.MustCompile(`(?i)^(label|class|category|status|v1)$`)
 )
 
 // table is a CSV file. Its header is nil if it has none.
@@ -50,7 +49,7 @@ func recogniseTable(text string, h hints) (best *table) {
 		t := &table{separator: separator, body: text, line: 1}
 		t.findHeader(h)
 		t.takeSample()
-		isTable := t.header != nil || h.isTable || h.column != ""
+		isTable := t.header != nil || h.isTable || h.column != "" || t.isLabelled()
 		if isTable && t.isRegular() && (best == nil || t.score() > best.score()) {
 			best = t
 		}
@@ -188,25 +187,6 @@ func (t *table) messageColumn(asked string) (int, error) {
 		return candidates[0], nil
 	}
 	return 0, fmt.Errorf("it is not clear which column has the messages: add #column=<name or number> to the path, with one of %s", choices)
-}
-
-// checkOneKind refuses a data set that has both spam and genuine messages, since all would be learned as one kind.
-func (t *table) checkOneKind() error {
-	for column := range t.width() {
-		var spam, others int
-		for _, cells := range t.sample {
-			switch label := strings.ToLower(cellAt(cells, column)); {
-			case label == "spam":
-				spam++
-			case label == "ham" || label != "" && labelHeading.MatchString(cellAt(t.header, column)):
-				others++
-			}
-		}
-		if spam > 0 && others > 0 {
-			return fmt.Errorf("column %s marks only some rows as spam: put those in a file of their own", t.nameOf(column))
-		}
-	}
-	return nil
 }
 
 func (c *Collection) addTable(t *table, asked string) error {

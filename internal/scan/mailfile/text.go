@@ -13,7 +13,9 @@ var otherFormat = regexp.MustCompile(`(?i)^(%PDF-|\{\\rtf|<\?xml|<!doctype|<html
 
 // isText reports whether a file is neither binary nor a document whose lines are markup.
 func isText(text string) bool {
-	return !strings.Contains(text, "\x00") && !otherFormat.MatchString(text[:min(len(text), 1024)])
+	// Dovecot's dbox and MMDF put control characters on the lines between mails.
+	isFramed := strings.HasPrefix(text, "\x01\x01") || strings.Contains(text, "\n\x01\x02")
+	return !isFramed && !strings.Contains(text, "\x00") && !otherFormat.MatchString(text[:min(len(text), 1024)])
 }
 
 // toUTF8 takes each line that is not UTF-8 for Windows-1252, since files are pasted together.
