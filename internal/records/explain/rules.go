@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"hash/crc32"
+	"net/http"
 	"net/netip"
 	"net/url"
 	"path"
@@ -13,6 +14,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/client/need"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
@@ -53,15 +55,22 @@ func rulesFor(s *history.Snapshot, addressBits int) []Rule {
 			rules = append(rules, NewRule(decision, covers, matchers...))
 		}
 	}
+	// A rule that allows a login also lifts its limit on guesses, so none is offered that a guesser could meet.
+	isAttempt := s.Event != ""
+	warning := ""
+	if isAttempt || s.Method == http.MethodPost {
+		warning = ". At a login, the rule can lift the limit on guesses"
+	}
 	preset, cause := presetFor(s), CauseOf(s)
-	if preset != "" && s.Decision != "allow" && (cause == policy.CauseScore || cause == policy.CausePass) && !slices.Contains(s.Signals, "ForgedBot") {
+	isByScore := cause == policy.CauseScore || cause == policy.CausePass
+	if preset != "" && s.Decision != "allow" && isByScore && !isAttempt && !slices.Contains(s.Signals, "ForgedBot") {
 		rules = append(rules, Rule{"allow", "This kind of client, for what it needs and within a rate", "allow " + preset})
 	}
-	if s.IP.IsValid() {
-		add("allow", "Everything from this address", "client_ip "+AddressRange(s.IP, addressBits))
+	if s.IP.IsValid() && !isGuessing(s) {
+		add("allow", "Everything from this address"+warning, "client_ip "+AddressRange(s.IP, addressBits))
 	}
-	if s.Source == history.SourceInline {
-		add("allow", "This client, on this path. Anyone can send the same User-Agent", PathMatcher(s.Path), AgentMatcher(s))
+	if s.Source == history.SourceInline && !isAttempt {
+		add("allow", "This client, on this path. Anyone can send the same User-Agent"+warning, PathMatcher(s.Path), AgentMatcher(s))
 	}
 	if s.IP.IsValid() {
 		add("block", "Everything from this address. Several people may share it", "client_ip "+AddressRange(s.IP, addressBits))
@@ -73,6 +82,10 @@ func rulesFor(s *history.Snapshot, addressBits int) []Rule {
 		add("block", "This whole network", fmt.Sprintf("expression {riskgate.asn} == %d", s.ASN))
 	}
 	return rules
+}
+
+func isGuessing(s *history.Snapshot) bool {
+	return slices.Contains(s.Signals, string(evaluate.BruteForce)) || slices.Contains(s.Signals, string(evaluate.CredentialStuffing))
 }
 
 // NewRule names a rule after its matchers.

@@ -1,6 +1,7 @@
 package explain
 
 import (
+	"net/netip"
 	"regexp"
 	"strings"
 	"testing"
@@ -35,6 +36,32 @@ func TestTheOfferedPresetIsThatOfTheRequestsJob(t *testing.T) {
 	} {
 		if got := presetFor(&s); got != want {
 			t.Errorf("%s on %s: got %q, want %q", s.UserAgent, s.Path, got, want)
+		}
+	}
+}
+
+func TestNoOfferedRuleLiftsTheLimitOnGuessesInSilence(t *testing.T) {
+	for name, test := range map[string]struct {
+		event, signal string
+		want          []string
+	}{
+		"a guess":                  {"login", "BruteForce", nil},
+		"guesses at many names":    {"login", "CredentialStuffing", nil},
+		"a login from a new city":  {"login", "Unfamiliar", []string{"client_ip"}},
+		"a post that no guard met": {"", "AutomationTool", []string{"client_ip", "okhttp"}},
+	} {
+		s := &history.Snapshot{
+			Source: history.SourceInline, Decision: "block", Cause: "score", Event: test.event, Signals: []string{test.signal},
+			IP: netip.MustParseAddr("192.0.2.1"), Method: "POST", Path: "/login", UserAgent: "okhttp/4.12.0", Bot: "library", Browser: "okhttp",
+		}
+		rules := rulesFor(s, 128)
+		if len(rules) != len(test.want) {
+			t.Fatalf("%s: got %v", name, rules)
+		}
+		for i, rule := range rules {
+			if !strings.Contains(rule.Caddyfile, test.want[i]) || !strings.Contains(rule.Covers, "limit on guesses") {
+				t.Errorf("%s: got %v", name, rule)
+			}
 		}
 	}
 }
