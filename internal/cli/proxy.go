@@ -66,7 +66,8 @@ func fillFromEnvironment(flags *pflag.FlagSet) (err error) {
 			return
 		}
 		if setErr := flag.Value.Set(value); setErr != nil {
-			err = errors.Join(err, fmt.Errorf("%s is not a valid %s: %w", variable, flag.Value.Type(), setErr))
+			form := either(flag.Value.Type() == "bool", "true or false", "a list with commas between its items")
+			err = errors.Join(err, fmt.Errorf("%s must be %s", variable, form))
 		}
 	})
 	return err

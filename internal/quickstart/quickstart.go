@@ -79,7 +79,8 @@ func parseUpstream(to string) (string, error) {
 	}
 	upstream := strings.TrimSuffix(to, "/")
 	parsed, err := parseAsURL(upstream)
-	if err != nil || !plainWord.MatchString(upstream) || parsed.Hostname() == "" || parsed.Path != "" || parsed.User != nil ||
+	// Digits alone are a mistyped port, and no host's name.
+	if err != nil || !plainWord.MatchString(upstream) || strings.Trim(parsed.Hostname(), "0123456789") == "" || parsed.Path != "" || parsed.User != nil ||
 		parsed.Port() != "" && !isPort(parsed.Port()) || !slices.Contains([]string{"http", "https", "h2c"}, parsed.Scheme) {
 		return "", errors.New("--to must be a host and port with no path or password, such as localhost:3000 or https://app.internal")
 	}
@@ -137,8 +138,10 @@ func (f *Flags) checkAddresses() (err error) {
 		}
 	}
 	for _, resolver := range f.Resolvers {
-		if !plainWord.MatchString(resolver) {
-			err = errors.Join(err, fmt.Errorf("--resolvers %q must be an address and a port, or off", resolver))
+		_, addressErr := netip.ParseAddrPort(resolver)
+		isOff := resolver == "off" && len(f.Resolvers) == 1
+		if !isOff && (addressErr != nil || !plainWord.MatchString(resolver)) {
+			err = errors.Join(err, fmt.Errorf("--resolvers %q must be an address and a port, such as 127.0.0.1:53, or off alone", resolver))
 		}
 	}
 	if f.Admin != "" && !plainWord.MatchString(f.Admin) {
