@@ -86,7 +86,7 @@ func openReplay(configFile, adapter, host string) (replay.Judge, error) {
 		}
 	}
 	if len(p.servers) == 0 {
-		return nil, errors.New("the config has no riskgate line that judges bots: add the one that you want to try")
+		return nil, errors.New("the config has no riskgate directive that judges bots: add the one that you want to try")
 	}
 	return p, nil
 }

@@ -158,7 +158,7 @@ func TestReplayRunsOnTheLogsClock(t *testing.T) {
 	} {
 		contains(t, "a mistake", s.replay(args...), "failed: ", want)
 	}
-	contains(t, "no gate", offline(t, config{Site: "respond hi"}).replay(slow), "failed: ", "no riskgate line")
+	contains(t, "no gate", offline(t, config{Site: "respond hi"}).replay(slow), "failed: ", "no riskgate directive")
 }
 
 // BenchmarkReplay times the whole command, on logs in which a fifth of the requests are refused. Run it with -benchtime 1x.

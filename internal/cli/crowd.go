@@ -44,7 +44,7 @@ func (c *Caddy) callCrowd(cmd *cobra.Command, args []string) ([]byte, error) {
 }
 
 func showCrowds(table io.Writer, statuses []crowd.Status) {
-	row(table, "SITE", "STATE", "MODE", "SINCE (UTC)", "STRANGERS A MINUTE", "ANSWERED", "DETAIL")
+	row(table, "SITE", "STATE", "MODE", "SINCE (UTC)", "LET IN A MINUTE", "ANSWERED", "DETAIL")
 	for _, s := range statuses {
 		row(table, s.Site, string(s.State), string(s.Mode)+either(s.Forced, " (forced)", ""), either(s.Since.IsZero(), "", s.Since.UTC().Format(time.DateTime)),
 			strconv.FormatInt(s.Strangers, 10), fmt.Sprintf("%d of %d", s.Answered, s.Challenged), s.Describe())

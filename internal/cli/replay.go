@@ -83,7 +83,7 @@ func showReplay(table io.Writer, report replay.Report) {
 		lines int64
 	}{
 		{"Allowed", report.Allowed}, {"Challenged", report.Challenged}, {"Blocked", report.Blocked}, {"Undecided", report.Undecided},
-		{"Met no riskgate line", report.Unguarded}, {"Not requests", report.Other}, {"Unreadable", report.Unreadable},
+		{"Met no riskgate directive", report.Unguarded}, {"Not requests", report.Other}, {"Unreadable", report.Unreadable},
 	} {
 		if count.lines > 0 || i < 3 {
 			row(table, count.name, fmt.Sprintf("%11s", humanize.Comma(count.lines)), fmt.Sprintf("%6.2f%%", 100*float64(count.lines)/float64(report.Lines)))

@@ -41,7 +41,7 @@ type Report struct {
 	Challenged int64 `json:"challenged"`
 	Blocked    int64 `json:"blocked"`
 	Undecided  int64 `json:"undecided"`
-	// Unguarded requests met no riskgate line.
+	// Unguarded requests met no riskgate directive.
 	Unguarded  int64 `json:"unguarded"`
 	Other      int64 `json:"other"`
 	Unreadable int64 `json:"unreadable"`
