@@ -32,6 +32,8 @@ var (
 	scheme = regexp.MustCompile(`^(?i:(https?|ftp):[/\\]*|([a-z][a-z0-9+.-]*):(//|[^0-9])|(mailto|tel|sms):)`)
 	port   = regexp.MustCompile(`:\d*$`)
 	dots   = regexp.MustCompile(`\.{2,}`)
+
+	ignoredBlanks = strings.NewReplacer("\t", "", "\r", "", "\n", "")
 )
 
 // Parse reads a URL as a browser would, however it was disguised.
@@ -39,7 +41,7 @@ func Parse(text string) (u URL, err error) {
 	if len(text) > maxURL {
 		return u, errors.New("it is over 8 KiB")
 	}
-	text, _, _ = strings.Cut(strings.NewReplacer("\t", "", "\r", "", "\n", "").Replace(strings.TrimSpace(text)), "#")
+	text, _, _ = strings.Cut(ignoredBlanks.Replace(strings.TrimSpace(text)), "#")
 	hasScheme := scheme.MatchString(text)
 	if u.Scheme = "http"; hasScheme {
 		parts := scheme.FindStringSubmatch(text)
