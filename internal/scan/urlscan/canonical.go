@@ -107,7 +107,10 @@ func canonicalHost(host string) string {
 	}
 	host = strings.Trim(dots.ReplaceAllString(host, "."), ".")
 	if addr, err := netip.ParseAddr(strings.Trim(host, "[]")); err == nil && addr.Is6() {
-		return cmp.Or(map[bool]string{true: addr.Unmap().String()}[addr.Is4In6()], "["+addr.String()+"]")
+		if addr.Is4In6() {
+			return addr.Unmap().String()
+		}
+		return "[" + addr.WithZone("").String() + "]" // A zone is any text, and would hide the address from a list.
 	}
 	return cmp.Or(numericHost(host), escape(host))
 }

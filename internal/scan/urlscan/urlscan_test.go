@@ -14,7 +14,8 @@ func TestCanonicalForms(t *testing.T) {
 		" HTTPS://Ann:pw@A.Example.:8443/a/./b/../%2563//d?e/../f#g": "https://a.example/a/c/d?e/../f", "a.example:80": "http://a.example/",
 		`http:\\a.example\@b.example/`: "http://a.example/@b.example/", "http://good.example%2F@bad.example": "http://bad.example/",
 		"http://0x7f.1/": "http://127.0.0.1/", "http://0300.0.2.01": "http://192.0.2.1/", "http://[::FFFF:192.0.2.1]": "http://192.0.2.1/", "//[2001:DB8:0::1]:1": "http://[2001:db8::1]/",
-		"http://Bücher。example/ü": "http://xn--bcher-kva.example/%C3%BC", "javascript:alert(1)": "", "mailto:a@b.example": "", "http://": "", "not a URL": "", "": "",
+		"http://[2001:db8::1%25eth0]/": "http://[2001:db8::1]/",
+		"http://Bücher。example/ü":      "http://xn--bcher-kva.example/%C3%BC", "javascript:alert(1)": "", "mailto:a@b.example": "", "http://": "", "not a URL": "", "": "",
 	} {
 		if u, err := Parse(text); (err != nil) != (want == "") || err == nil && u.String() != want {
 			t.Errorf("%q: got %s, %v; want %s", text, u, err, want)
