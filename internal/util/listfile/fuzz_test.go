@@ -34,6 +34,9 @@ func FuzzRead(f *testing.F) {
 
 func FuzzNoNoteBecomesAnEntry(f *testing.F) {
 	f.Add("reported by\n192.0.2.50")
+	f.Add(" ip\n192.0.2.50;")
+	f.Add("\nip;x\n192.0.2.50;a\n192.0.2.51;a\n192.0.2.52;a\n")
+	f.Add("\nip,x\n192.0.2.50,a\n192.0.2.51,a\n192.0.2.52,a\n")
 	f.Add("\",\ndeny 192.0.2.50;\nip\n192.0.2.50")
 	f.Fuzz(func(t *testing.T, note string) {
 		quoted, _ := json.Marshal(note)

@@ -112,7 +112,6 @@ func (r *reader) recogniseTable(text string) (best *table) {
 	if hint, rest := textfile.CutSeparatorHint(text); hint != 0 {
 		separators, text = []byte{hint}, "\n"+rest
 	}
-	score := func(t *table) int { return 2*sampleSize*count(t.isNamed) + t.wideRows }
 	for _, separator := range separators {
 		t := &table{text: text, separator: separator}
 		r.takeSample(t)
@@ -121,7 +120,7 @@ func (r *reader) recogniseTable(text string) (best *table) {
 			isWide := len(w.cells) > 1 && (t.header != nil || strings.IndexByte(r.withoutComment(w.text), separator) >= 0)
 			t.wideRows += count(isWide && r.hasEntry(t, w))
 		}
-		if r.isTable(t) && (best == nil || separator != ' ' && score(t) > score(best)) {
+		if r.isTable(t) && (best == nil || separator != ' ' && t.readsBetterThan(best)) {
 			best = t
 		}
 	}
@@ -133,6 +132,22 @@ func (r *reader) recogniseTable(text string) (best *table) {
 	return best
 }
 
+// readsBetterThan compares two readings of one text. The first header in the file that fits its
+// rows is the real one, since a later one may be made of the lines of a quoted note.
+func (t *table) readsBetterThan(other *table) bool {
+	switch {
+	case t.isNamed != other.isNamed:
+		return t.isNamed
+	case t.isNamed && t.headerLine < other.headerLine && t.mostAreWide():
+		return true
+	case t.isNamed && other.headerLine < t.headerLine && other.mostAreWide():
+		return false
+	}
+	return t.wideRows > other.wideRows
+}
+
+func (t *table) mostAreWide() bool { return t.wideRows > 0 && 2*t.wideRows >= len(t.sample) }
+
 func (r *reader) hasEntry(t *table, w row) bool {
 	for position := range w.cells {
 		if r.isEntry(r.entryText(w.cell(position), t.headingAt(position))) {
@@ -143,7 +158,7 @@ func (r *reader) hasEntry(t *table, w row) bool {
 }
 
 func (r *reader) isTable(t *table) bool {
-	mostAreWide := t.wideRows > 0 && 2*t.wideRows >= len(t.sample)
+	mostAreWide := t.mostAreWide()
 	switch {
 	case len(r.columns) > 0:
 		return t.isNamed && len(t.header) > 1 || mostAreWide
