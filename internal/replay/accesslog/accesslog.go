@@ -36,6 +36,20 @@ type Entry struct {
 
 	// clientIsKnown is set if the log's writer has already looked behind its proxies.
 	clientIsKnown bool
+	// headers are names and values in turn, until giveHeader puts them in the request.
+	headers []string
+}
+
+func (e *Entry) addHeader(name, value string) { e.headers = append(e.headers, name, value) }
+
+// giveHeader empties a map and makes it the request's header. One map serves every request, since
+// fetching a map that another core has filled takes longer than filling one.
+func (e *Entry) giveHeader(header http.Header) {
+	clear(header)
+	for i := 0; i < len(e.headers); i += 2 {
+		header[e.headers[i]] = e.headers[i+1 : i+2 : i+2]
+	}
+	e.Request.Header = header
 }
 
 // ErrOther is the Problem of a line that is well formed, but is not about a request.
@@ -63,12 +77,11 @@ type parser struct {
 	lastTime  time.Time
 }
 
-// parse keeps the entry's request and headers, to fill them again.
+// parse keeps the entry's request, to fill it again.
 func (p *parser) parse(line []byte, e *Entry) error {
 	if e.Request == nil {
-		e.Request = &http.Request{Header: http.Header{}}
+		e.Request = new(http.Request)
 	}
-	clear(e.Request.Header)
 	if bytes.IndexByte(line, '\r') >= 0 {
 		return errReturns
 	}
@@ -129,21 +142,22 @@ func (e *Entry) setRequest(method, target, protocol string) error {
 	if err != nil {
 		return errTarget // A server refuses it before any handler sees it.
 	}
-	*e.Request = http.Request{Method: method, URL: parsed, RequestURI: target, Proto: protocol, Host: parsed.Host, Header: e.Request.Header, Body: http.NoBody}
+	*e.Request = http.Request{Method: method, URL: parsed, RequestURI: target, Proto: protocol, Host: parsed.Host, Body: http.NoBody}
 	e.Request.ProtoMajor, e.Request.ProtoMinor, _ = http.ParseHTTPVersion(protocol)
 	return nil
 }
 
 // setFewHeaders is for a log that has only these. It follows setRequest.
 func (e *Entry) setFewHeaders(agent, referer, forwarded string) {
-	header, values := e.Request.Header, []string{agent, referer, forwarded}
+	values := [...]string{agent, referer, forwarded}
 	for i, name := range [...]string{"User-Agent", "Referer", forwardedFor} {
 		if values[i] != "-" && values[i] != "" {
-			header[name] = values[i : i+1 : i+1]
+			e.addHeader(name, values[i])
 		}
 	}
 	if e.Request.Method == http.MethodOptions { // It cannot be told from a preflight.
-		header["Origin"], header["Access-Control-Request-Method"] = []string{"null"}, []string{http.MethodGet}
+		e.addHeader("Origin", "null")
+		e.addHeader("Access-Control-Request-Method", http.MethodGet)
 	}
 	e.OnlyUserAgent = true
 }

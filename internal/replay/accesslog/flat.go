@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"net/http"
 	"strings"
 
 	"github.com/valyala/fastjson"
@@ -128,7 +127,7 @@ func (p *parser) parseFlat(root *fastjson.Value, e *Entry) (err error) {
 		return err
 	}
 	isTraefik := root.Exists("RequestMethod")
-	hasAllHeaders := isTraefik && copyTraefikHeaders(members, e.Request.Header)
+	hasAllHeaders := isTraefik && hasAllTraefikHeaders(root)
 	switch agent := line.text(factAgent); {
 	case isTraefik && !hasAllHeaders && (agent == "" || agent == redacted):
 		return errTraefikAgent
@@ -144,9 +143,9 @@ func (p *parser) parseFlat(root *fastjson.Value, e *Entry) (err error) {
 		return err
 	}
 	if hasAllHeaders {
-		e.Request.Header["X-Forwarded-Proto"] = []string{line.text(factScheme)}
+		e.addTraefikHeaders(members)
+		e.addHeader("X-Forwarded-Proto", line.text(factScheme))
 	} else {
-		clear(e.Request.Header)
 		e.setFewHeaders(line.text(factAgent), line.text(factReferer), line.text(factForwarded))
 	}
 	if host := line.text(factHost); host != "" && host != "_" { // which is nginx's name for any host
@@ -162,16 +161,16 @@ func (p *parser) parseFlat(root *fastjson.Value, e *Entry) (err error) {
 
 const redacted = "REDACTED"
 
-// copyTraefikHeaders reports whether the line has every header. Traefik adds X-Forwarded-Server
-// to each request, and nobody asks for that one by name.
-func copyTraefikHeaders(members *fastjson.Object, header http.Header) bool {
-	if server := members.Get("request_X-Forwarded-Server"); server == nil || string(server.GetStringBytes()) == redacted {
-		return false
-	}
+// hasAllTraefikHeaders goes by X-Forwarded-Server. Traefik adds it to each request, and nobody asks for that one by name.
+func hasAllTraefikHeaders(root *fastjson.Value) bool {
+	server := root.Get("request_X-Forwarded-Server")
+	return server != nil && string(server.GetStringBytes()) != redacted && string(root.GetStringBytes("request_User-Agent")) != redacted
+}
+
+func (e *Entry) addTraefikHeaders(members *fastjson.Object) {
 	members.Visit(func(key []byte, value *fastjson.Value) {
 		if name, isHeader := bytes.CutPrefix(key, []byte("request_")); isHeader {
-			header[string(name)] = []string{string(value.GetStringBytes())}
+			e.addHeader(string(name), string(value.GetStringBytes()))
 		}
 	})
-	return header.Get("User-Agent") != redacted
 }

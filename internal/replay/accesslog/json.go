@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"crypto/tls"
 	"errors"
-	"net/http"
 	"regexp"
 	"strings"
 	"time"
@@ -108,7 +107,7 @@ func (p *parser) parseCaddyRequest(request *fastjson.Value, e *Entry) error {
 	if err := e.setClient(cmp.Or(text("client_ip"), peer), peer); err != nil {
 		return err
 	}
-	p.fillHeader(e.Request.Header, headers)
+	p.addHeaders(e, headers)
 	e.Request.Host, e.Proxied = text("host"), e.clientIsKnown
 	if request.Exists("tls") {
 		e.Request.TLS = someTLS
@@ -123,9 +122,9 @@ func (p *parser) timeOf(stamp *fastjson.Value) (time.Time, error) {
 	return sinceEpoch(stamp.GetFloat64())
 }
 
-// fillHeader keeps each header's first value. They share one string and one slice, since
+// addHeaders keeps each header's first value. They share one string, since
 // allocating them one by one would take longer than all the rest.
-func (p *parser) fillHeader(header http.Header, headers *fastjson.Object) {
+func (p *parser) addHeaders(e *Entry, headers *fastjson.Object) {
 	p.texts, p.ends = p.texts[:0], p.ends[:0]
 	headers.Visit(func(name []byte, values *fastjson.Value) {
 		p.texts = append(p.texts, name...)
@@ -136,10 +135,7 @@ func (p *parser) fillHeader(header http.Header, headers *fastjson.Object) {
 		p.ends = append(p.ends, len(p.texts))
 	})
 	texts, start := string(p.texts), 0
-	values := make([]string, headers.Len())
-	for i := range values {
-		nameEnd, end := p.ends[2*i], p.ends[2*i+1]
-		values[i] = texts[nameEnd:end]
-		header[texts[start:nameEnd]], start = values[i:i+1:i+1], end
+	for _, end := range p.ends {
+		e.headers, start = append(e.headers, texts[start:end]), end
 	}
 }

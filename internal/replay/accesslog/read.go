@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 
 	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
 )
@@ -46,11 +47,16 @@ func Read(log io.Reader, visit func(*Entry) error) error {
 			}
 		}
 	}()
+	header := http.Header{}
 	for {
 		b := <-full
 		stopped := <-b.parsed
 		for i := range b.ends {
-			if err := visit(&b.entries[i]); err != nil {
+			entry := &b.entries[i]
+			if entry.Problem == nil {
+				entry.giveHeader(header)
+			}
+			if err := visit(entry); err != nil {
 				return err
 			}
 		}
@@ -81,7 +87,7 @@ func (b *batch) fill(lines *bufio.Reader, number *int) error {
 		// A log that was truncated under its writer starts with zeros.
 		if line = bytes.Trim(line, " \t\r\n\x00"); len(line) > 0 || problem != nil {
 			entry := &b.entries[len(b.ends)]
-			*entry, b.text = Entry{Line: *number, Problem: problem, Request: entry.Request}, append(b.text, line...)
+			*entry, b.text = Entry{Line: *number, Problem: problem, Request: entry.Request, headers: entry.headers[:0]}, append(b.text, line...)
 			b.ends = append(b.ends, len(b.text))
 		}
 		if err != nil {
