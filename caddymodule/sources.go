@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
-	"net/netip"
 	"path/filepath"
 	"slices"
 
@@ -66,7 +65,7 @@ func (a *App) checkSources() (err error) {
 		}
 	}
 	for _, resolver := range a.Resolvers {
-		if _, parseErr := netip.ParseAddrPort(resolver); parseErr != nil && (resolver != "off" || len(a.Resolvers) > 1) {
+		if !validate.IsResolver(resolver, a.Resolvers) {
 			err = errors.Join(err, fmt.Errorf("resolver %q is not an address and port: write resolvers 127.0.0.1:53, or just resolvers off", resolver))
 		}
 	}

@@ -138,9 +138,7 @@ func (f *Flags) checkAddresses() (err error) {
 		}
 	}
 	for _, resolver := range f.Resolvers {
-		_, addressErr := netip.ParseAddrPort(resolver)
-		isOff := resolver == "off" && len(f.Resolvers) == 1
-		if !isOff && (addressErr != nil || !plainWord.MatchString(resolver)) {
+		if !validate.IsResolver(resolver, f.Resolvers) || !plainWord.MatchString(resolver) {
 			err = errors.Join(err, fmt.Errorf("--resolvers %q must be an address and a port, such as 127.0.0.1:53, or off alone", resolver))
 		}
 	}
