@@ -84,7 +84,8 @@ func (r *reader) readRules(line string) bool {
 	if d == nil && r.dialect == adblock && r.isFilterPattern(line) {
 		d, rules = adblock, noEntry
 	}
-	if name, _, _ := strings.Cut(line, "{"); d == firewallSet && !r.inSet && !strings.HasPrefix(line, "elements") {
+	if d == firewallSet && !r.inSet && !strings.HasPrefix(line, "elements") {
+		name, _, _ := strings.Cut(line, "{")
 		r.allowing = namesAllowed(name)
 	}
 	if d == zone {
