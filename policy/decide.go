@@ -84,7 +84,7 @@ func (p *Policy) decideWithToken(in Input, token evaluate.Token, score evaluate.
 	outcome.BotScore = outcome.Score
 	if rule != nil {
 		outcome.decide(rule.Decision, CauseRule, "Rule "+rule.Name+" matched")
-		outcome.Rule = rule.Name
+		outcome.Rule, outcome.ByProfile = rule.Name, rule.YieldsToBlocked
 	} else if preset := p.blockingPreset(in); preset != "" {
 		outcome.decide(Block, CausePreset, "The preset "+string(preset)+" is blocked")
 	} else if reason := exemption(in); reason != "" {
@@ -124,7 +124,7 @@ func (p *Policy) applyAccount(in Input, score evaluate.Score, o *Outcome) {
 	p.applyThresholds(&judged)
 	if judged.Decision == Block && o.Decision == Challenge || judged.Decision != Allow && o.Decision == Allow && o.Cause != CauseRule {
 		o.decide(judged.Decision, CauseScore, judged.Reason)
-		o.Rule, o.Retry = "", ""
+		o.Rule, o.ByProfile, o.Retry = "", false, ""
 		o.StepUp = judged.Decision == Challenge
 	}
 }

@@ -81,6 +81,8 @@ type Outcome struct {
 	Cause  Cause
 	Reason string
 	Rule   string
+	// ByProfile is set if that rule is an app's profile's, and not the operator's own.
+	ByProfile bool
 	// ScoredBy is the rules that moved the score.
 	ScoredBy []*Rule
 	// StepUp is set on a challenge that is about the account. Solving a puzzle does
