@@ -8,6 +8,7 @@ package policy
 
 import (
 	"net/http"
+	"time"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
 )
@@ -92,6 +93,8 @@ type Outcome struct {
 	Waitable bool
 	// Retry is set on a refusal that the client should try again after.
 	Retry Retry
+	// RetryAfter is how long until that is worth doing, if it is known.
+	RetryAfter time.Duration
 }
 
 // Cause is the kind of thing that decided.
@@ -105,6 +108,7 @@ const (
 	CauseScore     Cause = "score"     // the score, held against the thresholds
 	CausePass      Cause = "pass"      // a pass, or the lack of one, took the score across a threshold
 	CauseCapacity  Cause = "capacity"  // the app had no room for another newcomer
+	CauseLimit     Cause = "limit"     // the request would have been let in, but was over a limit
 	CauseFault     Cause = "fault"     // an internal fault left the decision to on_error
 )
 
@@ -115,5 +119,6 @@ type Retry string
 const (
 	RetryUnproven Retry = "unproven" // its proof has not come yet
 	RetryTooFast  Retry = "too_fast" // it is over its preset's rate
+	RetryLimit    Retry = "limit"    // it is over a limit
 	RetryBusy     Retry = "busy"     // the app has no room for another newcomer
 )

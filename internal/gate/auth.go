@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -105,11 +106,13 @@ type ticket struct {
 	ID                uuid.UUID
 	Decision          policy.Decision
 	Retry             policy.Retry
+	RetryAfter        time.Duration
 	Waitable, Waiting bool
 }
 
 func (v *Visit) refusalTicket() string {
-	payload, _ := json.Marshal(ticket{v.id, v.verdict.Decision, v.verdict.Retry, v.verdict.Waitable, v.held.Waiting}) // It has only plain values.
+	t := ticket{v.id, v.verdict.Decision, v.verdict.Retry, v.verdict.RetryAfter, v.verdict.Waitable, v.held.Waiting}
+	payload, _ := json.Marshal(t) // It has only plain values.
 	return v.core.tickets.Sign(v.jar.Site, payload)
 }
 
@@ -123,7 +126,8 @@ func (v *Visit) restoreRefusal(text string, check *Check, r *http.Request) error
 	}
 	v.id = t.ID
 	v.held.Waiting = t.Waiting
-	v.verdict = Verdict{Outcome: policy.Outcome{Decision: t.Decision, Retry: t.Retry, Waitable: t.Waitable}, settings: v.core.settingsFor(check, v.jar.Site)}
+	outcome := policy.Outcome{Decision: t.Decision, Retry: t.Retry, RetryAfter: t.RetryAfter, Waitable: t.Waitable}
+	v.verdict = Verdict{Outcome: outcome, settings: v.core.settingsFor(check, v.jar.Site)}
 	v.ended = true
 	return nil
 }

@@ -1,10 +1,14 @@
 package gate
 
 import (
+	"cmp"
 	"errors"
+	"math"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/proof/challenge"
@@ -21,14 +25,19 @@ type BlockedError struct{ Status int }
 
 func (*BlockedError) Error() string { return "blocked by riskgate" }
 
+// retry is how a refusal that is only for now is sent.
+type retry struct {
+	status  int
+	after   time.Duration // unless the verdict knows better
+	message string
+}
+
 // retries do not use 403, which crawlers take to mean that the page is gone.
-var retries = map[policy.Retry]struct {
-	status         int
-	after, message string
-}{
-	policy.RetryUnproven: {http.StatusServiceUnavailable, "30", "Your identity is being checked. Try again shortly."},
-	policy.RetryTooFast:  {http.StatusTooManyRequests, "60", "Too many requests. Try again in a minute."},
-	policy.RetryBusy:     {http.StatusServiceUnavailable, "10", "The site is busy. Try again shortly."},
+var retries = map[policy.Retry]retry{
+	policy.RetryUnproven: {http.StatusServiceUnavailable, 30 * time.Second, "Your identity is being checked. Try again shortly."},
+	policy.RetryTooFast:  {http.StatusTooManyRequests, time.Minute, "Too many requests. Try again in a minute."},
+	policy.RetryLimit:    {http.StatusTooManyRequests, time.Minute, "Too many requests. Retry-After says when to try again."},
+	policy.RetryBusy:     {http.StatusServiceUnavailable, 10 * time.Second, "The site is busy. Try again shortly."},
 }
 
 // Refuse answers a request whose verdict refuses it. If it returns an error, it has set
@@ -38,12 +47,7 @@ func (v *Visit) Refuse(w http.ResponseWriter, r *http.Request) *BlockedError {
 	values := []string{string(decision), v.requestID()}
 	w.Header()[headerDecision], w.Header()[headerRequestID] = values[:1:1], values[1:]
 	if retry, ok := retries[v.verdict.Retry]; ok {
-		w.Header().Set("Retry-After", retry.after)
-		if v.verdict.Retry == policy.RetryBusy && IsNavigation(r) {
-			v.serveBusyPage(w, r)
-		} else {
-			v.refuseInJSON(w, retry.status, retry.message)
-		}
+		v.refuseForNow(w, r, retry)
 		return nil
 	}
 	how, message := v.chooseReply()
@@ -64,6 +68,17 @@ func (v *Visit) Refuse(w http.ResponseWriter, r *http.Request) *BlockedError {
 	}
 	v.servePage(w, how, data)
 	return nil
+}
+
+func (v *Visit) refuseForNow(w http.ResponseWriter, r *http.Request, how retry) {
+	seconds := int(math.Ceil(cmp.Or(v.verdict.RetryAfter, how.after).Seconds()))
+	w.Header().Set("Retry-After", strconv.Itoa(seconds))
+	switch {
+	case v.verdict.Retry == policy.RetryBusy && IsNavigation(r):
+		v.serveBusyPage(w, r)
+	default:
+		v.refuseInJSON(w, how.status, how.message)
+	}
 }
 
 func (v *Visit) pageData(r *http.Request) *page.Data {

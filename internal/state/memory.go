@@ -13,17 +13,24 @@ const DefaultCapacity = 1 << 18
 // Memory is a Store in this process. A full table forgets the keys that have
 // gone unused longest, since refusing new ones would lock real visitors out.
 type Memory struct {
-	seed   maphash.Seed
-	spent  *table[int64] // expiry, in Unix seconds
-	spread *table[memberSet]
-	counts *table[windowCount]
-	rates  *table[minuteCounts]
+	seed    maphash.Seed
+	spent   *table[int64] // expiry, in Unix seconds
+	spread  *table[memberSet]
+	counts  *table[windowCount]
+	rates   *table[minuteCounts]
+	buckets *table[bucket]
 }
 
 // NewMemory returns a store whose tables hold up to capacity keys each.
 func NewMemory(capacity int) *Memory {
-	return &Memory{seed: maphash.MakeSeed(), spent: newTable[int64](capacity), spread: newTable[memberSet](capacity),
-		counts: newTable[windowCount](capacity), rates: newTable[minuteCounts](capacity)}
+	return &Memory{
+		seed:    maphash.MakeSeed(),
+		spent:   newTable[int64](capacity),
+		spread:  newTable[memberSet](capacity),
+		counts:  newTable[windowCount](capacity),
+		rates:   newTable[minuteCounts](capacity),
+		buckets: newTable[bucket](capacity),
+	}
 }
 
 // Spend implements [Store].

@@ -34,6 +34,21 @@ type Store interface {
 
 	// PeekRate is Rate, and counts nothing.
 	PeekRate(key Key, now time.Time) int
+
+	// Take counts an event in a key's bucket if there is room, and returns how many the bucket
+	// holds. If there is none it counts nothing, and wait is the time until there will be.
+	// Like Used and Refund, it never waits or fails.
+	//
+	// Nodes share a bucket once one of them holds over a sixteenth of its burst. From then
+	// until it empties, each learns of the others' events and refunds within two merges.
+	// Until then it refills on each node by itself.
+	Take(key Key, now time.Time, budget Budget) (used int, wait time.Duration)
+
+	// Used returns how many events a bucket holds. It stores nothing.
+	Used(key Key, now time.Time, budget Budget) int
+
+	// Refund takes up to n events out of a bucket.
+	Refund(key Key, now time.Time, budget Budget, n int)
 }
 
 // AddressKey names one of an address's counters. An IPv6 /64 is one address, since

@@ -38,3 +38,14 @@ func (t *table[V]) update(key Key, change func(V) V) {
 	}
 	shard.young[key] = change(value)
 }
+
+// get returns a key's value, or zero. It changes nothing, not even the key's age.
+func (t *table[V]) get(key Key) V {
+	shard := &t.shards[maphash.Comparable(t.seed, key)%shardCount]
+	shard.Lock()
+	defer shard.Unlock()
+	if value, young := shard.young[key]; young {
+		return value
+	}
+	return shard.old[key]
+}

@@ -34,6 +34,8 @@ func Run(t *testing.T, f Fleet) {
 	t.Run("a key is spent once until it expires", f.spend)
 	t.Run("counts add up within a window", f.count)
 	t.Run("a rate slides over the last minute", f.rate)
+	t.Run("a budget holds whichever node is asked", f.budget)
+	t.Run("a refund makes room on every node", f.refund)
 	t.Run("spread counts distinct members", f.spread)
 	t.Run("updates are atomic and last until they expire", f.update)
 }
@@ -92,6 +94,56 @@ func (f Fleet) rate(t *testing.T) {
 		f.Merge()
 		if got := f.store(0).Rate(Key(3), Noon.Add(step.after)); got != step.want {
 			t.Errorf("after %v: got %d, want %d", step.after, got, step.want)
+		}
+	}
+}
+
+// settle lets news go from the last node to the first, and the answer come back.
+func (f Fleet) settle() {
+	for range 3 {
+		f.Merge()
+	}
+}
+
+func (f Fleet) budget(t *testing.T) {
+	for i, budget := range []state.Budget{
+		{Count: 2, Window: time.Hour},
+		{Count: 10, Window: time.Minute},
+		{Count: 1, Window: 3 * time.Second, Burst: 40},
+	} {
+		key, burst := Key(uint64(100+i)), max(budget.Burst, budget.Count)
+		takeAll := func(now time.Time) (taken int, wait time.Duration) {
+			for n := range burst + 5 {
+				if _, wait = f.store(n).Take(key, now, budget); wait == 0 {
+					taken++
+				}
+				f.settle()
+			}
+			return taken, wait
+		}
+		if taken, wait := takeAll(Noon); taken != burst || wait != budget.Window {
+			t.Errorf("%+v: %d were taken, and then the wait was %v", budget, taken, wait)
+		}
+		for n := range f.Stores {
+			if used := f.store(n).Used(key, Noon.Add(budget.Window), budget); used != burst-budget.Count {
+				t.Errorf("%+v: a window later, node %d holds %d", budget, n, used)
+			}
+		}
+	}
+}
+
+func (f Fleet) refund(t *testing.T) {
+	budget := state.Budget{Count: 1, Window: time.Minute, Burst: 200}
+	for range 200 {
+		f.store(0).Take(Key(110), Noon, budget)
+	}
+	for _, step := range []struct{ refund, want int }{{0, 200}, {50, 150}, {1000, 0}} {
+		f.store(1).Refund(Key(110), Noon, budget, step.refund)
+		f.settle()
+		for n := range f.Stores {
+			if used := f.store(n).Used(Key(110), Noon, budget); used != step.want {
+				t.Errorf("after a refund of %d, node %d holds %d, want %d", step.refund, n, used, step.want)
+			}
 		}
 	}
 }

@@ -8,8 +8,8 @@ import (
 	goredis "github.com/redis/go-redis/v9"
 )
 
-// Nodes tell each other what they see of crowds through one stream. It keeps about the
-// last 200 messages, and goes a minute after the last one.
+// Nodes tell each other things through streams. Each keeps about the last 200 messages,
+// and goes a minute after the last one.
 var tradeScript = goredis.NewScript(`
 if ARGV[3] ~= '' then
 	redis.call('XADD', KEYS[1], 'MAXLEN', '~', 200, '*', ARGV[2], ARGV[3])
@@ -22,8 +22,8 @@ for _, entry in ipairs(redis.call('XRANGE', KEYS[1], '(' .. ARGV[1], '+', 'COUNT
 end
 return answer`)
 
-// newsCursor is the id of the last message that this node has read.
-type newsCursor struct {
+// cursor is the id of the last message that this node has read from a stream.
+type cursor struct {
 	sync.Mutex
 	id string
 }
@@ -31,17 +31,22 @@ type newsCursor struct {
 // TradeNews sends a message, unless it is empty, and returns those of other nodes that are
 // new to this one. While Redis is down, news is lost.
 func (s *Store) TradeNews(message []byte) (heard [][]byte) {
+	return s.trade("crowd1:news", &s.newsCursor, message)
+}
+
+func (s *Store) trade(stream string, read *cursor, message []byte) (heard [][]byte) {
 	if s.Trouble() != nil {
 		return nil
 	}
-	s.cursor.Lock()
-	defer s.cursor.Unlock()
+	read.Lock()
+	defer read.Unlock()
 	s.background(func(ctx context.Context) error {
-		answer, err := tradeScript.Run(ctx, s.client, []string{s.config.Prefix + "crowd1:news"}, cmp.Or(s.cursor.id, "0-0"), s.id, message).StringSlice()
+		keys := []string{s.config.Prefix + stream}
+		answer, err := tradeScript.Run(ctx, s.client, keys, cmp.Or(read.id, "0-0"), s.id, message).StringSlice()
 		if err != nil {
 			return err
 		}
-		s.cursor.id = answer[0]
+		read.id = answer[0]
 		for _, text := range answer[1:] {
 			heard = append(heard, []byte(text))
 		}

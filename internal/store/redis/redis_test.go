@@ -114,7 +114,7 @@ func TestOneServerConformsAndEveryKeyExpires(t *testing.T) {
 			t.Errorf("%s expires in %v", name, ttl)
 		}
 	}
-	if got := fmt.Sprint(kinds); got != "map[count1:true epoch1:true nodes1:true rate1:true record1:true spent1:true spread1:true]" {
+	if got := fmt.Sprint(kinds); got != "map[bucket1:true buckets1:true count1:true epoch1:true nodes1:true rate1:true record1:true spent1:true spread1:true]" {
 		t.Errorf("the kinds of key are %s", got)
 	}
 }

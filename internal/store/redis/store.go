@@ -37,10 +37,12 @@ type Store struct {
 	clock  *clock.Remote
 	*breaker.Breaker
 
-	busyKeys  chan state.Key
-	sightings chan sighting
-	turns     turns
-	cursor    newsCursor
+	busyKeys   chan state.Key
+	sightings  chan sighting
+	dueBuckets chan dueBucket
+	turns      turns
+
+	newsCursor, totalsCursor cursor
 
 	durable  atomic.Pointer[durableLedger] // the latest config's
 	unsent   unsent
@@ -64,6 +66,7 @@ func New(config Config, local *state.Memory, logger func() *zap.Logger) (*Store,
 		clock:    clock.NewRemote("Redis", clock.Of(clock.System.Now), logger),
 		Breaker:  breaker.New("Redis", "this node carries on from its own state", logger),
 		busyKeys: make(chan state.Key, maxQueued), sightings: make(chan sighting, maxQueued),
+		dueBuckets: make(chan dueBucket, maxQueued),
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop, s.start = stop, sync.OnceFunc(func() {
@@ -92,6 +95,7 @@ func (s *Store) Sync(now time.Time) {
 	if s.background(func(ctx context.Context) error { return s.probe(ctx, now) }) {
 		s.Reset()
 		s.merge()
+		s.mergeBuckets(now)
 		s.putBack(now.Add(-s.clock.Skew()))
 	}
 }
