@@ -76,9 +76,39 @@ func (v *Visit) refuseForNow(w http.ResponseWriter, r *http.Request, how retry) 
 	switch {
 	case v.verdict.Retry == policy.RetryBusy && IsNavigation(r):
 		v.serveBusyPage(w, r)
+	case how.status == http.StatusTooManyRequests && IsNavigation(r):
+		v.serveTooManyPage(w, r, seconds)
 	default:
 		v.refuseInJSON(w, how.status, how.message)
 	}
+}
+
+// maxReloadSeconds is the longest wait after which a page reloads itself. By then its reader may have moved on.
+const maxReloadSeconds = 60
+
+func (v *Visit) serveTooManyPage(w http.ResponseWriter, r *http.Request, seconds int) {
+	data, refresh := v.pageData(r), ""
+	if seconds <= maxReloadSeconds {
+		refresh = v.planRefresh(w, r, seconds)
+	}
+	v.resetHeaders = func(header http.Header) { page.SetBusyHeaders(header, data) }
+	v.core.Fault("page", page.ServeTooMany(w, data, time.Duration(seconds)*time.Second, refresh))
+}
+
+// planRefresh returns what has a page reload itself after some seconds, or "" if that would change the request.
+func (v *Visit) planRefresh(w http.ResponseWriter, r *http.Request, seconds int) string {
+	switch {
+	case r.Method != http.MethodGet, !v.cookies.HasRoomForArrival():
+		return ""
+	case !v.onlyAsked:
+		w.Header().Add("Set-Cookie", v.rememberArrival(w, r))
+	case challenge.PlanResume(r).CrossSite:
+		return "" // A refresh is same-site, and another proxy's request cannot be put back as it was.
+	}
+	if url := v.refreshURL(); url != "" {
+		return strconv.Itoa(seconds) + ";url=" + url
+	}
+	return strconv.Itoa(seconds)
 }
 
 func (v *Visit) pageData(r *http.Request) *page.Data {

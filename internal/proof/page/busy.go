@@ -3,6 +3,7 @@ package page
 import (
 	"bytes"
 	"net/http"
+	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 
@@ -14,15 +15,37 @@ var busyText string
 
 var busyPage = &Template{name: "busy", text: busyText}
 
+// busyData is what that page says. It serves for every refusal that waiting will end.
+type busyData struct {
+	*Data
+	Heading string
+	Lines   []string
+	Refresh string
+}
+
 // ServeBusy writes the 503 page for an app that is full. It reloads itself as a refresh header's value says, unless that is "".
 func ServeBusy(w http.ResponseWriter, data *Data, refresh string) error {
+	line := data.Text.Busy
+	if refresh == "" {
+		line = data.Text.TryAgain
+	}
+	return busyData{data, data.Text.BusyTitle, []string{line}, refresh}.serve(w, http.StatusServiceUnavailable)
+}
+
+// ServeTooMany is ServeBusy for a 429, and says how long to wait.
+func ServeTooMany(w http.ResponseWriter, data *Data, wait time.Duration, refresh string) error {
+	lines := []string{data.tryAgainIn(wait)}
+	if refresh != "" {
+		lines = append(lines, data.Text.WillReload)
+	}
+	return busyData{data, data.Text.TooManyTitle, lines, refresh}.serve(w, http.StatusTooManyRequests)
+}
+
+func (d busyData) serve(w http.ResponseWriter, status int) error {
 	var body bytes.Buffer
-	err := busyPage.execute(&body, data.BasePath, struct {
-		*Data
-		Refresh string
-	}{data, refresh})
-	SetBusyHeaders(w.Header(), data)
-	reply.Send(w, http.StatusServiceUnavailable, "", body.Bytes())
+	err := busyPage.execute(&body, d.BasePath, d)
+	SetBusyHeaders(w.Header(), d.Data)
+	reply.Send(w, status, "", body.Bytes())
 	return err
 }
 

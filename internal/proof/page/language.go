@@ -3,8 +3,10 @@ package page
 import (
 	_ "embed"
 	"encoding/json"
+	"fmt"
 	"strings"
 	"sync"
+	"time"
 
 	"golang.org/x/text/language"
 
@@ -20,7 +22,22 @@ type Language struct {
 		NeedsCookies, NeedsScript, WaitsThenGo, WaitsForUser                   string
 		BlockTitle, Blocked, RequestID, Contact                                string
 		Press, Continue, Framed, OpenTab, BusyTitle, Busy                      string
+		TooManyTitle, WillReload                                               string
+		// TryAgainIn has a %s for one of the other three, which have a %d.
+		TryAgainIn, Seconds, Minutes, Hours string
 	}
+}
+
+// tryAgainIn says how long to wait, rounded up. Minutes and hours start at two, so they need no singular.
+func (l *Language) tryAgainIn(wait time.Duration) string {
+	format, unit := l.Text.Seconds, time.Second
+	switch {
+	case wait > 2*time.Hour:
+		format, unit = l.Text.Hours, time.Hour
+	case wait > 90*time.Second:
+		format, unit = l.Text.Minutes, time.Minute
+	}
+	return fmt.Sprintf(l.Text.TryAgainIn, fmt.Sprintf(format, int((wait+unit-1)/unit)))
 }
 
 //go:embed languages.json

@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestEveryLanguageIsComplete(t *testing.T) {
@@ -21,6 +22,25 @@ func TestEveryLanguageIsComplete(t *testing.T) {
 		}
 		if got := Negotiate(language.Lang); got != language {
 			t.Errorf("asking for %s gives %s", language.Lang, got.Lang)
+		}
+	}
+}
+
+func TestTheWaitIsRoundedUpAndShownInEveryLanguage(t *testing.T) {
+	for wait, want := range map[time.Duration]struct{ number, unit string }{
+		1500 * time.Millisecond:    {"2", "s"},
+		time.Minute:                {"60", "s"},
+		91 * time.Second:           {"2", "min"},
+		time.Hour:                  {"60", "min"},
+		23*time.Hour + time.Second: {"24", "h"},
+	} {
+		if got := Negotiate("en").tryAgainIn(wait); got != "Try again in "+want.number+" "+want.unit+"." {
+			t.Errorf("%v: %s", wait, got)
+		}
+		for _, language := range languages() {
+			if got := language.tryAgainIn(wait); !strings.Contains(got, want.number) || strings.Contains(got, "%") {
+				t.Errorf("%v in %s: %s", wait, language.Lang, got)
+			}
 		}
 	}
 }
