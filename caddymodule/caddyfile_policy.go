@@ -70,7 +70,7 @@ func (o *Options) caddyfileOptions() options {
 		"token":            textOption("token optional|required", &o.Token),
 		"crowd":            textOption("crowd auto|on|off", &o.Crowd),
 		"capacity":         numberOption("capacity 20", &o.Capacity),
-		"rule":             {usage: "rule <name> allow|challenge|block|+<n>|-<n> { <matchers> }", repeatable: true, parse: o.parseRule},
+		"rule":             {usage: "rule <name> allow|challenge|block|+<n>|-<n>|limit <n> <window> { <matchers> }", repeatable: true, parse: o.parseRule},
 		"allow":            appendOption("allow <preset>...", &o.Allow),
 		"block":            appendOption("block <preset>...", &o.Block),
 		"preset_rate":      numberOption("preset_rate 300", &o.PresetRate),
@@ -126,15 +126,13 @@ func (o *Options) parseWeight(_ *caddyfile.Dispenser, args []string) (err error)
 	return nil
 }
 
-func (o *Options) parseRule(d *caddyfile.Dispenser, args []string) (err error) {
-	if len(args) != 2 {
+func (o *Options) parseRule(d *caddyfile.Dispenser, args []string) error {
+	if len(args) < 2 {
 		return errUsage
 	}
 	rule := &Rule{Name: args[0]}
-	if !strings.ContainsAny(args[1], "+-0123456789") {
-		rule.Decision = policy.Decision(args[1])
-	} else if rule.Score, err = strconv.Atoi(args[1]); err != nil || !strings.ContainsAny(args[1][:1], "+-") {
-		return errUsage
+	if err := rule.parseAction(args[1], args[2:]); err != nil {
+		return err
 	}
 	o.Lines.note("rule "+rule.Name, d)
 
@@ -152,5 +150,23 @@ func (o *Options) parseRule(d *caddyfile.Dispenser, args []string) (err error) {
 	}
 	rule.MatchRaw = caddyhttp.RawMatcherSets{set}
 	o.Rules = append(o.Rules, rule)
+	return nil
+}
+
+func (r *Rule) parseAction(action string, args []string) (err error) {
+	switch {
+	case action == "limit":
+		r.Limit, err = parseRuleLimit(args)
+		return err
+	case len(args) > 0:
+		return errUsage
+	case !strings.ContainsAny(action, "+-0123456789"):
+		r.Decision = policy.Decision(action)
+		return nil
+	}
+	r.Score, err = strconv.Atoi(action)
+	if err != nil || !strings.ContainsAny(action[:1], "+-") {
+		return errUsage
+	}
 	return nil
 }

@@ -96,6 +96,13 @@ func TestAMistakeNamesItsLineAndTheFix(t *testing.T) {
 		gate("rule r deny {!\npath /\n}"):                             "allow, challenge, block",
 		gate("rule r 20 {!\npath /\n}"):                               "+<n>",
 		gate("rule r +200 {!\npath /\n}"):                             "from -100 to 100",
+		gate("rule r limit 10 {!\npath /\n}"):                         "a number and a window",
+		gate("rule r limit ten 1m {!\npath /\n}"):                     "not a number of requests",
+		gate("rule r limit 10 60 {!\npath /\n}"):                      "not a duration",
+		gate("rule r limit 0 1m {!\npath /\n}"):                       "limit 0 is out of range",
+		gate("rule r limit 10 2d {!\npath /\n}"):                      "window 48h0m0s is out of range",
+		gate("rule r limit 10 1m ip {!\npath /\n}"):                   "client, address, network",
+		gate("rule r block 10 1m {!\npath /\n}"):                      "limit <n> <window>",
 		gate("rule allow {!\npath /\n}"):                              "rule <name>",
 		gate("rule r allow {!\npaht /\n}"):                            "paht",
 		gate("rule r allow {!\npath_regexp (\n}"):                     "missing closing )",
@@ -175,8 +182,8 @@ func TestAMistakeNamesItsLineAndTheFix(t *testing.T) {
 }
 
 func TestJSONMistakesAreReportedTogether(t *testing.T) {
-	err := provision(t, []byte(`{"apps":{"riskgate":{"secrets":["hunter2"],"defaults":{"difficulty":99,"rules":[{"name":"r"}]},"sites":[{"domain":""}]}}}`))
-	for _, want := range []string{"16 characters", "difficulty 99", "rule r needs", "not a host name"} {
+	err := provision(t, []byte(`{"apps":{"riskgate":{"secrets":["hunter2"],"defaults":{"difficulty":99,"rules":[{"name":"r"},{"name":"l","score":5,"limit":{}}]},"sites":[{"domain":""}]}}}`))
+	for _, want := range []string{"16 characters", "difficulty 99", "rule r needs", "write two rules", "not a host name"} {
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("got %v, want %q and no secret", err, want)
 		}

@@ -26,6 +26,8 @@ type entrance struct {
 	lastCheck *gate.Check
 	// answersProxy is set if the block has riskgate_auth.
 	answersProxy bool
+	// limits is how many of the directives' limits have each digest.
+	limits map[string]int
 
 	// compiled is the routes, ending in the exchange's afterRoutes. So no request has to compile them.
 	compiled    caddyhttp.Handler

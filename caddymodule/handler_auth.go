@@ -56,14 +56,15 @@ func (h *Auth) Provision(ctx caddy.Context) error {
 	if err := errors.Join(h.checkOwn(), h.provision(ctx, app.process.metrics)); err != nil {
 		return err
 	}
+	if h.entrance, err = app.entranceFor(ctx); err != nil {
+		return err
+	}
+	h.entrance.numberLimits(&h.Options)
 	whole := &gate.Check{Site: h.Site, Options: h.forGate()}
 	if err := addProfiles(ctx, app.process.metrics, whole, h.Apps); err != nil {
 		return err
 	}
 	h.compiled = whole.WithoutBodies(whole.Options)
-	if h.entrance, err = app.entranceFor(ctx); err != nil {
-		return err
-	}
 	h.entrance.addCheck(h.compiled)
 	h.entrance.answersProxy = true
 	return nil

@@ -81,10 +81,11 @@ func (g *Gate) Provision(ctx caddy.Context) error {
 	if err := errors.Join(g.checkOwn(), g.provision(ctx, app.process.metrics)); err != nil {
 		return err
 	}
-	g.compiled = g.compile()
 	if g.entrance, err = app.entranceFor(ctx); err != nil {
 		return err
 	}
+	g.entrance.numberLimits(&g.Options)
+	g.compiled = g.compile()
 	g.entrance.addCheck(g.compiled)
 	return addProfiles(ctx, app.process.metrics, g.compiled, g.Apps)
 }

@@ -30,6 +30,9 @@ import (
 //	rule <name> allow|challenge|block|+<n>|-<n> {
 //		<matchers>
 //	}
+//	rule <name> limit <n> <window> [client|address|network|name|site] {
+//		<matchers>
+//	}
 //	allow <preset>...
 //	block <preset>...
 //	preset_rate <requests a minute>
@@ -196,7 +199,13 @@ func (o *Options) forGate() *gate.Options {
 		options.Guesses = &account.Limit{Guesses: o.Guesses.Calls, Window: time.Duration(o.Guesses.Window)}
 	}
 	for _, rule := range o.Rules {
-		options.Rules = append(options.Rules, policy.Rule{Name: rule.Name, Decision: rule.Decision, Score: rule.Score, Match: rule.match})
+		options.Rules = append(options.Rules, policy.Rule{
+			Name:     rule.Name,
+			Decision: rule.Decision,
+			Score:    rule.Score,
+			Limit:    rule.Limit.forPolicy(),
+			Match:    rule.match,
+		})
 	}
 	return options
 }

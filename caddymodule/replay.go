@@ -189,7 +189,8 @@ func (p *replayer) peerOf(r *http.Request) gate.Peer {
 
 // mayHaveProof reports whether DNS, or a pass among the hidden cookies, might have let a request in.
 func (p *replayer) mayHaveProof(verdict *gate.Verdict, refusal *history.Snapshot, r *http.Request) bool {
-	if verdict.Cause == policy.CauseRule || verdict.Cause == policy.CausePreset && verdict.Retry == "" {
+	if verdict.Cause == policy.CauseRule || verdict.Cause == policy.CauseLimit ||
+		verdict.Cause == policy.CausePreset && verdict.Retry == "" {
 		return false
 	}
 	byDNS := p.hasDNS && crawler.CanProveByDNS(useragent.Parse(refusal.UserAgent))

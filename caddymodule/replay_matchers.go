@@ -77,5 +77,8 @@ func (p *replayer) adaptToLogs(options *Options) {
 	}
 	for _, rule := range options.Rules {
 		p.doubtMatchers(rule.matchers, rule.Decision == policy.Allow || rule.Score < 0)
+		if rule.Limit != nil && rule.Limit.forPolicy().By == policy.ByClient {
+			p.notes["Logs hide cookies, so a limit takes an address and a User-Agent for one client."] = true
+		}
 	}
 }

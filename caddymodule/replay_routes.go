@@ -169,6 +169,7 @@ func (l routeLoader) addModule(to *replayRoute, name string, raw json.RawMessage
 // addCheck adds the part of a directive that judges bots.
 func (l routeLoader) addCheck(to *replayRoute, check *gate.Check, options *Options) {
 	l.adaptToLogs(options)
+	l.entrance.numberLimits(options)
 	to.steps = append(to.steps, replayStep{check: check.WithoutBodies(options.forGate()), entrance: l.entrance})
 	to.guarded = true
 }

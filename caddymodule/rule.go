@@ -15,16 +15,19 @@ import (
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
-// Rule decides, or moves the score of, the requests that it matches.
+// Rule decides, limits, or moves the score of the requests that it matches.
 type Rule struct {
 	// What snapshots call the rule: up to 64 letters, digits, dots, dashes and underscores.
 	Name string `json:"name"`
 
-	// "allow", "challenge" or "block". Leave it out to add Score instead.
+	// "allow", "challenge" or "block". Leave it out to give a Score or a Limit instead.
 	Decision policy.Decision `json:"decision,omitempty"`
 
 	// What to add to the score, from -100 to 100.
 	Score int `json:"score,omitempty"`
+
+	// How many of the requests are let in. Up to that, the other rules decide.
+	Limit *Limit `json:"limit,omitempty"`
 
 	// The rule applies when every matcher of any one set matches. With no sets it
 	// always applies. Expressions can use the {riskgate.*} placeholders.
@@ -40,8 +43,12 @@ func (r *Rule) check() error {
 	switch {
 	case !ruleName.MatchString(r.Name):
 		return fmt.Errorf("rule name %q must be up to 64 letters, digits, dots, dashes and underscores", r.Name)
+	case r.Limit != nil && (r.Decision != "" || r.Score != 0):
+		return fmt.Errorf("rule %s has a limit, so it takes no decision or score: write two rules", r.Name)
+	case r.Limit != nil:
+		return r.Limit.check(r.Name)
 	case (r.Decision == "") == (r.Score == 0):
-		return fmt.Errorf("rule %s needs either a decision (allow, challenge, block) or a score other than 0", r.Name)
+		return fmt.Errorf("rule %s needs a decision (allow, challenge, block), a limit, or a score other than 0", r.Name)
 	}
 	return errors.Join(
 		validate.Choice("rule "+r.Name, string(r.Decision), "allow", "challenge", "block"),
@@ -51,6 +58,9 @@ func (r *Rule) check() error {
 
 func (r *Rule) provision(ctx caddy.Context, m *metrics.Metrics) error {
 	r.metrics = m
+	if err := r.digestLimit(); err != nil {
+		return err
+	}
 	matchers, err := ctx.LoadModule(r, "MatchRaw")
 	if err == nil {
 		err = r.matchers.FromInterface(matchers)

@@ -121,12 +121,15 @@ type inspectReport struct {
 
 // With RISKGATE_SCREENSHOTS set to a folder, this also saves a picture of each view.
 func TestThePagesAreAccessible(t *testing.T) {
-	_, site, _ := twoSites(t, "https", "riskgate /check {\ndifficulty 6\ntoken required\n}\n"+
-		gate(driven, "contact help@example.com", rule("closed", "block", "path /block"), rule("quick", "challenge", "path /failed")), config{})
+	c, site, _ := twoSites(t, "https", "riskgate /check {\ndifficulty 6\ntoken required\n}\n"+
+		gate(driven, "contact help@example.com", rule("closed", "block", "path /block"), rule("quick", "challenge", "path /failed"),
+			rule("hourly", "limit 1 1h site", "path /limit"), rule("open", "allow", "path /limit")), config{})
+	equal(t, "the one request in the limit", c.Get(site+"/limit", chrome).Outcome(), "app")
 	pages := []struct{ path, until, tree string }{
 		{"check", `progress[value$="0"]:not([value="0"]), progress[value="64"]`, `progressbar "Progress"`},
 		{"failed", "button", `button "Try again"`},
 		{"block", "a", `link "help@example.com"`},
+		{"limit", "a", "Try again in 60 min."},
 	}
 	var tasks []inspectTask
 	var trees []string

@@ -56,11 +56,11 @@ type Snapshot struct {
 	// Monitor is set when the decision was recorded but not enforced.
 	Monitor bool
 	// Cause is the kind of thing that decided: rule, preset, exemption, score, pass,
-	// capacity or fault. It is empty in snapshots from before it was recorded.
+	// capacity, limit or fault. It is empty in snapshots from before it was recorded.
 	Cause string `json:",omitempty"`
 	// Reason says in words what decided.
 	Reason string
-	// Rule names the rule that decided, if one did.
+	// Rule names the rule that decided, or whose limit the request was over.
 	Rule    string `json:",omitempty"`
 	Signals []string
 

@@ -33,10 +33,10 @@ func (in Input) sent() need.Request {
 // Decide applies the policy.
 func (p *Policy) Decide(in Input) Outcome {
 	score := in.Evidence.Score(p.Weights)
-	rule, scoredBy := p.applyRules(in, &score)
+	rule, scoredBy, limits := p.applyRules(in, &score)
 	token := in.Evidence.Token
 	outcome := p.decideWithToken(in, token, score, rule)
-	outcome.ScoredBy = scoredBy
+	outcome.ScoredBy, outcome.Limits = scoredBy, limits
 	if outcome.Decision != Challenge || outcome.Retry != "" {
 		return outcome
 	}
@@ -51,10 +51,15 @@ func (p *Policy) Decide(in Input) Outcome {
 }
 
 // applyRules adds every matching rule's score. It returns the first rule that decides,
-// and those that moved the score.
-func (p *Policy) applyRules(in Input, score *evaluate.Score) (deciding *Rule, scoredBy []*Rule) {
+// those that moved the score, and those that limit the request.
+func (p *Policy) applyRules(in Input, score *evaluate.Score) (deciding *Rule, scoredBy, limits []*Rule) {
 	for i := range p.Rules {
 		switch rule := &p.Rules[i]; {
+		case rule.Limit != nil:
+			isExempt := deciding != nil && deciding.Decision == Allow && !deciding.YieldsToBlocked
+			if !isExempt && rule.Match(in.Request) {
+				limits = append(limits, rule)
+			}
 		case rule.Decision == "":
 			if rule.Match(in.Request) {
 				score.Add(evaluate.Term{Value: rule.Score, Description: "Rule " + rule.Name})
@@ -68,7 +73,7 @@ func (p *Policy) applyRules(in Input, score *evaluate.Score) (deciding *Rule, sc
 			deciding = rule
 		}
 	}
-	return deciding, scoredBy
+	return deciding, scoredBy, limits
 }
 
 // decideWithToken returns the outcome for a client that holds a token in that state.

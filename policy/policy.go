@@ -29,17 +29,40 @@ type Thresholds struct {
 	Block     int `json:"block"`
 }
 
-// Rule decides, or moves the score of, the requests that it matches.
+// Rule decides, limits, or moves the score of the requests that it matches.
 type Rule struct {
 	Name string
-	// Decision is empty for a rule that only adds Score.
+	// Decision is empty for a rule that only adds Score, or that has a Limit.
 	Decision Decision
 	Score    int
+	Limit    *Limit
 	Match    func(*http.Request) bool
 	// YieldsToBlocked keeps the rule from deciding for a client whose preset is blocked.
 	// The rules of an app's profile do that, since the operator did not write them.
 	YieldsToBlocked bool
 }
+
+// Limit is how many requests may be let in during a window. A policy only says which
+// limits a request comes under, in [Outcome.Limits]. Its caller does the counting.
+type Limit struct {
+	Requests int
+	Window   time.Duration
+	By       CountBy
+	// ID names the limit's counts. It is the same on every node, and after a reload.
+	ID string
+}
+
+// CountBy says which requests share a limit's count.
+type CountBy string
+
+// The ways to count.
+const (
+	ByClient  CountBy = "client"  // a pass or visitor, or else an address and User-Agent
+	ByAddress CountBy = "address" // an IPv4 address, or an IPv6 /64
+	ByNetwork CountBy = "network" // an ASN, or else a /16 or an IPv6 /32
+	ByName    CountBy = "name"    // the client's name, such as GPTBot
+	BySite    CountBy = "site"    // everyone
+)
 
 // Policy is a complete set of choices. Start from [Default].
 type Policy struct {
@@ -86,6 +109,8 @@ type Outcome struct {
 	ByProfile bool
 	// ScoredBy is the rules that moved the score.
 	ScoredBy []*Rule
+	// Limits is the matching rules that have a Limit, up to the operator's rule that allows the request.
+	Limits []*Rule
 	// StepUp is set on a challenge that is about the account. Solving a puzzle does
 	// not answer it: that takes a second factor.
 	StepUp bool

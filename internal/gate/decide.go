@@ -20,7 +20,12 @@ type Verdict struct {
 
 // Refuses reports whether the verdict keeps the request from the app.
 func (v *Verdict) Refuses() bool {
-	return !v.Monitor && (v.Decision == policy.Block || v.Decision == policy.Challenge && !v.forwarded)
+	return !v.Monitor && turnsAway(v.Decision, v.forwarded)
+}
+
+// turnsAway reports whether a decision keeps a request from the app, when it is enforced.
+func turnsAway(decision policy.Decision, isForwarded bool) bool {
+	return decision == policy.Block || decision == policy.Challenge && !isForwarded
 }
 
 // decide weighs the facts under some settings, and keeps the verdict if it is the strictest so far.
@@ -29,8 +34,7 @@ func (v *Visit) decide(mode string, s *settings, r *http.Request) {
 }
 
 func (v *Visit) keepStrictest(outcome policy.Outcome, s *settings, r *http.Request) {
-	next := Verdict{Outcome: outcome, Monitor: s.monitor, settings: s}
-	next.forwarded = s.onChallenge == "forward" || next.StepUp && v.needsNoPage(s, r)
+	next := Verdict{Outcome: outcome, Monitor: s.monitor, forwarded: v.isForwarded(&outcome, s, r), settings: s}
 	v.outputs |= s.outputs
 	if !v.Judged() || next.outranks(&v.verdict) {
 		v.verdict = next
@@ -65,6 +69,11 @@ func (s *settings) examine(mode string, facts *evaluate.Request) evaluate.Result
 		return s.engine.Full(facts)
 	}
 	return s.engine.Validate(facts)
+}
+
+// isForwarded reports whether the outcome, if it is a challenge, is left to the app.
+func (v *Visit) isForwarded(outcome *policy.Outcome, s *settings, r *http.Request) bool {
+	return s.onChallenge == "forward" || outcome.StepUp && v.needsNoPage(s, r)
 }
 
 // needsNoPage reports whether a step-up goes straight to the app, which alone can ask for a

@@ -67,6 +67,7 @@ type Visit struct {
 	outputs    outputs // what any of the checks asks for
 	unreadable error   // why the request's fields could not be inspected
 	attempt    *attempt
+	charges    []charge // what limits have counted
 	redeemed   []string // one-time tokens
 	crowd      crowdVisit
 
@@ -110,7 +111,9 @@ func (v *Visit) Apply(check *Check, r *http.Request) *Verdict {
 	if v.core.Crowd != nil && check.Mode != ModeRisk {
 		outcome = v.applyCrowd(outcome, check.Mode, s, r)
 	}
+	outcome = v.applyLimits(outcome, s, r)
 	v.keepStrictest(outcome, s, r)
+	v.refundIfRefused()
 	for _, part := range check.parts {
 		if !v.verdict.Refuses() && part.matches(r) {
 			v.Apply(part.check, r)
@@ -137,6 +140,7 @@ func (v *Visit) End(response Response) {
 		return
 	}
 	v.ended = true
+	v.refundIfRefused()
 	if v.attempt != nil {
 		v.endAttempt(response)
 	}
@@ -155,11 +159,12 @@ func (v *Visit) Close() {
 	}
 }
 
-// Abandon ends a visit that the client is going to repeat. It leaves no record, and costs no guess.
+// Abandon ends a visit that the client is going to repeat. It leaves no record, and counts for nothing.
 func (v *Visit) Abandon() {
 	if !v.ended && v.attempt != nil {
 		v.withdrawAttempt()
 	}
+	v.refund(false)
 	v.ended = true
 }
 

@@ -62,6 +62,12 @@ func rulesFor(s *history.Snapshot, addressBits int) []Rule {
 		warning = ". At a login, the rule can lift the limit on guesses"
 	}
 	preset, cause := presetFor(s), CauseOf(s)
+	if cause == policy.CauseLimit && s.Rule != "" {
+		warning = ". It lifts the limit only if it comes before rule " + s.Rule + warning
+	}
+	if isOverPresetRate(s) {
+		rules = append(rules, Rule{"allow", presetRateCovers, "preset_rate 600"})
+	}
 	isByScore := cause == policy.CauseScore || cause == policy.CausePass
 	if preset != "" && s.Decision != "allow" && isByScore && !isAttempt && !slices.Contains(s.Signals, "ForgedBot") {
 		rules = append(rules, Rule{"allow", "This kind of client, for what it needs and within a rate", "allow " + preset})
@@ -82,6 +88,13 @@ func rulesFor(s *history.Snapshot, addressBits int) []Rule {
 		add("block", "This whole network", fmt.Sprintf("expression {riskgate.asn} == %d", s.ASN))
 	}
 	return rules
+}
+
+const presetRateCovers = "Twice the default rate, for every client that a preset allows. If you have set it, raise yours"
+
+// isOverPresetRate tells a preset's 429 from a blocked preset, which only the reason does.
+func isOverPresetRate(s *history.Snapshot) bool {
+	return CauseOf(s) == policy.CausePreset && strings.Contains(s.Reason, " is allowed, but ")
 }
 
 func isGuessing(s *history.Snapshot) bool {

@@ -19,7 +19,7 @@ const (
 	byBoth       cell = iota * 128
 	withPass          // it is allowed unless it reaches the block threshold
 	lackingPass       // it is challenged unless it reaches the block threshold
-	byOtherMeans      // a rule, a preset or an exemption decided
+	byOtherMeans      // a rule, a limit, a preset or an exemption decided
 )
 
 func (c cell) score() int { return int(c % 128) }
