@@ -98,6 +98,9 @@ func TestOnlyAnEarlierAllowRuleExemptsFromALimit(t *testing.T) {
 		equal(t, test.path+" at first", first.Decision+" "+first.Cause, "allow "+test.cause)
 		equal(t, test.path+" again", statuses(c, test.path, test.client), "429")
 	}
+	login := request{Method: "POST", URL: "/wp-login.php", Header: from("192.0.2.6", chrome)}
+	equal(t, "a request that also meets a part of the profile", c.Send(login).Outcome(), "app")
+	equal(t, "that again", c.Send(login).StatusCode, 429)
 }
 
 func TestALimitCountsWhatIsLetInAndCountsItOnce(t *testing.T) {
@@ -209,10 +212,13 @@ func TestWhatExplainOffersLiftsA429(t *testing.T) {
 		return s.cli("explain", s.Snapshot(refused).RequestID.String())
 	}
 	ofLimit := explain("/search", chrome)
-	contains(t, "a limit's explanation", ofLimit, "over rule search's limit of 1", "before rule search", "client_ip 127.0.0.1")
+	contains(t, "a limit's explanation", ofLimit, "over rule search's limit of 1 in 1h",
+		"before rule search", "client_ip 127.0.0.1")
 	lacks(t, "a limit's explanation", ofLimit, "preset_rate")
 	contains(t, "a preset's explanation", explain("/", uptimeCheck), "preset_rate 600")
+	contains(t, "a preset's page", s.Get("/", uptimeCheck.With("Accept", "text/html")).Text, "Try again in 60 s.")
 
-	s.Reload(config{Site: gate(rule("me", "allow", "client_ip 127.0.0.1", "path /search"), search, "allow monitors", "preset_rate 600")})
+	s.Reload(config{Site: gate(rule("me", "allow", "client_ip 127.0.0.1", "path /search"),
+		search, "allow monitors", "preset_rate 600")})
 	equal(t, "afterwards", statuses(s.Caddy, "/search", chrome)+" "+statuses(s.Caddy, "/", uptimeCheck), "200 200")
 }

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -60,8 +61,12 @@ func (v *Visit) applyLimits(outcome policy.Outcome, s *settings, r *http.Request
 	return outcome
 }
 
+// withoutZeros writes 1h0m0s as 1h.
+var withoutZeros = strings.NewReplacer("h0m0s", "h", "m0s", "m")
+
 func limitReason(rule string, c counter) string {
-	return fmt.Sprintf("The %s is over rule %s's limit of %d in %v", c.by, rule, c.budget.Count, c.budget.Window)
+	window := withoutZeros.Replace(c.budget.Window.String())
+	return fmt.Sprintf("The %s is over rule %s's limit of %d in %s", c.by, rule, c.budget.Count, window)
 }
 
 // take returns how long until the counter has room, or zero if it now holds the request.

@@ -54,11 +54,17 @@ func (b bucket) at(now time.Time, budget Budget) bucket {
 		return b
 	}
 	refills := (millis-b.closes)/window + 1
-	if refills > int64((b.used-1)/budget.Count) {
+	held := b.used - min(b.unsent, 0) // The other nodes still hold what has been refunded here.
+	if refills > int64((held-1)/budget.Count) {
 		return bucket{}
 	}
-	b.used -= int(refills) * budget.Count
-	b.unsent = min(b.unsent, b.used)
+	forgiven := int(refills) * budget.Count
+	b.used = max(b.used-forgiven, 0)
+	if b.unsent < 0 {
+		b.unsent = b.used - (held - forgiven)
+	} else {
+		b.unsent = min(b.unsent, b.used)
+	}
 	b.closes += refills * window
 	return b
 }

@@ -21,7 +21,8 @@ func TestABucketGetsItsRoomBackAtTheEndOfEachWindow(t *testing.T) {
 			{80 * s, 1, 0}, {80 * s, 2, 0}, {80 * s, 2, 60 * s},
 		}},
 		"a leaky bucket": {Budget{Count: 1, Window: 3 * s, Burst: 3}, []step{
-			{0, 1, 0}, {0, 2, 0}, {0, 3, 0}, {s, 3, 2 * s}, {4 * s, 3, 0}, {4 * s, 3, 2 * s}, {9 * s, 2, 0}, {time.Hour, 1, 0},
+			{0, 1, 0}, {0, 2, 0}, {0, 3, 0}, {s, 3, 2 * s},
+			{4 * s, 3, 0}, {4 * s, 3, 2 * s}, {9 * s, 2, 0}, {time.Hour, 1, 0},
 		}},
 		"an event that is counted late": {Budget{Count: 1, Window: s}, []step{
 			{10 * s, 1, 0}, {0, 1, 11 * s}, {10 * s, 1, s},
@@ -50,5 +51,14 @@ func TestLookingAtABucketOrRefundingAnEmptyOneStoresNothing(t *testing.T) {
 	}
 	if used := memory.Used(key(0), noon, budget); used != 1 {
 		t.Errorf("the one bucket in use holds %d", used)
+	}
+}
+
+func TestARefundIsStillSentAfterAWindowEnds(t *testing.T) {
+	memory, budget := NewMemory(64), Budget{Count: 1, Window: time.Second, Burst: 200}
+	memory.MergeTotal(key(0), noon, budget, Total{Used: 200, Closes: noon.Add(time.Second), Version: 1})
+	memory.Refund(key(0), noon, budget, 200)
+	if change := memory.TakeChange(key(0), noon.Add(time.Second), budget); change.Events != -199 {
+		t.Errorf("the other nodes hold 199, and are told of %d", change.Events)
 	}
 }
