@@ -17,8 +17,8 @@ const (
 	firstTrialAfter = 300
 	// After people have been cleared, a trial waits for this many arrivals for each one that was challenged...
 	arrivalsPerSample = 2000
-	// ...or for their rate, or that of the silent ones, to grow by this factor.
-	growth = 2.5
+	// ...or for their steady rate, or the latest rate of the silent ones, to grow by these factors.
+	growth, silentGrowth = 1.6, 2.5
 
 	maxRecent = 512
 	// Past maxPerTick, an arrival only adds to the weight of the one before. So the recent ones span 8 s or more.
@@ -59,6 +59,10 @@ type clearance struct {
 	At               time.Time
 	Rate, SilentRate float64
 	Samples          int
+	// Confirmed is set once a thorough trial has agreed. One is held a minute after the first.
+	Confirmed bool
+
+	isMinuteOld bool
 }
 
 // isRepeat reports whether the arrival's address has been counted. It counts once a minute, whatever it does.
@@ -123,16 +127,23 @@ func since(arrivals []*arrival, cutoff time.Time) []*arrival {
 
 // rateOf returns the arrivals a minute, going by the last few. That shows a change within seconds.
 func rateOf(arrivals []*arrival, now time.Time) float64 {
-	span := time.Minute
-	if len(arrivals) >= trialFloor {
-		arrivals = arrivals[len(arrivals)-trialFloor:]
-		span = max(now.Sub(arrivals[0].At), tickInterval)
+	return steadyRateOf(arrivals[max(len(arrivals)-trialFloor, 0):], now)
+}
+
+// steadyRateOf returns the arrivals a minute, going by all that are given.
+func steadyRateOf(arrivals []*arrival, now time.Time) float64 {
+	if len(arrivals) < trialFloor {
+		return weightOf(arrivals)
 	}
+	return weightOf(arrivals) / max(now.Sub(arrivals[0].At), tickInterval).Minutes()
+}
+
+func weightOf(arrivals []*arrival) float64 {
 	weight := 0
 	for _, a := range arrivals {
 		weight += a.Weight
 	}
-	return float64(weight) / span.Minutes()
+	return float64(weight)
 }
 
 // survey is a cohort's arrivals that no escalation covers.
@@ -140,11 +151,13 @@ type survey struct {
 	// all are those of the last minute. asked are those whose links are due, and silent those of
 	// them that have not behaved as browsers since.
 	all, asked, silent []*arrival
-	rate, silentRate   float64
+	// rate is the steady one of all, and silentRate the latest.
+	rate, silentRate float64
 }
 
 // suspects returns the arrivals that a new trial is about, or nil if none is called for.
-func (c *cohort) suspects(s *survey) []*arrival {
+// The trial is thorough if there is more than their number to doubt them for.
+func (c *cohort) suspects(s *survey) (suspects []*arrival, isThorough bool) {
 	isOpen := func(a *arrival) bool { return a.Enforced && !a.isSpent }
 	before := clearance{}
 	due := firstTrialAfter
@@ -152,14 +165,18 @@ func (c *cohort) suspects(s *survey) []*arrival {
 		before = *c.cleared
 		due = before.Samples * arrivalsPerSample
 	}
-	if silent := where(s.silent, isOpen); len(silent) >= trialFloor && s.silentRate >= growth*before.SilentRate {
-		return silent
+	if silent := where(s.silent, isOpen); len(silent) >= trialFloor && s.silentRate >= silentGrowth*before.SilentRate {
+		// Where no page can have the link, all are silent. A crowd among people leaves only some so.
+		isMixed := 5*len(s.silent) < 4*len(s.asked)
+		return silent, c.cleared != nil || isMixed
 	}
-	hasGrown := c.cleared != nil && s.rate >= growth*before.Rate && c.sinceTrial >= firstTrialAfter
-	if all := where(s.all, isOpen); len(all) >= trialFloor && (c.sinceTrial >= due || hasGrown) {
-		return all
+	hasGrown := before.Confirmed && s.rate >= growth*before.Rate
+	isUnconfirmed := !before.Confirmed && before.isMinuteOld
+	isThorough = (hasGrown || isUnconfirmed) && c.sinceTrial >= firstTrialAfter
+	if all := where(s.all, isOpen); len(all) >= trialFloor && (c.sinceTrial >= due || isThorough) {
+		return all, isThorough
 	}
-	return nil
+	return nil, false
 }
 
 // fade lowers the clearance as the people that it was for go away, or it would hide a crowd that comes later.
@@ -167,7 +184,7 @@ func (c *cohort) fade(s *survey, now time.Time) {
 	if c.cleared == nil || now.Sub(c.cleared.At) < time.Minute {
 		return
 	}
-	c.cleared.At = now
+	c.cleared.At, c.cleared.isMinuteOld = now, true
 	if s.rate < c.cleared.Rate/2 {
 		c.cleared.Rate /= 2
 	}

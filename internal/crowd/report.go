@@ -89,7 +89,7 @@ func (w *watch) status(configured Mode, now time.Time) Status {
 	v, total := w.view.Load(), w.tally.total(now)
 	s := Status{
 		Site: w.site, State: v.state(configured), Mode: v.mode(configured), Forced: v.forced == On || v.forced == Off, Groups: []string{},
-		Strangers: int64(w.survey(strangers, now).rate), Challenged: total.Challenged, Answered: total.Answered,
+		Strangers: int64(rateOf(w.survey(strangers, now).all, now)), Challenged: total.Challenged, Answered: total.Answered,
 	}
 	switch {
 	case s.Mode == On:

@@ -6,22 +6,23 @@ import (
 	"time"
 )
 
-// A trial is a sequential test between two stories: that the group is people, of whom
-// peopleAnswer answer a challenge in the end, and that it is a crowd, of which crowdAnswer do.
-// Its evidence is the logarithm of how much likelier the second makes what has been seen.
+// A trial is a sequential test of the story that the group is people, of whom peopleAnswer answer
+// a challenge in the end. Against it stand two others: that it is a crowd, and that it is a crowd
+// among people. Its evidence is the logarithm of how much likelier those make what has been seen.
 const (
-	peopleAnswer, crowdAnswer = 0.75, 0.15
+	peopleAnswer, mixedAnswer, crowdAnswer = 0.75, 0.4, 0.15
 
 	// At crowdEvidence, people would have been this silent once in 100,000 trials.
 	crowdEvidence = 11.5
 	// While one group is known to be a crowd, a second is less of a surprise.
 	furtherCrowdEvidence = 7
-	// Mistaking a crowd for people costs only the wait for the next trial.
-	peopleEvidence = -3
+	// Four answers reach peopleEvidence, and a crowd among people gives those now and then.
+	// A thorough trial takes eleven.
+	peopleEvidence, thoroughEvidence = -3, -7.5
 
 	// answerTime is how long a slow phone takes over the default challenge.
 	answerTime = 8 * time.Second
-	maxSamples = 80
+	maxSamples = 160
 	// A trial that has had no arrival for abandonAfter is given up.
 	abandonAfter = 30 * time.Second
 )
@@ -31,7 +32,9 @@ type trial struct {
 	started time.Time
 	// isFurther is set if the site had a crowd when the trial began.
 	isFurther bool
-	samples   []sample
+	// isThorough is set if it takes more to show that they are people.
+	isThorough bool
+	samples    []sample
 
 	// share is how many of the recent arrivals the group held at the start.
 	share float64
@@ -66,16 +69,16 @@ func (t *trial) offer(a *arrival, slowness float64, clients *table) (taken bool)
 // wanted returns how many samples the trial should have by now. It asks few while they
 // may well be people, and more as the silence grows.
 func (t *trial) wanted(f findings) int {
-	wanted := 4
+	wanted, settled := 4, len(t.samples)-f.waiting
 	switch {
-	case f.evidence <= peopleEvidence:
+	case t.isCleared(f):
 		return 0
-	case f.evidence >= 5:
-		wanted = 20
-	case f.evidence >= 2:
-		wanted = 10
-	case t.isFurther:
-		wanted = 8
+	case f.evidence >= 4:
+		wanted = max(20, settled+settled/2+16)
+	case f.evidence >= 1.5:
+		wanted = max(10, settled+settled/2+5)
+	case t.isFurther, t.isThorough:
+		wanted = 9
 	}
 	if f.waiting == 0 {
 		wanted = max(wanted, len(t.samples)+2)
@@ -92,20 +95,28 @@ type findings struct {
 }
 
 func (t *trial) weigh(clients *table, now time.Time) (f findings) {
+	var forCrowd, forMixed float64
 	for _, s := range t.samples {
 		if clients.get(s.Client, now).has(proved) {
-			f.evidence += math.Log(crowdAnswer / peopleAnswer)
+			forCrowd += math.Log(crowdAnswer / peopleAnswer)
+			forMixed += math.Log(mixedAnswer / peopleAnswer)
 			continue
 		}
 		f.unanswered = append(f.unanswered, s.arrival)
 		// Nobody answers in the first eighth of the time. After that, answers are taken to come evenly.
 		due := min(max((8*float64(now.Sub(s.At))/float64(s.deadline)-1)/7, 0), 1)
-		f.evidence += math.Log((1 - due*crowdAnswer) / (1 - due*peopleAnswer))
+		forCrowd += math.Log((1 - due*crowdAnswer) / (1 - due*peopleAnswer))
+		forMixed += math.Log((1 - due*mixedAnswer) / (1 - due*peopleAnswer))
 		if due < 1 {
 			f.waiting++
 		}
 	}
+	f.evidence = math.Log((math.Exp(forCrowd) + math.Exp(forMixed)) / 2)
 	return f
+}
+
+func (t *trial) isCleared(f findings) bool {
+	return f.evidence <= thoroughEvidence || f.evidence <= peopleEvidence && !t.isThorough
 }
 
 type result int
@@ -122,9 +133,9 @@ const (
 func (t *trial) result(f findings, now time.Time) result {
 	isFull := len(t.samples) == maxSamples && f.waiting == 0
 	switch {
-	case f.evidence >= crowdEvidence, t.isFurther && f.evidence >= furtherCrowdEvidence, isFull && f.evidence > 0:
+	case f.evidence >= crowdEvidence, (t.isFurther || isFull) && f.evidence >= furtherCrowdEvidence:
 		return isCrowd
-	case f.evidence <= peopleEvidence, isFull:
+	case t.isCleared(f), isFull:
 		return isPeople
 	case len(t.samples) < 10 && float64(t.misses)*t.share > 12:
 		return moved

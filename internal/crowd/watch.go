@@ -152,8 +152,8 @@ func (w *watch) reviewCohort(kind int, now time.Time) {
 		w.reviewTrial(kind, s, now)
 	}
 	if c.trial == nil {
-		if suspects := c.suspects(s); suspects != nil {
-			w.startTrial(kind, narrowestGroup(suspects), s, now)
+		if suspects, isThorough := c.suspects(s); suspects != nil {
+			w.startTrial(kind, narrowestGroup(suspects), isThorough, s, now)
 		}
 	}
 	// Where nobody may be challenged, silence is all that there is to go by.
@@ -191,16 +191,17 @@ func (w *watch) survey(kind int, now time.Time) *survey {
 		// Behaving as browsers is what the second cohort is suspected of faking.
 		return !marks.has(proved) && (kind == browsers || !marks.isBrowser())
 	})
-	s.rate = rateOf(s.all, now)
+	s.rate = steadyRateOf(s.all, now)
 	s.silentRate = rateOf(s.silent, now.Add(-linkTime))
 	return s
 }
 
-func (w *watch) startTrial(kind int, group Group, s *survey, now time.Time) {
+func (w *watch) startTrial(kind int, group Group, isThorough bool, s *survey, now time.Time) {
 	group.Browsers = kind == browsers
 	held := where(s.all, func(a *arrival) bool { return group.covers(&a.Place) })
 	w.cohorts[kind].trial = &trial{
-		group: group, started: now, lastArrival: now, isFurther: len(w.escalations) > 0, share: float64(len(held)) / float64(max(len(s.all), 1)),
+		group: group, started: now, lastArrival: now, isFurther: len(w.escalations) > 0, isThorough: isThorough,
+		share: float64(len(held)) / float64(max(len(s.all), 1)),
 	}
 }
 
@@ -213,13 +214,15 @@ func (w *watch) reviewTrial(kind int, s *survey, now time.Time) {
 		return
 	case moved:
 		if latest := s.all[max(len(s.all)-trialFloor, 0):]; len(latest) > 0 {
-			w.startTrial(kind, t.group.join(new(narrowestGroup(latest))), s, now)
+			w.startTrial(kind, t.group.join(new(narrowestGroup(latest))), t.isThorough, s, now)
 			return
 		}
 	case isCrowd:
 		w.escalate(t, f, now)
 	case isPeople:
-		cleared := clearance{At: now, Rate: max(s.rate, trialFloor), SilentRate: s.silentRate, Samples: len(t.samples)}
+		cleared := clearance{At: now, Rate: max(s.rate, trialFloor), Samples: len(t.samples)}
+		cleared.SilentRate = max(s.silentRate, steadyRateOf(s.silent, now.Add(-linkTime)))
+		cleared.Confirmed = t.isThorough || c.cleared != nil && c.cleared.Confirmed
 		w.clear(kind, cleared)
 		w.news.addClearance(w.detector, kind, cleared)
 	case abandoned:
