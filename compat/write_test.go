@@ -16,6 +16,7 @@ import (
 
 // parts are the folders in a release's own, besides what writeDataDir puts there.
 var parts = map[string]func(t *testing.T, dir string){
+	"crowds":  writeCrowds,
 	"feeds":   writeFeeds,
 	"ledger":  writeLedger,
 	"model":   writeModel,

@@ -36,6 +36,8 @@ func clientKey(r *Request) Key { return keyOf(r, addressBits(r.Addr), xxhash.Sum
 
 func addressKey(r *Request) Key { return keyOf(r, addressBits(r.Addr), 0) }
 
+func siteKey(r *Request) Key { return keyOf(r, 0, 3) }
+
 // subnetKey names the address's /24 or /48.
 func subnetKey(r *Request) Key {
 	if r.Addr.Is4() {
@@ -53,15 +55,13 @@ type marks uint8
 
 const (
 	hadPage marks = 1 << iota // it got a response to a navigation
-	hadPart                   // it got one to another request, or fetched its preload link
+	hadPart                   // it got one to another request, or fetched its link
 	proved                    // it showed a pass
 	early                     // it was here while strangers were few
 	late                      // it got its first page while they were many
 
-	// Each page that an early client gets during a crowd, without having behaved as a browser, uses one of these.
-	firstPageUsed
-	secondPageUsed
-	thirdPageUsed
+	// accepted is set once the app has taken its credentials. Nodes of earlier releases send the two bits below it.
+	accepted marks = 1 << 7
 )
 
 func (m marks) has(all marks) bool { return m&all == all }
@@ -69,27 +69,28 @@ func (m marks) has(all marks) bool { return m&all == all }
 // isBrowser reports whether the client has behaved as one. A script can do that too.
 func (m marks) isBrowser() bool { return m.has(hadPage | hadPart) }
 
-// isTrusted reports whether the client is never challenged as part of a crowd. A crowd
+// isTrusted reports whether the client is never put on trial. A crowd
 // cannot be among those who behaved as browsers while strangers were few.
 func (m marks) isTrusted() bool { return m.has(proved) || m.isBrowser() && !m.has(late) }
 
-// isFamiliar reports whether the client carries on when strangers are challenged.
-func (m marks) isFamiliar() bool { return m.isBrowser() || m.has(early) && !m.has(thirdPageUsed) }
+// isFamiliar reports whether the client carries on when strangers are challenged, until that wears off.
+func (m marks) isFamiliar() bool { return m.isBrowser() || m.has(early) }
 
-func (m marks) withPageUsed() marks {
-	return m | firstPageUsed | (m&(firstPageUsed|secondPageUsed))<<1
-}
+// isKnown reports whether the client has done anything to show that it is a browser.
+func (m marks) isKnown() bool { return m.isBrowser() || m.has(proved) }
 
 // worth ranks entries for eviction, so that a flood of strangers pushes out only its own.
 func (m marks) worth() int {
 	switch {
 	case m.isTrusted():
 		return 3
-	case m.isFamiliar():
+	case m.isFamiliar(), m.has(accepted):
 		return 2
 	}
-	return 1
+	return strangerWorth
 }
+
+const strangerWorth = 1
 
 const (
 	// memory is how many minutes a key is remembered after it was last used.

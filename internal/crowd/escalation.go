@@ -35,6 +35,7 @@ type escalation struct {
 	*decision
 	// busyAt is when it last had a crowd, and lastChallenge when it last challenged anyone.
 	busyAt, lastChallenge time.Time
+	savedBusyAt           time.Time
 	// challenged has one challenge for each subnet since windowStart.
 	challenged  map[Key]*arrival
 	windowStart time.Time
@@ -83,9 +84,10 @@ func (w *watch) adopt(d *decision, busyAt, now time.Time) {
 	if len(w.escalations) >= 2*maxEscalations { // Only nodes that decide at the same moment get past the first limit.
 		return
 	}
-	e := &escalation{decision: d, busyAt: busyAt, lastChallenge: now}
+	e := &escalation{decision: d, busyAt: busyAt, savedBusyAt: busyAt, lastChallenge: now}
 	e.startWindow(now)
 	w.escalations = append(w.escalations, e)
+	w.detector.revision.Add(1)
 	for kind := range w.cohorts {
 		if c := &w.cohorts[kind]; c.trial != nil && d.Group.contains(&c.trial.group) {
 			c.trial = nil
@@ -134,14 +136,26 @@ func (w *watch) reviewEscalations(now time.Time) {
 		if now.Sub(e.windowStart) >= time.Minute {
 			e.closeWindow(w.detector.clients, now)
 		}
+		// What is saved must not look as if it had ended, should the process be killed.
+		if e.busyAt.Sub(e.savedBusyAt) >= firstHold/2 {
+			e.savedBusyAt = e.busyAt
+			w.detector.revision.Add(1)
+		}
 		isOver := now.Sub(e.busyAt) >= e.Hold
 		if isOver {
-			w.lastEnd, w.lastHold = now, e.Hold
+			w.noteEnd(now, e.Hold)
 		}
 		return isOver
 	})
 	if len(w.escalations) < before {
+		w.detector.revision.Add(1)
 		w.publish()
+	}
+}
+
+func (w *watch) noteEnd(at time.Time, hold time.Duration) {
+	if !at.Before(w.lastEnd) {
+		w.lastEnd, w.lastHold = at, min(max(hold, firstHold), longestHold)
 	}
 }
 

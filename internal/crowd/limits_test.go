@@ -6,14 +6,18 @@ import (
 	"net/netip"
 	"testing"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
 var noon = time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
 
+var budgets = state.NewMemory(1 << 10)
+
 func stranger(d *Detector, n int, at time.Time) *Request {
 	r := &Request{
 		Site: "a.test", Time: at, Addr: netip.AddrFrom4([4]byte{byte(n), byte(n >> 8), byte(n >> 16), 1}), UserAgent: fmt.Sprint("Browser ", n),
-		Method: "GET", Path: fmt.Sprint("/", n), Navigation: true, Answerable: true, Mode: Auto,
+		Method: "GET", Path: fmt.Sprint("/", n), Navigation: true, Answerable: true, Mode: Auto, Budgets: budgets,
 	}
 	d.Identify(r)
 	return r
@@ -21,13 +25,13 @@ func stranger(d *Detector, n int, at time.Time) *Request {
 
 func TestAFloodOfStrangersPushesOutNoReaderAndFillsNothing(t *testing.T) {
 	d, reader := NewDetector(), Key(1<<63|5)
-	d.LinkFetched(reader, noon)
+	d.LinkFetched(stranger(d, 0, noon), reader, reader)
 	_, _ = d.News(noon) // It now collects news that nobody takes.
 	for n := range 700_000 {
 		r := stranger(d, n, noon.Add(time.Duration(n)*100*time.Microsecond))
 		r.Enforcement = Enforcement(n/600_000 ^ 1) // Most are only monitored, and so get in.
-		if d.Judge(r) == "" || r.Enforcement == Monitored {
-			d.Served(r, Page)
+		if d.Judge(r) == (Refusal{}) || r.Enforcement == Monitored {
+			d.Served(r, Page, true)
 		}
 		if n%20 == 0 {
 			d.CountChallenge(r, fmt.Sprint(n))
@@ -101,7 +105,7 @@ func FuzzNews(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, message []byte) {
-		other := &Detector{clients: newTable(64), urls: newTable(64), passes: newTable(64)}
+		other := &Detector{clients: newTable(64), urls: newTable(64), passes: newTable(64), seen: newTable(64)}
 		_ = other.Learn(message, noon)
 		other.Judge(stranger(other, 1, noon.Add(time.Minute)))
 		for _, site := range other.Sites() {

@@ -7,8 +7,26 @@ import (
 	"strings"
 )
 
+// Response is what a request turned out to be for.
+type Response uint8
+
+// The kinds of response.
+const (
+	Other  Response = iota // such as a redirect or an error
+	Denied                 // a 401 or a 403
+	Page
+	Asset // an image, a style sheet, a script, a font, sound or video
+	File  // data or a download
+	// Where the response cannot be seen, these are guesses from the path.
+	LikelyPage
+	LikelyPart
+)
+
 // Classify says what the app's response is.
 func Classify(status int, header http.Header) Response {
+	if status == http.StatusUnauthorized || status == http.StatusForbidden {
+		return Denied
+	}
 	if status < http.StatusOK || status >= http.StatusMultipleChoices {
 		return Other
 	}
@@ -19,13 +37,18 @@ func Classify(status int, header http.Header) Response {
 	switch {
 	case strings.HasPrefix(contentType, "text/html"), strings.HasPrefix(contentType, "application/xhtml"):
 		return Page
-	case contentType == "" && status != http.StatusNoContent: // The server will sniff it.
+	case status == http.StatusNoContent: // such as a beacon's
+		return Asset
+	case contentType == "": // The server will sniff it.
 		return Other
+	case slices.ContainsFunc(assetTypes, func(word string) bool { return strings.Contains(contentType, word) }):
+		return Asset
 	}
-	return Part
+	return File
 }
 
 var (
+	assetTypes  = []string{"image/", "text/css", "script", "font", "audio/", "video/", "wasm", "mpegurl", "dash+xml"}
 	partEndings = []string{
 		".css", ".js", ".mjs", ".map", ".wasm", ".json", ".webmanifest", ".xml", ".pdf", ".woff", ".woff2", ".ttf", ".otf",
 		".png", ".jpg", ".jpeg", ".gif", ".webp", ".avif", ".svg", ".ico", ".mp3", ".mp4", ".m4a", ".m4s", ".m3u8", ".ts", ".ogg", ".webm", ".vtt",

@@ -1,6 +1,7 @@
 package crowd
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -27,6 +28,8 @@ type Status struct {
 	// Groups says which strangers are challenged or suspected, such as "at /commit".
 	Groups []string  `json:"groups"`
 	Since  time.Time `json:"since,omitzero"`
+	// OnlyFiles is set if they are suspected for getting data or downloads, and no pages.
+	OnlyFiles bool `json:"only_files,omitempty"`
 	// Strangers is how many a minute are being let in.
 	Strangers int64 `json:"strangers"`
 	// Challenged and Answered are this node's challenge pages of the last hour or two, whatever their cause.
@@ -41,6 +44,9 @@ func (s *Status) Describe() string {
 	case Active:
 		return "strangers " + groups + " are challenged"
 	case Suspected:
+		if s.OnlyFiles {
+			return "many strangers " + groups + " get data or downloads, and no pages"
+		}
 		return "strangers " + groups + " do not behave as browsers"
 	case Disabled:
 		return "crowds are not looked for"
@@ -54,7 +60,7 @@ func (v *view) state(configured Mode) State {
 		return Disabled
 	case mode == On || len(v.escalations) > 0:
 		return Active
-	case v.suspected != nil:
+	case v.suspected != nil, v.takingFiles != nil:
 		return Suspected
 	}
 	return Calm
@@ -95,7 +101,8 @@ func (w *watch) status(configured Mode, now time.Time) Status {
 	case s.Mode == On:
 		s.Groups = append(s.Groups, new(Group).String())
 	case s.State == Suspected:
-		s.Groups = append(s.Groups, v.suspected.String())
+		s.Groups = append(s.Groups, cmp.Or(v.suspected, v.takingFiles).String())
+		s.OnlyFiles = v.suspected == nil
 	case s.State == Active:
 		s.Since = v.escalations[0].Since
 		for _, e := range v.escalations {

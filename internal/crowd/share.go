@@ -86,7 +86,8 @@ func (n *siteNews) addClearance(d *Detector, kind int, cleared clearance) {
 }
 
 func (n *siteNews) isEmpty() bool {
-	return len(n.Arrivals[strangers])+len(n.Arrivals[browsers])+len(n.Challenges)+len(n.Escalations) == 0 &&
+	arrivals := len(n.Arrivals[strangers]) + len(n.Arrivals[browsers]) + len(n.Arrivals[files])
+	return arrivals+len(n.Challenges)+len(n.Escalations) == 0 &&
 		n.Forced == nil && n.Cleared == [cohortCount]*clearance{}
 }
 
@@ -118,13 +119,18 @@ func (w *watch) takeNews(now time.Time) siteNews {
 		return taken
 	}
 	w.sharedAt = now
-	for _, e := range w.escalations {
-		taken.Escalations = append(taken.Escalations, sharedEscalation{*e.decision, e.busyAt})
-	}
+	taken.Escalations = w.sharedEscalations()
 	if w.forced.Mode != "" {
 		taken.Forced = new(w.forced)
 	}
 	return taken
+}
+
+func (w *watch) sharedEscalations() (shared []sharedEscalation) {
+	for _, e := range w.escalations {
+		shared = append(shared, sharedEscalation{*e.decision, e.busyAt})
+	}
+	return shared
 }
 
 // Learn takes in another node's News.
@@ -152,6 +158,7 @@ func (w *watch) learn(heard *siteNews, isFresh bool, now time.Time) {
 	w.tick(now)
 	if heard.Forced != nil && heard.Forced.At.After(w.forced.At) {
 		w.forced = *heard.Forced
+		w.detector.revision.Add(1)
 	}
 	for _, e := range heard.Escalations {
 		if age := now.Sub(e.BusyAt); age < min(e.Decision.Hold, longestHold) && age > -time.Minute {

@@ -72,9 +72,11 @@ func (t *tally) total(now time.Time) Counts {
 	return t.current.total.plus(t.previous.total)
 }
 
-// CountChallenge counts a challenge page, whatever its cause.
+// CountChallenge counts a challenge page, whatever its cause. Nobody sees a prefetched one.
 func (d *Detector) CountChallenge(r *Request, country string) {
-	d.count(r, country, Counts{Challenged: 1})
+	if !r.IsPrefetch() {
+		d.count(r, country, Counts{Challenged: 1})
+	}
 }
 
 func (d *Detector) count(r *Request, country string, counts Counts) {
@@ -120,7 +122,7 @@ func (d *Detector) CountPass(r *Request, country string, pass [16]byte, age time
 		mark, counts = hadPart, Counts{Returned: 1}
 	}
 	key := passKey(r, pass, 0)
-	if !d.passes.get(key, r.Time).has(mark) {
+	if !d.passes.get(key, r.Time).has(mark) && !r.IsPrefetch() {
 		d.passes.add(key, mark, r.Time)
 		d.count(r, country, counts)
 	}

@@ -19,6 +19,7 @@ const (
 const (
 	strangers = iota
 	browsers  // clients that get past an escalation by having behaved as browsers
+	files     // strangers that get no pages, and so have no trials
 	cohortCount
 )
 
@@ -37,6 +38,8 @@ type watch struct {
 	busyUntil      time.Time
 	suspected      *Group
 	suspectedUntil time.Time
+	takingFiles    *Group
+	filesUntil     time.Time
 
 	escalations []*escalation
 	// lastEnd and lastHold are of the last time that the site stood down.
@@ -44,7 +47,6 @@ type watch struct {
 	lastHold time.Duration
 
 	tally    tally
-	waiters  waiters
 	reported State
 	news     siteNews
 	// sharedAt is when other nodes were last told the state. It is zero if that has changed since.
@@ -69,8 +71,10 @@ func (w *watch) changed() {
 	w.publish()
 }
 
+func (w *watch) isBusy() bool { return w.lastTick.Before(w.busyUntil) || len(w.escalations) > 0 }
+
 func (w *watch) publish() {
-	next := &view{forced: w.forced.Mode, suspected: w.suspected, isBusy: w.lastTick.Before(w.busyUntil) || len(w.escalations) > 0}
+	next := &view{forced: w.forced.Mode, isBusy: w.isBusy(), suspected: w.suspected, takingFiles: w.takingFiles}
 	for _, e := range w.escalations {
 		next.escalations = append(next.escalations, e.decision)
 	}
@@ -78,13 +82,9 @@ func (w *watch) publish() {
 }
 
 // arrive counts a page that a client asks for, and reports whether to challenge it for a trial.
-func (w *watch) arrive(r *Request, p place) (challenge bool) {
+func (w *watch) arrive(kind int, r *Request, p place) (challenge bool) {
 	if !r.Addr.IsValid() {
 		return false
-	}
-	kind := strangers
-	if r.covered {
-		kind = browsers
 	}
 	a := &arrival{At: r.Time, Client: r.client, Address: addressKey(r), Place: p, Weight: 1, Asked: w.view.Load().isBusy, Enforced: r.Enforcement == Shown}
 	w.mu.Lock()
@@ -112,13 +112,14 @@ func (w *watch) tick(now time.Time) {
 	}
 	w.lastTick = now
 	w.reviewEscalations(now)
-	for kind := range w.cohorts {
-		w.reviewCohort(kind, now)
-	}
+	w.reviewCohort(strangers, now)
+	w.reviewCohort(browsers, now)
+	w.reviewFiles(now)
 	if !now.Before(w.suspectedUntil) {
 		w.suspected = nil
 	}
-	if current := w.view.Load(); current.isBusy != (now.Before(w.busyUntil) || len(w.escalations) > 0) || current.suspected != w.suspected {
+	current := w.view.Load()
+	if current.isBusy != w.isBusy() || current.suspected != w.suspected || current.takingFiles != w.takingFiles {
 		w.publish()
 	}
 }
@@ -126,9 +127,10 @@ func (w *watch) tick(now time.Time) {
 // restartClock drops what would now lie in the future, and keeps the escalations.
 func (w *watch) restartClock(now time.Time) {
 	w.cohorts = [cohortCount]cohort{}
-	w.busyUntil, w.suspectedUntil = time.Time{}, time.Time{}
+	w.busyUntil, w.suspectedUntil, w.filesUntil = time.Time{}, time.Time{}, time.Time{}
+	w.lastEnd = earlier(w.lastEnd, now)
 	for _, e := range w.escalations {
-		e.busyAt = now
+		e.busyAt, e.savedBusyAt = now, now
 		e.startWindow(now)
 	}
 }

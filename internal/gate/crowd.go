@@ -10,6 +10,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/client/need"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
@@ -28,27 +29,46 @@ type crowdVisit struct {
 	leave func()
 }
 
-// applyCrowd has the crowd detector's say on what a check has decided.
+// applyCrowd may turn an Allow into a challenge, or into a refusal for being over a budget.
 func (v *Visit) applyCrowd(outcome policy.Outcome, mode string, s *settings, r *http.Request) policy.Outcome {
 	v.crowd.mode = cmp.Or(v.crowd.mode, s.crowd)
 	if outcome.Decision == policy.Challenge {
 		v.identify(r) // End counts it.
 	}
-	// Rules, exemptions and proof keep their meaning.
+	// The operator's rules, exemptions and proof keep their meaning.
 	isOpen := outcome.Cause == policy.CauseScore || outcome.Cause == policy.CausePass || outcome.Cause == policy.CausePreset
-	if outcome.Decision != policy.Allow || !isOpen || v.facts.Proof.State == evaluate.Proven || v.verdict.Refuses() {
+	if outcome.Decision != policy.Allow || !isOpen && !outcome.ByProfile || v.facts.Proof.State == evaluate.Proven || v.verdict.Refuses() {
 		return outcome
 	}
-	if outcome.Cause != policy.CausePreset && v.claimsBrowser(r) {
-		if reason := v.judgeStranger(s, r); reason != "" {
-			v.facts.Crowd = reason
-			outcome = v.outcomeUnder(mode, s, r)
-			v.facts.Crowd = ""
-		}
+	switch refusal := v.askDetector(&outcome, s, r); {
+	case refusal.Wait > 0:
+		outcome = overLimit(outcome, refusal)
+	case refusal.Reason != "":
+		v.facts.Crowd = refusal.Reason
+		outcome = closeOpening(v.outcomeUnder(mode, s, r), s, v.facts.Token)
+		v.facts.Crowd = ""
 	}
-	if outcome.Decision == policy.Allow && !v.findRoom(s, r) {
+	if isOpen && outcome.Decision == policy.Allow && !v.findRoom(s, r) {
 		outcome.Decision, outcome.Cause, outcome.Retry = policy.Block, policy.CauseCapacity, policy.RetryBusy
 		outcome.Reason = "The app had its capacity of " + strconv.Itoa(s.capacity) + " newcomers, and the wait ran out"
+	}
+	return outcome
+}
+
+func overLimit(outcome policy.Outcome, refusal crowd.Refusal) policy.Outcome {
+	outcome.Decision, outcome.Cause, outcome.Reason = policy.Block, policy.CauseLimit, "It has to wait: "+refusal.Reason
+	outcome.Retry, outcome.RetryAfter = policy.RetryLimit, refusal.Wait
+	outcome.Rule, outcome.ByProfile = "", false
+	return outcome
+}
+
+// closeOpening challenges a stranger whom a profile's rule would let in whatever the score.
+func closeOpening(outcome policy.Outcome, s *settings, token evaluate.Token) policy.Outcome {
+	if outcome.Decision == policy.Allow && outcome.ByProfile {
+		outcome.Decision, outcome.Cause = policy.Challenge, policy.CauseScore
+		outcome.Reason = "Strangers have used up what the rule " + outcome.Rule + " opens"
+		outcome.Rule, outcome.ByProfile = "", false
+		outcome.Waitable = s.policy.TimedPass && token != evaluate.TokenTimed
 	}
 	return outcome
 }
@@ -64,36 +84,68 @@ func (v *Visit) identify(r *http.Request) *crowd.Request {
 	request := &v.crowd.request
 	if request.Site == "" {
 		*request = crowd.Request{
-			Site: v.jar.Site, Time: v.time, Salt: v.core.salt, Addr: v.facts.Addr, ASN: v.facts.Network.ASN, UserAgent: v.userAgent,
-			Method: r.Method, Path: v.path, Query: v.query, Navigation: IsNavigation(r), Mode: crowd.Off,
+			Site:       v.jar.Site,
+			Time:       v.time,
+			Salt:       v.core.salt,
+			Budgets:    v.core.State,
+			Addr:       v.facts.Addr,
+			ASN:        v.facts.Network.ASN,
+			UserAgent:  v.userAgent,
+			Method:     r.Method,
+			Path:       v.path,
+			Query:      v.query,
+			Header:     r.Header,
+			Navigation: IsNavigation(r),
+			Mode:       crowd.Off,
 		}
 		v.core.Crowd.Identify(request)
 	}
 	return request
 }
 
-// judgeStranger returns why the client is to be challenged, or "".
-func (v *Visit) judgeStranger(s *settings, r *http.Request) (reason string) {
-	detector, token := v.core.Crowd, v.facts.Token
-	if token != evaluate.TokenValid && s.crowd == crowd.Off && detector.ModeOf(v.jar.Site, s.crowd) == crowd.Off {
-		return ""
+// askDetector returns the zero Refusal for a request that is none of the detector's business.
+func (v *Visit) askDetector(outcome *policy.Outcome, s *settings, r *http.Request) crowd.Refusal {
+	detector, token, agent := v.core.Crowd, v.facts.Token, v.evidence.Agent
+	hasPass := token == evaluate.TokenValid
+	switch {
+	case !hasPass && s.crowd == crowd.Off && detector.ModeOf(v.jar.Site, s.crowd) == crowd.Off:
+		return crowd.Refusal{}
+	case outcome.ByProfile:
+		isGit := agent.Category == useragent.Git && need.Git(need.NewRequest(r.Method, v.path, v.query, r.Header))
+		if isGit || isLocal(v.facts.Addr, r) {
+			return crowd.Refusal{}
+		}
+	case outcome.Cause == policy.CausePreset, !hasPass && !v.claimsBrowser(r):
+		return crowd.Refusal{}
 	}
+
 	request := v.identify(r)
-	request.Mode, request.Enforcement = s.crowd, s.crowdEnforcement()
-	isExcused := need.IsSmallBrowser(v.evidence.Agent) && s.allowsSmallBrowsers()
-	request.Answerable = request.Navigation && !isExcused
-	request.Slowness = math.Ldexp(1, s.difficulty-challenge.DefaultDifficulty)
+	s.describeTo(request)
+	request.IgnoresLinks = need.IsSmallBrowser(agent)
+	isExcused := request.IgnoresLinks && s.allowsSmallBrowsers()
+	request.Answerable = request.Navigation && !isExcused && v.claimsBrowser(r)
 	v.crowd.isWatched = true
 
-	hasWaited := token == evaluate.TokenTimed && s.policy.TimedPass && detector.AdmitWaiter(request, v.held.ID)
-	if token != evaluate.TokenValid && !hasWaited {
-		return detector.Judge(request)
+	if hasPass {
+		detector.Solved(request, v.held.ID)
+	} else if token == evaluate.TokenTimed && s.policy.TimedPass {
+		hasPass = detector.Waited(request, v.held.ID)
 	}
-	detector.Proved(request)
-	if request.Navigation && v.held.ID != uuid.Nil {
+	if hasPass && request.Navigation && v.held.ID != uuid.Nil {
 		detector.CountPass(request, v.facts.Network.CountryCode, v.held.ID, v.time.Sub(v.held.Issued))
 	}
-	return ""
+	if outcome.ByProfile {
+		return detector.JudgeOpening(request, outcome.Rule)
+	}
+	return detector.Judge(request)
+}
+
+// describeTo tells the detector what it needs of a check's options.
+func (s *settings) describeTo(request *crowd.Request) {
+	request.Mode, request.Enforcement = s.crowd, s.crowdEnforcement()
+	request.Slowness = math.Ldexp(1, s.difficulty-challenge.DefaultDifficulty)
+	request.ClientScale = float64(s.engine.HighRate) / evaluate.DefaultHighRate
+	request.SiteScale = float64(s.policy.PresetRate) / float64(policy.Default().PresetRate)
 }
 
 func (s *settings) allowsSmallBrowsers() bool {
@@ -117,18 +169,24 @@ func (v *Visit) countCrowdChallenge() {
 	}
 }
 
-// noteResponse shows the detector the app's answer. While strangers are many, it adds the preload link.
+// noteResponse shows the detector the app's answer. It adds the link, if the detector asks for one.
 func (v *Visit) noteResponse(status int, header http.Header) {
 	if !v.crowd.isWatched || v.verdict.Refuses() {
 		return
 	}
 	v.crowd.isWatched = false
+	request := &v.crowd.request
+	if v.attempt != nil && v.attempt.status == account.Successful {
+		v.core.Crowd.Accepted(request)
+	}
 	response := crowd.Classify(status, header)
 	if response != crowd.Page {
 		v.Close() // A stream, a WebSocket or a download holds no slot.
 	}
-	if v.core.Crowd.Served(&v.crowd.request, response) && allowsOwnImages(header) {
-		header.Add("Link", v.preloadLink())
+	canLink := response == crowd.Page && allowsOwn(header, "img-src")
+	if form := v.core.Crowd.Served(request, response, canLink); form != crowd.NoLink {
+		target := v.verdict.settings.basePath + v.core.linkFor(request)
+		header.Add("Link", "<"+target+">; "+linkRelation(form, v.evidence.Agent.Engine, header))
 	}
 }
 
@@ -138,11 +196,11 @@ func (v *Visit) noteUnseenResponse() {
 		return
 	}
 	v.crowd.isWatched = false
-	response := crowd.Other
+	response := crowd.LikelyPart
 	if v.facts.Method == http.MethodGet && crowd.LooksLikePage(v.path) {
 		response = crowd.LikelyPage
 	}
-	v.core.Crowd.Served(&v.crowd.request, response)
+	v.core.Crowd.Served(&v.crowd.request, response, false)
 }
 
 func (v *Visit) crowdState() crowd.State {

@@ -163,7 +163,9 @@ func first(header http.Header, name string) string {
 }
 
 func (v *Visit) issueChallenge(w http.ResponseWriter, r *http.Request) *page.Challenge {
-	v.core.countChallenge(v.jar.Site, issued)
+	if !v.crowd.request.IsPrefetch() {
+		v.core.countChallenge(v.jar.Site, issued)
+	}
 	c := &page.Challenge{Puzzle: v.issuePassPuzzle(r), Resume: challenge.PlanResume(r), WithoutScript: page.NeedsScript}
 	if c.Action == challenge.Reload && !v.onlyAsked {
 		c.Arrival = v.rememberArrival(w, r)

@@ -34,21 +34,25 @@ func (n *Node) crowdHealth() (parts []health.Part) {
 	return parts
 }
 
-// watchCrowds tells the operator when one begins or ends, until ctx ends.
-func (n *Node) watchCrowds(ctx context.Context) {
+// watchCrowds tells the operator when one begins or ends, and saves that, until ctx ends.
+func (n *Node) watchCrowds(ctx context.Context, file *crowdFile) {
 	every(ctx, time.Second, func() {
 		for _, status := range n.Core.Crowd.Tick(n.Core.Now()) {
 			n.reportCrowd(status)
 		}
+		file.saveIfChanged()
 	})
 }
 
 func (n *Node) reportCrowd(status crowd.Status) {
 	logger := n.Core.Logger.With(zap.String("site", status.Site), zap.Strings("strangers", status.Groups), zap.Bool("forced", status.Forced))
-	switch status.State {
-	case crowd.Active:
+	switch {
+	case status.State == crowd.Active:
 		logger.Warn("a crowd has begun: strangers are being challenged")
-	case crowd.Suspected:
+	case status.OnlyFiles:
+		logger.Warn("a crowd is suspected: many strangers get data or downloads, and no pages. " +
+			"Nobody is refused, since the visitors of pages on a CDN look the same. To limit them, set crowd on")
+	case status.State == crowd.Suspected:
 		logger.Warn("a crowd is suspected, but nobody is being challenged: that takes on_challenge page, and no monitor")
 	default:
 		logger.Info("the crowd has ended: strangers are let in again")

@@ -93,6 +93,10 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if g.Accounts, err = config.openAccounts(n.Ledger); err != nil {
 		return nil, err
 	}
+	crowds, err := config.openCrowdFile()
+	if err != nil {
+		return nil, err
+	}
 	g.Records.Sinks = config.Sinks
 	g.Records.Accounts = g.Accounts
 	g.Records.StateTrouble = n.fleet.trouble
@@ -105,7 +109,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 		g.Logger.Error("the clock is not set", zap.Error(problem))
 	}
 	g.Intel.Follow()
-	go n.watchCrowds(ctx)
+	go n.watchCrowds(ctx, crowds)
 	if config.Redis != nil {
 		go n.shareCrowds(ctx)
 	}

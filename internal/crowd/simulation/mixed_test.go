@@ -38,6 +38,8 @@ func TestACrowdInsideARushIsFound(t *testing.T) {
 			w := newWorld(f.t, f.seed, test.nodes, gate.Options{})
 			s, p := w.newScraper(), w.newPeople(w.anyPage)
 			s.fetchesParts = test.fetchesParts
+			// An image can reach another node before the news of its page does, just as a crowd is found.
+			p.assetsElsewhere = test.nodes > 1
 			w.stream(test.people, time.Hour, p.arrive)
 			w.run(test.lead)
 			w.stream(test.crowd, time.Hour, s.scrape)

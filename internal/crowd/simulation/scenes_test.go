@@ -272,7 +272,7 @@ func TestReadersCarryOn(t *testing.T) {
 	}
 }
 
-func TestImagesAndCallsFromOtherSitesAreNoCrowd(t *testing.T) {
+func TestImagesAndCallsFromOtherSitesAreNeverRefused(t *testing.T) {
 	for name, asks := range map[string]bool{"inline": false, "through another proxy": true} {
 		scene(t, name, func(f *figures) {
 			w, refused := f.world(), 0
@@ -283,11 +283,12 @@ func TestImagesAndCallsFromOtherSitesAreNoCrowd(t *testing.T) {
 				}
 			})
 			w.run(5 * time.Minute)
-			f.states(w)
-			if !asks { // Only the app's answers can show that these are no pages.
+			if asks { // Only the app's answers can show that these are no pages.
+				f.states(w)
+			} else {
 				w.stream(25, 5*time.Minute, w.newScraper().scrape)
 				w.run(5 * time.Minute)
-				f.states(w, crowd.Active)
+				f.states(w, crowd.Suspected, crowd.Active) // The calls alone are suspected.
 			}
 			f.none("refusals", refused)
 		})
@@ -413,11 +414,12 @@ func TestTheGroupsWhoseChallengesEndBadly(t *testing.T) {
 	}
 }
 
-// BenchmarkCalmRequest is a page load by one of many known readers, from Begin to Close.
+// BenchmarkCalmRequest is a new page for one of many known readers, from Begin to Close.
 func BenchmarkCalmRequest(b *testing.B) {
 	for _, mode := range []crowd.Mode{crowd.Off, crowd.Auto} {
 		b.Run(string(mode), func(b *testing.B) {
-			w := newWorld(b, 1, 1, gate.Options{Crowd: mode, HighRate: new(0)})
+			// The clock stands still, so the usual rates would be passed at once.
+			w := newWorld(b, 1, 1, gate.Options{Crowd: mode, HighRate: new(6_000_000)})
 			// Showing a pass once is the quickest way for so many to become known.
 			cookie := func() string {
 				return w.passes.Grant(pass.Jar{Site: site.Default}, uuid.New(), time.Hour, 0, w.now).String()
@@ -434,7 +436,12 @@ func BenchmarkCalmRequest(b *testing.B) {
 			peerOf := func(*http.Request) gate.Peer {
 				return gate.Peer{Addr: readers[i%len(readers)], Scheme: "https", Proxied: true}
 			}
+			var paths []string
+			for range 997 {
+				paths = append(paths, w.anyPage())
+			}
 			for ; b.Loop(); i++ {
+				r.URL.Path = paths[i%len(paths)]
 				visit := n.Begin(r, peerOf)
 				if visit.Apply(n.check, r).Refuses() {
 					b.Fatal("it was refused")

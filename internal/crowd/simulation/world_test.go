@@ -3,6 +3,7 @@
 package simulation
 
 import (
+	"cmp"
 	"container/heap"
 	"fmt"
 	"math/rand/v2"
@@ -44,6 +45,9 @@ type world struct {
 	asks bool
 	// policy is the app's Content-Security-Policy.
 	policy string
+	// method is that of every request, if it is not GET. appStatus, if set, says how the app answers one.
+	method    string
+	appStatus func(*http.Request) int
 	// changes are the states that the first node has reported.
 	changes []crowd.State
 }
@@ -168,7 +172,7 @@ func (w *world) send(from netip.Addr, target string, header testbed.Header) *htt
 	}
 	parsed, err := url.ParseRequestURI(target)
 	testbed.Must(w.t, err)
-	r := &http.Request{Method: "GET", URL: parsed, Host: "site.test", Proto: "HTTP/1.1", Header: http.Header{}, Body: http.NoBody}
+	r := &http.Request{Method: cmp.Or(w.method, "GET"), URL: parsed, Host: "site.test", Proto: "HTTP/1.1", Header: http.Header{}, Body: http.NoBody}
 	for name, value := range header {
 		if value != "" {
 			r.Header[name] = []string{value}
@@ -189,8 +193,11 @@ func (w *world) send(from netip.Addr, target string, header testbed.Header) *htt
 		_ = visit.Refuse(response, r)
 	default:
 		w.serveApp(response.Header(), r.URL.Path)
-		visit.End(gate.Response{Status: http.StatusOK, Header: response.Header()})
-		visit.EditResponse(http.StatusOK, response.Header())
+		if w.appStatus != nil {
+			response.Code = w.appStatus(r)
+		}
+		visit.End(gate.Response{Status: response.Code, Header: response.Header()})
+		visit.EditResponse(response.Code, response.Header())
 	}
 	return response
 }
@@ -201,6 +208,8 @@ func (w *world) serveApp(header http.Header, path string) {
 		header.Set("Content-Type", "image/png")
 	case strings.HasPrefix(path, "/api/"):
 		header.Set("Content-Type", "application/json")
+	case strings.HasSuffix(path, ".zip"):
+		header.Set("Content-Type", "application/zip")
 	default:
 		header.Set("Content-Type", "text/html")
 	}

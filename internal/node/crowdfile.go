@@ -1,0 +1,108 @@
+package node
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/riskgate/caddy-riskgate/internal/crowd"
+	"github.com/riskgate/caddy-riskgate/internal/util/durable"
+	"github.com/riskgate/caddy-riskgate/internal/util/timeout"
+)
+
+const crowdFileName = "crowds"
+
+type crowdFileKey string
+
+// crowdFile carries the detector's state over a restart. It outlives a reload. Nothing depends
+// on it, so its failures are only logged.
+type crowdFile struct {
+	path         string
+	detector     *crowd.Detector
+	now          func() time.Time
+	logger       func() *zap.Logger
+	closeTimeout func() time.Duration
+
+	mu sync.Mutex
+	// revision is the detector's at the last attempt to save it.
+	revision uint64
+	isClosed bool
+}
+
+// openCrowdFile comes after the stores, whose locks show that data_dir is this process's.
+func (c *Config) openCrowdFile() (*crowdFile, error) {
+	return share(c, crowdFileKey(c.DataDir), func() (*crowdFile, error) {
+		f := &crowdFile{
+			path:         filepath.Join(c.DataDir, crowdFileName),
+			detector:     c.Gate.Crowd,
+			now:          c.Gate.Now,
+			logger:       c.StoreLogger,
+			closeTimeout: c.CloseTimeout,
+		}
+		sites, logger := c.Gate.Sites.Names(), c.Gate.Logger.With(zap.String("file", f.path))
+		switch err := timeout.Run(startTimeout, func() error { return f.load(sites) }); {
+		case errors.Is(err, fs.ErrNotExist):
+			logger.Info("nothing has been saved about crowds, so they are looked for afresh")
+		case err != nil:
+			logger.Warn("what was saved about crowds cannot be read, so they are looked for afresh, "+
+				"and a forced mode is forgotten", zap.Error(err))
+		}
+		return f, nil
+	})
+}
+
+func (f *crowdFile) load(sites []string) error {
+	file, err := os.Open(f.path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }()
+	data, err := io.ReadAll(io.LimitReader(file, crowd.MaxSavedSize+1))
+	if err != nil {
+		return err
+	}
+	return f.detector.Restore(data, sites, f.now())
+}
+
+func (f *crowdFile) saveIfChanged() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if revision := f.detector.Revision(); revision != f.revision && !f.isClosed {
+		f.revision = revision
+		f.report(f.save())
+	}
+}
+
+// Destruct saves the clients that have come since the last change.
+func (f *crowdFile) Destruct() error {
+	f.report(timeout.Run(f.closeTimeout(), func() error {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		f.isClosed = true
+		return f.save()
+	}))
+	return nil
+}
+
+func (f *crowdFile) save() error {
+	data, err := f.detector.Save(f.now())
+	if err != nil {
+		return err
+	}
+	return durable.WriteFile(f.path, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
+}
+
+func (f *crowdFile) report(err error) {
+	if err != nil {
+		f.logger().Warn("what is known of crowds could not be saved, so a restart would forget it", zap.Error(err))
+	}
+}
