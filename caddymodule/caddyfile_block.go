@@ -81,9 +81,9 @@ func valueOption(usage string, set func(value string) error) option {
 	}}
 }
 
-func textOption(usage string, target *string) option {
+func textOption[T ~string](usage string, target *T) option {
 	return valueOption(usage, func(value string) error {
-		*target = value
+		*target = T(value)
 		return nil
 	})
 }

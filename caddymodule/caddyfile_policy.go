@@ -69,7 +69,7 @@ func (o *Options) caddyfileOptions() options {
 		"thresholds":       {usage: "thresholds 55 80", parse: o.parseThresholds},
 		"token":            textOption("token optional|required", &o.Token),
 		"crowd":            textOption("crowd auto|on|off", &o.Crowd),
-		"capacity":         numberOption("capacity 20", &o.Capacity),
+		"capacity":         textOption("capacity auto|off|<n>", &o.Capacity),
 		"rule":             {usage: "rule <name> allow|challenge|block|+<n>|-<n>|limit <n> <window> { <matchers> }", repeatable: true, parse: o.parseRule},
 		"allow":            appendOption("allow <preset>...", &o.Allow),
 		"block":            appendOption("block <preset>...", &o.Block),

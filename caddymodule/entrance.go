@@ -32,6 +32,15 @@ type entrance struct {
 	// compiled is the routes, ending in the exchange's afterRoutes. So no request has to compile them.
 	compiled    caddyhttp.Handler
 	compileOnce sync.Once
+
+	upstreams     string
+	upstreamsOnce sync.Once
+}
+
+// appName is only known once all of the routes have been provisioned.
+func (e *entrance) appName() string {
+	e.upstreamsOnce.Do(func() { e.upstreams = nameApp(e.routes) })
+	return e.upstreams
 }
 
 func (e *entrance) addCheck(check *gate.Check) {

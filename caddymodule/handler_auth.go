@@ -71,8 +71,8 @@ func (h *Auth) Provision(ctx caddy.Context) error {
 }
 
 func (h *Auth) checkOwn() error {
-	if h.Capacity != 0 {
-		return errors.New("riskgate_auth cannot see a request end, so it has no capacity: limit connections in the other proxy")
+	if h.Capacity != "" && h.Capacity != "off" {
+		return errors.New("riskgate_auth sees none of the app's answers, so it has no capacity: limit connections in the other proxy")
 	}
 	return checkSiteName(h.Site)
 }

@@ -137,6 +137,9 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	if err := x.abandonIfTooEarly(); err != nil {
 		return err
 	}
+	if decided := visit.Enter(g.compiled, x.entrance.appName(), r); decided != nil {
+		visit.Await(r.Context(), decided)
+	}
 	if verdict.Refuses() {
 		visit.End(gate.Response{})
 		if call != nil && !gate.IsNavigation(r) && !call.Admit(w, visit.Addr()) {

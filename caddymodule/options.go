@@ -26,7 +26,7 @@ import (
 //	thresholds <challenge> <block>
 //	token optional|required
 //	crowd auto|on|off
-//	capacity <n>
+//	capacity auto|off|<n>
 //	rule <name> allow|challenge|block|+<n>|-<n> {
 //		<matchers>
 //	}
@@ -68,9 +68,10 @@ type Options struct {
 	// site. "on" always does, and "off" never.
 	Crowd string `json:"crowd,omitempty"`
 
-	// How many requests from newcomers can be in the app at once. The rest wait
-	// briefly, and then get a 503. Default: no limit.
-	Capacity int `json:"capacity,omitempty"`
+	// "auto" (default) notices when the app is queueing, and then gives each free place to
+	// whoever has used least of it. A number also limits how many requests from newcomers
+	// can be in the app at once, strained or not. "off" does neither.
+	Capacity Capacity `json:"capacity,omitempty"`
 
 	// Tried in order, before the rules that are inherited.
 	Rules []*Rule `json:"rules,omitempty"`
@@ -154,7 +155,8 @@ func (o *Options) check() error {
 	if slices.Contains(o.Rules, nil) {
 		return errors.New("a rule is null")
 	}
-	return errors.Join(o.forGate().Validate(), o.checkRules())
+	_, capacityErr := o.Capacity.parse()
+	return errors.Join(capacityErr, o.forGate().Validate(), o.checkRules())
 }
 
 func (o *Options) checkRules() (err error) {
@@ -188,13 +190,14 @@ func (o *Options) forGate() *gate.Options {
 	options := &gate.Options{
 		Monitor: o.Monitor, Thresholds: o.Thresholds, Token: o.Token, Allow: o.Allow, Block: o.Block,
 		PresetRate: o.PresetRate, HighRate: o.HighRate, Transport: o.Transport, Weights: o.Weights,
-		Crowd: crowd.Mode(o.Crowd), Capacity: o.Capacity, Record: o.Record, Headers: o.Headers,
+		Crowd: crowd.Mode(o.Crowd), Record: o.Record, Headers: o.Headers,
 		OnChallenge: o.OnChallenge, OnBlock: o.OnBlock, OnError: policy.Decision(o.OnError),
 		Difficulty: o.Difficulty, PassLifetime: time.Duration(o.PassLifetime), TimedPass: o.TimedPass, Contact: o.Contact,
 		BasePath:       o.BasePath,
 		ChallengeReply: gate.Reply{Status: o.ChallengeStatus, Page: o.challengePage},
 		BlockReply:     gate.Reply{Status: o.BlockStatus, Page: o.blockPage},
 	}
+	options.Capacity, _ = o.Capacity.parse() // check reports a mistake.
 	if o.Guesses != nil {
 		options.Guesses = &account.Limit{Guesses: o.Guesses.Calls, Window: time.Duration(o.Guesses.Window)}
 	}

@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"context"
 	"crypto/rand"
 	"errors"
 	"sync/atomic"
@@ -9,6 +10,7 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"go.uber.org/zap"
 
+	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/health"
@@ -50,19 +52,35 @@ type process struct {
 	// that was read from there, or else a random one.
 	spareSecret atomic.Pointer[string]
 	crowd       *crowd.Detector
+	capacity    *capacity.Keeper
 	webhooks    *webhook.Dispatcher
+	// stop ends what runs for as long as the process does.
+	stop context.CancelFunc
 }
 
 type processKey struct{}
 
 func newProcess() (*process, error) {
 	memory := state.NewMemory(state.DefaultCapacity)
-	p := &process{now: clock.System.Now, started: clock.System.Now(), memory: memory, state: memory, metrics: metrics.New(), crowd: crowd.NewDetector(), webhooks: webhook.NewDispatcher()}
+	ctx, stop := context.WithCancel(context.Background())
+	p := &process{
+		now:      clock.System.Now,
+		started:  clock.System.Now(),
+		memory:   memory,
+		state:    memory,
+		metrics:  metrics.New(),
+		crowd:    crowd.NewDetector(),
+		capacity: new(capacity.Keeper),
+		webhooks: webhook.NewDispatcher(),
+		stop:     stop,
+	}
 	p.spareSecret.Store(new(rand.Text() + rand.Text()))
+	go p.capacity.Run(ctx, clock.System.Now)
 	return p, nil
 }
 
 func (p *process) Destruct() error {
+	p.stop()
 	p.webhooks.Close(time.Second)
 	return nil
 }

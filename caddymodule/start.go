@@ -39,7 +39,9 @@ func (a *App) start() (*node.Node, error) {
 		Webhooks: a.process.webhooks, Guard: a.guard, Share: a.share, CloseTimeout: closeTimeout, StoreLogger: currentLogger,
 		FirstCheck: a.firstCheck, DashboardURL: a.dashboardURL, Emit: a.emit, SecretProblem: secretErr,
 	}
-	config.Gate.Crowd, config.Gate.OnDecision = a.process.crowd, a.emitDecision
+	config.Gate.Crowd = a.process.crowd
+	config.Gate.Capacity = a.process.capacity
+	config.Gate.OnDecision = a.emitDecision
 	started, err := node.Start(a.ctx, config)
 	if _, ok := errors.AsType[node.DataDirError](err); ok {
 		return nil, a.Lines.wrapErr("data_dir", err)

@@ -148,10 +148,10 @@ func TestTheDashboardIsAccessible(t *testing.T) {
 	for _, faults := range drive[[]string](t, "tour", []object{
 		task("full", full, "shop.test", map[string]string{
 			"overview": "", "week": "?range=week", "search": "search", "address": "search?q=203.0.113.130&decision=block", "request": "request?id=" + blocked,
-			"what-if": "what-if?challenge=35&block=88", "site": "site", "api": "api", "crowd": "crowd", "suggestions": "suggestions",
+			"what-if": "what-if?challenge=35&block=88", "site": "site", "api": "api", "load": "load", "crowd": "crowd", "suggestions": "suggestions",
 		}),
 		task("empty", empty, "default", map[string]string{
-			"overview": "", "search": "search?q=ann", "request": "request?id=" + blocked, "what-if": "what-if", "site": "site", "sign-in": "sign-in", "crowd": "crowd", "suggestions": "suggestions",
+			"overview": "", "search": "search?q=ann", "request": "request?id=" + blocked, "what-if": "what-if", "site": "site", "sign-in": "sign-in", "load": "load", "crowd": "crowd", "suggestions": "suggestions",
 		}),
 	}) {
 		for _, fault := range faults {

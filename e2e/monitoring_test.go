@@ -38,6 +38,7 @@ func TestTheMonitoringExample(t *testing.T) {
 	// A fault, a webhook and a challenge bring out the metrics that have no series until then.
 	s := serve(t, apiConfig("sink log\nallow_private_targets\n"+siteWith("callback "+receive(t).URL, "notify challenge")))
 	s.Get("/", suspicious)
+	s.Get("/", chrome)
 	s.mine("/history/ip/" + berlin)
 	for _, name := range regexp.MustCompile(`riskgate_\w+`).FindAllString(read("grafana.json")+read("alerts.yml"), -1) {
 		testbed.Eventually(t, name, func() bool { return strings.Contains(s.Get(s.AdminURL("/metrics"), nil).Text, "\n"+name) })

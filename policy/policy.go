@@ -132,7 +132,7 @@ const (
 	CauseExemption Cause = "exemption" // any client may make this request
 	CauseScore     Cause = "score"     // the score, held against the thresholds
 	CausePass      Cause = "pass"      // a pass, or the lack of one, took the score across a threshold
-	CauseCapacity  Cause = "capacity"  // the app had no room for another newcomer
+	CauseCapacity  Cause = "capacity"  // the app had no room for it
 	CauseLimit     Cause = "limit"     // the request would have been let in, but was over a limit
 	CauseFault     Cause = "fault"     // an internal fault left the decision to on_error
 )
@@ -145,5 +145,5 @@ const (
 	RetryUnproven Retry = "unproven" // its proof has not come yet
 	RetryTooFast  Retry = "too_fast" // it is over its preset's rate
 	RetryLimit    Retry = "limit"    // it is over a limit
-	RetryBusy     Retry = "busy"     // the app has no room for another newcomer
+	RetryBusy     Retry = "busy"     // the app has no room for it
 )

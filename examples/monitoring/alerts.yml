@@ -33,6 +33,14 @@ groups:
           summary: "A crowd of scrapers is {{ $labels.state }} at {{ $labels.site }}."
           description: While it is on, strangers are challenged. If it is only suspected, nothing stops it. Run caddy riskgate crowd.
 
+      - alert: RiskgateStrain
+        expr: max by (site) (riskgate_strain) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "More is being asked of the app at {{ $labels.site }} than it can answer."
+          description: Those who use most of it wait, unless monitor is on. Run caddy riskgate status to see who they are.
+
       - alert: RiskgateFaults
         expr: sum by (instance, stage) (increase(riskgate_errors_total{stage!="rule"}[5m])) > 0
         for: 10m

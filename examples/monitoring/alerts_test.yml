@@ -6,6 +6,7 @@ tests:
     input_series:
       - { series: 'riskgate_failing{kind="sink"}', values: 0x50 }
       - { series: 'riskgate_crowd{site="a", state="on"}', values: 0x50 }
+      - { series: 'riskgate_strain{site="a"}', values: 0x50 }
     promql_expr_test:
       - { expr: ALERTS, eval_time: 7h, exp_samples: [] }
 
@@ -21,8 +22,9 @@ tests:
       - { series: 'riskgate_failing{kind="node"}', values: 1x420 }
       - { series: 'riskgate_failing{kind="feed"}', values: 1x420 }
       - { series: 'riskgate_crowd{site="a", state="on"}', values: 1x420 }
+      - { series: 'riskgate_strain{site="a"}', values: 1x420 }
       - { series: riskgate_spool_bytes, values: 400000000x420 }
     promql_expr_test:
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 7h
-        exp_samples: [{ value: 9 }]
+        exp_samples: [{ value: 10 }]

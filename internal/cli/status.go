@@ -15,7 +15,7 @@ import (
 
 func (c *Caddy) statusCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "status", Short: "Shows how the sinks, the state and the feeds are doing, and any crowd", Args: cobra.NoArgs,
+		Use: "status", Short: "Shows how the sinks, the state and the feeds are doing, and any crowd or strain", Args: cobra.NoArgs,
 		Long: "Shows how the sinks, the state and the feeds are doing. It exits with 2 if any has a problem.",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			body, err := c.send(cmd, adminCall{method: http.MethodGet, path: []string{"status"}})

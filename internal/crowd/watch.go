@@ -28,7 +28,6 @@ type watch struct {
 	detector *Detector
 	site     string
 	view     atomic.Pointer[view]
-	slots    slots
 
 	mu       sync.Mutex
 	lastTick time.Time

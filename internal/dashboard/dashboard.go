@@ -15,6 +15,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
@@ -44,6 +45,8 @@ type Gate interface {
 	Suggest(ctx context.Context, site string) (suggest.Report, error)
 	Thresholds(site string) policy.Thresholds
 	Health() health.Report
+	// Strain returns nil if none of the site's requests has been timed.
+	Strain(site string) *capacity.Status
 	Crowd(site string) crowd.Status
 	Suspects(site string) []crowd.Suspect
 	ForceCrowd(site string, mode crowd.Mode)
@@ -86,7 +89,7 @@ type call struct {
 var routes = map[string]func(*call) error{
 	"GET ": (*call).overview, "GET search": (*call).search, "GET request": (*call).request, "GET export": (*call).export,
 	"GET what-if": (*call).whatIf, "GET site": (*call).site, "GET api": (*call).reference, "POST callback": (*call).setCallback,
-	"GET crowd": (*call).crowd, "POST crowd": (*call).forceCrowd, "GET suggestions": (*call).suggest,
+	"GET crowd": (*call).crowd, "POST crowd": (*call).forceCrowd, "GET suggestions": (*call).suggest, "GET load": (*call).load,
 }
 
 var openRoutes = map[string]func(*call) error{

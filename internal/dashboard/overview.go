@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
@@ -35,6 +36,7 @@ type overviewPage struct {
 	Lists              []ranking
 	Health             health.Report
 	Crowd              *crowd.Status
+	Strain             *capacity.Status
 }
 
 type ranking struct {
@@ -55,6 +57,7 @@ func (c *call) overview() (err error) {
 	}
 	page.Health = c.health()
 	page.Crowd = new(c.gate.Crowd(c.session.Site))
+	page.Strain = c.gate.Strain(c.session.Site)
 	// With the store down, its health is what the page is for.
 	if page.Period, err = c.gate.Totals(c.r.Context(), c.session.Site, page.Span.step, page.Span.steps); err != nil {
 		page.Problem = c.explainFault(err)
@@ -88,7 +91,7 @@ func rankings(summary *rollup.Summary) []ranking {
 // health tells a tenant only what works. The rest is about the server and its other sites.
 func (c *call) health() health.Report {
 	report := c.gate.Health()
-	report.Parts = slices.DeleteFunc(report.Parts, func(part health.Part) bool { return part.Kind == health.Crowd })
+	report.Parts = slices.DeleteFunc(report.Parts, func(part health.Part) bool { return part.Kind == health.Crowd || part.Kind == health.App })
 	for i, part := range report.Parts {
 		if part.Kind == health.Feed {
 			report.Parts[i].Name = path.Base(part.Name)

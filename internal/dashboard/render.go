@@ -40,6 +40,7 @@ func serveFile(w http.ResponseWriter, r *http.Request, name string) bool {
 var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
 		"number": humanize.Comma, "share": share, "link": link, "client": explain.Client, "outcome": explain.Outcome, "facts": explain.Facts,
+		"milliseconds": milliseconds, "asPercent": asPercent,
 		"join": strings.Join, "day": func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
 	}).ParseFS(web, "web/*.html"))
 })

@@ -5,7 +5,6 @@ import (
 	"math"
 	"net/http"
 	"slices"
-	"strconv"
 
 	"github.com/google/uuid"
 
@@ -25,8 +24,6 @@ type crowdVisit struct {
 	mode    crowd.Mode // the first check's
 	// isWatched is set if the detector is to learn from the response.
 	isWatched bool
-	// leave is set while the request holds one of the site's slots.
-	leave func()
 }
 
 // applyCrowd may turn an Allow into a challenge, or into a refusal for being over a budget.
@@ -47,10 +44,6 @@ func (v *Visit) applyCrowd(outcome policy.Outcome, mode string, s *settings, r *
 		v.facts.Crowd = refusal.Reason
 		outcome = closeOpening(v.outcomeUnder(mode, s, r), s, v.facts.Token)
 		v.facts.Crowd = ""
-	}
-	if isOpen && outcome.Decision == policy.Allow && !v.findRoom(s, r) {
-		outcome.Decision, outcome.Cause, outcome.Retry = policy.Block, policy.CauseCapacity, policy.RetryBusy
-		outcome.Reason = "The app had its capacity of " + strconv.Itoa(s.capacity) + " newcomers, and the wait ran out"
 	}
 	return outcome
 }
@@ -180,9 +173,6 @@ func (v *Visit) noteResponse(status int, header http.Header) {
 		v.core.Crowd.Accepted(request)
 	}
 	response := crowd.Classify(status, header)
-	if response != crowd.Page {
-		v.Close() // A stream, a WebSocket or a download holds no slot.
-	}
 	canLink := response == crowd.Page && allowsOwn(header, "img-src")
 	if form := v.core.Crowd.Served(request, response, canLink); form != crowd.NoLink {
 		target := v.verdict.settings.basePath + v.core.linkFor(request)

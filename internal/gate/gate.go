@@ -5,7 +5,11 @@
 // riskgate directive. The whole path is in visit.go:
 //
 //	visit := core.Begin(r, peerOf)
-//	if visit.Apply(check, r).Refuses() { // once for each directive; the strictest wins
+//	verdict := visit.Apply(check, r) // once for each directive; the strictest wins
+//	if decided := visit.Enter(check, app, r); decided != nil {
+//		visit.Await(ctx, decided)
+//	}
+//	if verdict.Refuses() {
 //		visit.End(Response{})
 //		return visit.Refuse(w, r)
 //	}
@@ -28,6 +32,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/account"
+	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/client/visitor"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/intel"
@@ -62,6 +67,8 @@ type Config struct {
 	Records  *records.Log
 	// Crowd is nil where no request can answer a challenge, as in a replay.
 	Crowd *crowd.Detector
+	// Capacity is nil there too, since no request reaches an app.
+	Capacity *capacity.Keeper
 
 	Metrics *metrics.Metrics
 	Logger  *zap.Logger
@@ -85,6 +92,7 @@ type Core struct {
 	tokens     *onetime.Mint
 	tickets    *token.Signer
 	links      *token.Signer
+	places     *token.Signer
 	// salt is the same on every node that has the same secret.
 	salt uint64
 
@@ -115,6 +123,9 @@ func Open(config Config) (*Core, error) {
 		return nil, err
 	}
 	if c.links, err = token.NewSigner(c.Secrets, "link"); err != nil {
+		return nil, err
+	}
+	if c.places, err = token.NewSigner(c.Secrets, placeCookie); err != nil {
 		return nil, err
 	}
 	c.salt = xxhash.Sum64String(c.links.Sign("salt", nil))

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 )
 
@@ -106,9 +107,19 @@ func RemoveAppHeaders(header http.Header) {
 	}
 }
 
+// statusClientLeft is what a proxy logs for a request that was given up before the app answered.
+const statusClientLeft = 499
+
 // EditResponse prepares the final header for the client. Call it after End.
 func (v *Visit) EditResponse(status int, header http.Header) {
 	RemoveAppHeaders(header)
+	switch {
+	case v.ticket == nil:
+	case status == statusClientLeft:
+		v.ticket.Abandon()
+	default:
+		v.ticket.Answered(capacity.KindOf(header), v.core.Now())
+	}
 	v.noteResponse(status, header)
 	if v.resetHeaders != nil {
 		v.resetHeaders(header)

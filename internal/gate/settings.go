@@ -27,7 +27,7 @@ type Options struct {
 	PresetRate     int
 	HighRate       *int
 	Crowd          crowd.Mode
-	Capacity       int
+	Capacity       Capacity
 	Guesses        *account.Limit
 	Transport      *bool
 	Weights        evaluate.Weights
@@ -58,7 +58,7 @@ type settings struct {
 	guesses      account.Limit
 	monitor      bool
 	crowd        crowd.Mode
-	capacity     int
+	capacity     Capacity
 	outputs      outputs
 	onChallenge  string
 	onBlock      string
@@ -76,7 +76,7 @@ func compile(layers ...*Options) *settings {
 	builtIn := Reply{http.StatusForbidden, page.BuiltIn()}
 	s := &settings{
 		engine: evaluate.Engine{HighRate: evaluate.DefaultHighRate}, policy: policy.Default(), guesses: account.DefaultLimit,
-		crowd: crowd.Auto, outputs: recordAll | allHeaders, onChallenge: "page", onBlock: "page", onError: policy.Allow,
+		crowd: crowd.Auto, capacity: CapacityAuto, outputs: recordAll | allHeaders, onChallenge: "page", onBlock: "page", onError: policy.Allow,
 		difficulty: challenge.DefaultDifficulty, passLifetime: 7 * 24 * time.Hour, challenge: builtIn, block: builtIn,
 	}
 	s.policy.Weights = evaluate.Weights{}

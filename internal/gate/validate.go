@@ -22,7 +22,6 @@ func (o *Options) Validate() error {
 	return errors.Join(
 		validate.Choice("token", o.Token, "optional", "required"),
 		validate.Choice("crowd", string(o.Crowd), "auto", "on", "off"),
-		validate.Optional("capacity", o.Capacity, 1, 100_000),
 		validate.Choice("on_challenge", o.OnChallenge, "page", "forward", "block"),
 		validate.Choice("on_block", o.OnBlock, "page", "error"),
 		validate.Choice("on_error", string(o.OnError), "allow", "block"),

@@ -9,6 +9,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/account"
+	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/client/visitor"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
 )
@@ -70,6 +71,7 @@ type Visit struct {
 	charges    []charge // what limits have counted
 	redeemed   []string // one-time tokens
 	crowd      crowdVisit
+	ticket     *capacity.Ticket // nil unless it has been taken to the app
 
 	ended bool
 }
@@ -141,6 +143,9 @@ func (v *Visit) End(response Response) {
 	}
 	v.ended = true
 	v.refundIfRefused()
+	if v.ticket != nil && v.verdict.Refuses() {
+		v.ticket.Close(v.core.Now())
+	}
 	if v.attempt != nil {
 		v.endAttempt(response)
 	}
@@ -154,8 +159,8 @@ func (v *Visit) End(response Response) {
 
 // Close gives back what the request has held. Call it once the response has been written.
 func (v *Visit) Close() {
-	if v.crowd.leave != nil {
-		v.crowd.leave()
+	if v.ticket != nil && v.ticket.IsOpen() {
+		v.ticket.Close(v.core.Now())
 	}
 }
 

@@ -33,6 +33,7 @@ const (
 	Clock = "clock" // likewise
 	Data  = "data"  // what is built in; it never has a problem
 	Crowd = "crowd" // how a site stands; it never has a problem
+	App   = "app"   // whether a site's app is strained; likewise
 	Proxy = "proxy" // a CDN that hides the visitors; it never has a problem either
 )
 
@@ -49,7 +50,8 @@ type Part struct {
 	AgeDays int       `json:"age_days,omitzero"`
 	// List is how a feed that is a list was read.
 	List *listfile.Summary `json:"list,omitempty"`
-	// State and Note are a crowd's: calm, suspected or on, and the same in words. A proxy's are warning, and what to change.
+	// State and Note are a crowd's: calm, suspected or on, and the same in words. An app's are calm or strained.
+	// A proxy's are warning, and what to change.
 	// A store's Note is what is no problem, but worth knowing.
 	State string `json:"state,omitempty"`
 	Note  string `json:"note,omitempty"`

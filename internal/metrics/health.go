@@ -14,6 +14,7 @@ var (
 	queuedMetric  = prometheus.NewDesc("riskgate_snapshots_queued", "Snapshots waiting for a sink.", []string{"sink"}, nil)
 	spooledMetric = prometheus.NewDesc("riskgate_spool_bytes", "Snapshots waiting on disk for PostgreSQL.", nil, nil)
 	crowdMetric   = prometheus.NewDesc("riskgate_crowd", "1 while a site's strangers are challenged (state on), or suspected under monitor.", []string{"site", "state"}, nil)
+	strainMetric  = prometheus.NewDesc("riskgate_strain", "1 while a site's app is strained.", []string{"site"}, nil)
 	versionMetric = prometheus.NewDesc("riskgate_build_info", "Always 1. Its label is Riskgate's version.", []string{"version"}, nil)
 	failingMetric = prometheus.NewDesc("riskgate_failing", "Parts that have a problem. A node's is that its secret differs.", []string{"kind"}, nil)
 )
@@ -24,6 +25,7 @@ func (Health) Describe(descriptions chan<- *prometheus.Desc) {
 	descriptions <- spooledMetric
 	descriptions <- failingMetric
 	descriptions <- crowdMetric
+	descriptions <- strainMetric
 	descriptions <- versionMetric
 }
 
@@ -44,6 +46,9 @@ func (h Health) Collect(samples chan<- prometheus.Metric) {
 		if part.Kind == health.Crowd {
 			collectCrowd(samples, part)
 		}
+		if part.Kind == health.App {
+			samples <- prometheus.MustNewConstMetric(strainMetric, prometheus.GaugeValue, oneIf(part.State == "strained"), part.Name)
+		}
 		if part.Snapshots != nil {
 			queued[part.Name] += part.Queued
 			spooled += part.SpooledBytes
@@ -59,10 +64,13 @@ func (h Health) Collect(samples chan<- prometheus.Metric) {
 
 func collectCrowd(samples chan<- prometheus.Metric, part health.Part) {
 	for _, state := range []string{"on", "suspected"} {
-		value := 0.0
-		if part.State == state {
-			value = 1
-		}
-		samples <- prometheus.MustNewConstMetric(crowdMetric, prometheus.GaugeValue, value, part.Name, state)
+		samples <- prometheus.MustNewConstMetric(crowdMetric, prometheus.GaugeValue, oneIf(part.State == state), part.Name, state)
 	}
+}
+
+func oneIf(isSo bool) float64 {
+	if isSo {
+		return 1
+	}
+	return 0
 }

@@ -17,7 +17,7 @@ import (
 
 // Metrics is the counters of one process. It is safe for concurrent use.
 type Metrics struct {
-	Challenges, Errors, Written, Dropped, Webhooks *prometheus.CounterVec
+	Challenges, Errors, Written, Dropped, Webhooks, Waits *prometheus.CounterVec
 
 	decisions, signals *prometheus.CounterVec
 	scores             prometheus.Histogram
@@ -36,6 +36,7 @@ func New() *Metrics {
 		Written:    counter("snapshots_written_total", "Snapshots that a sink stored.", "sink"),
 		Dropped:    counter("snapshots_dropped_total", "Snapshots that a sink did not store.", "sink", "reason"),
 		Webhooks:   counter("webhooks_total", "Webhooks delivered, failed, or dropped from a full queue.", "site", "result"),
+		Waits:      counter("waits_total", "Requests that waited for a place in the app, and were admitted or refused.", "site", "result"),
 		decisions:  counter("decisions_total", "Requests judged. The mode is enforce or monitor.", "site", "decision", "mode"),
 		signals:    counter("signals_total", "Signals raised.", "signal"),
 		scores: prometheus.NewHistogram(prometheus.HistogramOpts{
@@ -48,7 +49,7 @@ func New() *Metrics {
 
 // Register adds the metrics to a registry.
 func (m *Metrics) Register(registry *prometheus.Registry) (err error) {
-	for _, collector := range []prometheus.Collector{m.decisions, m.signals, m.Challenges, m.Errors, m.Written, m.Dropped, m.Webhooks, m.scores} {
+	for _, collector := range []prometheus.Collector{m.decisions, m.signals, m.Challenges, m.Errors, m.Written, m.Dropped, m.Webhooks, m.Waits, m.scores} {
 		err = errors.Join(err, registry.Register(collector))
 	}
 	return err

@@ -110,6 +110,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	}
 	g.Intel.Follow()
 	go n.watchCrowds(ctx, crowds)
+	go n.watchStrain(ctx)
 	if config.Redis != nil {
 		go n.shareCrowds(ctx)
 	}
@@ -120,9 +121,12 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 }
 
 // Health describes the sinks, the state, the other nodes, any trouble with files or clocks,
-// the feeds, any crowds, and any CDN that hides the visitors.
+// the feeds, any crowds or strain, and any CDN that hides the visitors.
 func (n *Node) Health() health.Report {
-	return health.NewReport(n.config.Started, slices.Concat(n.Core.Records.Health(), n.fleet.health(), n.storeHealth(), n.Core.Intel.Health(), n.crowdHealth(), n.Core.Notices()))
+	return health.NewReport(n.config.Started, slices.Concat(
+		n.Core.Records.Health(), n.fleet.health(), n.storeHealth(), n.Core.Intel.Health(),
+		n.crowdHealth(), n.strainHealth(), n.Core.Notices(),
+	))
 }
 
 // DashboardURL returns where the dashboard is served, or "" if it is not.

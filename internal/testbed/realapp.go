@@ -16,6 +16,10 @@ type RealApp struct {
 	*Service
 	// Address is where it serves plain HTTP.
 	Address string
+
+	// root and env are a PHP app's.
+	root string
+	env  []string
 }
 
 // Accounts are passwords by user name.
@@ -25,16 +29,36 @@ func serveApp(t testing.TB, ready string, command func(address string) *exec.Cmd
 	s := &Service{t: t, Port: FreePort(), ready: ready}
 	address := "127.0.0.1:" + s.Port
 	s.command = func() *exec.Cmd { return command(address) }
-	return RealApp{s.begin(), address}
+	return RealApp{Service: s.begin(), Address: address}
 }
 
 func servePHP(t testing.TB, root string, env ...string) RealApp {
 	php, sessions := Program(t, "php-cli", "php"), t.TempDir()
-	return serveApp(t, "started", func(address string) *exec.Cmd {
+	app := serveApp(t, "started", func(address string) *exec.Cmd {
 		server := exec.Command(php, "-d", "opcache.enable_cli=1", "-d", "session.save_path="+sessions, "-S", address, "-t", root)
 		server.Env = append(os.Environ(), env...)
 		return server
 	})
+	app.root, app.env = root, env
+	return app
+}
+
+// FastCGI serves a PHP app from PHP-FPM too, and returns the directives that send a site's requests there.
+func (a RealApp) FastCGI(t testing.TB) string {
+	return "root * " + a.root + "\nphp_fastcgi " + ServeFPM(t, a.env...) + "\nfile_server\n"
+}
+
+// ServeFPM runs PHP-FPM with four workers, and returns its address.
+func ServeFPM(t testing.TB, env ...string) (address string) {
+	found, _ := filepath.Glob("/usr/sbin/php-fpm*") // Debian puts the version in its name.
+	program := Program(t, "php-fpm", append(found, "php-fpm")...)
+	return serveApp(t, "ready to handle connections", func(address string) *exec.Cmd {
+		config := WriteFile(t, "fpm.conf", "[global]\nerror_log = /dev/stderr\n[www]\nlisten = "+address+
+			"\npm = static\npm.max_children = 4\nclear_env = no\nphp_value[session.save_path] = "+t.TempDir()+"\n")
+		server := exec.Command(program, "--nodaemonize", "--force-stderr", "--allow-to-run-as-root", "--fpm-config", config)
+		server.Env = append(os.Environ(), env...)
+		return server
+	}).Address
 }
 
 // copyInstalled copies a package's folder, with the files that it links to.

@@ -14,6 +14,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
@@ -416,10 +417,13 @@ func TestTheGroupsWhoseChallengesEndBadly(t *testing.T) {
 
 // BenchmarkCalmRequest is a new page for one of many known readers, from Begin to Close.
 func BenchmarkCalmRequest(b *testing.B) {
-	for _, mode := range []crowd.Mode{crowd.Off, crowd.Auto} {
-		b.Run(string(mode), func(b *testing.B) {
-			// The clock stands still, so the usual rates would be passed at once.
-			w := newWorld(b, 1, 1, gate.Options{Crowd: mode, HighRate: new(6_000_000)})
+	for name, options := range map[string]gate.Options{
+		"neither": {Crowd: crowd.Off, Capacity: gate.CapacityOff}, "crowd": {Capacity: gate.CapacityOff}, "crowd and capacity": {},
+	} {
+		b.Run(name, func(b *testing.B) {
+			options.HighRate = new(6_000_000) // The clock stands still, so the usual rates would be passed at once.
+			w := newWorld(b, 1, 1, options)
+			w.nodes[0].Capacity = new(capacity.Keeper)
 			// Showing a pass once is the quickest way for so many to become known.
 			cookie := func() string {
 				return w.passes.Grant(pass.Jar{Site: site.Default}, uuid.New(), time.Hour, 0, w.now).String()
@@ -443,8 +447,11 @@ func BenchmarkCalmRequest(b *testing.B) {
 			for ; b.Loop(); i++ {
 				r.URL.Path = paths[i%len(paths)]
 				visit := n.Begin(r, peerOf)
-				if visit.Apply(n.check, r).Refuses() {
-					b.Fatal("it was refused")
+				if visit.Apply(n.check, r).Refuses() || visit.Enter(n.check, "", r) != nil {
+					b.Fatal("it was refused or held")
+				}
+				if i%1000 == 0 {
+					n.Capacity.Tick(w.now)
 				}
 				visit.End(gate.Response{})
 				visit.EditResponse(http.StatusOK, header)
