@@ -5,6 +5,7 @@ package e2e
 import (
 	"fmt"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -120,6 +121,30 @@ func TestGitCarriesOnWhileACrowdTakesSnapshots(t *testing.T) {
 	git("-C", "first", "push", strings.Replace(s.site, "//", "//ann:"+rightPassword+"@", 1)+repository, "HEAD:main")
 	git("clone", s.site+repository, "second")
 	contains(t, "a clone", git("-C", "second", "log"), "Add quince jam")
+}
+
+func TestABotThatHasLoggedInIsNoStranger(t *testing.T) {
+	c := start(t, config{Servers: testbed.TrustLoopback, Site: gate("app mediawiki", "crowd on")})
+	c.App.HandleFunc("/api.php", func(w http.ResponseWriter, r *http.Request) {
+		if r.PostFormValue("lgpassword") == rightPassword {
+			http.SetCookie(w, &http.Cookie{Name: "wiki_BPsession", Value: "a"})
+		}
+		w.Header().Set("Content-Type", "application/json")
+	})
+	refusalsAfter := func(password string) (refusals int) {
+		bot := from(anyAddress(), curl)
+		form := bot.With("Content-Type", "application/x-www-form-urlencoded")
+		login := c.Send(request{Method: "POST", URL: "/api.php", Header: form, Body: "lgname=ann&lgpassword=" + url.QueryEscape(password)})
+		equal(t, "the login", login.Outcome(), "app")
+		for range 150 {
+			if c.Get("/api.php?action=query", bot).StatusCode == http.StatusTooManyRequests {
+				refusals++
+			}
+		}
+		return refusals
+	}
+	equal(t, "a bot whose login failed is refused", refusalsAfter("wrong") > 0, true)
+	equal(t, "refusals of one whose login succeeded", refusalsAfter(rightPassword), 0)
 }
 
 func TestACrowdAndAForcedModeSurviveARestart(t *testing.T) {

@@ -32,6 +32,8 @@ func TestACrowdInsideARushIsFound(t *testing.T) {
 		{"they begin together", 20, 25, 0, false, 1},
 		{"they begin together, and it fetches the link", 20, 25, 0, true, 1},
 		{"a quarter of the size", 5, 7, 3 * time.Minute, true, 1},
+		{"the crowd is twice the rush", 10, 20, 90 * time.Second, true, 1},
+		{"twice the size", 40, 45, 2 * time.Minute, false, 1},
 		{"three nodes", 20, 25, 2 * time.Minute, true, 3},
 	} {
 		scene(t, test.name, func(f *figures) {

@@ -421,7 +421,6 @@ func BenchmarkCalmRequest(b *testing.B) {
 		"neither": {Crowd: crowd.Off, Capacity: gate.CapacityOff}, "crowd": {Capacity: gate.CapacityOff}, "crowd and capacity": {},
 	} {
 		b.Run(name, func(b *testing.B) {
-			options.HighRate = new(6_000_000) // The clock stands still, so the usual rates would be passed at once.
 			w := newWorld(b, 1, 1, options)
 			w.nodes[0].Capacity = new(capacity.Keeper)
 			// Showing a pass once is the quickest way for so many to become known.
@@ -446,6 +445,7 @@ func BenchmarkCalmRequest(b *testing.B) {
 			}
 			for ; b.Loop(); i++ {
 				r.URL.Path = paths[i%len(paths)]
+				w.now = w.now.Add(2 * time.Millisecond)
 				visit := n.Begin(r, peerOf)
 				if visit.Apply(n.check, r).Refuses() || visit.Enter(n.check, "", r) != nil {
 					b.Fatal("it was refused or held")
