@@ -85,8 +85,8 @@ type Options struct {
 	// client gets a 429. Default: 300.
 	PresetRate int `json:"preset_rate,omitempty"`
 
-	// The requests a minute from one address that raise HighRate. 0 turns the signal
-	// off. Default: 6000.
+	// The requests a minute from one address that raise HighRate. A higher one also
+	// raises each client's budgets of pages. 0 turns the signal and those off. Default: 6000.
 	HighRate *int `json:"high_rate,omitempty"`
 
 	// How many guesses at one account's password strangers have between them, and each

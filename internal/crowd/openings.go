@@ -15,7 +15,7 @@ const sharedWait = 30 * time.Second
 
 // JudgeOpening is Judge for a request that a profile's rule of that name lets in.
 func (d *Detector) JudgeOpening(r *Request, rule string) Refusal {
-	r.isOpening = true
+	r.isOpening, r.hasCredentials = true, r.namesCredentials()
 	if r.watch.view.Load().mode(r.Mode) != On || r.pass != 0 {
 		return Refusal{}
 	}
@@ -31,7 +31,7 @@ func (r *Request) drawOnSite(rule string) Refusal {
 	if r.hasDrawn || r.marks.has(accepted) {
 		return r.refusal
 	}
-	r.hasDrawn = true
+	r.hasDrawn, r.hasCredentials = true, r.namesCredentials()
 	_, hadRoom := r.siteMeter().take()
 	if !hadRoom && rule != "" {
 		// Each opening has a little of its own, so that a crowd on the feeds stops no scheduler.
@@ -50,7 +50,7 @@ func (r *Request) drawOnSite(rule string) Refusal {
 func (r *Request) siteMeter() meter {
 	shared := writeBudget
 	switch {
-	case r.hasCredentials():
+	case r.hasCredentials:
 		shared = credentialBudget
 	case r.isRead():
 		shared = readBudget
@@ -58,8 +58,8 @@ func (r *Request) siteMeter() meter {
 	return shared.of(siteKey(r), r.SiteScale, r)
 }
 
-// hasCredentials goes by names, since every app has its own. Anyone can send these.
-func (r *Request) hasCredentials() bool {
+// namesCredentials goes by names, since every app has its own. Anyone can send these.
+func (r *Request) namesCredentials() bool {
 	for name := range r.Header {
 		if name == "Authorization" || namesSecret(name) && name != "Sec-Websocket-Key" {
 			return true
@@ -84,7 +84,7 @@ func namesSecret(name string) bool {
 
 // learnOfCredentials goes by the app's answer, which alone can tell good ones from bad.
 func (d *Detector) learnOfCredentials(r *Request, response Response) {
-	if response == Other || r.marks.has(accepted) || !r.hasCredentials() {
+	if response == Other || r.marks.has(accepted) {
 		return
 	}
 	switch {
