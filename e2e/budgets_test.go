@@ -50,7 +50,8 @@ func TestAScriptWearsOutAndABrowserDoesNot(t *testing.T) {
 			t.Parallel()
 			c, console := start(t, config{Site: "log\nriskgate"}), filepath.Join(t.TempDir(), "console")
 			serveBook(c, 12) // Every third has the link.
-			browser(t, "http://localhost:"+c.Port+"/book/1", testbed.Settings{Flags: []string{"--enable-logging", "--log-file=" + console}})
+			settings := testbed.Settings{Flags: []string{"--enable-logging", "--log-file=" + console}}
+			browser(t, "http://localhost:"+c.Port+"/book/1", settings)
 			c.App.Last("/done")
 			equal(t, "challenges", c.Metric("riskgate_challenges_total"), 0)
 			contains(t, "the access log", c.Log(), `"uri":"/.riskgate/seen?`)
@@ -134,7 +135,8 @@ func TestABotThatHasLoggedInIsNoStranger(t *testing.T) {
 	refusalsAfter := func(password string) (refusals int) {
 		bot := from(anyAddress(), curl)
 		form := bot.With("Content-Type", "application/x-www-form-urlencoded")
-		login := c.Send(request{Method: "POST", URL: "/api.php", Header: form, Body: "lgname=ann&lgpassword=" + url.QueryEscape(password)})
+		body := "lgname=ann&lgpassword=" + url.QueryEscape(password)
+		login := c.Send(request{Method: "POST", URL: "/api.php", Header: form, Body: body})
 		equal(t, "the login", login.Outcome(), "app")
 		for range 150 {
 			if c.Get("/api.php?action=query", bot).StatusCode == http.StatusTooManyRequests {

@@ -18,7 +18,8 @@ func (c *Caddy) crowdCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "crowd [<site>] [on|off|auto]", Short: "Shows whether a site is being scraped, or forces the challenge on or off", Args: cobra.MaximumNArgs(2),
 		Long: "Shows whether a crowd is scraping a site. With on, every stranger is challenged, and with off none is, whatever the config says.\n" +
-			"That lasts, through reloads and restarts, until auto goes back to the config. With no site, it is for all of them.",
+			"That lasts, through reloads and restarts, until auto goes back to the config.\n" +
+			"With no site, it is for all of them.",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			body, err := c.callCrowd(cmd, args)
 			if err != nil {

@@ -68,7 +68,3 @@ func (m meter) take() (used int, hadRoom bool) {
 }
 
 func (m meter) refund(n int) { m.store.Refund(m.key, m.now, m.size, n) }
-
-// limit is for a budget that is charged once the app has answered. It refuses from half full,
-// and the other half holds the debt of requests that were let in together.
-func (m meter) limit() int { return m.size.Burst / 2 }

@@ -49,14 +49,14 @@ type Detector struct {
 	// passes holds the passes that have been counted once already.
 	passes *table
 	// seen holds which URLs each client has had.
-	seen     *table
-	seconds  lastSeconds
-	watches  sync.Map // *watch by site
-	outbox   outbox
-	revision atomic.Uint64
+	seen      *table
+	lastPages slotTable
+	watches   sync.Map // *watch by site
+	outbox    outbox
+	revision  atomic.Uint64
 }
 
-// NewDetector returns one that knows nobody. Its tables take 8 MB once they are used.
+// NewDetector returns one that knows nobody. Its tables take 9 MB once they are used.
 func NewDetector() *Detector {
 	return &Detector{
 		clients: newTable(1 << 19),

@@ -43,7 +43,7 @@ func (d *Detector) judgePrefetch(r *Request) Refusal {
 func (d *Detector) hasRoomForPrefetch(r *Request) bool {
 	if r.ClientScale > 0 {
 		// Half of the budget is kept for the pages that the person does open.
-		if volume := r.volume(); volume.used() >= volume.limit()/2 {
+		if volume := d.volume(r); volume.used() >= volume.limit()/2 {
 			return false
 		}
 	}
@@ -51,7 +51,7 @@ func (d *Detector) hasRoomForPrefetch(r *Request) bool {
 		return true
 	}
 	if r.canWear() {
-		if wear := r.wear(); wear.used() >= wear.limit() {
+		if wear := d.wear(r); wear.used() >= wear.limit() {
 			return false
 		}
 	}

@@ -79,13 +79,13 @@ func (d *Detector) charge(r *Request, response Response, canLink bool) Link {
 	if isPage := response == Page || response == LikelyPage && r.Navigation; !isPage {
 		isPart := response == Asset || response == File || response == LikelyPart
 		if isPart && !r.Navigation && !r.isFileOnly && r.canWear() {
-			r.wear().refund(1)
+			d.wear(r).refund(1)
 		}
 		return NoLink
 	}
 	isNew := r.ClientScale > 0 && d.see(r, seenKey(r))
 	if isNew {
-		r.volume().take()
+		d.volume(r).charge()
 	}
 	if r.IsPrefetch() {
 		return linkAt(r.ownPrefetches().used())

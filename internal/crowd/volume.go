@@ -13,9 +13,7 @@ import (
 // longestWait caps what a client is told to wait, however many requests it had under way.
 const longestWait = 30 * time.Second
 
-func (r *Request) volume() meter {
-	return r.volumeBudget().of(r.reader(), r.ClientScale, r)
-}
+func (d *Detector) volume(r *Request) pageMeter { return d.pageMeter(r.volumeBudget(), r.reader(), r) }
 
 func (r *Request) volumeBudget() budget {
 	switch {
@@ -61,7 +59,7 @@ func (d *Detector) judgeVolume(r *Request) Refusal {
 	if r.ClientScale == 0 || r.pass == 0 && (r.Enforcement == Withheld || !r.Addr.IsValid()) {
 		return Refusal{}
 	}
-	volume := r.volume()
+	volume := d.volume(r)
 	excess := volume.used() - volume.limit() + 1
 	if excess <= 0 || d.hasSeen(r, seenKey(r)) || d.isPart(r) {
 		return Refusal{}

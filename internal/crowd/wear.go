@@ -1,14 +1,10 @@
 package crowd
 
-import (
-	"sync/atomic"
-	"time"
-
-	"github.com/cespare/xxhash/v2"
-)
+import "github.com/cespare/xxhash/v2"
 
 // Having behaved as a browser wears off. Each page uses some of a small budget, and doing what
 // browsers do gives it back. A client that has spent it is a stranger, even on a calm site.
+// The pages of one second count as one, since people open many tabs at once.
 const (
 	wearLimit = 10
 	// From quietLinkFrom, pages carry the link. From sureLinkFrom, they carry the form that no browser skips.
@@ -41,7 +37,7 @@ func (r *Request) WearOwner() Key {
 	return addressKey(r)
 }
 
-func (r *Request) wear() meter { return wearBudget.of(r.WearOwner(), r.ClientScale, r) }
+func (d *Detector) wear(r *Request) pageMeter { return d.pageMeter(wearBudget, r.WearOwner(), r) }
 
 func (r *Request) canWear() bool {
 	if r.pass != 0 && !r.hasWaited || r.Enforcement == Withheld || !r.Addr.IsValid() {
@@ -57,7 +53,7 @@ func (d *Detector) isWorn(r *Request) bool {
 	if !isAtStake || !r.canWear() {
 		return false
 	}
-	wear := r.wear()
+	wear := d.wear(r)
 	limit := wear.limit()
 	if !r.Navigation {
 		limit += wearGrace
@@ -65,7 +61,7 @@ func (d *Detector) isWorn(r *Request) bool {
 	if wear.used() < limit || !r.covered && d.hasSeen(r, seenKey(r)) {
 		return false
 	}
-	d.addWear(r, wear) // One that keeps asking stays worn.
+	wear.chargeOnceASecond() // One that keeps asking stays worn.
 	return true
 }
 
@@ -74,11 +70,11 @@ func (d *Detector) wearPage(r *Request, isNew, canLink bool) Link {
 	if !r.canWear() {
 		return NoLink
 	}
-	wear := r.wear()
+	wear := d.wear(r)
 	if !r.Navigation {
 		// Polling and typeahead keep to their paths, and no link can refund them.
 		if r.covered && d.see(r, keyOf(r, uint64(r.client), xxhash.Sum64String(r.Path))) {
-			d.addWear(r, wear)
+			wear.chargeOnceASecond()
 		}
 		return NoLink
 	}
@@ -86,7 +82,7 @@ func (d *Detector) wearPage(r *Request, isNew, canLink bool) Link {
 	if !r.covered && (!isNew || !canLink) {
 		return NoLink
 	}
-	return linkAt(d.addWear(r, wear))
+	return linkAt(wear.chargeOnceASecond())
 }
 
 func linkAt(used int) Link {
@@ -99,28 +95,11 @@ func linkAt(used int) Link {
 	return NoLink
 }
 
-// addWear counts the pages of one second as one, since people open many tabs at once.
-func (d *Detector) addWear(r *Request, wear meter) (used int) {
-	if !d.seconds.isFirst(r.WearOwner(), r.Time) {
-		return wear.used()
-	}
-	used, _ = wear.take()
-	return used
-}
-
-// lastSeconds has the second in which each key last came. Keys that collide push each other out.
-type lastSeconds [1 << 12]atomic.Uint64
-
-func (s *lastSeconds) isFirst(key Key, now time.Time) bool {
-	stamp := uint64(key) + uint64(now.Unix()) //nolint:gosec // Only its changing counts.
-	return s[key%Key(len(s))].Swap(stamp) != stamp
-}
-
 // LinkFetched notes that a client has fetched the link of its page. It takes the page's Client and
 // WearOwner, and a request that has only its Time and Budgets.
 func (d *Detector) LinkFetched(r *Request, client, wearOwner Key) {
 	d.mark(client, hadPage|hadPart, 0, r.Time)
 	const all = 1 << 30
-	wearBudget.of(wearOwner, 1, r).refund(all)
+	wearBudget.of(wearOwner, 1, r).refund(all) // The page may have come from another node, which has the slot.
 	clientPrefetchBudget.of(client, 1, r).refund(all)
 }

@@ -34,7 +34,8 @@ func (v *Visit) applyCrowd(outcome policy.Outcome, mode string, s *settings, r *
 	}
 	// The operator's rules, exemptions and proof keep their meaning.
 	isOpen := outcome.Cause == policy.CauseScore || outcome.Cause == policy.CausePass || outcome.Cause == policy.CausePreset
-	if outcome.Decision != policy.Allow || !isOpen && !outcome.ByProfile || v.facts.Proof.State == evaluate.Proven || v.verdict.Refuses() {
+	isProven := v.facts.Proof.State == evaluate.Proven
+	if outcome.Decision != policy.Allow || !isOpen && !outcome.ByProfile || isProven || v.verdict.Refuses() {
 		return outcome
 	}
 	switch refusal := v.askDetector(&outcome, s, r); {

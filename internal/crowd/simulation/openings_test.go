@@ -15,6 +15,8 @@ import (
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
+var git = testbed.Header{"User-Agent": "git/2.47.0"}
+
 // newForge is a site whose profile opens a few folders, and whose operator opens one more.
 func newForge(f *figures, options gate.Options) *world {
 	open := func(folder string) policy.Rule {
@@ -118,7 +120,7 @@ func TestUnderCrowdOnStrangersShareABudget(t *testing.T) {
 		{"a known file", "/api/index", testbed.Fetch, 0, http.StatusTooManyRequests},
 		{"ever new JSON, from a pool that came before", "/api/q?#", testbed.Fetch, 200, http.StatusForbidden},
 		{"archives", "/archive/#.zip", testbed.Curl, 0, http.StatusTooManyRequests},
-		{"archives, under git's name", "/archive/#.zip", testbed.Header{"User-Agent": "git/2.47.0"}, 0, http.StatusTooManyRequests},
+		{"archives, under git's name", "/archive/#.zip", git, 0, http.StatusTooManyRequests},
 		{"archives, as a browser's downloads", "/archive/#.zip", testbed.Chrome, 0, http.StatusForbidden},
 		{"an API, from twenty addresses", "/api/v1/#", testbed.Curl, 20, http.StatusTooManyRequests},
 	} {
@@ -164,15 +166,15 @@ func TestProgramsCarryOnWhileStrangersHaveSpentTheBudget(t *testing.T) {
 				return send()
 			}
 		}
-		git := testbed.Header{"User-Agent": "git/2.47.0"}
+		token, runner := testbed.Curl.With("Authorization", "token right"), testbed.Curl.With("X-Runner-Token", "right")
 		for name, program := range map[string]struct {
 			perSecond float64
 			send      func() bool
 		}{
 			"git":                  {5, from(w.anyAddress(), "/repo.git/info/refs?service=git-upload-pack", git)},
-			"a token":              {5, from(w.anyAddress(), "/api/v1/repos", testbed.Curl.With("Authorization", "token right"))},
+			"a token":              {5, from(w.anyAddress(), "/api/v1/repos", token)},
 			"a key in the query":   {5, from(w.anyAddress(), "/api/v1/repos?api_key=right", testbed.Curl)},
-			"a runner":             {5, post(from(w.anyAddress(), "/api/v1/task", testbed.Curl.With("X-Runner-Token", "right")))},
+			"a runner":             {5, post(from(w.anyAddress(), "/api/v1/task", runner))},
 			"a payment's callback": {1, post(from(w.anyAddress(), "/api/v1/paid", testbed.Curl))},
 			"a scheduler":          {1.0 / 30, from(w.anyAddress(), "/cron", testbed.Curl)},
 			"the app itself":       {5, from(netip.MustParseAddr("127.0.0.1"), "/api/v1/page", testbed.Curl)},
