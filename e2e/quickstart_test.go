@@ -15,7 +15,7 @@ import (
 func startProxyCommand(t *testing.T, env []string, args ...string) (c *testbed.Caddy, link string) {
 	c = testbed.New(t, config{})
 	env = append([]string{"RISKGATE_TO=" + c.App.Address}, env...)
-	c.Configure(config{Env: append(env, "RISKGATE_LISTEN=127.0.0.1:"+c.Port, "RISKGATE_DASHBOARD=127.0.0.1:"+c.Port2, "RISKGATE_RESOLVERS=off")})
+	c.Configure(config{Env: append(env, "RISKGATE_LISTEN=127.0.0.1:"+c.Port, "RISKGATE_DASHBOARD="+c.Port2, "RISKGATE_RESOLVERS=off")})
 	if !c.TryCommand("That link works once", args...) {
 		t.Fatal("the proxy did not start")
 	}
@@ -43,6 +43,8 @@ func TestOneCommandProtectsARealApp(t *testing.T) {
 	equal(t, "the version "+version+" has a number", regexp.MustCompile(`^v?\d+\.\d+\.\d+`).MatchString(version), true)
 	_, token, _ := strings.Cut(link, "#")
 	contains(t, "the link", link, "http://127.0.0.1:"+c.Port2+"/dashboard/")
+	contains(t, "the dashboard's listener", c.Get(c.AdminURL("/config/apps/http/servers"), nil).Text,
+		`"listen":["127.0.0.1:`+c.Port2+`"]`)
 	dashboard := (&server{t: t, Caddy: c, api: "http://127.0.0.1:" + c.Port2}).signIn("link", token)
 	contains(t, "the dashboard", dashboard.read(""), "are challenged", "Riskgate "+strings.ReplaceAll(version, "+", "&#43;"))
 	contains(t, "status", riskgateSays(t, c, "status"), version)

@@ -54,9 +54,10 @@ func NewPlan(flags Flags) (*Plan, error) {
 	if flags.Domain != "" {
 		usual = ":443"
 	}
-	p.Public, publicErr = parseListener("--listen", cmp.Or(flags.Listen, usual))
+	p.Public, publicErr = parseListener("--listen", cmp.Or(flags.Listen, usual), "")
 	if flags.Dashboard != "off" {
-		p.Private, privateErr = parseListener("--dashboard", cmp.Or(flags.Dashboard, DefaultDashboard))
+		// It is plain HTTP, so only an address that says so opens it to other machines.
+		p.Private, privateErr = parseListener("--dashboard", cmp.Or(flags.Dashboard, DefaultDashboard), "127.0.0.1")
 	}
 	if err := errors.Join(upstreamErr, publicErr, privateErr, flags.checkNames(), flags.checkAddresses()); err != nil {
 		return nil, err
@@ -99,9 +100,10 @@ func isPort(text string) bool {
 	return err == nil && port > 0
 }
 
-func parseListener(flag, address string) (*Listener, error) {
+// parseListener gives a port alone the default host.
+func parseListener(flag, address, defaultHost string) (*Listener, error) {
 	if isPort(address) {
-		return &Listener{Port: address}, nil
+		return &Listener{defaultHost, address}, nil
 	}
 	host, port, err := net.SplitHostPort(address)
 	if err != nil || !isPort(port) || !plainWord.MatchString(address) {
