@@ -127,9 +127,10 @@ func TestTheDashboardShowsACrowdAndForcesIt(t *testing.T) {
 	equal(t, "on its client", pasted.Get("/", chrome.With("User-Agent", chrome["User-Agent"]+` "} {$HOME} <b>`)).Outcome(), "block")
 
 	reader := s.signIn("key", s.addKey("shop.test", `{"scopes":["history"]}`).Secret)
-	equal(t, "forcing without the manage scope", reader.submit("crowd", url.Values{"mode": {"off"}}).StatusCode, 403)
-	equal(t, "forcing from another site", v.submit("crowd", url.Values{"mode": {"off"}}, "Sec-Fetch-Site", "cross-site").StatusCode, 403)
-	equal(t, "forcing", v.submit("crowd", url.Values{"mode": {"off"}}).StatusCode, 303)
+	off := url.Values{"site": {"shop.test"}, "mode": {"off"}}
+	equal(t, "forcing without the manage scope", reader.submit("crowd", off).StatusCode, 403)
+	equal(t, "forcing from another site", v.submit("crowd", off, "Sec-Fetch-Site", "cross-site").StatusCode, 403)
+	equal(t, "forcing", v.submit("crowd", off).StatusCode, 303)
 	equal(t, "a stranger then", s.Get("http://shop.test:"+s.Port, from("192.0.2.9", chrome)).Outcome(), "app")
 	lacks(t, "another site's overview", s.operator("other.test").read(""), "shop.test")
 }

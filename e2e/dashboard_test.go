@@ -67,17 +67,17 @@ func TestSigningInToTheDashboard(t *testing.T) {
 	s.Get("/app", with(owner.cookie, "own=1"))
 	equal(t, "the cookies that an app on the same host gets", s.App.Last("/app").Header.Get("Cookie"), "own=1")
 
-	hook := url.Values{"url": {"https://site.test/hook?token=hunter2"}}
+	hook := url.Values{"site": {"site.test"}, "url": {"https://site.test/hook?token=hunter2"}}
 	equal(t, "a form from another site", owner.submit("callback", hook, "Sec-Fetch-Site", "same-site").StatusCode, 403)
 	equal(t, "the same from an old browser", owner.submit("callback", hook, "Sec-Fetch-Site", "", "Origin", "https://other.test").StatusCode, 403)
 	equal(t, "a sign-in from another site", nobody.submit("sign-in", url.Values{"key": {key}}, "Sec-Fetch-Site", "cross-site").Cookie(), "")
-	contains(t, "a bad callback", owner.submit("callback", url.Values{"url": {"nowhere"}}).Text, "Not saved", `value="nowhere"`)
+	contains(t, "a bad callback", owner.submit("callback", url.Values{"site": {"site.test"}, "url": {"nowhere"}}).Text, "Not saved", `value="nowhere"`)
 	equal(t, "a good one", owner.submit("callback", hook).StatusCode, 303)
 	contains(t, "the profile", s.mine("/profile").Text, "site.test/hook")
 
 	made := s.addKey("site.test", `{"scopes":["history"]}`)
 	reader := s.signIn("key", made.Secret)
-	equal(t, "a reader's callback", reader.submit("callback", url.Values{"url": {""}}).StatusCode, 403)
+	equal(t, "a reader's callback", reader.submit("callback", url.Values{"site": {"site.test"}, "url": {""}}).StatusCode, 403)
 	contains(t, "a reader's view", reader.read("site"), made.ID, "https://site.test/…")
 	lacks(t, "a reader's view", reader.open("site").Text, "hunter2", made.Secret)
 	s.admin("DELETE", "sites/site.test/keys/"+made.ID, "")

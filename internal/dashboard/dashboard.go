@@ -132,10 +132,20 @@ func (c *call) route(name string) error {
 		return refusal{http.StatusNotFound, "There is no such page."}
 	case c.session == nil:
 		c.askToSignIn(name)
+	case !c.namesOwnSite():
+		return refusal{http.StatusConflict, "That page was not for " + c.session.Site +
+			", which this browser is now signed in to. Nothing was done. Sign in to the page's site, and try again."}
 	default:
 		return routes[route](c)
 	}
 	return nil
+}
+
+// namesOwnSite reports whether the request is meant for the session's site. All tabs share one
+// cookie, so a page may be from an earlier sign-in. A form that changes anything must name its site.
+func (c *call) namesOwnSite() bool {
+	named := c.r.FormValue("site")
+	return named == c.session.Site || named == "" && c.r.Method != http.MethodPost
 }
 
 // redirect keeps the location relative, which http.Redirect would not.

@@ -91,6 +91,7 @@ func (c *call) search() error {
 		c.redirect("request?id=" + q.Value)
 		return nil
 	}
+	q.Site = c.session.Site
 	page := searchPage{Query: q, Noun: nouns[q.By], Decisions: rollup.Decisions[:], Found: found}
 	if len(found) == pageSize {
 		page.Older = found[pageSize-1].RequestID.String()
