@@ -13,6 +13,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/dashboard"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
+	"github.com/riskgate/caddy-riskgate/internal/state/statetest"
 )
 
 // signIns are an unused link, and the Set-Cookie lines of an operator and of a key over HTTPS.
@@ -31,13 +32,14 @@ type board struct {
 	*dashboard.Dashboard
 	sessions *dashboard.Sessions
 	sites    *site.Registry
+	ended    statetest.Ledger
 }
 
 func openBoard(t *testing.T) board {
-	memory := state.NewMemory(1024)
-	sessions := got(dashboard.NewSessions(secrets, memory, then))(t)
+	memory, ended := state.NewMemory(1024), statetest.Ledger{}
+	sessions := got(dashboard.NewSessions(secrets, memory, ended, then))(t)
 	sites := configured(t, openSites(t, t.TempDir()), configCallback, then)
-	return board{dashboard.New(sessionsOnly{sessions: sessions}, &api.Router{Sites: sites, State: memory, Now: clock}), sessions, sites}
+	return board{dashboard.New(sessionsOnly{sessions: sessions}, &api.Router{Sites: sites, State: memory, Now: clock}), sessions, sites, ended}
 }
 
 // signIn returns the cookie that is set, if any.

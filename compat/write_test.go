@@ -23,6 +23,7 @@ var parts = map[string]func(t *testing.T, dir string){
 	"records": writeRecords,
 	"redis":   writeRedis,
 	"sinks":   writeSinks,
+	"spent":   writeSpentKeys,
 	"storage": writeStorage,
 	"tokens":  writeTokens,
 }

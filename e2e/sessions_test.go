@@ -7,6 +7,8 @@ import (
 	"net/url"
 	"regexp"
 	"testing"
+
+	"github.com/riskgate/caddy-riskgate/internal/testbed"
 )
 
 var (
@@ -45,4 +47,41 @@ func TestAPageOfOneSiteActsOnNoOther(t *testing.T) {
 		equal(t, page+"'s export with the other tab's cookie", second.open(export).StatusCode, 409)
 		contains(t, page+"'s export with its own", first.open(export).Text, "/page")
 	}
+}
+
+func TestSigningOutEndsTheSessionOnEveryNodeAndForGood(t *testing.T) {
+	redis := testbed.StartRedis(t)
+	cfg := apiConfig("state redis " + redis.RedisURL() + " {\n" + patient + "\n}\n" + siteWith())
+	a, b := serve(t, cfg), serve(t, cfg)
+	leaving, staying := a.operator("site.test"), a.signIn("key", key)
+	copied := &viewer{b, leaving.cookie}
+	equal(t, "a copy on another node", copied.open("export?format=csv").StatusCode, 200)
+
+	equal(t, "signing out", leaving.submit("sign-out", nil).StatusCode, 303)
+	contains(t, "the copy's export", copied.open("export?format=csv").Header.Get("Location"), "sign-in")
+	off := url.Values{"site": {"site.test"}, "mode": {"off"}}
+	contains(t, "the copy's form", copied.submit("crowd", off).Header.Get("Location"), "sign-in")
+
+	a.Kill()
+	redis.Kill()
+	a.Run()
+	equal(t, "after a kill, and without Redis", leaving.open("").StatusCode, 303)
+	equal(t, "another session", staying.open("").StatusCode, 200)
+}
+
+func TestASignOutAndASpentTokenOutlastARestart(t *testing.T) {
+	s := serve(t, apiConfig(siteWith()))
+	left, replaced := s.signIn("key", key), s.signIn("key", key)
+	left.submit("sign-out", nil)
+	latest := &viewer{s, replaced.submit("sign-in", url.Values{"key": {otherKey}}).Cookie()}
+	spent, unused := s.token("site.test", fetch), s.token("site.test", fetch)
+	equal(t, "a token", s.evaluate("validate", berlin, fetch, spent).String(), "ALLOW[]")
+
+	s.Stop()
+	s.Run()
+	equal(t, "the session that signed out", left.open("").StatusCode, 303)
+	equal(t, "one that a later sign-in replaced", replaced.open("").StatusCode, 303)
+	equal(t, "the later one", latest.open("").StatusCode, 200)
+	equal(t, "the token again", s.evaluate("validate", berlin, fetch, spent).String(), "BLOCK[ReplayedToken]")
+	equal(t, "one that was not used", s.evaluate("validate", berlin, fetch, unused).String(), "ALLOW[]")
 }

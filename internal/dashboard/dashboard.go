@@ -121,11 +121,15 @@ func (c *call) route(name string) error {
 		return refusal{http.StatusForbidden, "That form was sent from another site."}
 	}
 	c.r.Body = http.MaxBytesReader(c.w, c.r.Body, maxForm)
-	c.session = c.sessions.find(pass.Jar{}.Values(c.Cookies, cookieKind), c.api.Sites, c.api.Now())
 	route := strings.Replace(c.r.Method, http.MethodHead, http.MethodGet, 1) + " " + name
+	if serve := openRoutes[route]; serve != nil {
+		return serve(c)
+	}
+	var err error
+	c.session, err = c.sessions.find(c.r.Context(), c.sessionCookies(), c.api.Sites, c.api.Now())
 	switch {
-	case openRoutes[route] != nil:
-		return openRoutes[route](c)
+	case err != nil:
+		return err
 	case strings.Contains(name, "/"): // Its relative links would lead nowhere.
 		reply.Send(c.w, http.StatusNotFound, "text/plain; charset=utf-8", []byte("There is no such page.\n"))
 	case routes[route] == nil:

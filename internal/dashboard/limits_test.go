@@ -17,13 +17,13 @@ import (
 
 func TestASessionLastsEightHoursAndALinkTenMinutes(t *testing.T) {
 	issued := time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
-	sessions, err := NewSessions([]string{"secret"}, state.NewMemory(1000), issued)
+	sessions, err := NewSessions([]string{"secret"}, state.NewMemory(1000), state.NewVolatile(10), issued)
 	if err != nil {
 		t.Fatal(err)
 	}
 	cookies := slices.Values([]string{seal(sessions.cookies, session{Issued: issued})})
 	for early, want := range map[time.Duration]bool{time.Nanosecond: true, 0: false} {
-		if got := sessions.find(cookies, nil, issued.Add(8*time.Hour-early)); (got != nil) != want {
+		if got, _ := sessions.find(t.Context(), cookies, nil, issued.Add(8*time.Hour-early)); (got != nil) != want {
 			t.Errorf("%s before eight hours: %+v", early, got)
 		}
 		_, link, _ := strings.Cut(sessions.Link("a.test", issued), "#")
@@ -68,7 +68,7 @@ func TestAnExportHasUpTo100000Rows(t *testing.T) {
 
 func TestASignInsCookieLastsEightHours(t *testing.T) {
 	now := time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
-	sessions, _ := NewSessions([]string{"secret"}, state.NewMemory(1000), now)
+	sessions, _ := NewSessions([]string{"secret"}, state.NewMemory(1000), state.NewVolatile(10), now)
 	_, link, _ := strings.Cut(sessions.Link("a.test", now), "#")
 	w, r := httptest.NewRecorder(), httptest.NewRequest("POST", "/", strings.NewReader("link="+link))
 	r.Header.Set("Content-Type", "application/x-www-form-urlencoded")

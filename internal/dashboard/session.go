@@ -2,8 +2,10 @@ package dashboard
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"iter"
 	"slices"
 	"time"
@@ -34,18 +36,26 @@ type session struct {
 
 func (s *session) isOperator() bool { return s.Key == "" }
 
-// Sessions signs people in. It stores nothing but which links have been used.
+// key names a session among those that have ended. It does not depend on how the cookie is signed or spelled.
+func (s *session) key() state.Key {
+	sum := sha256.Sum256(fmt.Appendf(nil, "session %q %q %d", s.Site, s.Key, s.Issued.UnixNano()))
+	return state.Key(sum[:])
+}
+
+// Sessions signs people in. It stores only which links have been used, and which sessions have ended early.
 type Sessions struct {
 	cookies, links *token.Signer
 	state          state.Store
+	ended          state.SpentKeys
 	started        time.Time
 }
 
 // NewSessions refuses links from before the process started, since it may have forgotten that they were used.
-func NewSessions(secrets []string, store state.Store, started time.Time) (*Sessions, error) {
+// The ledger is the one that all nodes share.
+func NewSessions(secrets []string, store state.Store, ledger state.Ledger, started time.Time) (*Sessions, error) {
 	cookies, cookiesErr := token.NewSigner(secrets, "dashboard")
 	links, linksErr := token.NewSigner(secrets, "dashboard link")
-	return &Sessions{cookies, links, store, started}, errors.Join(cookiesErr, linksErr)
+	return &Sessions{cookies, links, store, state.SpentKeys{Ledger: ledger}, started}, errors.Join(cookiesErr, linksErr)
 }
 
 func seal(signer *token.Signer, s session) string {
@@ -79,22 +89,52 @@ func (s *Sessions) redeem(ctx context.Context, link string, now time.Time) *sess
 	return &session{Site: opened.Site, Issued: now}
 }
 
-// find looks the key up on every request, so that revoking it ends its sign-ins.
-func (s *Sessions) find(cookies iter.Seq[string], sites *site.Registry, now time.Time) *session {
+// find returns the first session that is still good, or nil.
+func (s *Sessions) find(
+	ctx context.Context, cookies iter.Seq[string], sites *site.Registry, now time.Time,
+) (*session, error) {
 	for cookie := range cookies {
 		opened := open(s.cookies, cookie, sessionLifetime, now)
-		if opened == nil {
+		if opened == nil || !opened.authorize(sites, now) {
 			continue
 		}
-		if opened.manages = opened.isOperator(); opened.manages {
-			return opened
+		ended, err := s.ended.Has(ctx, opened.key(), now)
+		if err != nil {
+			return nil, err
 		}
-		if of, err := sites.Find(opened.Site); err == nil && of.Domain == opened.Site && !of.Disabled {
-			if key := of.Key(opened.Key); key != nil && key.Usable(now) == nil {
-				opened.manages = slices.Contains(key.Scopes, site.ScopeManage)
-				return opened
-			}
+		if !ended {
+			return opened, nil
 		}
 	}
-	return nil
+	return nil, nil
+}
+
+// authorize looks the key up on every request, so that revoking it ends its sign-ins.
+func (s *session) authorize(sites *site.Registry, now time.Time) bool {
+	if s.isOperator() {
+		s.manages = true
+		return true
+	}
+	of, err := sites.Find(s.Site)
+	if err != nil || of.Domain != s.Site || of.Disabled {
+		return false
+	}
+	key := of.Key(s.Key)
+	if key == nil || key.Usable(now) != nil {
+		return false
+	}
+	s.manages = slices.Contains(key.Scopes, site.ScopeManage)
+	return true
+}
+
+// end makes every copy of the cookies useless. It does not ask whether their keys work,
+// since a key that is disabled can be enabled again.
+func (s *Sessions) end(ctx context.Context, cookies iter.Seq[string], now time.Time) (err error) {
+	for cookie := range cookies {
+		if opened := open(s.cookies, cookie, sessionLifetime, now); opened != nil {
+			_, spendErr := s.ended.Spend(ctx, opened.key(), now, opened.Issued.Add(sessionLifetime), true)
+			err = errors.Join(err, spendErr)
+		}
+	}
+	return err
 }

@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"errors"
+	"iter"
 	"net/http"
 	"net/url"
 	"slices"
@@ -35,7 +36,6 @@ func (c *call) nextPage() string {
 func (c *call) showSignIn() error { return c.renderSignIn(http.StatusOK, "") }
 
 func (c *call) renderSignIn(status int, problem string) error {
-	c.session = nil
 	return c.render(status, "sign-in", "Sign in", signInPage{c.nextPage(), problem})
 }
 
@@ -45,6 +45,10 @@ func (c *call) signIn() error {
 		return c.renderSignIn(refused.status, refused.message)
 	} else if err != nil {
 		return err
+	}
+	// The browser is about to lose its earlier cookie, and so could never sign that out.
+	if err := c.sessions.end(c.r.Context(), c.sessionCookies(), c.api.Now()); err != nil {
+		c.gate.Fault(err)
 	}
 	c.setCookie(seal(c.sessions.cookies, *opened), sessionLifetime)
 	c.redirect(c.nextPage())
@@ -76,9 +80,14 @@ func (c *call) authenticate() (*session, error) {
 
 func (c *call) signOut() error {
 	c.setCookie("", -time.Second)
+	if err := c.sessions.end(c.r.Context(), c.sessionCookies(), c.api.Now()); err != nil {
+		return err
+	}
 	c.redirect("sign-in")
 	return nil
 }
+
+func (c *call) sessionCookies() iter.Seq[string] { return pass.Jar{}.Values(c.Cookies, cookieKind) }
 
 // setCookie names it as one of Riskgate's, so that no app on the same host is sent it.
 func (c *call) setCookie(value string, lifetime time.Duration) {

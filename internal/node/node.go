@@ -22,6 +22,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/records/suggest"
 	"github.com/riskgate/caddy-riskgate/internal/records/webhook"
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/state"
 	"github.com/riskgate/caddy-riskgate/internal/store/ledger"
 	"github.com/riskgate/caddy-riskgate/internal/store/postgres"
 	"github.com/riskgate/caddy-riskgate/internal/store/redis"
@@ -65,7 +66,7 @@ type Config struct {
 type Node struct {
 	Core      *gate.Core
 	SiteStore site.Store
-	// Ledger has this node's accounts. With Redis, they are its copies.
+	// Ledger has this node's accounts and spent keys. With Redis, they are its copies.
 	Ledger *ledger.Ledger
 
 	config   Config
@@ -81,16 +82,19 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if n.SiteStore, err = config.openSiteStore(); err != nil {
 		return nil, err
 	}
-	if n.sessions, err = dashboard.NewSessions(g.Secrets, g.State, config.Started); err != nil {
-		return nil, err
-	}
 	if n.fleet, err = joinFleet(config.Redis, g.Secrets); err != nil {
 		return nil, err
 	}
 	if n.Ledger, err = config.openLedger(); err != nil {
 		return nil, err
 	}
-	if g.Accounts, err = config.openAccounts(n.Ledger); err != nil {
+	shared := config.shareLedger(n.Ledger)
+	if g.Accounts, err = config.openAccounts(n.Ledger, shared); err != nil {
+		return nil, err
+	}
+	g.State = state.WithSpentKeys(g.State, n.Ledger)
+	n.sessions, err = dashboard.NewSessions(g.Secrets, g.State, syncedLedger{shared, n.Ledger}, config.Started)
+	if err != nil {
 		return nil, err
 	}
 	crowds, err := config.openCrowdFile()

@@ -23,6 +23,9 @@ import (
 // startTimeout is how long a start waits for a store to write what it can do without.
 const startTimeout = 2 * time.Second
 
+// syncTimeout is how long a request waits for the disk.
+const syncTimeout = 5 * time.Second
+
 type (
 	siteStoreKey    string
 	sharedSiteStore struct {
@@ -78,7 +81,36 @@ func (c *Config) openLedger() (*ledger.Ledger, error) {
 	return store.Ledger, nil
 }
 
-func (c *Config) openAccounts(store *ledger.Ledger) (*account.Tracker, error) {
+// shareLedger returns the ledger that all nodes see.
+func (c *Config) shareLedger(own *ledger.Ledger) state.Ledger {
+	if c.Redis == nil {
+		return own
+	}
+	return c.Redis.Ledger(own, account.Merge)
+}
+
+// syncedLedger has each change on this node's disk before it returns.
+type syncedLedger struct {
+	shared state.Ledger
+	own    *ledger.Ledger
+}
+
+func (l syncedLedger) Update(
+	ctx context.Context, key state.Key, now time.Time, change func([]byte) (*state.Record, error),
+) error {
+	changed := false
+	err := l.shared.Update(ctx, key, now, func(value []byte) (*state.Record, error) {
+		record, err := change(value)
+		changed = changed || record != nil
+		return record, err
+	})
+	if err != nil || !changed {
+		return err
+	}
+	return timeout.Run(syncTimeout, l.own.Sync)
+}
+
+func (c *Config) openAccounts(store *ledger.Ledger, shared state.Ledger) (*account.Tracker, error) {
 	tracker, err := account.NewTracker(store, c.Gate.Secrets, func() {
 		c.Gate.Logger.Error("what is known of accounts was kept under a secret that the config no longer has, so learning starts again; " +
 			"to get it back, list that secret after the current one")
@@ -92,7 +124,7 @@ func (c *Config) openAccounts(store *ledger.Ledger) (*account.Tracker, error) {
 	report(errors.Join(tracker.LoadKey(context.Background(), c.Gate.Now()), timeout.Run(startTimeout, store.Sync)))
 	if c.Redis != nil {
 		passwords := c.Redis.VolatileLedger(state.NewVolatile(account.MaxPasswords))
-		report(tracker.Share(context.Background(), c.Redis.Ledger(store, account.Merge), passwords, c.Gate.Now()))
+		report(tracker.Share(context.Background(), shared, passwords, c.Gate.Now()))
 	}
 	return tracker, nil
 }
