@@ -126,6 +126,7 @@ type App struct {
 	events     *caddyevents.App
 	process    *process
 	secrets    []string
+	keys       []string // the declared sites'
 	sinks      []SinkModule
 	state      state.Store
 	redis      *redis.Store // nil unless it is the state
@@ -170,7 +171,13 @@ func (a *App) Provision(ctx caddy.Context) error {
 		a.Defaults = new(Options)
 	}
 	a.guard = a.AllowPrivateTargets.guard(adminPorts(ctx))
-	return errors.Join(a.check(), a.loadSecrets(), a.loadState(), a.loadSinks(), a.loadSources(), a.Defaults.provision(ctx, a.process.metrics), a.loadSites())
+	err = errors.Join(a.check(), a.loadSecrets(), a.loadState(), a.loadSinks(), a.loadSources(),
+		a.Defaults.provision(ctx, a.process.metrics), a.loadSites())
+	if err != nil {
+		return err
+	}
+	a.redactLogs()
+	return nil
 }
 
 // check finds the mistakes that need no file or environment to be seen.

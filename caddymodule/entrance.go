@@ -14,7 +14,7 @@ import (
 
 // entrance is the first handler of a site block that uses Riskgate. It does what
 // must hold on every path, wherever in the block the directives stand: it begins the
-// visit, serves /.riskgate/, and keeps keys out of the logs.
+// visit, serves /.riskgate/, and keeps keys out of snapshots.
 type entrance struct {
 	app    *App
 	server *caddyhttp.Server
@@ -96,10 +96,8 @@ func (x *exchange) admit(w http.ResponseWriter, r *http.Request, next caddyhttp.
 			return nil
 		}
 	}
-	if x.redactKey() {
-		x.serveRedacted(r, next)
-		return nil
-	}
+	x.redactKey()
+	x.withholdKey(r)
 	return next.ServeHTTP(&x.response, r)
 }
 

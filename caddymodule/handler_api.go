@@ -97,7 +97,7 @@ func (h *API) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.H
 		return h.entrance.admitTo(h, w, r, next)
 	}
 	if x.visit == nil {
-		w.WriteHeader(http.StatusServiceUnavailable) // Caddy would log an error with the path, which may hold a key.
+		w.WriteHeader(http.StatusServiceUnavailable)
 		return nil
 	}
 	router, board := h.served()

@@ -93,9 +93,7 @@ func (h *Auth) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	if question == nil {
 		return nil
 	}
-	if x.redactKey() {
-		caddyhttp.SetVar(r.Context(), caddyhttp.LogSkipVar, true) // The key is in a header, which the access log would show.
-	}
+	x.redactKey()
 	return asHandlerError(question.Answer(w, r, h.compiled))
 }
 

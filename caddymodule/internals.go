@@ -4,11 +4,13 @@ import (
 	"context"
 	"crypto/tls"
 	"encoding/json"
+	"maps"
 	"net"
 	"net/http"
 	"reflect"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"weak"
@@ -17,6 +19,8 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"github.com/caddyserver/caddy/v2/modules/caddytls"
 	"github.com/quic-go/quic-go/http3"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
 
 	"github.com/riskgate/caddy-riskgate/internal/client/hello"
 )
@@ -213,6 +217,62 @@ func adminPorts(ctx caddy.Context) (ports []uint16) {
 		}
 	}
 	return ports
+}
+
+// wrapLogs puts a core around those of the config's logs, and reports whether it could. Caddy copies a
+// request for its logs before any handler sees it, and a server that only redirects has no handler of
+// ours. So the logs themselves are the only place that covers every route.
+//
+// A module that is provisioned from now on builds its logger from the logs' cores. The HTTP modules that
+// came earlier hold theirs in a field, which nothing uses until the config starts.
+// TestNoKeyReachesALogOnAnyRoute pins that.
+func wrapLogs(ctx caddy.Context, wrap func(zapcore.Core) zapcore.Core) bool {
+	config, hasConfig := privateField[*caddy.Config](&ctx, "cfg")
+	loaded, hasModules := privateField[map[string][]caddy.Module](&ctx, "moduleInstances")
+	if !hasConfig || !hasModules || *config == nil || (*config).Logging == nil {
+		return false
+	}
+	for _, log := range (*config).Logging.Logs {
+		core, ok := privateField[zapcore.Core](log, "core")
+		if !ok {
+			return false
+		}
+		*core = wrap(*core)
+	}
+
+	earlier := slices.Concat(slices.Collect(maps.Values(*loaded))...)
+	for _, module := range append(earlier, ctx.Modules()...) {
+		if app, ok := module.(*caddyhttp.App); ok {
+			wrapLoggerFields(app, wrap)
+			for _, server := range app.Servers {
+				wrapLoggerFields(server, wrap)
+			}
+		} else if strings.HasPrefix(caddy.GetModuleID(module), "http.") {
+			wrapLoggerFields(module, wrap)
+		}
+	}
+	return true
+}
+
+func wrapLoggerFields(owner any, wrap func(zapcore.Core) zapcore.Core) {
+	pointer := reflect.TypeOf(owner)
+	if pointer.Kind() != reflect.Pointer || pointer.Elem().Kind() != reflect.Struct {
+		return
+	}
+	for field := range pointer.Elem().Fields() {
+		if logger, ok := privateField[*zap.Logger](owner, field.Name); ok && *logger != nil {
+			*logger = (*logger).WithOptions(zap.WrapCore(wrap))
+		}
+	}
+}
+
+// privateField returns the address of a field of the struct that owner points to, if it has that name and type.
+func privateField[T any](owner any, name string) (*T, bool) {
+	field := reflect.ValueOf(owner).Elem().FieldByName(name)
+	if !field.IsValid() || field.Type() != reflect.TypeFor[T]() {
+		return nil, false
+	}
+	return (*T)(field.Addr().UnsafePointer()), true
 }
 
 // Interface guard

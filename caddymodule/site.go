@@ -160,5 +160,6 @@ func (a *App) loadKey(s *Site, configured string) error {
 	if len(key) < minSecretLength {
 		a.logger.Warn("a secret_key is short enough to guess; "+makeSecretHint, zap.String("site", s.Domain))
 	}
+	a.keys = append(a.keys, key)
 	return a.registry.DeclareKey(s.Domain, key)
 }

@@ -141,9 +141,7 @@ func TestAKeyInAPathReachesNoLogOrSnapshot(t *testing.T) {
 					statuses[c.Send(request{Method: method, URL: test.mount + path, Header: curl}).StatusCode] = true
 				}
 			}
-			if strings.Contains(test.directives, "riskgate_api") {
-				c.Get(test.mount+"/site.test/"+key+"/history/ip/127.0.0.1", curl)
-			}
+			c.Get(test.mount+"/site.test/"+key+"/history/ip/127.0.0.1", curl)
 			c.Stop()
 			everything := c.Log()
 			for _, file := range []string{"access.log", "snapshots.jsonl"} {

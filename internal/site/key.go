@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -42,7 +43,21 @@ type Key struct {
 	Configured bool `json:"configured,omitempty"`
 }
 
-func newSecret() string { return "rg_" + strings.ToLower(rand.Text()+rand.Text()[:14]) }
+// keyPrefix starts every key that Riskgate makes.
+const keyPrefix = "rg_"
+
+func newSecret() string { return keyPrefix + strings.ToLower(rand.Text()+rand.Text()[:14]) }
+
+// generatedKey also matches one that has lost its end in copying.
+var generatedKey = regexp.MustCompile(keyPrefix + "[a-z2-7]{32,}")
+
+// ReplaceGeneratedKeys replaces whatever has the shape of a key that Riskgate has made, for any site.
+func ReplaceGeneratedKeys(text, with string) string {
+	if !strings.Contains(text, keyPrefix) {
+		return text
+	}
+	return generatedKey.ReplaceAllLiteralString(text, with)
+}
 
 func keyFor(secret string) Key {
 	hash := sha256.Sum256([]byte(secret))

@@ -29,8 +29,9 @@ type Path struct {
 
 // FindPath looks for credentials in an escaped path. It also finds mistyped ones,
 // since those are mostly the real secret. Finding a key that has no colon before it
-// costs a hash for each segment, so that is done only if thorough is set.
+// costs a hash for each segment, so unless thorough is set only long segments are tried.
 func FindPath(escaped string, sites *site.Registry, thorough bool) (Path, bool) {
+	thorough = thorough || hasLongKey(escaped, sites)
 	if !thorough && !strings.Contains(escaped, ":") && !strings.Contains(escaped, "%3A") && !strings.Contains(escaped, "%3a") {
 		return Path{}, false
 	}
@@ -44,19 +45,19 @@ func FindPath(escaped string, sites *site.Registry, thorough bool) (Path, bool) 
 	}
 	for i, segment := range segments {
 		domain, secret, found := strings.Cut(segment, ":")
-		if !found {
-			if domain, secret = "", segment; !thorough || !sites.IsKey(segment) {
-				continue
-			}
+		if thorough && sites.IsKey(segment) {
+			domain, secret = "", segment
+		} else if !found {
+			continue
 		}
 		_, known := sites.Named(domain)
 		// A port may follow a known domain: in an app's path, or by mistake before the secret.
 		lastPart := secret[strings.LastIndexByte(secret, ':')+1:]
 		certain := known != nil && !isPort(secret) || sites.IsKey(secret) || sites.IsKey(lastPart)
-		routeAt := slices.IndexFunc(segments[i+1:], func(s string) bool { return slices.Contains(routes, s) })
-		if !certain && routeAt != 0 {
+		if !certain && (i+1 == len(segments) || !isRoute(segments[i+1])) {
 			continue
 		}
+		routeAt := slices.IndexFunc(segments[i+1:], isRoute)
 		// Whatever lies before the route may be more of a secret that has a slash in it.
 		kept := append(raw[:i:i], url.PathEscape(domain)+":"+Redacted)
 		if routeAt >= 0 {
@@ -67,5 +68,20 @@ func FindPath(escaped string, sites *site.Registry, thorough bool) (Path, bool) 
 	}
 	return Path{}, false
 }
+
+func hasLongKey(escaped string, sites *site.Registry) bool {
+	const long = 16
+	for segment := range strings.SplitSeq(escaped, "/") {
+		if len(segment) < long {
+			continue
+		}
+		if plain, err := url.PathUnescape(segment); err == nil && sites.IsKey(plain) {
+			return true
+		}
+	}
+	return false
+}
+
+func isRoute(segment string) bool { return slices.Contains(routes, segment) }
 
 func isPort(text string) bool { return len(text) <= 5 && strings.Trim(text, "0123456789") == "" }
