@@ -125,19 +125,35 @@ func isDescriptionRequest(r *http.Request) bool {
 	return r.URL.Path == api.DescriptionPath && (r.Method == http.MethodGet || r.Method == http.MethodHead)
 }
 
-// findAPICall returns the call that a request is, if an API in the same site block has a route
-// for it. No gate beside an API judges a call with a valid key, or the API's description.
-func (x *exchange) findAPICall(r *http.Request) (call *api.Call, excused bool) {
+// findAPICall returns the call that a request is, if the routes lead it from a gate to an API that
+// will answer it. No gate judges a call with a valid key, or a request for the API's description.
+func (x *exchange) findAPICall(from *Gate, r *http.Request) (call *api.Call, excused bool) {
+	if !x.resemblesAPICall(r) {
+		return nil, false
+	}
+	x.entrance.lookAhead(from, r, func(h *API, arriving *http.Request) (answers bool) {
+		if isDescriptionRequest(arriving) {
+			excused = true
+			return true
+		}
+		router, _ := h.served()
+		call = router.Match(r, x.pathWithKey(arriving)) // Only the real request has the body, which may hold the key.
+		excused = call != nil && call.HasValidKey()
+		return call != nil
+	})
+	return call, excused
+}
+
+// resemblesAPICall reports whether the path ends like a route of an API in the same site block.
+// It spares other requests the cost of looking ahead.
+func (x *exchange) resemblesAPICall(r *http.Request) bool {
 	const deepestMount = 3 // folders
 	for _, h := range x.entrance.apis {
-		if isDescriptionRequest(r) {
-			return nil, true
-		}
 		router, _ := h.served()
 		path := x.pathWithKey(r)
 		for range deepestMount + 1 {
-			if call := router.Match(r, path); call != nil {
-				return call, call.HasValidKey()
+			if path == api.DescriptionPath || router.Match(r, path) != nil {
+				return true
 			}
 			next := strings.IndexByte(strings.TrimPrefix(path, "/"), '/')
 			if next < 0 {
@@ -146,7 +162,7 @@ func (x *exchange) findAPICall(r *http.Request) (call *api.Call, excused bool) {
 			path = path[next+1:]
 		}
 	}
-	return nil, false
+	return false
 }
 
 // Interface guards

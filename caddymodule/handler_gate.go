@@ -127,7 +127,7 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	case x.visit == nil:
 		return next.ServeHTTP(w, r)
 	}
-	call, excused := x.findAPICall(r)
+	call, excused := x.findAPICall(g, r)
 	if excused {
 		return next.ServeHTTP(w, r)
 	}

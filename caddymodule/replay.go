@@ -201,7 +201,7 @@ func (p *replayer) mayHaveProof(verdict *gate.Verdict, refusal *history.Snapshot
 // apply has a logged request meet one directive.
 func (p *replayer) apply(step replayStep, r *http.Request) (refused bool) {
 	p.exchange.entrance = step.entrance
-	if call, excused := p.exchange.findAPICall(r); call != nil || excused { // A log has no keys, so any call may have had a valid one.
+	if p.exchange.resemblesAPICall(r) { // A log has no keys, so any call may have had a valid one.
 		return false
 	}
 	return p.exchange.visit.Apply(step.check, r).Refuses()

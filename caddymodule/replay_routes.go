@@ -39,8 +39,6 @@ type routeLoader struct {
 	depth    int
 }
 
-const maxRouteDepth = 32
-
 func (p *replayer) addServer(ctx caddy.Context, config *caddyhttp.Server) error {
 	if config == nil {
 		return nil

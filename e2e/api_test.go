@@ -161,10 +161,46 @@ func TestAKeyInAPathReachesNoLogOrSnapshot(t *testing.T) {
 func TestTheAPISharesASiteWithAnApp(t *testing.T) {
 	c := start(t, config{Riskgate: twoTenants, Site: required + "riskgate_api"})
 	equal(t, "keyed call", c.Get("/site.test:"+key+"/history/ip/127.0.0.1", curl).Text, "[]\n")
-	equal(t, "shaped like one, to get past the gate", c.Get("/x/a:b/history/../../../admin", curl).StatusCode, 401)
+	equal(t, "shaped like one, to get past the gate", c.Get("/a:b/history/../../admin", curl).StatusCode, 401)
+	equal(t, "the same where the API would not answer", c.Get("/x/a:b/history/../../../admin", curl).Outcome(), "block")
 	pass := c.EarnPass(c.Get("/", chrome))
 	for _, path := range []string{"/wiki/User:Ann/history", "/Special:Random", "/proxy/site.test:8080/x"} {
 		equal(t, path, c.Get(path, with(pass)).Outcome(), "app")
 		equal(t, "as the app saw it", c.App.Last(path).RequestURI, path)
+	}
+}
+
+func TestOnlyWhatAnAPIAnswersSkipsTheGate(t *testing.T) {
+	const mounted = "handle_path /rg/* {\nriskgate_api\n}\n"
+	for name, test := range map[string]struct{ site, api string }{
+		"under a prefix":      {"riskgate\n" + mounted, "/rg"},
+		"beside a handle":     {"riskgate\n" + mounted + "handle {\nreverse_proxy $APP\n}", "/rg"},
+		"in the gate's route": {"route {\nriskgate\nencode gzip\n" + mounted + "}", "/rg"},
+		"after a named route": {"invoke guard\n" + mounted, "/rg"},
+		"after forward_auth":  {"riskgate\nforward_auth /rg/* $APP {\nuri /auth\n}\n" + mounted, "/rg"},
+		"at the root":         {"riskgate\nriskgate_api", ""},
+		"for other clients":   {"riskgate\n@inside remote_ip 192.0.2.0/24\nriskgate_api @inside", "nowhere"},
+		"behind the app":      {"route {\nriskgate\nreverse_proxy $APP\nriskgate_api\n}", "nowhere"},
+		"in another handle":   {"route {\nhandle /* {\nriskgate\n}\nhandle {\nriskgate_api\n}\n}", "nowhere"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c := start(t, config{Riskgate: twoTenants, Site: test.site, Sites: "&(guard) {\nriskgate\n}"})
+			for _, prefix := range []string{"", "/rg", "/rg/x", "/blog"} {
+				for _, call := range []request{
+					{URL: "/openapi.json?s=hello", Header: curl},
+					{URL: "/v1/ip/192.0.2.1?s=hello", Header: curl.With("Authorization", "Bearer "+key)},
+					{URL: "/api/v1/protect/evaluate", Method: "POST", Header: curl, Body: question("validate", berlin, fetch, "")},
+				} {
+					call.URL = prefix + call.URL
+					response := c.Send(call)
+					if prefix == test.api {
+						equal(t, call.URL, response.Outcome(), "200")
+						continue
+					}
+					equal(t, call.URL, response.Outcome(), "block")
+					equal(t, call.URL+": its snapshot", c.Snapshot(response).Decision, "block")
+				}
+			}
+		})
 	}
 }

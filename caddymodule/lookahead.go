@@ -1,0 +1,119 @@
+package caddymodule
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/fileserver"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
+)
+
+// maxRouteDepth stops at a named route that invokes itself.
+const maxRouteDepth = 32
+
+// lookahead takes a copy of a request through the routes that follow a gate, as Caddy is about to.
+// It runs their matchers and rewrites, and no other handler.
+type lookahead struct {
+	server *caddyhttp.Server
+	// gate is where the request is. It is nil once the walk has passed it.
+	gate    *Gate
+	request *http.Request
+	// groups have had a route match, so their other routes are skipped.
+	groups  map[string]bool
+	answers func(*API, *http.Request) bool
+}
+
+// lookAhead shows each API that a request will reach after a gate how it will arrive, until one answers it.
+func (e *entrance) lookAhead(from *Gate, r *http.Request, answers func(*API, *http.Request) bool) {
+	// Matchers set placeholders, and those of the path must follow the copy's.
+	replacer := caddy.NewReplacer()
+	copied := caddyhttp.PrepareRequest(r.Clone(r.Context()), replacer, noResponse{}, noServer)
+	copied.Body = http.NoBody
+	replacer.Map(replacerOf(r).Get)
+	maps.Copy(varsOf(copied), varsOf(r))
+
+	l := lookahead{server: e.server, gate: from, request: copied, groups: map[string]bool{}, answers: answers}
+	l.follow(e.routes, 0)
+}
+
+// follow reports whether the request goes on past some routes.
+func (l *lookahead) follow(routes caddyhttp.RouteList, depth int) (goesOn bool) {
+	if depth > maxRouteDepth {
+		return false
+	}
+	for _, route := range routes {
+		isAround := l.gate != nil && l.holdsGate(route, depth)
+		if !isAround {
+			matches, err := route.MatcherSets.AnyMatchWithError(l.request)
+			if err != nil {
+				return false
+			}
+			if !matches || l.groups[route.Group] {
+				continue
+			}
+		}
+		if route.Group != "" {
+			l.groups[route.Group] = true
+		}
+		if l.gate != nil && !isAround {
+			continue // The request is past this route already.
+		}
+		for _, handler := range route.Handlers {
+			if !l.pass(handler, depth) {
+				return false
+			}
+		}
+		if route.Terminal {
+			return false
+		}
+	}
+	return true
+}
+
+// pass reports whether a handler hands the request on.
+func (l *lookahead) pass(handler caddyhttp.MiddlewareHandler, depth int) (goesOn bool) {
+	if l.gate != nil {
+		if handler == l.gate {
+			l.gate = nil
+		}
+		return l.follow(l.routesIn(handler), depth+1)
+	}
+	switch h := handler.(type) {
+	case *API:
+		return !l.answers(h, l.request)
+	case *rewrite.Rewrite:
+		h.Rewrite(l.request, replacerOf(l.request))
+		return true
+	case *reverseproxy.Handler:
+		return h.Rewrite != nil && len(h.HandleResponse) > 0 // as for forward_auth
+	case *fileserver.FileServer:
+		return h.PassThru
+	case *caddyhttp.StaticResponse, *caddyhttp.StaticError, *Auth:
+		return false
+	}
+	return l.follow(l.routesIn(handler), depth+1)
+}
+
+func (l *lookahead) holdsGate(route caddyhttp.Route, depth int) bool {
+	return depth <= maxRouteDepth && slices.ContainsFunc(route.Handlers, func(handler caddyhttp.MiddlewareHandler) bool {
+		return handler == l.gate || slices.ContainsFunc(l.routesIn(handler), func(inner caddyhttp.Route) bool {
+			return l.holdsGate(inner, depth+1)
+		})
+	})
+}
+
+func (l *lookahead) routesIn(handler caddyhttp.MiddlewareHandler) caddyhttp.RouteList {
+	switch h := handler.(type) {
+	case *caddyhttp.Subroute:
+		return h.Routes
+	case *caddyhttp.Invoke:
+		if named := l.server.NamedRoutes[h.Name]; named != nil {
+			return caddyhttp.RouteList{*named}
+		}
+	}
+	return nil
+}
