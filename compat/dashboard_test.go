@@ -39,7 +39,8 @@ func openBoard(t *testing.T) board {
 	memory, ended := state.NewMemory(1024), statetest.Ledger{}
 	sessions := got(dashboard.NewSessions(secrets, memory, ended, then))(t)
 	sites := configured(t, openSites(t, t.TempDir()), configCallback, then)
-	return board{dashboard.New(sessionsOnly{sessions: sessions}, &api.Router{Sites: sites, State: memory, Now: clock}), sessions, sites, ended}
+	router := &api.Router{Sites: sites, State: memory, Now: clock}
+	return board{dashboard.New(sessionsOnly{sessions: sessions}, router), sessions, sites, ended}
 }
 
 // signIn returns the cookie that is set, if any.

@@ -16,16 +16,17 @@ import (
 
 // parts are the folders in a release's own, besides what writeDataDir puts there.
 var parts = map[string]func(t *testing.T, dir string){
-	"crowds":  writeCrowds,
-	"feeds":   writeFeeds,
-	"ledger":  writeLedger,
-	"model":   writeModel,
-	"records": writeRecords,
-	"redis":   writeRedis,
-	"sinks":   writeSinks,
-	"spent":   writeSpentKeys,
-	"storage": writeStorage,
-	"tokens":  writeTokens,
+	"crowds":   writeCrowds,
+	"erasures": writeErasures,
+	"feeds":    writeFeeds,
+	"ledger":   writeLedger,
+	"model":    writeModel,
+	"records":  writeRecords,
+	"redis":    writeRedis,
+	"sinks":    writeSinks,
+	"spent":    writeSpentKeys,
+	"storage":  writeStorage,
+	"tokens":   writeTokens,
 }
 
 // To add one part that a release lacks, check that release out and give -run TestWriteTodaysFormats/PART.

@@ -71,7 +71,8 @@ func TestSigningInToTheDashboard(t *testing.T) {
 	equal(t, "a form from another site", owner.submit("callback", hook, "Sec-Fetch-Site", "same-site").StatusCode, 403)
 	equal(t, "the same from an old browser", owner.submit("callback", hook, "Sec-Fetch-Site", "", "Origin", "https://other.test").StatusCode, 403)
 	equal(t, "a sign-in from another site", nobody.submit("sign-in", url.Values{"key": {key}}, "Sec-Fetch-Site", "cross-site").Cookie(), "")
-	contains(t, "a bad callback", owner.submit("callback", url.Values{"site": {"site.test"}, "url": {"nowhere"}}).Text, "Not saved", `value="nowhere"`)
+	bad := url.Values{"site": {"site.test"}, "url": {"nowhere"}}
+	contains(t, "a bad callback", owner.submit("callback", bad).Text, "Not saved", `value="nowhere"`)
 	equal(t, "a good one", owner.submit("callback", hook).StatusCode, 303)
 	contains(t, "the profile", s.mine("/profile").Text, "site.test/hook")
 

@@ -6,7 +6,9 @@ import (
 	"net/http"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/records/archive"
+	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
@@ -39,6 +41,10 @@ func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 	if _, err := s.Core.Records.Store(r.Context()); err != nil {
 		return err // before any site is restored
 	}
+	erased, err := s.Core.Records.Erased(r.Context())
+	if err != nil {
+		return err
+	}
 	var counts archive.Counts
 	var snapshots []*history.Snapshot
 	tomorrow := &history.Snapshot{RequestID: history.FirstRequestID(s.Core.Now().Add(rollup.Day))}
@@ -49,6 +55,7 @@ func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 			return fmt.Errorf("%w: %w", site.ErrInvalid, err)
 		case line.Snapshot != nil && history.NewestFirst(line.Snapshot, tomorrow) < 0:
 			return fmt.Errorf("%w: the snapshot %s is from the future, so check this server's clock", site.ErrInvalid, line.Snapshot.RequestID)
+		case isErased(line, erased):
 		case line.Snapshot != nil:
 			snapshots = append(snapshots, line.Snapshot)
 		case line.Account != nil:
@@ -71,4 +78,18 @@ func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 	}
 	counts.Snapshots, err = s.Core.Records.Restore(r.Context(), snapshots)
 	return send(w, http.StatusOK, counts, err)
+}
+
+// isErased also covers a site that has been removed, whose keys must not open a later one of its name.
+func isErased(line archive.Line, erased erasure.Set) bool {
+	switch {
+	case line.Snapshot != nil:
+		return erased.Covers(line.Snapshot)
+	case line.Account != nil:
+		key, record := line.Account.Record()
+		return erased.CoversAccount(key, account.LastChanged(record))
+	case line.Site != nil:
+		return line.Site.Record.CreatedAt.Before(erased.RemovedAt(line.Site.Record.Domain))
+	}
+	return false
 }

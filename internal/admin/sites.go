@@ -153,7 +153,7 @@ func (s server) changeSite(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s server) removeSite(w http.ResponseWriter, r *http.Request) error {
-	return send(w, http.StatusOK, struct{}{}, s.Core.Sites.Remove(r.PathValue("site")))
+	return send(w, http.StatusOK, struct{}{}, s.Core.Records.RemoveSite(r.Context(), r.PathValue("site")))
 }
 
 func (s server) topUp(w http.ResponseWriter, r *http.Request) error {

@@ -178,7 +178,8 @@ func (c *Caddy) importCommand() *cobra.Command {
 			})
 			// What came before a damaged line is good, and may be all that there is.
 			err = cmp.Or(err, to.send())
-			cmd.PrintErrf("Imported %d sites and %d snapshots. %d more were there already, or older than max_age.\n", to.sent.Sites, to.added, to.sent.Snapshots-to.added)
+			cmd.PrintErrf("Imported %d sites and %d snapshots. %d more were there already, erased, or older than max_age.\n",
+				to.sent.Sites, to.added, to.sent.Snapshots-to.added)
 			if to.sent.Accounts > 0 {
 				cmd.PrintErrf("Merged %d account records.\n", to.sent.Accounts)
 			}

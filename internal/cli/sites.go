@@ -49,7 +49,7 @@ func (c *Caddy) sitesCommand() *cobra.Command {
 		subcommand(c, "show <domain>", "Shows one site", onSite(http.MethodGet, nil), showOne),
 		subcommand(c, "disable <domain>", "Stops a site's keys and webhooks; inline protection goes on", onSite(http.MethodPatch, map[string]bool{"disabled": true}), showOne),
 		subcommand(c, "enable <domain>", "Undoes disable", onSite(http.MethodPatch, map[string]bool{"disabled": false}), showOne),
-		subcommand(c, "remove <domain>", "Deletes a site with its keys and credits; its history stays", onSite(http.MethodDelete, nil), func(io.Writer, struct{}) {}),
+		subcommand(c, "remove <domain>", "Deletes a site with its keys, credits and history", onSite(http.MethodDelete, nil), func(io.Writer, struct{}) {}),
 		subcommand(c, "topup <domain> <credits>", "Adds credits that do not expire", func(args []string) (adminCall, error) {
 			credits, err := strconv.ParseInt(args[1], 10, 64)
 			if err != nil {

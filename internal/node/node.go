@@ -11,12 +11,14 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/dashboard"
 	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/intel"
 	"github.com/riskgate/caddy-riskgate/internal/records"
+	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/records/suggest"
@@ -71,6 +73,7 @@ type Node struct {
 
 	config   Config
 	fleet    *fleet
+	erasures *erasure.File
 	sessions *dashboard.Sessions
 }
 
@@ -101,6 +104,11 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	if n.erasures, err = config.openErasures(); err != nil {
+		return nil, err
+	}
+	g.Records.Erasures = n.erasures
+	g.Records.SetAsideAccounts = func() ([]*account.Tracker, error) { return config.setAsideAccounts(g.Accounts) }
 	g.Records.Sinks = config.Sinks
 	g.Records.Accounts = g.Accounts
 	g.Records.StateTrouble = n.fleet.trouble

@@ -13,6 +13,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/health"
+	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
@@ -25,6 +26,10 @@ type Log struct {
 	Webhooks *Webhooks
 	Sites    *site.Registry
 	Accounts *account.Tracker
+	// SetAsideAccounts returns a tracker for each store of accounts that awaits repair.
+	SetAsideAccounts func() ([]*account.Tracker, error)
+	// Erasures is nil for a log that keeps nothing.
+	Erasures *erasure.File
 	// StateTrouble returns why the state that nodes share cannot be reached, or nil.
 	StateTrouble func() error
 	// Truncation is nil where whole addresses are stored.
@@ -44,6 +49,9 @@ func (a Audience) IsEmpty() bool { return !a.Sinks && a.Subscriber == nil }
 
 // Publish queues a snapshot. If isUpdate is set, it replaces one that was published before.
 func (l *Log) Publish(snapshot *history.Snapshot, to Audience, isUpdate bool) {
+	if l.isErased(snapshot) {
+		return
+	}
 	if to.Sinks {
 		for _, sink := range l.Sinks {
 			sink.recorder.Record(snapshot)

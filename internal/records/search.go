@@ -1,6 +1,7 @@
 package records
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"net/netip"
@@ -66,6 +67,12 @@ func (l *Log) searchValues(ctx context.Context, query history.Query, values []st
 	sink, err := l.historySink(ctx)
 	if err != nil {
 		return nil, err
+	}
+	if removed := l.Erasures.Set().AsOf(l.Now()).RemovedAt(query.Site); !removed.IsZero() {
+		// A sink from another module still has the earlier site's snapshots.
+		if first := history.FirstRequestID(removed); bytes.Compare(query.From[:], first[:]) < 0 {
+			query.From = first
+		}
 	}
 	found := []*history.Snapshot{} // The APIs answer [], never null.
 	for _, value := range values {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/google/uuid"
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/history"
@@ -24,6 +25,7 @@ type Store interface {
 	rollup.Store
 	List(context.Context, history.Query) ([]*history.Snapshot, error)
 	Restore(context.Context, []*history.Snapshot) (added []*history.Snapshot, err error)
+	EraseSite(ctx context.Context, site string, from uuid.UUID) error
 	Trouble() error
 }
 

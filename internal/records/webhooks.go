@@ -14,6 +14,8 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
 
+var errErased = errors.New("its snapshot was erased while it waited")
+
 // Webhooks is how one config sends them.
 type Webhooks struct {
 	dispatcher *webhook.Dispatcher
@@ -45,6 +47,9 @@ func (l *Log) sendWebhook(to *site.Site, snapshot *history.Snapshot, isUpdate bo
 	l.Webhooks.dispatcher.Send(webhook.Message{
 		Site: to.Domain, URL: to.Callback, Thread: snapshot.RequestID[15], Via: l.Webhooks.client,
 		Body: func() ([]byte, error) {
+			if l.isErased(snapshot) {
+				return nil, errErased
+			}
 			secret, err := l.Sites.SigningSecret(to)
 			if err != nil {
 				return nil, err
@@ -57,7 +62,7 @@ func (l *Log) sendWebhook(to *site.Site, snapshot *history.Snapshot, isUpdate bo
 
 func (w *Webhooks) noteResult(site string, err error) {
 	result := "delivered"
-	if errors.Is(err, webhook.ErrQueueFull) {
+	if errors.Is(err, webhook.ErrQueueFull) || errors.Is(err, errErased) {
 		result = "dropped"
 	} else if err != nil {
 		result = "failed"

@@ -1,5 +1,5 @@
 // Package repair checks a data_dir that no server is using, and puts back into its stores what
-// can be read of those that were damaged.
+// can be read of those that were damaged and has not been erased.
 package repair
 
 import (
@@ -10,9 +10,12 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/health"
+	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
+	"github.com/riskgate/caddy-riskgate/internal/state"
 	"github.com/riskgate/caddy-riskgate/internal/store/aside"
 	"github.com/riskgate/caddy-riskgate/internal/store/embedded"
 	"github.com/riskgate/caddy-riskgate/internal/store/kv"
@@ -32,10 +35,17 @@ type Store struct {
 // Run repairs every store in a data_dir. Running it again is safe, also after it was interrupted.
 // For acceptLoss, see [sitedb.Repair].
 func Run(ctx context.Context, dataDir string, acceptLoss bool) ([]Store, error) {
+	var erased erasure.Set // It is read once no server can be adding to it.
+	restoreAccount := func(ctx context.Context, to state.Ledger, key state.Key, record *state.Record, now time.Time) error {
+		if erased.CoversAccount(key, account.LastChanged(record)) {
+			return nil
+		}
+		return account.Restore(ctx, to, key, record, now)
+	}
 	repairs := map[string]func(path string) ([]aside.Outcome, error){
 		sitedb.Folder:   func(path string) ([]aside.Outcome, error) { return sitedb.Repair(path, acceptLoss) },
-		ledger.Folder:   func(path string) ([]aside.Outcome, error) { return ledger.Repair(ctx, path, account.Restore) },
-		embedded.Folder: func(path string) ([]aside.Outcome, error) { return embedded.Repair(ctx, path) },
+		ledger.Folder:   func(path string) ([]aside.Outcome, error) { return ledger.Repair(ctx, path, restoreAccount) },
+		embedded.Folder: func(path string) ([]aside.Outcome, error) { return embedded.Repair(ctx, path, erased) },
 		postgres.Folder: postgres.Repair,
 	}
 	if err := checkOwner(dataDir); err != nil {
@@ -50,7 +60,15 @@ func Run(ctx context.Context, dataDir string, acceptLoss bool) ([]Store, error) 
 			return nil, fmt.Errorf("%s is in use by another process: stop Caddy first", dataDir)
 		}
 	}
+	erasures := erasure.Open(dataDir)
+	if err := erasures.Err(); err != nil {
+		return nil, fmt.Errorf("a repair could bring erased data back: %w", err)
+	}
+	erased = erasures.Set()
 	var stores []Store
+	if problem := erasures.Problem(); problem != nil {
+		stores = append(stores, Store{erasure.FileName, []aside.Outcome{}, health.Describe(problem)})
+	}
 	for _, name := range names {
 		outcomes, err := repairs[name](filepath.Join(dataDir, name))
 		if errors.Is(err, sitedb.ErrNoCopy) {

@@ -112,14 +112,20 @@ func (r *Registry) Create(name string, settings Settings) error {
 	})
 }
 
-// Remove deletes a managed site with its keys and credits. Its history stays.
-func (r *Registry) Remove(name string) error {
+// FindRemovable returns a managed site.
+func (r *Registry) FindRemovable(name string) (*Site, error) {
 	s, err := r.Find(name)
+	if err == nil && s.Declared {
+		return nil, fmt.Errorf("%w: %s is in the config, so remove it there, or disable it", ErrConflict, s.Domain)
+	}
+	return s, err
+}
+
+// Remove deletes a managed site with its keys and credits. Its history is the caller's to erase.
+func (r *Registry) Remove(name string) error {
+	s, err := r.FindRemovable(name)
 	if err != nil {
 		return err
-	}
-	if s.Declared {
-		return fmt.Errorf("%w: %s is in the config, so remove it there, or disable it", ErrConflict, s.Domain)
 	}
 	return r.store.ChangeRecord(s.Domain, func(*Record) (*Record, error) { return nil, nil })
 }

@@ -3,11 +3,13 @@ package rollup
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 )
 
 // Day is the longest step. Days are UTC's.
@@ -50,6 +52,11 @@ type Store interface {
 	Totals(ctx context.Context, from Key) (map[int64][]byte, error)
 }
 
+// sharedStore is a Store from which another node may have erased a site.
+type sharedStore interface {
+	Erasures(ctx context.Context, since time.Time) ([]erasure.Entry, error)
+}
+
 // Keeper counts in memory, and adds to a store now and then. It is safe for concurrent use.
 type Keeper struct {
 	store    Store
@@ -58,10 +65,13 @@ type Keeper struct {
 	mu        sync.Mutex
 	uncounted []*history.Snapshot
 	pending   map[Key]*Summary
+	since     map[string]time.Time // by site: when the first of its pending counts was
 }
 
 // NewKeeper returns a keeper that has counted nothing.
-func NewKeeper(store Store) *Keeper { return &Keeper{store: store, pending: map[Key]*Summary{}} }
+func NewKeeper(store Store) *Keeper {
+	return &Keeper{store: store, pending: map[Key]*Summary{}, since: map[string]time.Time{}}
+}
 
 // Add counts a request. It keeps the snapshot until it has a batch, which takes a
 // fraction of the time: the tables then stay in the processor's cache.
@@ -94,6 +104,9 @@ func (k *Keeper) summaryOf(site string, at time.Time) *Summary {
 	if summary == nil {
 		if summary = new(Summary); len(k.pending) < maxPending {
 			k.pending[key] = summary
+			if _, ok := k.since[site]; !ok {
+				k.since[site] = at
+			}
 		}
 	}
 	return summary
@@ -105,11 +118,15 @@ func (k *Keeper) Flush(ctx context.Context, now time.Time) error {
 	defer k.flushing.Unlock()
 	k.mu.Lock()
 	k.countBatch()
-	taken := k.pending
-	k.pending = map[Key]*Summary{}
+	taken, since := k.pending, k.since
+	k.pending, k.since = map[Key]*Summary{}, map[string]time.Time{}
 	k.mu.Unlock()
 	if len(taken) == 0 {
 		return nil
+	}
+	if err := k.dropRemovedSites(ctx, taken, since, now); err != nil {
+		k.hold(taken, since, now)
+		return err
 	}
 
 	totals := map[Key]*Summary{}
@@ -125,18 +142,36 @@ func (k *Keeper) Flush(ctx context.Context, now time.Time) error {
 	}
 	err := k.store.AddTotals(ctx, totals)
 	if err != nil {
-		k.hold(taken, now)
+		k.hold(taken, since, now)
 	}
 	return err
 }
 
+// dropRemovedSites deletes a site's counts if it has been removed since they began.
+func (k *Keeper) dropRemovedSites(
+	ctx context.Context, taken map[Key]*Summary, since map[string]time.Time, now time.Time,
+) error {
+	store, ok := k.store.(sharedStore)
+	if !ok {
+		return nil
+	}
+	entries, err := store.Erasures(ctx, slices.MinFunc(slices.Collect(maps.Values(since)), time.Time.Compare))
+	if err != nil {
+		return err
+	}
+	erased := erasure.NewSet(entries).AsOf(now)
+	maps.DeleteFunc(taken, func(key Key, _ *Summary) bool { return since[key.Site].Before(erased.RemovedAt(key.Site)) })
+	return nil
+}
+
 // hold puts summaries back. Those too old to be shown by the minute share one for their
 // hour, and so do all if there are many. Past the cap, they share one for their day.
-func (k *Keeper) hold(taken map[Key]*Summary, now time.Time) {
+func (k *Keeper) hold(taken map[Key]*Summary, since map[string]time.Time, now time.Time) {
 	oldest := Oldest(now, Day)[time.Minute]
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	for key, summary := range taken {
+		k.since[key.Site] = since[key.Site]
 		step := time.Minute
 		if len(k.pending) >= maxHeld {
 			step = Day

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
 )
@@ -37,6 +38,14 @@ func (s *Store) Erase(ctx context.Context, q history.Query) (int, error) {
 		return nil
 	})
 	return int(erased.Load()), err
+}
+
+// EraseSite removes a site's totals, and its snapshots from an id on.
+func (s *Store) EraseSite(ctx context.Context, site string, from uuid.UUID) error {
+	if _, err := s.Erase(ctx, history.Query{Site: site, From: from}); err != nil {
+		return err
+	}
+	return s.change(func() error { return s.eraseTotals(site) })
 }
 
 // eraseIn works a page at a time, so that new snapshots are written in between.

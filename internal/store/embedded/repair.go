@@ -15,6 +15,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/clock"
+	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/store/aside"
 	"github.com/riskgate/caddy-riskgate/internal/store/kv"
@@ -24,8 +25,9 @@ import (
 // KeepAll is for commands that open the store with no config.
 var KeepAll = Settings{MaxAge: LongestMaxAge, MaxSize: math.MaxInt64, Logger: zap.NewNop()}
 
-// Repair checks all of a store that is not in use, and adds to it what can be read of those that were set aside.
-func Repair(ctx context.Context, path string) ([]aside.Outcome, error) {
+// Repair checks all of a store that is not in use, and adds to it what can be read of those that were
+// set aside, but for what has been erased.
+func Repair(ctx context.Context, path string, erased erasure.Set) ([]aside.Outcome, error) {
 	s, err := open(kv.Config{Path: path, Thorough: true}, KeepAll, clock.Of(clock.System.Now))
 	if err != nil {
 		return nil, err
@@ -35,27 +37,27 @@ func Repair(ctx context.Context, path string) ([]aside.Outcome, error) {
 		return nil, err
 	}
 	return aside.Repair(aside.From(path), func(from *aside.Outcome) error {
-		return s.change(func() error { return s.salvage(ctx, from) })
+		return s.change(func() error { return s.salvage(ctx, from, erased) })
 	})
 }
 
-func (s *Store) salvage(ctx context.Context, from *aside.Outcome) error {
-	events, err := s.events.salvage(ctx, from, eventsName)
+func (s *Store) salvage(ctx context.Context, from *aside.Outcome, erased erasure.Set) error {
+	events, err := s.events.salvage(ctx, from, eventsName, erased)
 	if err != nil {
 		return err
 	}
-	traffic, err := s.traffic.salvage(ctx, from, trafficName)
+	traffic, err := s.traffic.salvage(ctx, from, trafficName, erased)
 	if err != nil {
 		return err
 	}
-	totals, err := s.salvageTotals(from)
+	totals, err := s.salvageTotals(from, erased)
 	from.Saved = fmt.Sprintf("%d snapshots and %d totals", events+traffic, totals)
 	return err
 }
 
 // salvage gives the rows of each old segment a new one that is as old as they are, so that
 // retention drops them in their turn.
-func (s *shelf) salvage(ctx context.Context, from *aside.Outcome, name string) (saved int, err error) {
+func (s *shelf) salvage(ctx context.Context, from *aside.Outcome, name string, erased erasure.Set) (saved int, err error) {
 	var page []*history.Snapshot
 	var number uint32
 	var undecoded int
@@ -76,6 +78,9 @@ func (s *shelf) salvage(ctx context.Context, from *aside.Outcome, name string) (
 		snapshot, err := row.Decode(uuid.UUID(key[prefixSize:]), value)
 		if err != nil {
 			undecoded++
+			return nil
+		}
+		if erased.Covers(snapshot) {
 			return nil
 		}
 		if next := binary.BigEndian.Uint32(key); next != number || len(page) == pageSize {
@@ -101,7 +106,7 @@ func (s *shelf) salvage(ctx context.Context, from *aside.Outcome, name string) (
 }
 
 // salvageTotals stores with each batch how far it has got, so that no total is added twice.
-func (s *Store) salvageTotals(from *aside.Outcome) (saved int, err error) {
+func (s *Store) salvageTotals(from *aside.Outcome, erased erasure.Set) (saved int, err error) {
 	progressKey := totalsKey(0, 0, filepath.Base(from.Path)) // No total has a step of zero.
 	done, err := s.storedTotal(progressKey)
 	if err != nil {
@@ -111,7 +116,8 @@ func (s *Store) salvageTotals(from *aside.Outcome) (saved int, err error) {
 	defer func() { _ = batch.Close() }()
 	err = kv.Salvage(from, totalsName, func(key, value []byte) error {
 		summary, err := rollup.Decode(value)
-		if err != nil || bytes.HasPrefix(key, totalsKey(0, 0, "")) {
+		start, site, isTotal := parseTotalsKey(key)
+		if err != nil || !isTotal || start.Before(erased.RemovedAt(site)) {
 			return nil
 		}
 		saved++

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/testbed/damage"
 	"github.com/riskgate/caddy-riskgate/internal/testbed/visits"
@@ -75,11 +76,11 @@ func TestRepairSavesWhatCanBeRead(t *testing.T) {
 		path := filepath.Join(t.TempDir(), Folder)
 		must(t, errors.Join(os.CopyFS(path, os.DirFS(original)), test.damage(filepath.Join(path, test.file), test.fraction)))
 		withStore(t, path, func(s *Store) { must(t, s.Write(t.Context(), all[3900:])) })
-		outcomes, err := Repair(t.Context(), path)
+		outcomes, err := Repair(t.Context(), path, erasure.Set{})
 		must(t, err)
 		// It is as if the repair had been killed just before it marked the old store.
 		must(t, os.Rename(outcomes[0].Path, strings.Replace(outcomes[0].Path, "repaired", "damaged", 1)))
-		_, err = Repair(t.Context(), path)
+		_, err = Repair(t.Context(), path, erasure.Set{})
 		must(t, err)
 		withStore(t, path, func(s *Store) {
 			found, foundTotals := everything(t, s)
@@ -111,7 +112,7 @@ func TestRepairedHistoryIsDroppedInItsTurnAndErasedHistoryStaysErased(t *testing
 	must(t, damage.Flip(path+"/traffic/MANIFEST-*", 0.5))
 	fresh := visits.New(50, true, time.Now()).Visits(500)
 	withStore(t, path, func(s *Store) { must(t, s.Write(t.Context(), fresh)) })
-	_, err := Repair(t.Context(), path)
+	_, err := Repair(t.Context(), path, erasure.Set{})
 	must(t, err)
 	withStore(t, path, func(s *Store) {
 		used, err := s.traffic.trim(time.Now(), roomy.MaxAge, 1<<30)

@@ -19,6 +19,16 @@ func totalsKey(step time.Duration, start int64, site string) []byte {
 	return append(binary.BigEndian.AppendUint64(key, uint64(max(start, 0))), site...)
 }
 
+// parseTotalsKey reports false for a key that is no total's.
+func parseTotalsKey(key []byte) (start time.Time, site string, ok bool) {
+	const stepSize, siteAt = 4, 12
+	if len(key) < siteAt || binary.BigEndian.Uint32(key) == 0 {
+		return start, "", false
+	}
+	seconds := int64(binary.BigEndian.Uint64(key[stepSize:])) //nolint:gosec // It was stored from an int64.
+	return time.Unix(seconds, 0), string(key[siteAt:]), true
+}
+
 func (s *Store) storedTotal(key []byte) ([]byte, error) {
 	value, closer, err := s.totals.Get(key)
 	if errors.Is(err, pebble.ErrNotFound) {
@@ -81,6 +91,21 @@ func (s *Store) expireTotals() error {
 		}
 	}
 	return errors.Join(err, iter.Close())
+}
+
+func (s *Store) eraseTotals(site string) error {
+	iter, err := s.totals.NewIter(nil)
+	if err != nil {
+		return err
+	}
+	batch := s.totals.NewBatch()
+	defer func() { _ = batch.Close() }()
+	for more := iter.First(); more; more = iter.Next() {
+		if _, of, ok := parseTotalsKey(iter.Key()); ok && of == site {
+			_ = batch.Delete(iter.Key(), nil) // It only appends to memory.
+		}
+	}
+	return errors.Join(iter.Close(), batch.Commit(pebble.Sync))
 }
 
 var _ rollup.Store = (*Store)(nil)

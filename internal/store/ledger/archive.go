@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -60,7 +61,7 @@ func Repair(ctx context.Context, path string, restore func(context.Context, stat
 	return aside.Repair(aside.From(path), func(from *aside.Outcome) error {
 		saved := 0
 		err := kv.Salvage(from, databaseName, func(key, value []byte) error {
-			if len(key) != len(state.Key{}) || len(value) < headSize {
+			if !isRow(key, value) {
 				return nil
 			}
 			saved++
@@ -74,3 +75,30 @@ func Repair(ctx context.Context, path string, restore func(context.Context, stat
 		return cmp.Or(err, l.Sync())
 	})
 }
+
+// maxSetAside is how many records are held in memory of one ledger that was set aside.
+const maxSetAside = 1 << 20
+
+// ReadSetAside returns, for each ledger that was set aside from a path, the wanted ones among
+// the records that can be read. It changes no file.
+func ReadSetAside(path string, now time.Time, isWanted func(state.Key, []byte) bool) ([]state.Ledger, error) {
+	var ledgers []state.Ledger
+	for _, item := range aside.From(path) {
+		held := state.NewVolatile(maxSetAside)
+		err := kv.Salvage(&aside.Outcome{Item: item}, databaseName, func(key, value []byte) error {
+			if !isRow(key, value) || !isWanted(state.Key(key), value[headSize:]) {
+				return nil
+			}
+			return held.Update(context.Background(), state.Key(key), now, func([]byte) (*state.Record, error) {
+				return row(slices.Clone(value)).record(), nil
+			})
+		})
+		if err != nil {
+			return nil, err
+		}
+		ledgers = append(ledgers, held)
+	}
+	return ledgers, nil
+}
+
+func isRow(key, value []byte) bool { return len(key) == len(state.Key{}) && len(value) >= headSize }

@@ -26,6 +26,8 @@ var migrations = []string{
 		name text, address text, max_age_seconds bigint NOT NULL, max_size bigint NOT NULL, seen timestamptz NOT NULL,
 		PRIMARY KEY (name, address)
 	);`,
+	`CREATE TABLE riskgate_erasures (id bigserial PRIMARY KEY, before uuid NOT NULL, entry text NOT NULL);
+	CREATE INDEX ON riskgate_erasures (before);`,
 }
 
 // snapshotTable is partitioned by request id, which sorts by time. The snapshot is the

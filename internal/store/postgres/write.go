@@ -119,7 +119,12 @@ func (s *Store) insert(ctx context.Context, db *link, batch []*history.Snapshot)
 	replacing := false
 	for range 4 {
 		err = db.transact(ctx, func(tx pgx.Tx) error {
+			erased, err := s.lockErasures(ctx, tx, batch)
+			if err != nil {
+				return err
+			}
 			for _, table := range []string{events, traffic} {
+				byTable[table] = slices.DeleteFunc(byTable[table], erased.Covers)
 				if err := copyInto(ctx, tx, table, byTable[table], replacing); err != nil {
 					return err
 				}

@@ -1,0 +1,50 @@
+package account
+
+import (
+	"context"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/riskgate/caddy-riskgate/internal/state"
+)
+
+// Place is where a profile of some name is, or would be, on one site.
+type Place struct {
+	ID     ID
+	Key    state.Key
+	IsHeld bool
+}
+
+// Places returns all that Forget would erase.
+func (t *Tracker) Places(ctx context.Context, sites []string, name string, now time.Time) ([]Place, error) {
+	s, err := t.begin(ctx, "", now)
+	if err != nil {
+		return nil, err
+	}
+	var places []Place
+	id := s.id(name)
+	for _, site := range sites {
+		s.site = site
+		account, p := s.resolve(id)
+		places = append(places, Place{account, s.profileKey(account), p.Logins > 0 || len(p.Recent) > 0})
+		if account != id {
+			places = append(places, Place{id, s.profileKey(id), true})
+		}
+	}
+	return places, s.err
+}
+
+// LastChanged returns when a profile's record was. Each change gives it a whole new lifetime.
+func LastChanged(record *state.Record) time.Time { return record.Expires.Add(-profileLifetime) }
+
+// LeadsToProfiles reports whether Places needs a record: it is the key ring, or an account's other name.
+func LeadsToProfiles(key state.Key, value []byte) bool {
+	var p profile
+	return key == ringKey || cbor.Unmarshal(value, &p) == nil && p.SameAs != nil
+}
+
+// On returns a tracker with the same secrets, for another ledger.
+func (t *Tracker) On(ledger state.Ledger) *Tracker {
+	return &Tracker{ledger: ledger, passwords: t.passwords, sealer: t.sealer, orphaned: func() {}, firstKey: t.firstKey}
+}

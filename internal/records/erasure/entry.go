@@ -1,0 +1,94 @@
+// Package erasure remembers what has been erased, so that it stays so when older data turns up:
+// in a store that is repaired, an archive that is imported, or a spool that is delivered late.
+//
+// An [Entry] holds a keyed hash of what was erased, and never the value. The key is random, belongs to
+// the data_dir, and is stored with the entry. It does not come from the config's secret, because an
+// erasure must outlast any change of that, and because a repair runs without it.
+package erasure
+
+import (
+	"bytes"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/riskgate/caddy-riskgate/history"
+)
+
+const (
+	format = 1
+	// MaxEntries are remembered. Past that, the oldest are forgotten.
+	MaxEntries = 100_000
+
+	// accountRecord stands where an identifier would, in the hash of an account record's key.
+	accountRecord = "account record"
+)
+
+// Entry is one erasure. It covers only what is older than itself. Its JSON is the stored format.
+type Entry struct {
+	Format int       `json:"format"`
+	At     time.Time `json:"at"`
+	// Key and Hash are empty if a site was removed, with all of its history.
+	Key  []byte `json:"key,omitempty"`
+	Hash []byte `json:"hash,omitempty"`
+	// These narrow it, as in a [history.Query].
+	Site     string    `json:"site,omitempty"`
+	Decision string    `json:"decision,omitempty"`
+	From     uuid.UUID `json:"from,omitzero"`
+	Before   uuid.UUID `json:"before"`
+}
+
+// OfSite returns the entry for a site that is removed.
+func OfSite(site string, now time.Time) Entry {
+	entry := newEntry(now)
+	entry.Site = site
+	return entry
+}
+
+func newEntry(now time.Time) Entry {
+	return Entry{Format: format, At: now.UTC(), Before: history.FirstRequestID(now)}
+}
+
+func hashOf(key []byte, kind history.Identifier, value string) []byte {
+	mac := hmac.New(sha256.New, key)
+	_, _ = mac.Write([]byte(string(kind) + "\x00" + value)) // A hash never fails.
+	return mac.Sum(nil)[:16]
+}
+
+// covers takes it that the hash has matched.
+func (e *Entry) covers(s *history.Snapshot) bool {
+	return (e.Site == "" || e.Site == s.Site) && (e.Decision == "" || e.Decision == s.Decision) &&
+		!isBefore(s.RequestID, e.From) && isBefore(s.RequestID, e.Before)
+}
+
+func isBefore(a, b uuid.UUID) bool { return bytes.Compare(a[:], b[:]) < 0 }
+
+// Encode returns one line, without its ending: a checksum in hex, a space and the JSON.
+func (e *Entry) Encode() string {
+	text, _ := json.Marshal(e) // It has only plain values.
+	return fmt.Sprintf("%08x %s", crc32.ChecksumIEEE(text), text)
+}
+
+var (
+	errDamaged = errors.New("an erasure is damaged")
+	errNewer   = errors.New("an erasure has a newer format: run the Riskgate that wrote it, or a newer one")
+)
+
+// Decode reads what Encode returned.
+func Decode(line []byte) (entry Entry, err error) {
+	sum, text, _ := bytes.Cut(line, []byte(" "))
+	if string(sum) != fmt.Sprintf("%08x", crc32.ChecksumIEEE(text)) {
+		return entry, errDamaged
+	}
+	err = json.Unmarshal(text, &entry)
+	if entry.Format > format {
+		return entry, errNewer
+	}
+	return entry, err
+}
