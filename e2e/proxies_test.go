@@ -27,14 +27,17 @@ func (r *recipe) proxyConfig(path, port string) string {
 	return strings.NewReplacer(":8080", ":"+port, ":9180", ":"+r.Port, ":9181", ":"+r.Port2, "127.0.0.1:9000", r.App.Address).Replace(string(text))
 }
 
-func (r *recipe) startNginx(example string) {
+func (r *recipe) startNginx(example string) { r.startNginxWith(example, "nginx.conf") }
+
+// startNginxWith runs one of an example's configs, with some of its texts replaced.
+func (r *recipe) startNginxWith(example, file string, replacements ...string) {
 	port, dir := testbed.FreePort(), r.t.TempDir()
 	must(r.t, os.CopyFS(dir, os.DirFS(example)))
 	text := "daemon off; master_process off; pid nginx.pid; error_log stderr warn; events {}\nhttp {\naccess_log off;\nclient_max_body_size 100m;\n"
 	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
 		text += kind + "_temp_path " + kind + ";\n"
 	}
-	text += r.proxyConfig(filepath.Join(example, "nginx.conf"), port) + "}\n"
+	text += strings.NewReplacer(replacements...).Replace(r.proxyConfig(filepath.Join(example, file), port)) + "}\n"
 	must(r.t, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(text), 0o600))
 	r.runProxy(port, dir, testbed.Program(r.t, "nginx-light", "nginx", "/usr/sbin/nginx"), "-p", dir, "-c", "nginx.conf")
 }
