@@ -3,7 +3,9 @@
 package e2e
 
 import (
+	"encoding/binary"
 	"fmt"
+	"hash/crc32"
 	"os"
 	"path/filepath"
 	"slices"
@@ -70,11 +72,15 @@ func TestTheSiteIsServedBesideStoresOfANewerRelease(t *testing.T) {
 	for _, store := range []string{"history", "sites", "sites-copy", "accounts"} {
 		must(t, os.WriteFile(filepath.Join(dataDir, store, "FORMAT"), []byte("2\n"), 0o600))
 	}
+	crowds := []byte("riskgate crowds\n\x02in a later format")
+	crowds = binary.BigEndian.AppendUint32(crowds, crc32.ChecksumIEEE(crowds))
+	must(t, os.WriteFile(filepath.Join(dataDir, "crowds"), crowds, 0o600))
 	before := everythingIn(t, dataDir)
 	s.Run()
 	equal(t, "the site", s.Get("/", chrome).Outcome(), "app")
 	equal(t, "a key", s.lookUp(key).StatusCode, 500)
 	contains(t, "status", s.cli("status"), "failed", `format "2"`, "left untouched")
+	s.WaitForLog("what was saved about crowds is left untouched")
 	s.Stop()
 	contains(t, "a repair", s.cli("repair", "--data-dir", dataDir), "failed", "NOT REPAIRED")
 	equal(t, "the files are as they were", everythingIn(t, dataDir) == before, true)

@@ -14,7 +14,8 @@ import (
 )
 
 // What a restart would lose is saved as savedMagic, a byte for the version, CBOR, and a CRC-32 of
-// all that. Trials and budgets are left out, since they recover within minutes.
+// all that. Every version must keep that frame and MaxSavedSize, which tell a newer file from a
+// damaged one. Trials and budgets are left out, since they recover within minutes.
 const (
 	savedMagic   = "riskgate crowds\n"
 	savedVersion = 1
@@ -80,7 +81,11 @@ func (d *Detector) Restore(data []byte, sites []string, now time.Time) error {
 	return nil
 }
 
-var errDamaged = errors.New("it is damaged")
+var (
+	// ErrNewer is for what a later release has saved, which must not be replaced.
+	ErrNewer   = errors.New("a newer release wrote it")
+	errDamaged = errors.New("it is damaged")
+)
 
 func decodeSaved(data []byte) (*saved, error) {
 	end := len(data) - crc32.Size
@@ -89,7 +94,7 @@ func decodeSaved(data []byte) (*saved, error) {
 		return nil, errDamaged
 	}
 	if version := data[len(savedMagic)]; version != savedVersion {
-		return nil, fmt.Errorf("it has version %d, from a later release", version)
+		return nil, fmt.Errorf("%w, in version %d", ErrNewer, version)
 	}
 	var content saved
 	if cbor.Unmarshal(data[len(savedMagic)+1:end], &content) != nil || len(content.Clients)%savedClientSize != 0 {

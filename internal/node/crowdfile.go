@@ -33,6 +33,8 @@ type crowdFile struct {
 	// revision is the detector's at the last attempt to save it.
 	revision uint64
 	isClosed bool
+	// isNewer is set if the file is a later release's, which would want it back.
+	isNewer bool
 }
 
 // openCrowdFile comes after the stores, whose locks show that data_dir is this process's.
@@ -49,6 +51,9 @@ func (c *Config) openCrowdFile() (*crowdFile, error) {
 		switch err := timeout.Run(startTimeout, func() error { return f.load(sites) }); {
 		case errors.Is(err, fs.ErrNotExist):
 			logger.Info("nothing has been saved about crowds, so they are looked for afresh")
+		case errors.Is(err, crowd.ErrNewer):
+			logger.Warn("what was saved about crowds is left untouched, so they are looked for afresh "+
+				"at every start, until the file is deleted", zap.Error(err))
 		case err != nil:
 			logger.Warn("what was saved about crowds cannot be read, so they are looked for afresh, "+
 				"and a forced mode is forgotten", zap.Error(err))
@@ -58,6 +63,8 @@ func (c *Config) openCrowdFile() (*crowdFile, error) {
 }
 
 func (f *crowdFile) load(sites []string) error {
+	f.mu.Lock() // A start may stop waiting for this, but no save can come before it.
+	defer f.mu.Unlock()
 	file, err := os.Open(f.path)
 	if err != nil {
 		return err
@@ -67,7 +74,9 @@ func (f *crowdFile) load(sites []string) error {
 	if err != nil {
 		return err
 	}
-	return f.detector.Restore(data, sites, f.now())
+	err = f.detector.Restore(data, sites, f.now())
+	f.isNewer = errors.Is(err, crowd.ErrNewer)
+	return err
 }
 
 func (f *crowdFile) saveIfChanged() {
@@ -91,6 +100,9 @@ func (f *crowdFile) Destruct() error {
 }
 
 func (f *crowdFile) save() error {
+	if f.isNewer {
+		return nil
+	}
 	data, err := f.detector.Save(f.now())
 	if err != nil {
 		return err
