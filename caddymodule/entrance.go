@@ -28,6 +28,8 @@ type entrance struct {
 	answersProxy bool
 	// limits is how many of the directives' limits have each digest.
 	limits map[string]int
+	// foreseeable says, of each route and handler that a lookahead has met, whether it can be sure of it.
+	foreseeable sync.Map
 
 	// compiled is the routes, ending in the exchange's afterRoutes. So no request has to compile them.
 	compiled    caddyhttp.Handler

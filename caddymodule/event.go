@@ -7,7 +7,7 @@ import (
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"github.com/riskgate/caddy-riskgate/internal/gate"
+	"github.com/riskgate/caddy-riskgate/internal/gate/login"
 	"github.com/riskgate/caddy-riskgate/internal/util/validate"
 )
 
@@ -67,13 +67,13 @@ func (e *AccountEvent) checkEvent() (err error) {
 		if user.From == "" || user.Name == "" {
 			return errors.New("a user needs both where it is from and a name")
 		}
-		err = errors.Join(err, validate.Choice("user", user.From, "form", "json", "xml", "header", "placeholder"), new(gate.Sources).Add(user.From, user.Name))
+		err = errors.Join(err, validate.Choice("user", user.From, "form", "json", "xml", "header", "placeholder"), new(login.Sources).Add(user.From, user.Name))
 	}
 	for _, password := range e.Passwords {
 		if password.From == "" || password.Name == "" {
 			return errors.New("a password needs both where it is from and a name")
 		}
-		err = errors.Join(err, validate.Choice("password", password.From, "form", "json", "xml", "header"), new(gate.Sources).Add(password.From, password.Name))
+		err = errors.Join(err, validate.Choice("password", password.From, "form", "json", "xml", "header"), new(login.Sources).Add(password.From, password.Name))
 	}
 	for _, outcome := range e.Outcomes {
 		if outcome.Status == "" || outcome.Match.StatusCode == nil && outcome.Match.Headers == nil && outcome.Cookie == "" {
@@ -84,8 +84,8 @@ func (e *AccountEvent) checkEvent() (err error) {
 	return errors.Join(err, validate.Optional("max_body", e.MaxBody, 1, largestMaxBody))
 }
 
-func (e *AccountEvent) forGate() gate.AccountEvent {
-	event := gate.AccountEvent{Name: e.Event}
+func (e *AccountEvent) forGate() login.Event {
+	event := login.Event{Name: e.Event}
 	for _, user := range e.Users {
 		if user.From == "placeholder" {
 			event.UserTexts = append(event.UserTexts, func(r *http.Request) string { return replacerOf(r).ReplaceAll(user.Name, "") })
@@ -97,7 +97,7 @@ func (e *AccountEvent) forGate() gate.AccountEvent {
 		_ = event.Password.Add(password.From, password.Name) // checkEvent reports the error.
 	}
 	for _, outcome := range e.Outcomes {
-		matcher := gate.ResponseMatcher{Match: outcome.Match.Match, Cookie: outcome.Cookie}
+		matcher := login.ResponseMatcher{Match: outcome.Match.Match, Cookie: outcome.Cookie}
 		if outcome.Status == "failed" {
 			event.Failures = append(event.Failures, matcher)
 		} else {

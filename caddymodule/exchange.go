@@ -24,7 +24,9 @@ type exchange struct {
 	key *shieldlabs.Path
 	// tooEarly is set by a rule that needs a verified address, which TLS early data does not have.
 	tooEarly error
-	isLogged bool
+	// verdictReads counts the placeholders read whose values a check can change. A lookahead cannot rely on those.
+	verdictReads int
+	isLogged     bool
 }
 
 func exchangeOf(r *http.Request) *exchange {

@@ -24,6 +24,9 @@ func (x *exchange) placeholder(key string) (any, bool) {
 	if !ours {
 		return nil, false
 	}
+	if gate.DependsOnVerdict(name) {
+		x.verdictReads++
+	}
 	return x.visit.Fact(name)
 }
 
@@ -60,7 +63,8 @@ func (a *App) emitDecision(visit *gate.Visit) {
 	if !a.events.ShouldEmit(name) {
 		return
 	}
-	data := map[string]any{"ip": "", "method": visit.Method(), "path": visit.RecordedPath()}
+	method, path := visit.Recorded()
+	data := map[string]any{"ip": "", "method": method, "path": path}
 	if visit.Addr().IsValid() {
 		data["ip"] = visit.Addr().String()
 	}

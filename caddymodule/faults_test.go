@@ -88,8 +88,17 @@ func TestOnErrorDecidesWhatAFaultCosts(t *testing.T) {
 		}
 	}
 	:%s {
-		riskgate /open
+		riskgate /script
+		riskgate /open {
+			weight AutomationTool 60
+		}
+		riskgate /ruled {
+			rule r block {
+				method POST
+			}
+		}
 		riskgate /closed {
+			weight AutomationTool 60
 			on_error block
 		}
 		riskgate /watched {
@@ -117,7 +126,10 @@ func TestOnErrorDecidesWhatAFaultCosts(t *testing.T) {
 		{"/closed", true, `{"decision":"block"`},
 		{"/watched", true, "block " + body},
 		{"/buggy", false, "allow " + body},
-		{"/open", false, `{"decision":"block"`}, // This needs no state, so it is judged as ever.
+		{"/open", false, `{"decision":"challenge"`}, // This needs no state, so it is judged as ever.
+		// No pass would have helped these, so failing to check one does not let them in.
+		{"/script", true, `{"decision":"block"`},
+		{"/ruled", true, `{"decision":"block"`},
 	} {
 		request, _ := http.NewRequest("POST", "http://127.0.0.1:"+port+test.path, strings.NewReader(body))
 		if test.withPass {
@@ -133,7 +145,7 @@ func TestOnErrorDecidesWhatAFaultCosts(t *testing.T) {
 	must(t, caddy.Stop())
 	m := broken.metrics
 	if got := fmt.Sprint(testutil.ToFloat64(m.Errors.WithLabelValues("evaluate")), testutil.ToFloat64(m.Errors.WithLabelValues("policy")),
-		testutil.ToFloat64(m.Dropped.WithLabelValues("down", "write_failed"))); got != "3 1 5" {
+		testutil.ToFloat64(m.Dropped.WithLabelValues("down", "write_failed"))); got != "5 1 7" {
 		t.Errorf("faults in evaluate and policy, and lost snapshots: %s", got)
 	}
 }

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"errors"
 
-	"github.com/riskgate/caddy-riskgate/internal/gate"
+	"github.com/riskgate/caddy-riskgate/internal/gate/form"
 	"github.com/riskgate/caddy-riskgate/internal/scan/docscan"
 	"github.com/riskgate/caddy-riskgate/internal/util/validate"
 )
@@ -45,13 +45,13 @@ func (f *Form) check() error {
 	return nil
 }
 
-func (f *Form) forGate() *gate.Form {
+func (f *Form) forGate() *form.Form {
 	if f == nil {
 		return nil
 	}
-	form := &gate.Form{Email: f.Email, Honeypot: f.Honeypot, Text: f.Text, Signup: f.Signup}
+	fields := &form.Form{Email: f.Email, Honeypot: f.Honeypot, Text: f.Text, Signup: f.Signup}
 	if f.Uploads != nil {
-		form.MaxUpload = cmp.Or(f.Uploads.MaxSize, docscan.DefaultMaxSize)
+		fields.MaxUpload = cmp.Or(f.Uploads.MaxSize, docscan.DefaultMaxSize)
 	}
-	return form
+	return fields
 }

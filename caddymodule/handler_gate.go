@@ -8,6 +8,7 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/util/validate"
@@ -86,6 +87,7 @@ func (g *Gate) Provision(ctx caddy.Context) error {
 	}
 	g.entrance.numberLimits(&g.Options)
 	g.compiled = g.compile()
+	g.compiled.Later = g.laterChecks
 	g.entrance.addCheck(g.compiled)
 	return addProfiles(ctx, app.process.metrics, g.compiled, g.Apps)
 }
@@ -142,7 +144,7 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	}
 	if verdict.Refuses() {
 		visit.End(gate.Response{})
-		if call != nil && !gate.IsNavigation(r) && !call.Admit(w, visit.Addr()) {
+		if call != nil && !purpose.IsNavigation(r) && !call.Admit(w, visit.Addr()) {
 			return nil // The caller's mistake is its key, and the API has said so.
 		}
 		return asHandlerError(visit.Refuse(w, r))

@@ -25,19 +25,25 @@ type lookahead struct {
 	// groups have had a route match, so their other routes are skipped.
 	groups  map[string]bool
 	answers func(*API, *http.Request) bool
+	// caution is set in place of answers, for a walk that looks for gates.
+	caution *caution
 }
 
 // lookAhead shows each API that a request will reach after a gate how it will arrive, until one answers it.
 func (e *entrance) lookAhead(from *Gate, r *http.Request, answers func(*API, *http.Request) bool) {
+	l := e.newLookahead(from, r)
+	l.answers = answers
+	l.follow(e.routes, 0)
+}
+
+func (e *entrance) newLookahead(from *Gate, r *http.Request) *lookahead {
 	// Matchers set placeholders, and those of the path must follow the copy's.
 	replacer := caddy.NewReplacer()
 	copied := caddyhttp.PrepareRequest(r.Clone(r.Context()), replacer, noResponse{}, noServer)
 	copied.Body = http.NoBody
 	replacer.Map(replacerOf(r).Get)
 	maps.Copy(varsOf(copied), varsOf(r))
-
-	l := lookahead{server: e.server, gate: from, request: copied, groups: map[string]bool{}, answers: answers}
-	l.follow(e.routes, 0)
+	return &lookahead{server: e.server, gate: from, request: copied, groups: map[string]bool{}}
 }
 
 // follow reports whether the request goes on past some routes.
@@ -45,11 +51,12 @@ func (l *lookahead) follow(routes caddyhttp.RouteList, depth int) (goesOn bool) 
 	if depth > maxRouteDepth {
 		return false
 	}
-	for _, route := range routes {
-		isAround := l.gate != nil && l.holdsGate(route, depth)
+	for i := range routes {
+		route := &routes[i]
+		isAround := l.gate != nil && l.holdsGate(*route, depth)
 		if !isAround {
-			matches, err := route.MatcherSets.AnyMatchWithError(l.request)
-			if err != nil {
+			matches, isSure := l.match(route)
+			if !isSure {
 				return false
 			}
 			if !matches || l.groups[route.Group] {
@@ -74,6 +81,19 @@ func (l *lookahead) follow(routes caddyhttp.RouteList, depth int) (goesOn bool) 
 	return true
 }
 
+func (l *lookahead) match(route *caddyhttp.Route) (matches, isSure bool) {
+	switch {
+	case l.caution == nil:
+		matches, err := route.MatcherSets.AnyMatchWithError(l.request)
+		return matches, err == nil
+	case l.gate == nil:
+		return l.caution.match(route, l.request)
+	case route.Group != "":
+		l.caution.unsureGroups[route.Group] = true
+	}
+	return false, true
+}
+
 // pass reports whether a handler hands the request on.
 func (l *lookahead) pass(handler caddyhttp.MiddlewareHandler, depth int) (goesOn bool) {
 	if l.gate != nil {
@@ -81,6 +101,9 @@ func (l *lookahead) pass(handler caddyhttp.MiddlewareHandler, depth int) (goesOn
 			l.gate = nil
 		}
 		return l.follow(l.routesIn(handler), depth+1)
+	}
+	if l.caution != nil && l.routesIn(handler) == nil {
+		return l.caution.pass(handler, l.request)
 	}
 	switch h := handler.(type) {
 	case *API:

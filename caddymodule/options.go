@@ -12,6 +12,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/gate"
+	"github.com/riskgate/caddy-riskgate/internal/gate/refusal"
 	"github.com/riskgate/caddy-riskgate/internal/metrics"
 	"github.com/riskgate/caddy-riskgate/internal/proof/page"
 	"github.com/riskgate/caddy-riskgate/policy"
@@ -194,8 +195,8 @@ func (o *Options) forGate() *gate.Options {
 		OnChallenge: o.OnChallenge, OnBlock: o.OnBlock, OnError: policy.Decision(o.OnError),
 		Difficulty: o.Difficulty, PassLifetime: time.Duration(o.PassLifetime), TimedPass: o.TimedPass, Contact: o.Contact,
 		BasePath:       o.BasePath,
-		ChallengeReply: gate.Reply{Status: o.ChallengeStatus, Page: o.challengePage},
-		BlockReply:     gate.Reply{Status: o.BlockStatus, Page: o.blockPage},
+		ChallengeReply: refusal.Reply{Status: o.ChallengeStatus, Page: o.challengePage},
+		BlockReply:     refusal.Reply{Status: o.BlockStatus, Page: o.blockPage},
 	}
 	options.Capacity, _ = o.Capacity.parse() // check reports a mistake.
 	if o.Guesses != nil {

@@ -2,6 +2,7 @@ package caddymodule
 
 import (
 	"errors"
+	"net/http"
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/clock"
@@ -42,6 +43,7 @@ func (a *App) start() (*node.Node, error) {
 	config.Gate.Crowd = a.process.crowd
 	config.Gate.Capacity = a.process.capacity
 	config.Gate.OnDecision = a.emitDecision
+	config.Gate.WriterOf = func(r *http.Request) http.ResponseWriter { return &exchangeOf(r).response }
 	started, err := node.Start(a.ctx, config)
 	if _, ok := errors.AsType[node.DataDirError](err); ok {
 		return nil, a.Lines.wrapErr("data_dir", err)

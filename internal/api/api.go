@@ -149,6 +149,9 @@ type Call struct {
 	bodyErr error
 }
 
+// From returns the caller's address, or the zero Addr if it has none.
+func (c *Call) From() netip.Addr { return c.from }
+
 // Warn tells the caller of a mistake that does not stop the call. The text never repeats a value.
 func (c *Call) Warn(text string) {
 	c.Warnings = append(c.Warnings, text)

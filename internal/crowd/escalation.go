@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"slices"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/client/network"
 )
 
 const (
@@ -119,7 +121,7 @@ func (w *watch) followUp(a *arrival, address Key) (isNew bool) {
 		}
 		e.lastChallenge = a.At
 		key := a.Address
-		if e.Group.Network != (network{}) {
+		if e.Group.Network != (network.Network{}) {
 			key = address
 		}
 		if e.challenged[key] == nil && len(e.challenged) < maxChallenged {

@@ -2,12 +2,12 @@ package crowd
 
 import (
 	"cmp"
-	"net/netip"
 	"net/url"
 	"path"
 	"slices"
-	"strconv"
 	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/client/network"
 )
 
 // place is where a request came from and went to. It has nothing from a header, since a
@@ -16,35 +16,11 @@ type place struct {
 	// Folders are the first one and the first two segments of the path, such as "/repo" and "/repo/commit".
 	Folders  [2]string
 	HasQuery bool
-	Network  network
-}
-
-// network is an ASN where that is known, or else a /16 or an IPv6 /32.
-type network struct {
-	ASN    uint32
-	Prefix netip.Prefix
-}
-
-func networkOf(addr netip.Addr, asn uint32) network {
-	if asn != 0 {
-		return network{ASN: asn}
-	}
-	length := 32
-	if addr.Is4() {
-		length = 16
-	}
-	return network{Prefix: netip.PrefixFrom(addr, length).Masked()}
-}
-
-func (n network) String() string {
-	if n.ASN != 0 {
-		return "AS" + strconv.FormatUint(uint64(n.ASN), 10)
-	}
-	return n.Prefix.String()
+	Network  network.Network
 }
 
 func placeOf(r *Request) place {
-	return place{foldersOf(r.Path), r.Query != "", networkOf(r.Addr, r.ASN)}
+	return place{foldersOf(r.Path), r.Query != "", network.Of(r.Addr, r.ASN)}
 }
 
 const maxSegment = 48
@@ -80,14 +56,14 @@ type Group struct {
 	// WithQuery leaves out requests that have no query.
 	WithQuery bool
 	// Network, unless it is zero, is where they come from.
-	Network network
+	Network network.Network
 	// Browsers takes in clients that have behaved as browsers since strangers became many.
 	Browsers bool
 }
 
 func (g *Group) covers(p *place) bool {
 	return (len(g.Folders) == 0 || slices.Contains(g.Folders, p.Folders[0]) || slices.Contains(g.Folders, p.Folders[1])) &&
-		(!g.WithQuery || p.HasQuery) && (g.Network == network{} || g.Network == p.Network)
+		(!g.WithQuery || p.HasQuery) && (g.Network == network.Network{} || g.Network == p.Network)
 }
 
 // contains reports whether the group covers all that another does.
@@ -139,7 +115,7 @@ func (g *Group) String() string {
 	if g.WithQuery {
 		text += " with a query"
 	}
-	if g.Network != (network{}) {
+	if g.Network != (network.Network{}) {
 		text += " from " + g.Network.String()
 	}
 	return text
@@ -178,7 +154,7 @@ func narrowestGroup(arrivals []*arrival) (g Group) {
 	return g
 }
 
-func networkOfArrival(a *arrival) network { return a.Place.Network }
+func networkOfArrival(a *arrival) network.Network { return a.Place.Network }
 
 type counted[T any] struct {
 	value T

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/client/network"
 )
 
 // Trait is something that challenged clients are told apart by, for an operator to read.
@@ -55,7 +57,7 @@ type hourTally struct {
 // value is a network, or the text of another trait.
 type value struct {
 	text    string
-	network network
+	network network.Network
 }
 
 func (t *tally) rotate(now time.Time) {
@@ -81,7 +83,7 @@ func (d *Detector) CountChallenge(r *Request, country string) {
 
 func (d *Detector) count(r *Request, country string, counts Counts) {
 	values := [len(traits)]value{
-		{text: foldersOf(r.Path)[0]}, {text: r.UserAgent[:min(len(r.UserAgent), MaxTalliedAgent)]}, {network: networkOf(r.Addr, r.ASN)}, {text: country},
+		{text: foldersOf(r.Path)[0]}, {text: r.UserAgent[:min(len(r.UserAgent), MaxTalliedAgent)]}, {network: network.Of(r.Addr, r.ASN)}, {text: country},
 	}
 	w := r.watch
 	w.mu.Lock()

@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/proof/page"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 	"github.com/riskgate/caddy-riskgate/policy"
@@ -65,10 +66,10 @@ func (v *Visit) ReadAuthRequest(w http.ResponseWriter, r *http.Request) *AuthReq
 	if strings.Contains(r.URL.Path, page.Prefix) {
 		v.core.warnOnce(unroutedWarning, r)
 	}
-	if question.path != refusalPath && !isRead(r) {
+	if question.path != refusalPath && !purpose.IsRead(r) {
 		r.ContentLength = -1 // The body is not here, so the challenge page must not send a form again empty.
 	}
-	v.noteTarget(r)
+	v.target = targetOf(r)
 	v.onlyAsked = true
 	return question
 }
@@ -78,7 +79,7 @@ func (v *Visit) ReadAuthRequest(w http.ResponseWriter, r *http.Request) *AuthReq
 func (q *AuthRequest) Answer(w http.ResponseWriter, r *http.Request, check *Check) *BlockedError {
 	v := q.visit
 	if q.path == refusalPath {
-		if err := v.restoreRefusal(q.ticket, check, r); err != nil {
+		if err := q.restoreRefusal(check, r); err != nil {
 			reply.Error(w, http.StatusForbidden, err.Error())
 			return nil
 		}
@@ -88,12 +89,12 @@ func (q *AuthRequest) Answer(w http.ResponseWriter, r *http.Request, check *Chec
 	v.End(Response{})
 	switch {
 	case !verdict.Refuses():
-		v.noteUnseenResponse()
+		v.crowd.noteUnseenResponse(v.core.Crowd)
 		v.TellApp(w.Header())
 		v.toSet = v.toSet[:min(len(v.toSet), 1)] // Proxies copy only one, and a renewed pass comes first.
 		w.WriteHeader(http.StatusNoContent)
 	case q.path == ticketPath:
-		w.Header().Set(headerTicket, v.refusalTicket())
+		w.Header().Set(headerTicket, v.core.tickets.Sign(v.jar.Site, ticketFor(v.id, verdict, v.held.Waiting)))
 		reply.Send(w, http.StatusForbidden, "", nil)
 	default:
 		return v.Refuse(w, r)
@@ -110,16 +111,17 @@ type ticket struct {
 	Waitable, Waiting bool
 }
 
-func (v *Visit) refusalTicket() string {
-	t := ticket{v.id, v.verdict.Decision, v.verdict.Retry, v.verdict.RetryAfter, v.verdict.Waitable, v.held.Waiting}
+func ticketFor(id uuid.UUID, verdict *Verdict, isWaiting bool) []byte {
+	t := ticket{id, verdict.Decision, verdict.Retry, verdict.RetryAfter, verdict.Waitable, isWaiting}
 	payload, _ := json.Marshal(t) // It has only plain values.
-	return v.core.tickets.Sign(v.jar.Site, payload)
+	return payload
 }
 
 // restoreRefusal gives the visit the verdict of an earlier one, which has been recorded.
-func (v *Visit) restoreRefusal(text string, check *Check, r *http.Request) error {
+func (q *AuthRequest) restoreRefusal(check *Check, r *http.Request) error {
+	v := q.visit
 	v.extract(check, r)
-	opened, _ := v.core.tickets.Open(v.jar.Site, text) // A forgery has no payload.
+	opened, _ := v.core.tickets.Open(v.jar.Site, q.ticket) // A forgery has no payload.
 	var t ticket
 	if json.Unmarshal(opened.Payload, &t) != nil {
 		return errors.New("forbidden") // nginx sends its own 403s here too, with no ticket.

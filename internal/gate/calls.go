@@ -3,6 +3,7 @@ package gate
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"net/http"
 	"net/netip"
@@ -18,8 +19,10 @@ import (
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
+	"github.com/riskgate/caddy-riskgate/internal/gate/login"
 	"github.com/riskgate/caddy-riskgate/internal/proof/onetime"
 	"github.com/riskgate/caddy-riskgate/internal/scan/screen"
+	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -70,54 +73,52 @@ func (c *Core) Evaluate(ctx context.Context, site string, q *Question) Answer {
 	v, r := c.beginCall(ctx, site, q.Request, q.Addr)
 	v.customFields = truncateCustomFields(q.Custom)
 	v.try("evaluate", func() error { return v.gatherQuestion(ctx, &s, q) })
-	v.decide(q.Mode, &s, r)
-	recorded := v.endCall(Response{stated: q.Status})
+	d := callDirective(q.Mode, &s, r)
+	v.keepStrictest(d, v.judge(d, false))
+	recorded := c.confirm(func() { v.End(Response{stated: q.Status}) })
 
 	answer := Answer{Outcome: v.verdict.Outcome, Request: v.id, Thresholds: s.policy.Thresholds, Recorded: recorded}
 	if s.monitor {
 		answer.Decision = policy.Allow
 	}
 	if q.Mode != ModeRisk {
-		answer.Receipt = c.tokens.Sign(v.jar.Site, onetime.Receipt{Request: v.id, Score: answer.BotScore, Terms: answer.Terms, Identity: v.identity}, v.time)
+		receipt := onetime.Receipt{Request: v.id, Score: answer.BotScore, Terms: answer.Terms, Identity: v.identity}
+		answer.Receipt = c.tokens.Sign(v.jar.Site, receipt, v.time)
 	}
 	if answer.Decision == policy.Challenge {
-		answer.Puzzle = v.issuePuzzle(&s)
+		answer.Puzzle = c.issuePuzzle(v.jar.Site, &s, v.time)
 	}
 	return answer
 }
 
+// gatherQuestion takes every step even if one fails, and returns their faults.
 func (v *Visit) gatherQuestion(ctx context.Context, s *settings, q *Question) error {
 	use := onetime.API
 	if q.Mode == ModeRisk {
 		use = onetime.Peek // A validate call may have spent it.
 	}
-	content, err := v.core.tokens.Redeem(ctx, v.jar.Site, v.userAgent, q.Token, use, v.time)
+	content, fault := v.core.tokens.Redeem(ctx, v.jar.Site, v.userAgent, q.Token, use, v.time)
+	v.isTokenUnchecked = v.isTokenUnchecked || fault != nil
 	v.adoptToken(content)
-	if err != nil {
-		return err
-	}
-	if q.Mode != ModeRisk || content.Token == evaluate.TokenValid {
+	if fault == nil && (q.Mode != ModeRisk || content.Token == evaluate.TokenValid) {
 		v.facts.Token = content.Token
 	}
 	if q.Mode == ModeValidate {
-		return nil
+		return fault
 	}
 	if receipt, ok := v.core.tokens.Open(v.jar.Site, q.Receipt, v.time); ok && q.Mode == ModeRisk {
 		v.facts.Earlier = receipt.Terms
 		v.adoptToken(onetime.Content{Identity: receipt.Identity})
 	}
 	if account.IsSignup(q.Event) {
-		v.facts.Submission, err = v.screen(ctx, screen.Submission{Email: q.Email, Signup: true}, new(screen.Report), s)
-		if err != nil {
-			return err
-		}
+		signup := screen.Submission{Email: q.Email, Signup: true}
+		evidence := v.screener(s).ScreenCall(ctx, signup, new(screen.Report))
+		v.facts.Submission = evidence.Findings
+		v.identity.UserHID = cmp.Or(evidence.UserHID, v.identity.UserHID)
+		fault = errors.Join(fault, evidence.AccountFault)
 	}
-	v.attempt = v.newAttempt(s, truncate(q.Event, maxCustomName))
-	v.attempt.status = q.Status
-	if q.User != "" {
-		v.attempt.Names = []string{q.User}
-	}
-	return v.assessAttempt(ctx)
+	v.attempt = login.Described(v.accountClient(s), truncate(q.Event, maxCustomName), q.User, q.Status)
+	return errors.Join(fault, v.assessAttempt(ctx))
 }
 
 // JudgeSubmission judges a form that an API call describes. It reports whether History has the snapshot.
@@ -127,7 +128,13 @@ func (c *Core) JudgeSubmission(ctx context.Context, site string, submission scre
 		return report, false, err
 	}
 	submission.Addr = cmp.Or(submission.Addr, report.Token.Addr)
-	described := &http.Request{Method: http.MethodPost, URL: &url.URL{Path: "/"}, Host: report.Token.Host, Header: http.Header{}, Body: http.NoBody}
+	described := &http.Request{
+		Method: http.MethodPost,
+		URL:    &url.URL{Path: "/"},
+		Host:   report.Token.Host,
+		Header: http.Header{},
+		Body:   http.NoBody,
+	}
 	if submission.UserAgent != "" {
 		described.Header.Set("User-Agent", submission.UserAgent)
 	}
@@ -141,11 +148,24 @@ func (c *Core) JudgeSubmission(ctx context.Context, site string, submission scre
 	if submission.Form != "" {
 		v.customFields = truncateCustomFields(map[string]string{"form_id": submission.Form})
 	}
-	v.gatherSubmission(ctx, &s, submission, &report)
-	onlyGuessed := v.isAllowedWithoutGuesses(&s, r)
-	v.decide(ModeRisk, &s, r)
+	v.adoptToken(report.Token)
+	v.facts.Token = tokenOfSubmission(report.Token.Token, submission.Widget)
+	v.facts.Witnessed = append(v.facts.Witnessed, judgeUserAgent(v.evidence.Agent, v.userAgent)...)
+	evidence := v.screener(&s).ScreenCall(ctx, submission, &report)
+	failedCaptcha := !submission.Widget && !c.isCaptchaGood(ctx, v.jar.Site, submission, report.Token.Token)
+	evidence.Findings.Add(failedCaptcha, evaluate.FailedCaptcha, 1, "")
+	_ = v.adoptEvidence(evidence) // A call has no document to scan.
+
+	d := callDirective(ModeRisk, &s, r)
+	onlyGuessed := false // A model doubts the submission, and nothing else would hold it.
+	certain := v.facts
+	certain.Submission = screen.Findings(certain.Submission).WithoutGuesses()
+	if len(certain.Submission) < len(v.facts.Submission) {
+		onlyGuessed = v.weigh(d, &certain).Decision == policy.Allow
+	}
+	v.keepStrictest(d, v.judge(d, false))
 	report.HeldOnAGuess = onlyGuessed && v.verdict.Decision == policy.Challenge
-	recorded = v.endCall(Response{})
+	recorded = c.confirm(func() { v.End(Response{}) })
 
 	report.Outcome, report.Request, report.Monitor, report.Network = v.verdict.Outcome, v.id, s.monitor, v.facts.Network
 	for _, rule := range v.verdict.ScoredBy {
@@ -160,59 +180,46 @@ func (c *Core) JudgeSubmission(ctx context.Context, site string, submission scre
 	return report, recorded, nil
 }
 
-func (v *Visit) gatherSubmission(ctx context.Context, s *settings, submission screen.Submission, report *screen.Report) {
-	v.adoptToken(report.Token)
-	v.facts.Token = report.Token.Token
-	// No work was done for a fresh token, and only the widget's API has a word for a replayed one.
-	if v.facts.Token == evaluate.TokenFresh || v.facts.Token == evaluate.TokenReplayed && !submission.Widget {
-		v.facts.Token = evaluate.TokenInvalid
+// tokenOfSubmission says what a submission's token is worth. No work was done for a fresh one,
+// and only the widget's API has a word for a replayed one.
+func tokenOfSubmission(token evaluate.Token, isWidget bool) evaluate.Token {
+	if token == evaluate.TokenFresh || token == evaluate.TokenReplayed && !isWidget {
+		return evaluate.TokenInvalid
 	}
-	v.judgeByUserAgent()
-	findings, err := v.screen(ctx, submission, report, s)
-	v.core.Fault("accounts", err)
-	findings.Add(!submission.Widget && !v.isCaptchaGood(ctx, submission, report.Token.Token), evaluate.FailedCaptcha, 1, "")
-	v.facts.Submission = findings
-}
-
-// isAllowedWithoutGuesses reports whether a model doubts the submission, and nothing else would hold it.
-func (v *Visit) isAllowedWithoutGuesses(s *settings, r *http.Request) bool {
-	all := v.facts.Submission
-	defer func() { v.facts.Submission = all }()
-	v.facts.Submission = screen.Findings(all).WithoutGuesses()
-	return len(v.facts.Submission) < len(all) && v.outcomeUnder(ModeRisk, s, r).Decision == policy.Allow
+	return token
 }
 
 // mobileLibrary matches the HTTP libraries that phone apps are built on, whose name most of them leave as it is.
 var mobileLibrary = regexp.MustCompile(`(?i)okhttp|^dart/|^ktor|^grpc-(swift|objc|dart)|cfnetwork/|dalvik/`)
 
-// judgeByUserAgent is for a call that has no other headers to compare it with.
-func (v *Visit) judgeByUserAgent() {
-	agent := v.evidence.Agent
+// judgeUserAgent is for a call that has no other headers to compare it with.
+func judgeUserAgent(agent *useragent.Agent, text string) []evaluate.Finding {
 	switch category := agent.Category; {
-	case category == useragent.Library && mobileLibrary.MatchString(v.userAgent):
+	case category == useragent.Library && mobileLibrary.MatchString(text):
 	case category == useragent.Library || category == useragent.Automation:
-		v.facts.Witnessed = append(v.facts.Witnessed, evaluate.Finding{Signal: evaluate.AutomationTool, Note: agent.Name})
+		return []evaluate.Finding{{Signal: evaluate.AutomationTool, Note: agent.Name}}
 	case category.IsBot() && category != useragent.Missing && category != useragent.Unknown:
-		v.facts.Witnessed = append(v.facts.Witnessed, evaluate.Finding{Signal: evaluate.DeclaredBot, Note: agent.Name})
+		return []evaluate.Finding{{Signal: evaluate.DeclaredBot, Note: agent.Name}}
 	}
+	return nil
 }
 
 // isCaptchaGood gives the benefit of the doubt to a token that cannot be checked.
-func (v *Visit) isCaptchaGood(ctx context.Context, submission screen.Submission, asOurs evaluate.Token) bool {
+func (c *Core) isCaptchaGood(ctx context.Context, site string, submission screen.Submission, asOurs evaluate.Token) bool {
 	if submission.Token == "" || asOurs == evaluate.TokenValid {
 		return true
 	}
 	if asOurs != evaluate.TokenInvalid {
 		return false // It is ours, but unsolved, used or too old.
 	}
-	verifier, configured := v.core.Turnstiles[v.jar.Site]
+	verifier, configured := c.Turnstiles[site]
 	if !configured {
 		return strings.Contains(submission.Token, ".") // Turnstile's tokens have dots, and ours have none.
 	}
 	answer, err := verifier.Verify(ctx, submission.Token, submission.Addr)
-	v.core.Fault("turnstile", err)
-	if answer.Good && answer.Host != "" && !v.core.Sites.HasPagesOn(v.jar.Site, answer.Host) {
-		v.core.warnOnceWith(foreignTurnstileWarning, zap.String("site", v.jar.Site), zap.String("hostname", answer.Host))
+	c.Fault("turnstile", err)
+	if answer.Good && answer.Host != "" && !c.Sites.HasPagesOn(site, answer.Host) {
+		c.warnOnceWith(foreignTurnstileWarning, zap.String("site", site), zap.String("hostname", answer.Host))
 		return false
 	}
 	return answer.Good || err != nil
@@ -223,15 +230,6 @@ var carrierNetwork = netip.MustParsePrefix("100.64.0.0/10")
 
 func isPrivate(addr netip.Addr) bool {
 	return addr.IsLoopback() || addr.IsPrivate() || addr.IsLinkLocalUnicast() || carrierNetwork.Contains(addr)
-}
-
-// countedAddr is the address that requests, signups and guesses count against. A private one
-// in an API call is most likely the app's own proxy, which every visitor shares, so it is none.
-func (v *Visit) countedAddr() netip.Addr {
-	if v.source == history.SourceAPI && isPrivate(v.facts.Addr) {
-		return netip.Addr{}
-	}
-	return v.facts.Addr
 }
 
 // beginCall starts the visit of a described request, and gathers its facts.
@@ -252,10 +250,10 @@ func (c *Core) beginCall(ctx context.Context, site string, r *http.Request, from
 	return v, r
 }
 
-// endCall waits until the snapshot is durable. If it cannot be, the caller still needs the verdict.
-func (v *Visit) endCall(response Response) (recorded bool) {
-	err := v.core.Records.Confirm(func() { v.End(response) })
-	v.core.Fault("api", err)
+// confirm waits until the snapshot that end publishes is durable. If it cannot be, the caller still needs the verdict.
+func (c *Core) confirm(end func()) (recorded bool) {
+	err := c.Records.Confirm(end)
+	c.Fault("api", err)
 	return err == nil
 }
 
@@ -273,4 +271,19 @@ func truncateCustomFields(fields map[string]string) map[string]string {
 		kept[truncate(name, maxCustomName)] = value
 	}
 	return kept
+}
+
+// CheckEmails weighs addresses under a site's policy, and records nothing. The site is nil for an anonymous caller.
+func (c *Core) CheckEmails(ctx context.Context, of *site.Site, domainAge *float64, addresses ...string) []screen.Email {
+	checker := c.Intel.Emails
+	if of == nil {
+		of = new(site.Site)
+		checker.Resolver = nil // Someone without a key must not be able to make this server ask DNS.
+	}
+	weights := c.settingsFor(c.siteCheck, of.Domain).policy.Weights
+	emails := make([]screen.Email, len(addresses))
+	for i, report := range checker.Check(ctx, of.BlockEmail, addresses...) {
+		emails[i] = screen.ScoreEmail(report, domainAge, weights)
+	}
+	return emails
 }

@@ -3,7 +3,6 @@ package gate
 import (
 	"cmp"
 	"context"
-	"encoding/binary"
 	"io"
 	"net/http"
 	"time"
@@ -12,7 +11,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
-	"github.com/riskgate/caddy-riskgate/internal/proof/page"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -60,9 +58,8 @@ func (v *Visit) Await(ctx context.Context, decided <-chan struct{}) {
 		reason = "The app had no room, and the client left while it waited"
 	}
 	v.core.Metrics.Waits.WithLabelValues(v.jar.Site, "refused").Inc()
-	verdict := &v.verdict
-	verdict.Decision, verdict.Cause, verdict.Retry, verdict.Reason = policy.Block, policy.CauseCapacity, policy.RetryBusy, reason
-	verdict.Rule, verdict.Monitor = "", false
+	refuseAsBusy(&v.verdict.Outcome, reason)
+	v.verdict.Monitor = false
 }
 
 func (v *Visit) describeLoad(s *settings, app string, r *http.Request) capacity.Request {
@@ -74,8 +71,8 @@ func (v *Visit) describeLoad(s *settings, app string, r *http.Request) capacity.
 		ASN:        v.facts.Network.ASN,
 		Agent:      v.userAgent,
 		Method:     r.Method,
-		Path:       v.path,
-		Query:      v.query,
+		Path:       v.target.path,
+		Query:      v.target.query,
 		NeverWaits: verdict.Cause == policy.CauseRule && verdict.Decision == policy.Allow && !verdict.ByProfile,
 		Monitor:    s.monitor,
 	}
@@ -92,7 +89,10 @@ func (v *Visit) describeLoad(s *settings, app string, r *http.Request) capacity.
 	if v.evidence.Agent.Category == useragent.Browser || hasPass {
 		request := v.identify(r)
 		load.Client, load.IsReturning = uint64(request.Client()), request.IsReturning()
-		load.FirstTried = v.firstTried()
+		if len(v.cookies) > 0 {
+			client := v.refusedClient()
+			load.FirstTried = v.core.refusals.FirstTried(&client)
+		}
 		// Under crowd off, nothing else has the detector learn who has been here.
 		v.crowd.isWatched = v.crowd.isWatched || isOpen && verdict.Cause != policy.CausePreset
 	} else {
@@ -117,35 +117,4 @@ func (b *timedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
 	b.ticket.EndRead(b.now())
 	return n, err
-}
-
-// The busy page's cookie says when its URL was first asked for, so that the person keeps their
-// place. It is signed for that URL, and is worth nothing for any other.
-const (
-	placeCookie   = "place"
-	placeLifetime = 2 * time.Minute
-)
-
-func (v *Visit) placeScope() string { return v.jar.Site + " " + v.path + "?" + v.query }
-
-// firstTried returns the zero Time for a request that brings no such cookie.
-func (v *Visit) firstTried() time.Time {
-	if len(v.cookies) == 0 {
-		return time.Time{}
-	}
-	for value := range v.jar.Values(v.cookies, placeCookie) {
-		if opened, ok := v.core.places.Open(v.placeScope(), value); ok && len(opened.Payload) == 8 {
-			return time.Unix(int64(binary.BigEndian.Uint64(opened.Payload)), 0) //nolint:gosec // It was signed as int64.
-		}
-	}
-	return time.Time{}
-}
-
-// serveBusyPage has the browser try again by itself. The delays differ, so that all do not come back together.
-func (v *Visit) serveBusyPage(w http.ResponseWriter, r *http.Request) {
-	since := binary.BigEndian.AppendUint64(nil, uint64(cmp.Or(v.firstTried(), v.time).Unix())) //nolint:gosec // It is read as signed again.
-	http.SetCookie(w, v.jar.Cookie(placeCookie, v.core.places.Sign(v.placeScope(), since), placeLifetime))
-	data := v.pageData(r)
-	v.resetHeaders = func(header http.Header) { page.SetBusyHeaders(header, data) }
-	v.core.Fault("page", page.ServeBusy(w, data, v.planRefresh(w, r, 3+int(v.id[15])%3)))
 }

@@ -2,8 +2,12 @@ package gate
 
 import (
 	"cmp"
+	"iter"
+	"net/http"
 	"sync"
 
+	"github.com/riskgate/caddy-riskgate/internal/gate/form"
+	"github.com/riskgate/caddy-riskgate/internal/gate/login"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -27,11 +31,14 @@ type Check struct {
 	// Options are laid over the site's. They may be nil.
 	Options *Options
 	// Event is for the modes that judge accounts.
-	Event AccountEvent
+	Event login.Event
 	// Form is nil unless submitted fields are judged.
-	Form *Form
+	Form *form.Form
 	// MaxBody is DefaultMaxBody if it is zero.
 	MaxBody int64
+	// Later, if set, yields the checks that a request is sure to meet after this one, each with
+	// a copy of the request as it will arrive there. Their refusals then come before any body is read.
+	Later func(*http.Request) iter.Seq2[*Check, *http.Request]
 
 	// profile and parts come from the apps that the directive names.
 	profile []*Options
@@ -44,6 +51,31 @@ type Check struct {
 func (c *Check) JudgesAccounts() bool { return c.Mode == ModeRisk || c.Mode == ModeFull }
 
 func (c *Check) maxBody() int64 { return cmp.Or(c.MaxBody, DefaultMaxBody) }
+
+// findsToken reports whether the check looks for a one-time token in a request.
+func (c *Check) findsToken() bool { return c.Mode == ModeFull || c.Form != nil }
+
+// directivesAhead yields the later checks, and those parts of their profiles that match.
+func (c *Check) directivesAhead(core *Core, site string, r *http.Request) iter.Seq[*directive] {
+	if c.Later == nil {
+		return noDirectives
+	}
+	return func(yield func(*directive) bool) {
+		for later, r := range c.Later(r) {
+			offer := func(check *Check) bool {
+				return yield(&directive{check: check, settings: core.settingsFor(check, site), request: r, isAhead: true})
+			}
+			if !offer(later) {
+				return
+			}
+			for _, part := range later.parts {
+				if part.matches(r) && !offer(part.check) {
+					return
+				}
+			}
+		}
+	}
+}
 
 // SiteOf returns the site that a check names, or else the given one. It looks the name
 // up each time, since sites come and go while the server runs.

@@ -2,9 +2,11 @@ package gate
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
@@ -34,10 +36,11 @@ type clientCall struct {
 // against the requests that follow.
 func (v *Visit) serveClient(w http.ResponseWriter, r *http.Request, name string, check *Check) {
 	if publicKey := r.URL.Query().Get("key"); publicKey != "" {
-		if !v.admitPage(w, r, publicKey) {
+		site, isAdmitted := v.core.admitPage(w, r, publicKey)
+		if !isAdmitted {
 			return
 		}
-		check = v.core.siteCheck
+		v.keySite, check = site, v.core.siteCheck
 	}
 	var call clientCall
 	if !reply.ReadCall(w, r, &call) {
@@ -51,21 +54,42 @@ func (v *Visit) serveClient(w http.ResponseWriter, r *http.Request, name string,
 	v.gatherOnce(check, r)
 	s := v.core.settingsFor(check, v.jar.Site)
 	if name == "puzzle" {
-		reply.JSON(w, http.StatusOK, map[string]string{"challenge": v.issuePuzzle(s)})
+		reply.JSON(w, http.StatusOK, map[string]string{"challenge": v.core.issuePuzzle(v.jar.Site, s, v.time)})
 		return
 	}
 
 	answer := map[string]any{}
-	cookie := v.registerVisitor(&call, name == "token")
+	visitors := v.core.visitors
+	known := cmp.Or(visitors.Open(v.jar.Site, call.Visitor, v.time), visitors.Recognize(v.jar, v.cookies, v.time))
+	if name == "token" {
+		call.UserHID = known.UserHID // Only an identification changes the user.
+	}
+	identity, cookie := visitors.Register(v.jar, known, &call.Browser, call.Browser.Tells(v.userAgent), call.UserHID, v.time)
+	v.identity, v.facts.Tells = identity, v.held.Tells|identity.Tells
 	if v.keySite != "" {
 		answer["visitor"] = cookie.Value
 	} else if !call.Anonymous {
 		http.SetCookie(w, cookie)
 	}
 	if name == "token" {
-		answer["token"] = v.mintToken(r, s, &call)
+		// The token carries what only this connection can show.
+		content := onetime.Content{
+			Token:    v.facts.Token,
+			Identity: identity,
+			Findings: s.engine.Validate(&v.facts).Findings,
+			Addr:     v.facts.Addr,
+			Host:     pageHost(r, v.keySite != ""),
+		}
+		if v.core.spendPuzzle(r.Context(), v.jar.Site, &call, v.time) {
+			content.Token = evaluate.TokenValid
+		}
+		answer["token"] = v.core.tokens.Issue(v.jar.Site, v.userAgent, content, v.time)
 	} else {
-		v.recordIdentification(r, *s)
+		watching := *s // The browser is judged as a directive in monitor would judge it.
+		watching.monitor = true
+		d := callDirective(ModeValidate, &watching, r)
+		v.keepStrictest(d, v.judge(d, false))
+		v.End(Response{})
 		answer["requestID"], answer["sessionID"], answer["cookieID"] = v.id, v.identity.SessionID, v.identity.CookieID
 		answer["deviceID"], answer["visitorID"] = v.identity.DeviceID, v.identity.VisitorID
 	}
@@ -74,68 +98,46 @@ func (v *Visit) serveClient(w http.ResponseWriter, r *http.Request, name string,
 
 // admitPage lets a page on another origin act for the site whose public key it has.
 // No cookies are involved, so any origin may read why it is refused.
-func (v *Visit) admitPage(w http.ResponseWriter, r *http.Request, publicKey string) bool {
+func (c *Core) admitPage(w http.ResponseWriter, r *http.Request, publicKey string) (site string, isAdmitted bool) {
 	w.Header().Set("Access-Control-Allow-Origin", "*")
 	if r.Method == http.MethodOptions {
 		w.Header().Set("Access-Control-Allow-Headers", "Content-Type")
 		w.Header().Set("Access-Control-Max-Age", "86400")
 		w.WriteHeader(http.StatusNoContent)
-		return false
+		return "", false
 	}
-	s, err := v.core.Sites.ForPage(publicKey, r.Header.Get("Origin"))
+	s, err := c.Sites.ForPage(publicKey, r.Header.Get("Origin"))
 	if err != nil {
 		reply.Error(w, http.StatusForbidden, err.Error())
+		return "", false
+	}
+	return s.Domain, true
+}
+
+// pageHost returns the host of the page that made a call. Only an origin that admitPage has checked is believed.
+func pageHost(r *http.Request, isOriginChecked bool) string {
+	if page, err := url.Parse(r.Header.Get("Origin")); err == nil && isOriginChecked {
+		return truncate(page.Hostname(), maxRecordedHost)
+	}
+	return truncate(site.Normalize(r.Host), maxRecordedHost)
+}
+
+// spendPuzzle reports whether a call has solved a challenge. A wrong answer earns a token
+// like any other, which will be challenged again.
+func (c *Core) spendPuzzle(ctx context.Context, site string, call *clientCall, now time.Time) (isSolved bool) {
+	if call.Challenge == "" {
 		return false
 	}
-	v.keySite = s.Domain
-	return true
-}
-
-// registerVisitor updates the browser's identity from its probe, and returns the cookie that holds it.
-func (v *Visit) registerVisitor(call *clientCall, keepUser bool) (cookie *http.Cookie) {
-	visitors := v.core.visitors
-	known := cmp.Or(visitors.Open(v.jar.Site, call.Visitor, v.time), visitors.Recognize(v.jar, v.cookies, v.time))
-	user := call.UserHID
-	if keepUser {
-		user = known.UserHID
-	}
-	v.identity, cookie = visitors.Register(v.jar, known, &call.Browser, call.Browser.Tells(v.userAgent), user, v.time)
-	v.facts.Tells = v.held.Tells | v.identity.Tells
-	return cookie
-}
-
-// recordIdentification judges the browser as a directive in monitor would.
-func (v *Visit) recordIdentification(r *http.Request, s settings) {
-	s.monitor = true
-	v.decide(ModeValidate, &s, r)
-	v.End(Response{})
-}
-
-// mintToken puts in the token what only this connection can show. A wrong answer to
-// a challenge earns a token like any other, which will be challenged again.
-func (v *Visit) mintToken(r *http.Request, s *settings, call *clientCall) string {
-	content := onetime.Content{
-		Token: v.facts.Token, Identity: v.identity, Findings: s.engine.Validate(&v.facts).Findings,
-		Addr: v.facts.Addr, Host: truncate(site.Normalize(r.Host), maxRecordedHost),
-	}
-	if page, err := url.Parse(r.Header.Get("Origin")); err == nil && v.keySite != "" { // admitPage has checked it.
-		content.Host = truncate(page.Hostname(), maxRecordedHost)
-	}
-	if call.Challenge != "" {
-		result, fault := v.core.challenges.Spend(r.Context(), puzzleScope(v.jar.Site), call.Challenge, call.Nonces, v.time)
-		v.core.countChallenge(v.jar.Site, result)
-		v.core.Fault("state", fault)
-		if result == challenge.Solved {
-			content.Token = evaluate.TokenValid
-		}
-	}
-	return v.core.tokens.Issue(v.jar.Site, v.userAgent, content, v.time)
+	result, fault := c.challenges.Spend(ctx, puzzleScope(site), call.Challenge, call.Nonces, now)
+	c.countChallenge(site, result)
+	c.Fault("state", fault)
+	return result == challenge.Solved
 }
 
 // issuePuzzle returns a challenge that earns a one-time token, not a pass.
-func (v *Visit) issuePuzzle(s *settings) string {
-	v.core.countChallenge(v.jar.Site, issued)
-	return v.core.challenges.Issue(puzzleScope(v.jar.Site), challenge.Terms{Difficulty: s.difficulty}, v.time).Token
+func (c *Core) issuePuzzle(site string, s *settings, now time.Time) string {
+	c.countChallenge(site, issued)
+	return c.challenges.Issue(puzzleScope(site), challenge.Terms{Difficulty: s.style.Difficulty}, now).Token
 }
 
 // puzzleScope binds a call's challenge to its site, where a page's is bound to its host.

@@ -9,8 +9,8 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
-	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/client/need"
+	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/proof/challenge"
@@ -27,7 +27,8 @@ type crowdVisit struct {
 }
 
 // applyCrowd may turn an Allow into a challenge, or into a refusal for being over a budget.
-func (v *Visit) applyCrowd(outcome policy.Outcome, mode string, s *settings, r *http.Request) policy.Outcome {
+func (v *Visit) applyCrowd(d *directive, outcome policy.Outcome) policy.Outcome {
+	s, r := d.settings, d.request
 	v.crowd.mode = cmp.Or(v.crowd.mode, s.crowd)
 	if outcome.Decision == policy.Challenge {
 		v.identify(r) // End counts it.
@@ -38,13 +39,16 @@ func (v *Visit) applyCrowd(outcome policy.Outcome, mode string, s *settings, r *
 	if outcome.Decision != policy.Allow || !isOpen && !outcome.ByProfile || isProven || v.verdict.Refuses() {
 		return outcome
 	}
-	switch refusal := v.askDetector(&outcome, s, r); {
-	case refusal.Wait > 0:
-		outcome = overLimit(outcome, refusal)
-	case refusal.Reason != "":
-		v.facts.Crowd = refusal.Reason
-		outcome = closeOpening(v.outcomeUnder(mode, s, r), s, v.facts.Token)
-		v.facts.Crowd = ""
+	if !d.hasAskedCrowd {
+		d.crowd, d.hasAskedCrowd = v.askDetector(&outcome, s, r), true
+	}
+	switch {
+	case d.crowd.Wait > 0:
+		outcome = overLimit(outcome, d.crowd)
+	case d.crowd.Reason != "":
+		inCrowd := v.facts
+		inCrowd.Crowd = d.crowd.Reason
+		outcome = closeOpening(v.weigh(d, &inCrowd), s, v.facts.Token)
 	}
 	return outcome
 }
@@ -68,9 +72,8 @@ func closeOpening(outcome policy.Outcome, s *settings, token evaluate.Token) pol
 }
 
 // claimsBrowser is false for a program that the operator's weights or thresholds let in. It could not answer a challenge.
-func (v *Visit) claimsBrowser(r *http.Request) bool {
-	category := v.evidence.Agent.Category
-	return category == useragent.Browser || (category == useragent.Missing || category == useragent.Unknown) && IsNavigation(r)
+func claimsBrowser(category useragent.Category, r *http.Request) bool {
+	return category == useragent.Browser || (category == useragent.Missing || category == useragent.Unknown) && purpose.IsNavigation(r)
 }
 
 // identify returns the request as the detector knows it.
@@ -86,10 +89,10 @@ func (v *Visit) identify(r *http.Request) *crowd.Request {
 			ASN:        v.facts.Network.ASN,
 			UserAgent:  v.userAgent,
 			Method:     r.Method,
-			Path:       v.path,
-			Query:      v.query,
+			Path:       v.target.path,
+			Query:      v.target.query,
 			Header:     r.Header,
-			Navigation: IsNavigation(r),
+			Navigation: purpose.IsNavigation(r),
 			Mode:       crowd.Off,
 		}
 		v.core.Crowd.Identify(request)
@@ -105,11 +108,11 @@ func (v *Visit) askDetector(outcome *policy.Outcome, s *settings, r *http.Reques
 	case !hasPass && s.crowd == crowd.Off && detector.ModeOf(v.jar.Site, s.crowd) == crowd.Off:
 		return crowd.Refusal{}
 	case outcome.ByProfile:
-		isGit := agent.Category == useragent.Git && need.Git(need.NewRequest(r.Method, v.path, v.query, r.Header))
+		isGit := agent.Category == useragent.Git && need.Git(need.NewRequest(r.Method, v.target.path, v.target.query, r.Header))
 		if isGit || isLocal(v.facts.Addr, r) {
 			return crowd.Refusal{}
 		}
-	case outcome.Cause == policy.CausePreset, !hasPass && !v.claimsBrowser(r):
+	case outcome.Cause == policy.CausePreset, !hasPass && !claimsBrowser(agent.Category, r):
 		return crowd.Refusal{}
 	}
 
@@ -117,7 +120,7 @@ func (v *Visit) askDetector(outcome *policy.Outcome, s *settings, r *http.Reques
 	s.describeTo(request)
 	request.IgnoresLinks = need.IsSmallBrowser(agent)
 	isExcused := request.IgnoresLinks && s.allowsSmallBrowsers()
-	request.Answerable = request.Navigation && !isExcused && v.claimsBrowser(r)
+	request.Answerable = request.Navigation && !isExcused && claimsBrowser(agent.Category, r)
 	v.crowd.isWatched = true
 
 	if hasPass {
@@ -137,7 +140,7 @@ func (v *Visit) askDetector(outcome *policy.Outcome, s *settings, r *http.Reques
 // describeTo tells the detector what it needs of a check's options.
 func (s *settings) describeTo(request *crowd.Request) {
 	request.Mode, request.Enforcement = s.crowd, s.crowdEnforcement()
-	request.Slowness = math.Ldexp(1, s.difficulty-challenge.DefaultDifficulty)
+	request.Slowness = math.Ldexp(1, s.style.Difficulty-challenge.DefaultDifficulty)
 	request.ClientScale = float64(s.engine.HighRate) / evaluate.DefaultHighRate
 	request.SiteScale = float64(s.policy.PresetRate) / float64(policy.Default().PresetRate)
 }
@@ -157,41 +160,34 @@ func (s *settings) crowdEnforcement() crowd.Enforcement {
 	return crowd.Shown
 }
 
-func (v *Visit) countCrowdChallenge() {
-	if request := &v.crowd.request; request.Navigation && v.verdict.Decision == policy.Challenge && v.verdict.Retry == "" && v.verdict.Refuses() {
-		v.core.Crowd.CountChallenge(request, v.facts.Network.CountryCode)
+// countChallenge tells the detector of a challenge page that is being shown.
+func (c *crowdVisit) countChallenge(detector *crowd.Detector, verdict *Verdict, country string) {
+	if c.request.Navigation && verdict.Decision == policy.Challenge && verdict.Retry == "" && verdict.Refuses() {
+		detector.CountChallenge(&c.request, country)
 	}
 }
 
 // noteResponse shows the detector the app's answer. It adds the link, if the detector asks for one.
-func (v *Visit) noteResponse(status int, header http.Header) {
-	if !v.crowd.isWatched || v.verdict.Refuses() {
-		return
-	}
-	v.crowd.isWatched = false
-	request := &v.crowd.request
-	if v.attempt != nil && v.attempt.status == account.Successful {
-		v.core.Crowd.Accepted(request)
-	}
+func (c *crowdVisit) noteResponse(core *Core, status int, header http.Header, basePath string, engine useragent.Engine) {
+	c.isWatched = false
 	response := crowd.Classify(status, header)
 	canLink := response == crowd.Page && allowsOwn(header, "img-src")
-	if form := v.core.Crowd.Served(request, response, canLink); form != crowd.NoLink {
-		target := v.verdict.settings.basePath + v.core.linkFor(request)
-		header.Add("Link", "<"+target+">; "+linkRelation(form, v.evidence.Agent.Engine, header))
+	if form := core.Crowd.Served(&c.request, response, canLink); form != crowd.NoLink {
+		header.Add("Link", "<"+basePath+core.linkFor(&c.request)+">; "+linkRelation(form, engine, header))
 	}
 }
 
 // noteUnseenResponse goes by the path, where another proxy gets the app's answer.
-func (v *Visit) noteUnseenResponse() {
-	if !v.crowd.isWatched {
+func (c *crowdVisit) noteUnseenResponse(detector *crowd.Detector) {
+	if !c.isWatched {
 		return
 	}
-	v.crowd.isWatched = false
+	c.isWatched = false
 	response := crowd.LikelyPart
-	if v.facts.Method == http.MethodGet && crowd.LooksLikePage(v.path) {
+	if c.request.Method == http.MethodGet && crowd.LooksLikePage(c.request.Path) {
 		response = crowd.LikelyPage
 	}
-	v.core.Crowd.Served(&v.crowd.request, response, false)
+	detector.Served(&c.request, response, false)
 }
 
 func (v *Visit) crowdState() crowd.State {
@@ -199,8 +195,8 @@ func (v *Visit) crowdState() crowd.State {
 		return crowd.Disabled
 	}
 	mode := v.crowd.mode
-	if v.deciding != nil {
-		mode = v.deciding.crowd
+	if v.matching != nil {
+		mode = v.matching.crowd
 	}
 	return v.core.Crowd.State(v.jar.Site, cmp.Or(mode, crowd.Auto))
 }

@@ -1,62 +1,143 @@
 package gate
 
 import (
-	"cmp"
+	"iter"
 	"net/http"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
+	"github.com/riskgate/caddy-riskgate/internal/crowd"
+	"github.com/riskgate/caddy-riskgate/internal/gate/form"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
-// Verdict is a policy's outcome, and what is done about it.
-type Verdict struct {
-	policy.Outcome
-	// Monitor is set if the decision is recorded but not enforced.
-	Monitor bool
+// directive is one check, as it meets one request.
+type directive struct {
+	check    *Check
+	settings *settings
+	request  *http.Request
+	// isAhead is set for a check that the request has yet to reach. Its request is a copy with no body.
+	isAhead bool
+	// isCall is set for a call to us. It reaches no app, so it meets no crowd detector and no limit.
+	isCall bool
 
-	forwarded bool // a challenge is left to the app
-	settings  *settings
+	// letsAllThrough is set if nothing in the body can make it refuse.
+	letsAllThrough bool
+	submitted      *form.Submitted
+	unscanned      error // why there was no room for its upload
+	// crowd is the detector's answer, which is asked for once.
+	crowd         crowd.Refusal
+	hasAskedCrowd bool
 }
 
-// Refuses reports whether the verdict keeps the request from the app.
-func (v *Verdict) Refuses() bool {
-	return !v.Monitor && turnsAway(v.Decision, v.forwarded)
+func callDirective(mode string, s *settings, r *http.Request) *directive {
+	return &directive{check: &Check{Mode: mode}, settings: s, request: r, isCall: true}
 }
 
-// turnsAway reports whether a decision keeps a request from the app, when it is enforced.
-func turnsAway(decision policy.Decision, isForwarded bool) bool {
-	return decision == policy.Block || decision == policy.Challenge && !isForwarded
-}
+func noDirectives(func(*directive) bool) {}
 
-// decide weighs the facts under some settings, and keeps the verdict if it is the strictest so far.
-func (v *Visit) decide(mode string, s *settings, r *http.Request) {
-	v.keepStrictest(v.outcomeUnder(mode, s, r), s, r)
-}
-
-func (v *Visit) keepStrictest(outcome policy.Outcome, s *settings, r *http.Request) {
-	next := Verdict{Outcome: outcome, Monitor: s.monitor, forwarded: v.isForwarded(&outcome, s, r), settings: s}
-	v.outputs |= s.outputs
-	if !v.Judged() || next.outranks(&v.verdict) {
-		v.verdict = next
+// judgeOrWait judges a check that the headers are enough for, and adds any other to those that wait.
+// Once one waits, so do those after it, since they are to see what it finds.
+func (v *Visit) judgeOrWait(waiting []directive, check *Check, r *http.Request) []directive {
+	d := directive{check: check, settings: v.core.settingsFor(check, v.jar.Site), request: r}
+	if check.JudgesAccounts() && v.attempt == nil && len(waiting) == 0 && hasOnlyHeaders(r) {
+		v.readLogin(&d)
 	}
+	if len(waiting) > 0 || check.needsInspection(r, v.attempt) {
+		v.outputs |= d.settings.outputs
+		return append(waiting, d)
+	}
+	v.keepStrictest(&d, v.judge(&d, false))
+	return nil
 }
 
-func (v *Visit) outcomeUnder(mode string, s *settings, r *http.Request) (outcome policy.Outcome) {
-	err := v.fault
-	if err == nil {
-		v.deciding = s
-		err = recoverAsError(func() error {
-			v.evidence = s.examine(mode, &v.facts)
-			// Presets go by this rate. It comes after the signals, which would take it for page loads.
-			v.evidence.Rates.Alike = max(v.evidence.Rates.Alike, v.jobRate)
-			outcome = s.policy.Decide(policy.Input{Evidence: &v.evidence, Request: r, Path: v.path, Query: "?" + v.query})
-			return nil
-		})
-		v.deciding = nil
-		v.core.Fault("policy", err)
+// refuseEarly gives the verdict of the first directive that refuses the request whatever is still
+// to be found, and reports whether there is one. Of all that a body can bring, only a one-time token
+// counts for its sender. So where one may still come, a directive is asked as if it had.
+func (v *Visit) refuseEarly(waiting []directive, ahead iter.Seq[*directive], isBodyUnread bool) bool {
+	mayGetToken := false
+	refuses := func(d *directive) bool {
+		mayGetToken = mayGetToken || d.check.findsToken() && (isBodyUnread || d.isAhead)
+		if d.settings.monitor {
+			d.letsAllThrough = true
+			return false
+		}
+		outcome := v.judge(d, mayGetToken)
+		d.letsAllThrough = isAllowedByRule(&outcome)
+		if !turnsAway(outcome.Decision, d.forwards(&outcome, v.facts.Token)) {
+			return false
+		}
+		if mayGetToken {
+			outcome = v.judge(d, false) // The snapshot is to show the token that it has.
+		}
+		if turnsAway(outcome.Decision, d.forwards(&outcome, v.facts.Token)) {
+			v.keepStrictest(d, outcome)
+		}
+		return v.verdict.Refuses()
 	}
+	for i := range waiting {
+		if refuses(&waiting[i]) {
+			return true
+		}
+	}
+	for d := range ahead {
+		if refuses(d) {
+			return true
+		}
+	}
+	return false
+}
+
+func isAllowedByRule(outcome *policy.Outcome) bool {
+	return outcome.Decision == policy.Allow && outcome.Cause == policy.CauseRule
+}
+
+// judge returns a directive's outcome on the facts so far, or on those and a valid token.
+func (v *Visit) judge(d *directive, assumeToken bool) policy.Outcome {
+	facts := &v.facts
+	assumeToken = assumeToken || v.isTokenUnchecked
+	if assumeToken {
+		facts = withValidToken(v.facts)
+	}
+	outcome := v.weigh(d, facts)
+	if v.core.Crowd != nil && d.check.Mode != ModeRisk && !assumeToken && !d.isAhead && !d.isCall {
+		outcome = v.applyCrowd(d, outcome)
+	}
+	if !d.isCall {
+		outcome = v.applyLimits(d, outcome)
+	}
+	if d.unscanned != nil && outcome.Decision != policy.Block && !isAllowedByRule(&outcome) {
+		refuseAsBusy(&outcome, "It has to try again: "+d.unscanned.Error())
+	}
+	if v.fault != nil {
+		return d.settings.afterFault(outcome)
+	}
+	return outcome
+}
+
+func withValidToken(facts evaluate.Request) *evaluate.Request {
+	facts.Token = evaluate.TokenValid
+	return &facts
+}
+
+// weigh turns facts into evidence, and has the directive's policy decide on it. It counts nothing.
+func (v *Visit) weigh(d *directive, facts *evaluate.Request) (outcome policy.Outcome) {
+	s := d.settings
+	// Caddy's matchers read placeholders through a replacer that is made once for the request, and
+	// that passes them no argument. So the visit has to say whose rules are being matched.
+	v.matching = s
+	err := recoverAsError(func() error {
+		v.evidence = s.examine(d.check.Mode, facts)
+		// Presets go by this rate. It comes after the signals, which would take it for page loads.
+		v.evidence.Rates.Alike = max(v.evidence.Rates.Alike, v.jobRate)
+		input := policy.Input{Evidence: &v.evidence, Request: d.request, Path: v.target.path, Query: "?" + v.target.query}
+		outcome = s.policy.Decide(input)
+		return nil
+	})
+	v.matching = nil
 	if err != nil {
-		return policy.Outcome{Decision: s.onError, Cause: policy.CauseFault, Reason: "An internal fault left the decision to on_error"}
+		v.core.Fault("policy", err)
+		return s.afterFault(policy.Outcome{Decision: policy.Allow})
 	}
 	return outcome
 }
@@ -71,33 +152,38 @@ func (s *settings) examine(mode string, facts *evaluate.Request) evaluate.Result
 	return s.engine.Validate(facts)
 }
 
-// isForwarded reports whether the outcome, if it is a challenge, is left to the app.
-func (v *Visit) isForwarded(outcome *policy.Outcome, s *settings, r *http.Request) bool {
-	return s.onChallenge == "forward" || outcome.StepUp && v.needsNoPage(s, r)
-}
-
-// needsNoPage reports whether a step-up goes straight to the app, which alone can ask for a
-// second factor. The challenge page comes first, if one can be shown and has not been passed.
-func (v *Visit) needsNoPage(s *settings, r *http.Request) bool {
-	hasPass := v.facts.Token == evaluate.TokenValid || v.facts.Token == evaluate.TokenTimed && s.policy.TimedPass
-	return hasPass || !IsNavigation(r)
-}
-
-// outranks prefers what really happens to the request, then the stricter decision, then the higher score.
-func (v *Verdict) outranks(other *Verdict) bool {
-	return cmp.Or(cmp.Compare(v.rank(), other.rank()), cmp.Compare(v.Score, other.Score)) > 0
-}
-
-func (v *Verdict) rank() int {
-	switch {
-	case v.Refuses():
-		return 4
-	case v.Decision == policy.Challenge && !v.Monitor:
-		return 3 // The app is to act on it, so a directive that only monitors must not hide it.
-	case v.Decision == policy.Block:
-		return 2
-	case v.Decision == policy.Challenge:
-		return 1
+// afterFault leaves to on_error only what the steps that did work have not refused.
+func (s *settings) afterFault(outcome policy.Outcome) policy.Outcome {
+	if outcome.Decision == policy.Block || outcome.Decision == policy.Challenge && s.onError == policy.Allow {
+		return outcome
 	}
-	return 0
+	return policy.Outcome{Decision: s.onError, Cause: policy.CauseFault, Reason: "An internal fault left the decision to on_error"}
+}
+
+// refuseAsBusy makes an outcome a 503.
+func refuseAsBusy(outcome *policy.Outcome, reason string) {
+	outcome.Decision, outcome.Cause, outcome.Reason = policy.Block, policy.CauseCapacity, reason
+	outcome.Retry, outcome.Rule = policy.RetryBusy, ""
+	outcome.ByProfile, outcome.StepUp, outcome.Waitable = false, false, false
+}
+
+// forwards reports whether the outcome, if it is a challenge, is left to the app. A step-up is, since
+// only the app can ask for a second factor. The page comes first, if it can be shown and has not been passed.
+func (d *directive) forwards(outcome *policy.Outcome, token evaluate.Token) bool {
+	if d.settings.onChallenge == "forward" {
+		return true
+	}
+	hasPass := token == evaluate.TokenValid || token == evaluate.TokenTimed && d.settings.policy.TimedPass
+	return outcome.StepUp && (hasPass || !purpose.IsNavigation(d.request))
+}
+
+// keepStrictest makes a directive's outcome the verdict, unless an earlier one outranks it.
+func (v *Visit) keepStrictest(d *directive, outcome policy.Outcome) {
+	s := d.settings
+	next := Verdict{Outcome: outcome, Monitor: s.monitor, forwarded: d.forwards(&outcome, v.facts.Token), settings: s}
+	v.outputs |= s.outputs
+	if !v.Judged() || next.outranks(&v.verdict) {
+		v.verdict = next
+	}
+	v.refundIfRefused()
 }

@@ -16,11 +16,11 @@ import (
 var namedFacts = map[string]func(*Visit) any{
 	"decision":        func(v *Visit) any { return string(v.outcome().Decision) },
 	"score":           func(v *Visit) any { return v.outcome().Score },
-	"signals":         func(v *Visit) any { return v.signalList() },
+	"signals":         func(v *Visit) any { return signalList(v.outcome().Terms) },
 	"rule":            func(v *Visit) any { return v.outcome().Rule },
 	"monitor":         func(v *Visit) any { return v.verdict.Monitor },
 	"request_id":      func(v *Visit) any { return v.requestID() },
-	"visitor_id":      func(v *Visit) any { return v.visitorID() },
+	"visitor_id":      func(v *Visit) any { return idOrNothing(v.identity.VisitorID) },
 	"site":            func(v *Visit) any { return v.jar.Site },
 	"crowd":           func(v *Visit) any { return string(v.crowdState()) },
 	"token":           func(v *Visit) any { return string(v.evidence.Token) },
@@ -30,11 +30,20 @@ var namedFacts = map[string]func(*Visit) any{
 	"connection_type": func(v *Visit) any { return v.evidence.Network.ConnectionType() },
 	"client":          func(v *Visit) any { return string(v.evidence.Agent.Category) },
 	"client_name":     func(v *Visit) any { return v.evidence.Agent.Name },
-	"ja4":             func(v *Visit) any { return v.ja4() },
+	"ja4":             func(v *Visit) any { return ja4Of(v.facts.Hello) },
 	"verified":        func(v *Visit) any { return v.facts.Proof.State == evaluate.Proven },
 	"rate":            func(v *Visit) any { return v.facts.Rates.Address },
 	"os":              func(v *Visit) any { return v.evidence.Agent.OS },
 	"device_type":     func(v *Visit) any { return v.evidence.Agent.Device },
+}
+
+// DependsOnVerdict reports whether a fact can still change while a check is being applied.
+func DependsOnVerdict(fact string) bool {
+	switch fact {
+	case "decision", "score", "signals", "rule", "monitor", "visitor_id", "token", "crowd":
+		return true
+	}
+	return false
 }
 
 // FactNames returns the name of every fact, sorted.
@@ -52,22 +61,22 @@ func (v *Visit) Fact(name string) (value any, known bool) {
 // Addr returns the whole address that the request was judged by.
 func (v *Visit) Addr() netip.Addr { return v.facts.Addr }
 
-// Method returns the method that the request was judged by.
-func (v *Visit) Method() string { return v.facts.Method }
+// Recorded returns the request's method and path as its snapshot has them.
+func (v *Visit) Recorded() (method, path string) { return v.facts.Method, recordedPath(v.target.path) }
 
 // outcome is the verdict's. While a check's rules are being matched there is none
 // yet, and it is the score of the evidence alone.
 func (v *Visit) outcome() *policy.Outcome {
-	if v.deciding == nil {
+	if v.matching == nil {
 		return &v.verdict.Outcome
 	}
-	weights := v.deciding.policy.Weights
+	weights := v.matching.policy.Weights
 	score := v.evidence.Score(weights)
 	v.evidence.AddAccount(&score, weights)
 	return &policy.Outcome{Score: min(max(score.Total, 0), 100), Terms: score.Terms}
 }
 
-func (v *Visit) signalList() string { return strings.Join(signalNames(v.outcome().Terms), ",") }
+func signalList(terms []evaluate.Term) string { return strings.Join(signalNames(terms), ",") }
 
 func (v *Visit) requestID() string {
 	if v.idText == "" {
@@ -76,16 +85,16 @@ func (v *Visit) requestID() string {
 	return v.idText
 }
 
-func (v *Visit) visitorID() string {
-	if v.identity.VisitorID == uuid.Nil {
+func idOrNothing(id uuid.UUID) string {
+	if id == uuid.Nil {
 		return ""
 	}
-	return v.identity.VisitorID.String()
+	return id.String()
 }
 
-func (v *Visit) ja4() string {
-	if v.facts.Hello == nil {
+func ja4Of(hello *evaluate.Hello) string {
+	if hello == nil {
 		return ""
 	}
-	return v.facts.Hello.JA4
+	return hello.JA4
 }

@@ -32,7 +32,7 @@ func ForwardedHost(header http.Header) string {
 
 // firstListed is for a header that each proxy in a chain adds to.
 func firstListed(header http.Header, name string) string {
-	value, _, _ := strings.Cut(first(header, name), ",")
+	value, _, _ := strings.Cut(header.Get(name), ",")
 	return strings.TrimSpace(value)
 }
 

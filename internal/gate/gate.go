@@ -21,6 +21,9 @@
 //
 // The inline handler and replay make those calls themselves. Forward auth (auth.go), the
 // APIs (calls.go) and client.js (client.go) are further callers, in this package.
+//
+// The steps that have logic of their own are the packages beneath this one: rates, login, form,
+// limit and refusal. They take values and return findings, and none of them knows a Visit.
 package gate
 
 import (
@@ -35,6 +38,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/client/visitor"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
+	"github.com/riskgate/caddy-riskgate/internal/gate/refusal"
 	"github.com/riskgate/caddy-riskgate/internal/intel"
 	"github.com/riskgate/caddy-riskgate/internal/metrics"
 	"github.com/riskgate/caddy-riskgate/internal/proof/challenge"
@@ -76,6 +80,8 @@ type Config struct {
 	// PrepareRequest, if set, gives a request that an API call describes whatever the
 	// rules' matchers expect of one that arrived.
 	PrepareRequest func(*Visit, *http.Request, Peer) *http.Request
+	// WriterOf, if set, returns what answers a request, so that an upload which has stalled can be ended.
+	WriterOf func(*http.Request) http.ResponseWriter
 	// OnDecision, if set, is called once for each judged request, when its verdict is final.
 	OnDecision func(*Visit)
 }
@@ -92,7 +98,7 @@ type Core struct {
 	tokens     *onetime.Mint
 	tickets    *token.Signer
 	links      *token.Signer
-	places     *token.Signer
+	refusals   *refusal.Writer
 	// salt is the same on every node that has the same secret.
 	salt uint64
 
@@ -105,7 +111,12 @@ type Core struct {
 
 // Open returns a Core. It holds nothing that needs closing.
 func Open(config Config) (*Core, error) {
-	c := &Core{Config: config, Fault: config.Metrics.Faults(config.Logger), siteCheck: new(Check), followUps: make(chan struct{}, maxFollowUps)}
+	c := &Core{
+		Config:    config,
+		Fault:     config.Metrics.Faults(config.Logger),
+		siteCheck: new(Check),
+		followUps: make(chan struct{}, maxFollowUps),
+	}
 	var err error
 	if c.passes, err = pass.NewKeeper(c.Secrets, c.State); err != nil {
 		return nil, err
@@ -125,7 +136,7 @@ func Open(config Config) (*Core, error) {
 	if c.links, err = token.NewSigner(c.Secrets, "link"); err != nil {
 		return nil, err
 	}
-	if c.places, err = token.NewSigner(c.Secrets, placeCookie); err != nil {
+	if c.refusals, err = refusal.NewWriter(c.Secrets, c.passes, c.challenges, c.State); err != nil {
 		return nil, err
 	}
 	c.salt = xxhash.Sum64String(c.links.Sign("salt", nil))

@@ -3,7 +3,6 @@ package gate
 import (
 	"cmp"
 	"fmt"
-	"hash/crc32"
 	"net/http"
 	"time"
 
@@ -13,9 +12,11 @@ import (
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/client/botauth"
 	"github.com/riskgate/caddy-riskgate/internal/client/crawler"
+	"github.com/riskgate/caddy-riskgate/internal/client/need"
+	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
+	"github.com/riskgate/caddy-riskgate/internal/gate/rates"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
-	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
 // dnsWait is how long a request waits for a crawler's proof.
@@ -44,8 +45,18 @@ func (v *Visit) extract(check *Check, r *http.Request) {
 
 	peer := v.peerOf(r)
 	v.facts = evaluate.Request{
-		Method: r.Method, Protocol: r.Proto, Header: r.Header,
-		Addr: peer.Addr, Scheme: peer.Scheme, Proxied: peer.Proxied, Hello: peer.Hello, OnlyUserAgent: peer.OnlyUserAgent,
+		Method:        r.Method,
+		Protocol:      r.Proto,
+		Header:        r.Header,
+		Addr:          peer.Addr,
+		Scheme:        peer.Scheme,
+		Proxied:       peer.Proxied,
+		Hello:         peer.Hello,
+		OnlyUserAgent: peer.OnlyUserAgent,
+	}
+	// A private address in an API call is most likely the app's own proxy, which every visitor shares.
+	if v.source != history.SourceAPI || !isPrivate(peer.Addr) {
+		v.countedAddr = peer.Addr
 	}
 	byHost := cmp.Or(v.keySite, v.core.Sites.ForHost(r.Host))
 	site := v.core.SiteOf(check, byHost)
@@ -71,63 +82,54 @@ func (v *Visit) lookUp(r *http.Request) (err error) {
 	}
 	v.facts.Token = v.held.Token
 	v.facts.Tells = v.held.Tells | v.identity.Tells
-	claim := v.claimOf(r)
-	v.facts.Rates = v.countRates(r, claim)
-	v.facts.Proof = v.checkProof(r)
-	v.countClaims(claim)
+
+	agent := v.evidence.Agent
+	counted := rates.Request{
+		Site:       v.jar.Site,
+		Time:       v.time,
+		Addr:       v.facts.Addr,
+		SharesAddr: !v.countedAddr.IsValid(),
+		// A new pass starts a new count, so that solving a challenge always helps.
+		Visitor:      cmp.Or(v.held.ID, v.identity.VisitorID),
+		Agent:        agent,
+		Claim:        rates.ClaimOf(agent, need.NewRequest(r.Method, v.target.path, v.target.query, r.Header)),
+		IsNavigation: agent.Category == useragent.Browser && purpose.IsNavigation(r),
+	}
+	v.facts.Rates, v.jobRate = counted.CountClient(v.core.State)
+	v.facts.Proof = v.core.checkProof(r, v.target, agent, &v.facts, v.time)
+	v.facts.SiteRates = counted.CountClaim(v.core.State, v.facts.Proof)
 	return err
 }
 
 func (v *Visit) readCookies(r *http.Request) (err error) {
 	v.identity = v.core.visitors.Recognize(v.jar, v.cookies, v.time)
 	v.held, err = v.core.passes.Check(r.Context(), v.jar, v.cookies, v.facts.Addr, v.time)
-	v.setLater(v.held.Renewal)
+	v.isTokenUnchecked = err != nil
+	v.toSet.add(v.held.Renewal)
 	if v.identity.VisitorID == uuid.Nil {
 		v.identity.CookieID, v.identity.VisitorID = v.held.ID, v.held.ID
 	}
+	v.cookieVisitor = v.identity.VisitorID
 	return err
 }
 
-func (v *Visit) countRates(r *http.Request, claim string) (rates evaluate.Rates) {
-	store := v.core.State
-	// A new pass starts a new count, so that solving a challenge always helps.
-	if visitor := cmp.Or(v.held.ID, v.identity.VisitorID); visitor != uuid.Nil {
-		rates.Visitor = store.Rate(state.Key(visitor), v.time)
+func (c *Core) checkProof(r *http.Request, sent target, agent *useragent.Agent, facts *evaluate.Request, now time.Time) evaluate.Proof {
+	message := botauth.Message{
+		Method: r.Method,
+		Scheme: cmp.Or(facts.Scheme, "https"),
+		Host:   r.Host,
+		Path:   sent.path,
+		Query:  sent.query,
+		Header: r.Header,
 	}
-	if !v.countedAddr().IsValid() {
-		return rates
-	}
-	rates.Address = store.Rate(state.AddressKey(v.facts.Addr, 0), v.time)
-	countAs := func(kind string) int {
-		return store.Rate(state.AddressKey(v.facts.Addr, crc32.ChecksumIEEE([]byte(kind))), v.time)
-	}
-	if v.evidence.Agent.Category != useragent.Browser {
-		rates.Alike = countAs(claim)
-		return rates
-	}
-	if IsNavigation(r) {
-		rates.Alike = countAs(string(useragent.Browser))
-	}
-	if claim != string(useragent.Browser) {
-		v.jobRate = countAs(claim)
-	}
-	return rates
-}
-
-func (v *Visit) checkProof(r *http.Request) evaluate.Proof {
-	sources := v.core.Intel
-	message := botauth.Message{Method: r.Method, Scheme: cmp.Or(v.facts.Scheme, "https"), Host: r.Host, Path: v.path, Query: v.query, Header: r.Header}
-	if proof := sources.Agents.Verify(message, v.time); proof.State != "" {
+	if proof := c.Intel.Agents.Verify(message, now); proof.State != "" {
 		return proof
 	}
-	return crawler.Verify(r.Context(), v.evidence.Agent, v.facts.Addr, v.facts.Network, sources.Resolver, dnsWait)
+	return crawler.Verify(r.Context(), agent, facts.Addr, facts.Network, c.Intel.Resolver, dnsWait)
 }
 
-// try runs one step of gathering, unless an earlier one has failed. A failure leaves the decision to on_error.
+// try runs one step of gathering. The other steps run even if it fails, and what they find counts.
 func (v *Visit) try(stage string, step func() error) {
-	if v.fault != nil {
-		return
-	}
 	if err := recoverAsError(step); err != nil {
 		v.fault = err
 		v.core.Fault(stage, err)

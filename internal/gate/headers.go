@@ -6,19 +6,16 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/capacity"
+	"github.com/riskgate/caddy-riskgate/internal/gate/login"
+	"github.com/riskgate/caddy-riskgate/internal/gate/refusal"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 )
 
 const (
-	headerPrefix      = "Riskgate-"
-	headerDecision    = "Riskgate-Decision"
-	headerRequestID   = "Riskgate-Request-Id"
-	headerSignals     = "Riskgate-Signals"
-	headerEventStatus = "Riskgate-Event-Status"
-	headerUser        = "Riskgate-User"
-	// headerToken is the one header of ours that a client is meant to send.
-	headerToken = "Riskgate-Token"
+	headerPrefix  = "Riskgate-"
+	headerSignals = "Riskgate-Signals"
 )
 
 // requestHeaders are what the app is told. The headers option calls each by its word.
@@ -26,11 +23,11 @@ var requestHeaders = [...]struct {
 	word, name string
 	value      func(*Visit) string
 }{
-	{"decision", headerDecision, func(v *Visit) string { return string(v.verdict.Decision) }},
+	{"decision", refusal.HeaderDecision, func(v *Visit) string { return string(v.verdict.Decision) }},
 	{"score", "Riskgate-Score", func(v *Visit) string { return strconv.Itoa(v.verdict.Score) }},
-	{"request_id", headerRequestID, (*Visit).requestID},
-	{"signals", headerSignals, (*Visit).signalList},
-	{"visitor_id", "Riskgate-Visitor-Id", (*Visit).visitorID},
+	{"request_id", refusal.HeaderRequestID, (*Visit).requestID},
+	{"signals", headerSignals, func(v *Visit) string { return signalList(v.verdict.Terms) }},
+	{"visitor_id", "Riskgate-Visitor-Id", func(v *Visit) string { return idOrNothing(v.identity.VisitorID) }},
 	{"country", "Riskgate-Country", func(v *Visit) string { return v.evidence.Network.CountryCode }},
 }
 
@@ -82,7 +79,7 @@ func (v *Visit) TellApp(header http.Header) {
 // RemoveForgedHeaders removes a client's copies of the headers that the app trusts.
 func RemoveForgedHeaders(header http.Header) {
 	for name := range header {
-		if strings.HasPrefix(name, headerPrefix) && name != headerToken {
+		if strings.HasPrefix(name, headerPrefix) && name != login.HeaderToken { // A client is meant to send that one.
 			delete(header, name)
 		}
 	}
@@ -100,9 +97,14 @@ func isOurHeader(name string) bool {
 	return len(name) > len(headerPrefix) && strings.EqualFold(name[:len(headerPrefix)], headerPrefix)
 }
 
+var appHeaders = [...]string{
+	login.HeaderStatus, http.TrailerPrefix + login.HeaderStatus,
+	login.HeaderUser, http.TrailerPrefix + login.HeaderUser,
+}
+
 // RemoveAppHeaders removes the app's messages to the gate, which the client must not see.
 func RemoveAppHeaders(header http.Header) {
-	for _, name := range [...]string{headerEventStatus, headerUser, http.TrailerPrefix + headerEventStatus, http.TrailerPrefix + headerUser} {
+	for _, name := range appHeaders {
 		delete(header, name)
 	}
 }
@@ -120,7 +122,12 @@ func (v *Visit) EditResponse(status int, header http.Header) {
 	default:
 		v.ticket.Answered(capacity.KindOf(header), v.core.Now())
 	}
-	v.noteResponse(status, header)
+	if v.crowd.isWatched && !v.verdict.Refuses() {
+		if v.attempt.Summary().Status == account.Successful {
+			v.core.Crowd.Accepted(&v.crowd.request)
+		}
+		v.crowd.noteResponse(v.core, status, header, v.verdict.settings.style.BasePath, v.evidence.Agent.Engine)
+	}
 	if v.resetHeaders != nil {
 		v.resetHeaders(header)
 	}
@@ -136,9 +143,12 @@ func (v *Visit) EditResponse(status int, header http.Header) {
 	}
 }
 
-// setLater has a cookie, unless it is nil, sent with the app's response.
-func (v *Visit) setLater(cookie *http.Cookie) {
+// cookieList is the cookies to send with the app's response.
+type cookieList []*http.Cookie
+
+// add ignores nil.
+func (l *cookieList) add(cookie *http.Cookie) {
 	if cookie != nil {
-		v.toSet = append(v.toSet, cookie)
+		*l = append(*l, cookie)
 	}
 }

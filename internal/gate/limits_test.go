@@ -1,7 +1,6 @@
 package gate
 
 import (
-	"bytes"
 	"errors"
 	"net/http/httptest"
 	"strconv"
@@ -9,17 +8,17 @@ import (
 	"testing"
 	"time"
 
+	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
-	"github.com/riskgate/caddy-riskgate/internal/intel"
+	"github.com/riskgate/caddy-riskgate/internal/gate/login"
 	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/scan/inspect"
-	"github.com/riskgate/caddy-riskgate/internal/scan/screen"
 )
 
 func TestWhatASnapshotKeepsOfPathsAndCustomFields(t *testing.T) {
 	for over := range 2 {
 		path := strings.Repeat("/", 1024+over)
-		if got := (&Visit{path: path}).RecordedPath(); got != path[:1024] {
+		if got := recordedPath(path); got != path[:1024] {
 			t.Errorf("of a path of %d bytes, %d are kept", len(path), len(got))
 		}
 		fields := map[string]string{}
@@ -35,7 +34,8 @@ func TestWhatASnapshotKeepsOfPathsAndCustomFields(t *testing.T) {
 func TestALoginsBodyIsSearchedUpToOneMiB(t *testing.T) {
 	for size, want := range map[int]error{1 << 20: nil, 1<<20 + 1: inspect.ErrTooLarge} {
 		r := httptest.NewRequest("POST", "/", strings.NewReader(strings.Repeat("x", size)))
-		if _, err := (&AccountEvent{User: Sources{Fields: []inspect.Field{{Name: "user"}}}}).findCredentials(r, "", new(Check).maxBody()); !errors.Is(err, want) {
+		event := login.Event{User: login.Sources{Fields: []inspect.Field{{Name: "user"}}}}
+		if err := event.Read(r, "", new(Check).maxBody(), account.Attempt{}).Unreadable(); !errors.Is(err, want) {
 			t.Errorf("%d bytes: %v", size, err)
 		}
 	}
@@ -51,18 +51,8 @@ func TestASnapshotKeeps512BytesOfAUserAgent(t *testing.T) {
 	}
 }
 
-func TestAnUploadHasUpToItsLimit(t *testing.T) {
-	body := make([]byte, 25<<20+1)
-	for size, want := range map[int]error{25 << 20: nil, 25<<20 + 1: inspect.ErrTooLarge} {
-		r, v := httptest.NewRequestWithContext(t.Context(), "POST", "/", bytes.NewReader(body[:size])), &Visit{core: &Core{Config: Config{Intel: new(intel.Sources)}}}
-		if _, err := v.scanUploads(&Check{Form: &Form{MaxUpload: 25 << 20}}, r, new(screen.Findings)); !errors.Is(err, want) {
-			t.Errorf("%d bytes: %v", size, err)
-		}
-	}
-}
-
 func TestNamedLimitsHaveTheDocumentedValues(t *testing.T) {
-	if dnsWait != time.Second || compile().passLifetime != 7*24*time.Hour {
-		t.Errorf("a crawler's proof has %s, and a pass %s", dnsWait, compile().passLifetime)
+	if dnsWait != time.Second || compile().style.PassLifetime != 7*24*time.Hour {
+		t.Errorf("a crawler's proof has %s, and a pass %s", dnsWait, compile().style.PassLifetime)
 	}
 }

@@ -53,13 +53,13 @@ func linkRelation(form crowd.Link, engine useragent.Engine, header http.Header) 
 }
 
 // serveLink gives every caller the image, since a cached page may carry an old link.
-func (v *Visit) serveLink(w http.ResponseWriter, r *http.Request) {
-	core, now := v.core, v.core.Now()
-	opened, _ := core.links.Open(linkScope(v.peerOf(r).Addr, r.UserAgent()), r.URL.RawQuery) // A forgery has no payload.
+func (c *Core) serveLink(w http.ResponseWriter, r *http.Request, from netip.Addr) {
+	now := c.Now()
+	opened, _ := c.links.Open(linkScope(from, r.UserAgent()), r.URL.RawQuery) // A forgery has no payload.
 	var l link
 	_, err := binary.Decode(opened.Payload, binary.BigEndian, &l)
-	if err == nil && now.Sub(time.Unix(l.Issued, 0)) < linkLifetime && core.Crowd != nil {
-		core.Crowd.LinkFetched(&crowd.Request{Time: now, Budgets: core.State}, l.Client, l.WearOwner)
+	if err == nil && now.Sub(time.Unix(l.Issued, 0)) < linkLifetime && c.Crowd != nil {
+		c.Crowd.LinkFetched(&crowd.Request{Time: now, Budgets: c.State}, l.Client, l.WearOwner)
 	}
 	reply.Send(w, http.StatusOK, "image/gif", []byte(pixel))
 }

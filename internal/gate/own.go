@@ -7,6 +7,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/internal/proof/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/proof/page"
+	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 )
 
@@ -20,7 +21,7 @@ func (v *Visit) ServeOwn(w http.ResponseWriter, r *http.Request, checks []*Check
 	}
 	basePath, name, found := strings.Cut(r.URL.Path, page.Prefix)
 	hasBasePath := func(check *Check) bool {
-		return core.settingsFor(check, core.Sites.ForHost(r.Host)).basePath == basePath
+		return core.settingsFor(check, core.Sites.ForHost(r.Host)).style.BasePath == basePath
 	}
 	if !found || basePath != "" && !slices.ContainsFunc(checks, hasBasePath) {
 		return false
@@ -30,16 +31,16 @@ func (v *Visit) ServeOwn(w http.ResponseWriter, r *http.Request, checks []*Check
 	}
 	switch name {
 	case "answer", "renew":
-		site, result, fault := core.challenges.ServeAnswer(w, r, v.challengeCall(r))
+		site, result, fault := core.challenges.ServeAnswer(w, r, core.challengeCall(r, v.peerOf(r), v.cookies))
 		if name == "renew" && result == challenge.Solved {
 			core.countChallenge(site, issued) // A call's challenge counts only once a script takes it up.
 		}
 		core.countChallenge(site, result)
 		core.Fault("state", fault)
 	case linkName:
-		v.serveLink(w, r)
+		core.serveLink(w, r, v.peerOf(r).Addr)
 	case "confirm":
-		core.Fault("state", core.challenges.ServeConfirm(w, r, v.challengeCall(r)))
+		core.Fault("state", core.challenges.ServeConfirm(w, r, core.challengeCall(r, v.peerOf(r), v.cookies)))
 	case "back":
 		core.Fault("page", page.ServeBack(w, r))
 	case "follow":
@@ -52,10 +53,14 @@ func (v *Visit) ServeOwn(w http.ResponseWriter, r *http.Request, checks []*Check
 	return true
 }
 
-func (v *Visit) challengeCall(r *http.Request) challenge.Call {
-	peer := v.peerOf(r)
+func (c *Core) challengeCall(r *http.Request, peer Peer, cookies pass.Cookies) challenge.Call {
 	return challenge.Call{
-		Host: r.Host, UserAgent: r.UserAgent(), Secure: peer.Scheme == "https", Addr: peer.Addr, Cookies: v.cookies, Now: v.core.Now(),
-		PassDomain: func(site string) string { return v.core.passDomain(site, r.Host) },
+		Host:       r.Host,
+		UserAgent:  r.UserAgent(),
+		Secure:     peer.Scheme == "https",
+		Addr:       peer.Addr,
+		Cookies:    cookies,
+		Now:        c.Now(),
+		PassDomain: func(site string) string { return c.passDomain(site, r.Host) },
 	}
 }

@@ -37,7 +37,7 @@ func (v *Visit) record() {
 	log := v.core.Records
 	to := records.Audience{
 		Sinks:      v.outputs&recordOutput(v.verdict.Decision) != 0 && len(log.Sinks) > 0,
-		Subscriber: log.Subscriber(v.jar.Site, v.webhookKind()),
+		Subscriber: log.Subscriber(v.jar.Site, webhookKind(v.attempt.Summary().Event, v.source, v.verdict.Decision)),
 	}
 	// The totals include the decisions that record leaves out, or they would show only refusals.
 	totals := log.Totals()
@@ -51,50 +51,74 @@ func (v *Visit) record() {
 	}
 	log.Publish(snapshot, to, false)
 	if proof := v.facts.Proof; proof.State == evaluate.Pending && !proof.Signed && v.attempt == nil && !to.IsEmpty() {
-		v.followUp(snapshot, to)
+		v.core.followUp(snapshot, to, v.facts, v.evidence.Agent, &v.verdict)
 	}
 }
 
-func (v *Visit) webhookKind() string {
+func webhookKind(event, source string, decision policy.Decision) string {
 	switch {
-	case v.isEvent():
+	case event != "":
 		return site.NotifyAccounts
-	case v.source == history.SourceAPI:
+	case source == history.SourceAPI:
 		return site.NotifyAPI
-	case v.source == history.SourceBrowser:
+	case source == history.SourceBrowser:
 		return site.NotifyIdentifications
 	}
-	return string(v.verdict.Decision)
+	return string(decision)
 }
 
 // Snapshot returns the record of a judged visit.
 func (v *Visit) Snapshot() *history.Snapshot {
 	agent, network, verdict := v.evidence.Agent, &v.evidence.Network, &v.verdict
 	s := &history.Snapshot{
-		RequestID: v.id, SessionID: v.identity.SessionID, CookieID: v.identity.CookieID, DeviceID: v.identity.DeviceID,
-		VisitorID: v.identity.VisitorID, UserHID: cmp.Or(v.identity.UserHID, history.Anonymous),
-		LastRequestTime: v.time.UTC().Truncate(time.Microsecond), Source: cmp.Or(v.source, history.SourceInline), Site: v.jar.Site,
+		RequestID:       v.id,
+		SessionID:       v.identity.SessionID,
+		CookieID:        v.identity.CookieID,
+		DeviceID:        v.identity.DeviceID,
+		VisitorID:       v.identity.VisitorID,
+		UserHID:         cmp.Or(v.identity.UserHID, history.Anonymous),
+		LastRequestTime: v.time.UTC().Truncate(time.Microsecond),
+		Source:          cmp.Or(v.source, history.SourceInline),
+		Site:            v.jar.Site,
 
-		Decision: string(verdict.Decision), Monitor: verdict.Monitor, Cause: string(verdict.Cause), Reason: verdict.Reason, Rule: verdict.Rule,
-		Score: verdict.Score, Signals: signalNames(verdict.Terms), Details: details(verdict.Terms), Token: string(v.evidence.Token),
+		Decision: string(verdict.Decision),
+		Monitor:  verdict.Monitor,
+		Cause:    string(verdict.Cause),
+		Reason:   verdict.Reason,
+		Rule:     verdict.Rule,
+		Score:    verdict.Score,
+		Signals:  signalNames(verdict.Terms),
+		Details:  details(verdict.Terms),
+		Token:    string(v.evidence.Token),
 
-		IP: v.core.Records.Truncation.Apply(v.facts.Addr), Country: network.Country(), CountryCode: network.CountryCode,
-		ASN: network.ASN, Network: network.Owner, ConnectionType: network.ConnectionType(),
+		IP:             v.core.Records.Truncation.Apply(v.facts.Addr),
+		Country:        network.Country(),
+		CountryCode:    network.CountryCode,
+		ASN:            network.ASN,
+		Network:        network.Owner,
+		ConnectionType: network.ConnectionType(),
 
-		Host: cut(site.Normalize(v.host), maxRecordedHost), Method: cut(v.facts.Method, 32), Path: v.RecordedPath(),
-		Protocol: cut(v.facts.Protocol, 16), JA4: v.ja4(), UserAgent: cut(v.userAgent, useragent.MaxLength),
-		OS: agent.OS, Browser: agent.Name, DeviceType: agent.Device, CustomFields: v.customFields,
+		Host:         cut(site.Normalize(v.host), maxRecordedHost),
+		Method:       cut(v.facts.Method, 32),
+		Path:         recordedPath(v.target.path),
+		Protocol:     cut(v.facts.Protocol, 16),
+		JA4:          ja4Of(v.facts.Hello),
+		UserAgent:    cut(v.userAgent, useragent.MaxLength),
+		OS:           agent.OS,
+		Browser:      agent.Name,
+		DeviceType:   agent.Device,
+		CustomFields: v.customFields,
 	}
 	// Those texts are parts of longer ones, which a queued snapshot would hold on to.
-	if v.lineLength+len(v.host)+len(v.userAgent) > maxHeldSize || v.source == history.SourceAPI {
+	if v.target.lineLength+len(v.host)+len(v.userAgent) > maxHeldSize || v.source == history.SourceAPI {
 		for _, text := range [...]*string{&s.Host, &s.Method, &s.Path, &s.Protocol, &s.UserAgent} {
 			*text = strings.Clone(*text)
 		}
 	}
-	if v.isEvent() {
-		s.Event, s.EventStatus = v.attempt.Event, string(v.attempt.status)
-		if id := v.attempt.assessment.Account; id != (account.ID{}) {
-			s.UserHID = id.String()
+	if attempt := v.attempt.Summary(); attempt.Event != "" {
+		s.Event, s.EventStatus = attempt.Event, string(attempt.Status)
+		if attempt.Account != (account.ID{}) {
+			s.UserHID = attempt.Account.String()
 		}
 	}
 	if agent.Category.IsBot() {
@@ -126,10 +150,9 @@ func details(terms []evaluate.Term) []history.Detail {
 	return details
 }
 
-// RecordedPath leaves out parameters such as "jsessionid=", which are credentials.
+// recordedPath leaves out parameters such as "jsessionid=", which are credentials.
 // Their semicolon stays, to show that there were some.
-func (v *Visit) RecordedPath() string {
-	path := v.path
+func recordedPath(path string) string {
 	if at := strings.IndexByte(path, ';'); at >= 0 {
 		path = path[:at+1]
 	}
@@ -151,23 +174,22 @@ func truncate(text string, limit int) string { return strings.Clone(cut(text, li
 // followUp waits for a crawler's proof that came too late for its request, and
 // publishes the snapshot again if that changes the score. The decision stays what
 // was done at the time.
-func (v *Visit) followUp(published *history.Snapshot, to records.Audience) {
-	core := v.core
+func (c *Core) followUp(published *history.Snapshot, to records.Audience, facts evaluate.Request, agent *useragent.Agent, verdict *Verdict) {
 	select {
-	case core.followUps <- struct{}{}:
+	case c.followUps <- struct{}{}:
 	default:
 		return
 	}
 	// The request will be gone, so copy what is needed. The rules that matched it match again.
-	facts, agent, s := v.facts, v.evidence.Agent, *v.verdict.settings
+	s := *verdict.settings
 	facts.Header = facts.Header.Clone()
 	s.policy.Rules = nil
-	for _, rule := range v.verdict.ScoredBy {
+	for _, rule := range verdict.ScoredBy {
 		s.policy.Rules = append(s.policy.Rules, policy.Rule{Name: rule.Name, Score: rule.Score, Match: func(*http.Request) bool { return true }})
 	}
 	go func() {
-		defer func() { <-core.followUps }()
-		facts.Proof = crawler.Verify(context.Background(), agent, facts.Addr, facts.Network, core.Intel.Resolver, followUpWait)
+		defer func() { <-c.followUps }()
+		facts.Proof = crawler.Verify(context.Background(), agent, facts.Addr, facts.Network, c.Intel.Resolver, followUpWait)
 		evidence := s.engine.Validate(&facts)
 		outcome := s.policy.Decide(policy.Input{Evidence: &evidence, Request: &http.Request{Method: facts.Method}, Path: published.Path})
 		if outcome.Score == published.Score {
@@ -176,6 +198,6 @@ func (v *Visit) followUp(published *history.Snapshot, to records.Audience) {
 		updated := *published
 		updated.Score, updated.Signals, updated.Details = outcome.Score, signalNames(outcome.Terms), details(outcome.Terms)
 		updated.Reason += "; reverse DNS changed the score afterwards"
-		core.Records.Publish(&updated, to, true)
+		c.Records.Publish(&updated, to, true)
 	}()
 }

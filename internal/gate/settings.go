@@ -11,6 +11,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
+	"github.com/riskgate/caddy-riskgate/internal/gate/refusal"
 	"github.com/riskgate/caddy-riskgate/internal/proof/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/proof/page"
 	"github.com/riskgate/caddy-riskgate/policy"
@@ -41,43 +42,42 @@ type Options struct {
 	TimedPass      *bool
 	Contact        string
 	BasePath       string
-	ChallengeReply Reply
-	BlockReply     Reply
-}
-
-// Reply is how one kind of refusal is sent.
-type Reply struct {
-	Status int
-	Page   *page.Template
+	ChallengeReply refusal.Reply
+	BlockReply     refusal.Reply
 }
 
 // settings are one check's options for one site, with everything inherited.
 type settings struct {
-	engine       evaluate.Engine
-	policy       policy.Policy
-	guesses      account.Limit
-	monitor      bool
-	crowd        crowd.Mode
-	capacity     Capacity
-	outputs      outputs
-	onChallenge  string
-	onBlock      string
-	onError      policy.Decision
-	difficulty   int
-	passLifetime time.Duration
-	contact      string
-	basePath     string
-	challenge    Reply
-	block        Reply
+	engine      evaluate.Engine
+	policy      policy.Policy
+	guesses     account.Limit
+	monitor     bool
+	crowd       crowd.Mode
+	capacity    Capacity
+	outputs     outputs
+	onChallenge string
+	onError     policy.Decision
+	style       refusal.Style
 }
 
 // compile combines options, given from the most general to the most specific. Any may be nil.
 func compile(layers ...*Options) *settings {
-	builtIn := Reply{http.StatusForbidden, page.BuiltIn()}
+	builtIn := refusal.Reply{Status: http.StatusForbidden, Page: page.BuiltIn()}
 	s := &settings{
-		engine: evaluate.Engine{HighRate: evaluate.DefaultHighRate}, policy: policy.Default(), guesses: account.DefaultLimit,
-		crowd: crowd.Auto, capacity: CapacityAuto, outputs: recordAll | allHeaders, onChallenge: "page", onBlock: "page", onError: policy.Allow,
-		difficulty: challenge.DefaultDifficulty, passLifetime: 7 * 24 * time.Hour, challenge: builtIn, block: builtIn,
+		engine:      evaluate.Engine{HighRate: evaluate.DefaultHighRate},
+		policy:      policy.Default(),
+		guesses:     account.DefaultLimit,
+		crowd:       crowd.Auto,
+		capacity:    CapacityAuto,
+		outputs:     recordAll | allHeaders,
+		onChallenge: "page",
+		onError:     policy.Allow,
+		style: refusal.Style{
+			Challenge:    builtIn,
+			Block:        builtIn,
+			Difficulty:   challenge.DefaultDifficulty,
+			PassLifetime: 7 * 24 * time.Hour,
+		},
 	}
 	s.policy.Weights = evaluate.Weights{}
 	var token string
@@ -117,18 +117,24 @@ func (s *settings) overlay(o *Options) {
 		s.outputs = s.outputs&^allHeaders | headerOutputs(o.Headers)
 	}
 	s.onChallenge = cmp.Or(o.OnChallenge, s.onChallenge)
-	s.onBlock = cmp.Or(o.OnBlock, s.onBlock)
 	s.onError = cmp.Or(o.OnError, s.onError)
-	s.difficulty = cmp.Or(o.Difficulty, s.difficulty)
-	s.passLifetime = cmp.Or(o.PassLifetime, s.passLifetime)
-	s.contact = cmp.Or(o.Contact, s.contact)
-	s.basePath = strings.TrimSuffix(cmp.Or(o.BasePath, s.basePath), "/")
-	s.challenge = o.ChallengeReply.or(s.challenge)
-	s.block = o.BlockReply.or(s.block)
+	overlayStyle(&s.style, o)
 }
 
-func (r Reply) or(inherited Reply) Reply {
-	return Reply{cmp.Or(r.Status, inherited.Status), cmp.Or(r.Page, inherited.Page)}
+func overlayStyle(style *refusal.Style, o *Options) {
+	if o.OnBlock != "" {
+		style.UsesErrorRoutes = o.OnBlock == "error"
+	}
+	style.Difficulty = cmp.Or(o.Difficulty, style.Difficulty)
+	style.PassLifetime = cmp.Or(o.PassLifetime, style.PassLifetime)
+	style.Contact = cmp.Or(o.Contact, style.Contact)
+	style.BasePath = strings.TrimSuffix(cmp.Or(o.BasePath, style.BasePath), "/")
+	style.Challenge = replyOr(o.ChallengeReply, style.Challenge)
+	style.Block = replyOr(o.BlockReply, style.Block)
+}
+
+func replyOr(own, inherited refusal.Reply) refusal.Reply {
+	return refusal.Reply{Status: cmp.Or(own.Status, inherited.Status), Page: cmp.Or(own.Page, inherited.Page)}
 }
 
 // FailsClosed reports whether these layers refuse a request that cannot be judged.

@@ -10,8 +10,12 @@ import (
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/capacity"
+	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/client/visitor"
+	"github.com/riskgate/caddy-riskgate/internal/gate/limit"
+	"github.com/riskgate/caddy-riskgate/internal/gate/login"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
+	"github.com/riskgate/caddy-riskgate/internal/scan/spool"
 )
 
 // Peer is what the server knows of a request's sender, beyond the request itself.
@@ -31,12 +35,10 @@ type Peer struct {
 // Visit is everything about one request. Only that request's goroutine uses it.
 type Visit struct {
 	// Begin sets these.
-	core       *Core
-	peerOf     func(*http.Request) Peer
-	path       string // as the client sent it, escaped
-	query      string
-	lineLength int // of the request line, roughly
-	cookies    pass.Cookies
+	core    *Core
+	peerOf  func(*http.Request) Peer
+	target  target
+	cookies pass.Cookies
 
 	usedArrival  *http.Cookie      // expires the cookie that made this request like an earlier one
 	onlyAsked    bool              // another proxy has the request, so changes to it reach no app, and its response is not seen
@@ -58,22 +60,42 @@ type Visit struct {
 	jar       pass.Jar
 	held      pass.Held
 	identity  visitor.Identity
-	toSet     []*http.Cookie // with the app's response
-	fault     error          // why the facts are incomplete
+	// cookieVisitor is the visitor as the cookies have it. A token in the body may name another.
+	cookieVisitor uuid.UUID
+	// countedAddr is what requests, signups and guesses count against. It may be zero.
+	countedAddr netip.Addr
 
 	// Each check adds to these.
 	evidence   evaluate.Result
-	deciding   *settings // set while a check's rules are being matched
+	matching   *settings // whose rules are being matched, for the placeholders
 	verdict    Verdict
-	outputs    outputs // what any of the checks asks for
-	unreadable error   // why the request's fields could not be inspected
-	attempt    *attempt
-	charges    []charge // what limits have counted
+	outputs    outputs    // what any of the checks asks for
+	toSet      cookieList // with the app's response
+	unreadable error      // why the request's fields could not be inspected
+	attempt    *login.Attempt
+	upload     *spool.File
+	charges    limit.Charges
 	redeemed   []string // one-time tokens
 	crowd      crowdVisit
 	ticket     *capacity.Ticket // nil unless it has been taken to the app
 
+	// fault is why the facts are incomplete. A token that it left unchecked gets the benefit of the doubt.
+	fault            error
+	isTokenUnchecked bool
+
 	ended bool
+}
+
+// target is what the client asked for, before any rewrite.
+type target struct {
+	path       string // escaped
+	query      string
+	lineLength int // of the request line, roughly
+}
+
+func targetOf(r *http.Request) target {
+	path, query := r.URL.EscapedPath(), r.URL.RawQuery
+	return target{path, query, len(r.Method) + max(len(r.RequestURI), len(path)+len(query))}
 }
 
 // Begin starts a visit. It takes Riskgate's cookies out of the request, and removes any
@@ -81,45 +103,34 @@ type Visit struct {
 // before it may still correct the client's address.
 func (c *Core) Begin(r *http.Request, peerOf func(*http.Request) Peer) *Visit {
 	RemoveForgedHeaders(r.Header)
-	v := &Visit{core: c, peerOf: peerOf, cookies: pass.TakeCookies(r.Header)}
-	v.noteTarget(r)
-	v.restoreArrival(r)
+	v := &Visit{core: c, peerOf: peerOf, target: targetOf(r), cookies: pass.TakeCookies(r.Header)}
+	// The reload of a page of ours is made like the request that got the page. That comes before
+	// any handler or matcher, since none may see more than that request carried.
+	if len(v.cookies) > 0 && r.Method == http.MethodGet && purpose.IsNavigation(r) {
+		arrival := pass.Arrival{Header: r.Header, Path: v.target.path, Query: v.target.query}
+		v.usedArrival = arrival.Restore(v.cookies, r.Host)
+		v.toSet.add(v.usedArrival)
+	}
 	return v
 }
 
 // BeginLogged starts a visit for a request from a log, which holds no pass and reaches no app.
 // It uses the memory of an earlier visit, since a log has millions. Such a visit needs no End.
 func (c *Core) BeginLogged(v *Visit, r *http.Request, peerOf func(*http.Request) Peer) {
-	*v = Visit{core: c, peerOf: peerOf}
-	v.noteTarget(r)
+	*v = Visit{core: c, peerOf: peerOf, target: targetOf(r)}
 }
 
-func (v *Visit) noteTarget(r *http.Request) {
-	v.path, v.query = r.URL.EscapedPath(), r.URL.RawQuery
-	v.lineLength = len(r.Method) + max(len(r.RequestURI), len(v.path)+len(v.query))
-}
-
-// Apply judges the request under one directive, and returns the strictest verdict so far.
+// Apply judges the request under one directive and its profile's, and returns the strictest verdict so far.
 func (v *Visit) Apply(check *Check, r *http.Request) *Verdict {
 	v.gatherOnce(check, r)
-	s := v.core.settingsFor(check, v.jar.Site)
-	if check.JudgesAccounts() && v.attempt == nil {
-		v.try("accounts", func() error { return v.beginAttempt(check, s, r) })
-	}
-	if check.Form != nil {
-		v.try("evaluate", func() error { return v.screenForm(check, s, r) })
-	}
-	outcome := v.outcomeUnder(check.Mode, s, r)
-	if v.core.Crowd != nil && check.Mode != ModeRisk {
-		outcome = v.applyCrowd(outcome, check.Mode, s, r)
-	}
-	outcome = v.applyLimits(outcome, s, r)
-	v.keepStrictest(outcome, s, r)
-	v.refundIfRefused()
+	waiting := v.judgeOrWait(nil, check, r)
 	for _, part := range check.parts {
 		if !v.verdict.Refuses() && part.matches(r) {
-			v.Apply(part.check, r)
+			waiting = v.judgeOrWait(waiting, part.check, r)
 		}
+	}
+	if len(waiting) > 0 && !v.verdict.Refuses() {
+		v.inspect(waiting, check, r)
 	}
 	return &v.verdict
 }
@@ -150,7 +161,7 @@ func (v *Visit) End(response Response) {
 		v.endAttempt(response)
 	}
 	v.core.Metrics.CountDecision(v.jar.Site, &v.verdict.Outcome, v.verdict.Monitor)
-	v.countCrowdChallenge()
+	v.crowd.countChallenge(v.core.Crowd, &v.verdict, v.facts.Network.CountryCode)
 	v.record()
 	if v.core.OnDecision != nil {
 		v.core.OnDecision(v)
@@ -167,9 +178,9 @@ func (v *Visit) Close() {
 // Abandon ends a visit that the client is going to repeat. It leaves no record, and counts for nothing.
 func (v *Visit) Abandon() {
 	if !v.ended && v.attempt != nil {
-		v.withdrawAttempt()
+		v.core.Fault("accounts", v.attempt.Withdraw(v.core.Now()))
 	}
-	v.refund(false)
+	v.charges.Refund(v.core.State, false, v.core.Now())
 	v.ended = true
 }
 
@@ -186,7 +197,7 @@ func (v *Visit) AwaitsResponse() bool { return v.attempt != nil }
 func (v *Visit) Cookies() pass.Cookies { return v.cookies }
 
 // Path returns the path that the client sent, escaped.
-func (v *Visit) Path() string { return v.path }
+func (v *Visit) Path() string { return v.target.path }
 
 // Redact replaces that path, before any check, with one that has no key in it.
-func (v *Visit) Redact(path string) { v.path = path }
+func (v *Visit) Redact(path string) { v.target.path = path }

@@ -13,8 +13,8 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/scan/docscan"
-	"github.com/riskgate/caddy-riskgate/internal/scan/inspect"
 	"github.com/riskgate/caddy-riskgate/internal/scan/sandbox"
+	"github.com/riskgate/caddy-riskgate/internal/scan/spool"
 	"github.com/riskgate/caddy-riskgate/internal/scan/urlscan"
 )
 
@@ -72,21 +72,21 @@ func describeURL(text string, report urlscan.Report, at string) urlResult {
 	return result
 }
 
-func (s *Service) readUpload(c *api.Call) (*io.SectionReader, error) {
+func (s *Service) readUpload(c *api.Call) (io.Reader, error) {
 	limit := cmp.Or(s.MaxDocument, docscan.DefaultMaxSize)
 	c.R.Body = io.NopCloser(io.LimitReader(c.R.Body, limit+1<<20))
 	parts, err := c.R.MultipartReader()
 	for err == nil {
 		part, failed := parts.NextPart()
 		if err = failed; err == nil && part.FormName() == "file" {
-			file, _, err := inspect.Spool(c.R.Context(), part, limit)
-			if errors.Is(err, inspect.ErrTooLarge) {
+			file, err := spool.Temp.Save(c.R.Context(), part, limit, spool.Sender{Addr: c.From(), Interrupt: spool.Interrupter(c.W)})
+			if errors.Is(err, spool.ErrTooLarge) {
 				err = fmt.Errorf("the file is over the limit of %d bytes", limit)
 			}
 			if err != nil {
 				return nil, err
 			}
-			return file, checkNoMoreFiles(parts)
+			return file.Reader(), checkNoMoreFiles(parts)
 		} else if err == nil && part.FileName() != "" {
 			break
 		}
@@ -113,7 +113,8 @@ func (s *Service) scanDocument(c *api.Call) {
 		return
 	}
 	file, err := s.readUpload(c)
-	if err != nil && !errors.Is(err, inspect.ErrDisk) {
+	isBusy := errors.Is(err, spool.ErrNoRoom) || errors.Is(err, spool.ErrStalled)
+	if err != nil && !isBusy && !errors.Is(err, spool.ErrDisk) {
 		c.Refuse(api.BadRequest, err.Error())
 		return
 	}
@@ -124,7 +125,7 @@ func (s *Service) scanDocument(c *api.Call) {
 	switch {
 	case errors.Is(err, docscan.ErrUnsupported):
 		c.Refuse(api.BadRequest, err.Error())
-	case errors.Is(err, sandbox.ErrBusy):
+	case isBusy, errors.Is(err, sandbox.ErrBusy):
 		refuse(c, api.Refusal{Reason: api.RateLimited, Message: err.Error(), Reset: c.Started.Add(sandbox.Timeout)})
 	case err != nil:
 		c.Fail(err)

@@ -3,6 +3,7 @@
 package docscan
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -76,10 +77,10 @@ func init() {
 var ErrUnsupported = errors.New("the file is not a PDF, Office, OpenDocument or RTF document")
 
 // Scan reads a document. Other errors are [sandbox.ErrBusy], or the machine's faults.
-func Scan(ctx context.Context, file *io.SectionReader, urls *urlscan.Scanner) (Report, error) {
-	head := make([]byte, HeadSize)
-	n, _ := file.ReadAt(head, 0) // A failure shows again below.
-	found := findings{Report: Report{Format: Sniff(head[:n])}}
+func Scan(ctx context.Context, document io.Reader, urls *urlscan.Scanner) (Report, error) {
+	file := bufio.NewReader(document)
+	head, _ := file.Peek(HeadSize) // A short file is still sniffed.
+	found := findings{Report: Report{Format: Sniff(head)}}
 	if !found.Format.isDocument() {
 		return found.Report, ErrUnsupported
 	}

@@ -1,4 +1,4 @@
-package gate
+package login
 
 import (
 	"cmp"
@@ -26,7 +26,7 @@ type credentials struct {
 }
 
 // findCredentials looks in each place that the event names. The request is left as it came.
-func (e *AccountEvent) findCredentials(r *http.Request, query string, maxBody int64) (credentials, error) {
+func (e *Event) findCredentials(r *http.Request, query string, maxBody int64) (credentials, error) {
 	fromForm, formErr := e.findInForm(r, query, maxBody)
 	fromXML, xmlErr := e.findInXML(r, maxBody)
 	sources := append(e.findBasic(r), fromXML)
@@ -56,7 +56,7 @@ func joinCredentials(sources []credentials) (all credentials) {
 }
 
 // findInForm looks in fields, placeholders, and headers other than Basic credentials.
-func (e *AccountEvent) findInForm(r *http.Request, query string, maxBody int64) (c credentials, err error) {
+func (e *Event) findInForm(r *http.Request, query string, maxBody int64) (c credentials, err error) {
 	if len(e.User.Fields) > 0 {
 		c.names, err = inspect.Find(r, query, maxBody, e.User.fieldNames()...)
 	}
@@ -86,7 +86,7 @@ func (e *AccountEvent) findInForm(r *http.Request, query string, maxBody int64) 
 }
 
 // findInXML counts each call of a batch, except those that repeat a name and password.
-func (e *AccountEvent) findInXML(r *http.Request, maxBody int64) (c credentials, err error) {
+func (e *Event) findInXML(r *http.Request, maxBody int64) (c credentials, err error) {
 	if len(e.User.XML) == 0 {
 		return c, nil
 	}
@@ -115,7 +115,7 @@ func (e *AccountEvent) findInXML(r *http.Request, maxBody int64) (c credentials,
 }
 
 // findBasic splits Basic credentials. Taken whole, each guess would be a new account.
-func (e *AccountEvent) findBasic(r *http.Request) (found []credentials) {
+func (e *Event) findBasic(r *http.Request) (found []credentials) {
 	for _, header := range e.User.Headers {
 		for _, value := range r.Header.Values(header) {
 			name, password, isBasic := parseBasic(value)

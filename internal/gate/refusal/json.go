@@ -1,12 +1,10 @@
-package gate
+package refusal
 
 import (
 	"encoding/json"
-	"net/http"
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/util/memo"
-	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -21,8 +19,8 @@ type refusalBody struct {
 // encodedRefusals holds each body that lacks its request id, as the JSON before the id and after it.
 var encodedRefusals = memo.NewTable[refusalBody, [2]string](256)
 
-func (v *Visit) refuseInJSON(w http.ResponseWriter, status int, message string) {
-	key := refusalBody{Decision: v.verdict.Decision, Message: message, Contact: v.verdict.settings.contact}
+func (f *Refusal) inJSON(status int, message string) Answer {
+	key := refusalBody{Decision: f.Decision, Message: message, Contact: f.Style.Contact}
 	parts := encodedRefusals.Get(key)
 	if parts == nil {
 		const idStart = `"request_id":"`
@@ -30,5 +28,5 @@ func (v *Visit) refuseInJSON(w http.ResponseWriter, status int, message string) 
 		before, after, _ := strings.Cut(string(encoded), idStart)
 		parts = encodedRefusals.Set(key, [2]string{before + idStart, after + "\n"})
 	}
-	reply.Send(w, status, "application/json", []byte(parts[0]+v.requestID()+parts[1]))
+	return Answer{Status: status, contentType: "application/json", body: []byte(parts[0] + f.RequestID + parts[1])}
 }

@@ -1,4 +1,4 @@
-package gate
+package login
 
 import (
 	"maps"
@@ -21,7 +21,7 @@ type ResponseMatcher struct {
 
 // statusOf reads the app's answer. If only one status has matchers, an answer that they
 // do not match is taken for the other, unless it is an error.
-func (e *AccountEvent) statusOf(status int, header http.Header, now time.Time) account.Status {
+func (e *Event) statusOf(status int, header http.Header, now time.Time) account.Status {
 	matches := func(m ResponseMatcher) bool {
 		return m.Match(status, header) && (m.Cookie == "" || setsCookie(header, m.Cookie, now))
 	}
@@ -59,7 +59,7 @@ func setsCookie(header http.Header, pattern string, now time.Time) bool {
 }
 
 // isSignedIn reports whether a request already has a cookie that shows a success.
-func (e *AccountEvent) isSignedIn(r *http.Request) bool {
+func (e *Event) isSignedIn(r *http.Request) bool {
 	for pair := range strings.SplitSeq(strings.Join(r.Header.Values("Cookie"), ";"), ";") {
 		name, _, _ := strings.Cut(pair, "=")
 		if slices.ContainsFunc(e.Successes, func(m ResponseMatcher) bool { return m.Cookie != "" && isNamed(name, m.Cookie) }) {

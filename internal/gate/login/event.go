@@ -1,4 +1,4 @@
-package gate
+package login
 
 import (
 	"net/http"
@@ -6,8 +6,8 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/scan/inspect"
 )
 
-// AccountEvent says what a check's requests are to an account.
-type AccountEvent struct {
+// Event says what a check's requests are to an account.
+type Event struct {
 	// Name is what the requests do. It is "login" if it is empty.
 	Name string
 	// User is where a request names its account, and Password where it has the secret.
@@ -50,4 +50,4 @@ func (s *Sources) fieldNames() (names []string) {
 	return names
 }
 
-func (e *AccountEvent) namesUser() bool { return e.User.isSet() || len(e.UserTexts) > 0 }
+func (e *Event) namesUser() bool { return e.User.isSet() || len(e.UserTexts) > 0 }

@@ -1,4 +1,4 @@
-package gate
+package login
 
 import (
 	"net/http"
@@ -13,10 +13,10 @@ import (
 func TestAPasswordIsKnownOnlyIfNoOtherCanReachTheApp(t *testing.T) {
 	const annX = "Basic YW5uOng="
 	user := Sources{Fields: []inspect.Field{{Name: "u"}}, Headers: []string{"Authorization"}}
-	told, untold := AccountEvent{User: user, Password: Sources{Fields: []inspect.Field{{Name: "p"}, {Name: "code"}}}}, AccountEvent{User: user}
+	told, untold := Event{User: user, Password: Sources{Fields: []inspect.Field{{Name: "p"}, {Name: "code"}}}}, Event{User: user}
 	seen := map[string]bool{}
 	for _, test := range []struct {
-		event               AccountEvent
+		event               Event
 		authorization, body string
 		known               bool
 	}{
@@ -27,7 +27,7 @@ func TestAPasswordIsKnownOnlyIfNoOtherCanReachTheApp(t *testing.T) {
 	} {
 		r := httptest.NewRequest("POST", "/", strings.NewReader(test.body))
 		r.Header = http.Header{"Content-Type": {"application/x-www-form-urlencoded"}, "Authorization": {test.authorization}}
-		found, err := test.event.findCredentials(r, "", DefaultMaxBody)
+		found, err := test.event.findCredentials(r, "", 1<<20)
 		if err != nil || len(found.names) == 0 || (found.password != "") != test.known || test.known && seen[found.password] {
 			t.Errorf("%q with %q: %+v, %v", test.body, test.authorization, found, err)
 		}

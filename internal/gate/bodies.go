@@ -1,0 +1,141 @@
+package gate
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
+	"github.com/riskgate/caddy-riskgate/internal/gate/login"
+	"github.com/riskgate/caddy-riskgate/internal/proof/onetime"
+	"github.com/riskgate/caddy-riskgate/internal/scan/spool"
+)
+
+// needsInspection reports whether a check has more to learn of a request than its headers say.
+// The attempt is the one that has been read from the request, or nil.
+func (c *Check) needsInspection(r *http.Request, attempt *login.Attempt) bool {
+	hasLogin := c.JudgesAccounts() && (attempt == nil || attempt.NeedsAssessment())
+	return hasLogin || c.Form != nil && !purpose.IsRead(r)
+}
+
+// inspect judges the directives that wait for a body, an account or a scan. Each step costs more
+// than the one before it, and none is taken for a request that is refused by then.
+func (v *Visit) inspect(waiting []directive, check *Check, r *http.Request) {
+	if v.refuseEarly(waiting, check.directivesAhead(v.core, v.jar.Site, r), true) {
+		return
+	}
+
+	for i := range waiting {
+		v.readBody(&waiting[i])
+	}
+	if v.refuseEarly(waiting, check.directivesAhead(v.core, v.jar.Site, r), false) {
+		return
+	}
+
+	if v.attempt != nil && v.attempt.NeedsAssessment() {
+		v.try("accounts", func() error { return v.assessAttempt(r.Context()) })
+		if v.refuseEarly(waiting, noDirectives, false) {
+			return
+		}
+	}
+	for i := range waiting {
+		d := &waiting[i]
+		if d.submitted != nil && !v.verdict.Refuses() {
+			v.try("evaluate", func() error {
+				return v.adoptEvidence(v.screener(d.settings).Screen(r.Context(), d.submitted))
+			})
+		}
+		v.keepStrictest(d, v.judge(d, false))
+	}
+}
+
+// readBody finds a directive's credentials, its form's fields, and any one-time token among them.
+func (v *Visit) readBody(d *directive) {
+	check, r := d.check, d.request
+	if check.JudgesAccounts() && v.attempt == nil {
+		if check.Mode == ModeFull {
+			v.try("accounts", func() error { return v.redeemToken(r, check.Event.FindToken(r, check.maxBody())) })
+		}
+		v.readLogin(d)
+	}
+	if check.Form != nil && !purpose.IsRead(r) {
+		v.try("evaluate", func() error { return v.readForm(d) })
+	}
+}
+
+func (v *Visit) readLogin(d *directive) {
+	v.try("accounts", func() error {
+		v.attempt = d.check.Event.Read(d.request, v.target.query, d.check.maxBody(), v.accountClient(d.settings))
+		if err := v.attempt.Unreadable(); err != nil {
+			v.unreadable, v.facts.Account = err, []evaluate.Finding{unreadableFinding(err)}
+		}
+		return nil
+	})
+}
+
+// readForm returns an error only for a fault of ours. What the sender can cause becomes a verdict.
+func (v *Visit) readForm(d *directive) (fault error) {
+	form, r := d.check.Form, d.request
+	var held *spool.File
+	var err error
+	if form.MaxUpload > 0 {
+		if v.upload == nil {
+			v.upload, err = form.Hold(r, spool.Temp, v.core.senderOf(r, v.facts.Addr, d.letsAllThrough))
+		}
+		held = v.upload
+	}
+	if err == nil {
+		d.submitted, err = form.Read(r, held, d.check.maxBody())
+	}
+	switch {
+	case errors.Is(err, spool.ErrDisk):
+		return err
+	case errors.Is(err, spool.ErrNoRoom), errors.Is(err, spool.ErrStalled):
+		d.unscanned = err
+	case err != nil:
+		v.unreadable = err
+		v.facts.Submission = addNew(v.facts.Submission, unreadableFinding(err))
+	case d.submitted.Token != "":
+		return v.redeemToken(r, d.submitted.Token)
+	}
+	return nil
+}
+
+func unreadableFinding(err error) evaluate.Finding {
+	return evaluate.Finding{Signal: evaluate.UnreadableAttempt, Note: err.Error()}
+}
+
+// addNew leaves out the signals that an earlier directive has raised.
+func addNew(raised []evaluate.Finding, findings ...evaluate.Finding) []evaluate.Finding {
+	earlier := raised
+	for _, finding := range findings {
+		if !slices.ContainsFunc(earlier, func(f evaluate.Finding) bool { return f.Signal == finding.Signal }) {
+			raised = append(raised, finding)
+		}
+	}
+	return raised
+}
+
+// hasOnlyHeaders reports whether looking for a login in the request reads nothing and spends no token.
+func hasOnlyHeaders(r *http.Request) bool {
+	return r.ContentLength == 0 && r.Header[login.HeaderToken] == nil
+}
+
+// redeemToken adds what a one-time token says. Inline, none is needed.
+func (v *Visit) redeemToken(r *http.Request, text string) error {
+	if v.facts.Token == evaluate.TokenValid {
+		return nil // The challenge page sends a form again, token and all.
+	}
+	if slices.Contains(v.redeemed, text) {
+		return nil // An earlier directive has redeemed it, which is no replay.
+	}
+	v.redeemed = append(v.redeemed, text)
+	content, err := v.core.tokens.Redeem(r.Context(), v.jar.Site, v.userAgent, text, onetime.Inline, v.time)
+	if content.Token == evaluate.TokenValid || content.Token == evaluate.TokenReplayed {
+		v.facts.Token = content.Token
+	}
+	v.isTokenUnchecked = v.isTokenUnchecked || err != nil
+	v.adoptToken(content)
+	return err
+}

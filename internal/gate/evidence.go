@@ -1,0 +1,97 @@
+package gate
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"net/netip"
+
+	"github.com/google/uuid"
+
+	"github.com/riskgate/caddy-riskgate/internal/account"
+	"github.com/riskgate/caddy-riskgate/internal/gate/form"
+	"github.com/riskgate/caddy-riskgate/internal/gate/login"
+	"github.com/riskgate/caddy-riskgate/internal/proof/onetime"
+	"github.com/riskgate/caddy-riskgate/internal/scan/spool"
+	"github.com/riskgate/caddy-riskgate/internal/site"
+)
+
+// This file gives packages login and form the values that they need, and takes in what they find.
+
+// accountClient describes the client to an account.
+func (v *Visit) accountClient(s *settings) account.Attempt {
+	client := account.Attempt{
+		Site:    v.jar.Site,
+		Addr:    v.countedAddr,
+		Network: v.facts.Network,
+		Limit:   s.guesses,
+		Device:  v.core.visitors.Device(v.jar, v.cookies),
+	}
+	if v.identity.DeviceID != uuid.Nil { // client.js has run, so the cookie id is a lasting one.
+		client.Device = cmp.Or(client.Device, v.identity.CookieID)
+	}
+	if v.userAgent != "" {
+		client.Browser = v.evidence.Agent.Name + " on " + v.evidence.Agent.OS
+	}
+	return client
+}
+
+func (v *Visit) assessAttempt(ctx context.Context) error {
+	// The time is not the request's own, which a slow body would leave far behind.
+	findings, err := v.attempt.Assess(ctx, v.core.Accounts, v.core.Now())
+	v.facts.Account = append(findings, v.facts.Account...)
+	return err
+}
+
+// endAttempt tells the account what became of the attempt. After a success, it has the device's cookie set.
+func (v *Visit) endAttempt(response Response) {
+	ending := login.Ending{
+		Decision: v.verdict.Decision,
+		Refused:  v.verdict.Refuses(),
+		Status:   response.Status,
+		Header:   response.Header,
+		Stated:   response.stated,
+	}
+	ownsDevice, err := v.attempt.End(v.core.Accounts, ending, v.core.Now())
+	v.core.Fault("accounts", err)
+	if ownsDevice {
+		v.toSet.add(v.core.visitors.DeviceCookie(v.jar, v.attempt.Device()))
+	}
+}
+
+func (v *Visit) screener(s *settings) *form.Screener {
+	_, declared := v.core.Sites.Named(v.jar.Site)
+	return &form.Screener{
+		Intel:      v.core.Intel,
+		Accounts:   v.core.Accounts,
+		Site:       v.jar.Site,
+		BlockEmail: cmp.Or(declared, new(site.Site)).BlockEmail,
+		Weights:    s.policy.Weights,
+		Addr:       v.countedAddr,
+		Time:       v.time,
+	}
+}
+
+// adoptEvidence returns the fault that left a document unscanned. One in counting a signup is only reported.
+func (v *Visit) adoptEvidence(evidence form.Evidence) error {
+	v.facts.Submission = addNew(v.facts.Submission, evidence.Findings...)
+	v.identity.UserHID = cmp.Or(evidence.UserHID, v.identity.UserHID)
+	v.core.Fault("accounts", evidence.AccountFault)
+	return evidence.ScanFault
+}
+
+func (v *Visit) adoptToken(content onetime.Content) {
+	if content.Identity.CookieID != uuid.Nil {
+		v.identity = content.Identity
+		v.facts.Tells |= content.Identity.Tells
+	}
+	v.facts.Witnessed = append(v.facts.Witnessed, content.Findings...)
+}
+
+func (c *Core) senderOf(r *http.Request, addr netip.Addr, isUnrefusable bool) spool.Sender {
+	sender := spool.Sender{Addr: addr, Unrefusable: isUnrefusable}
+	if c.WriterOf != nil {
+		sender.Interrupt = spool.Interrupter(c.WriterOf(r))
+	}
+	return sender
+}
