@@ -2,6 +2,7 @@ package account
 
 import (
 	"context"
+	"strconv"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
@@ -25,7 +26,7 @@ func (t *Tracker) Places(ctx context.Context, sites []string, name string, now t
 	var places []Place
 	id := s.id(name)
 	for _, site := range sites {
-		s.site = site
+		s.site = t.tenantOf(site)
 		account, p := s.resolve(id)
 		places = append(places, Place{account, s.profileKey(account), p.Logins > 0 || len(p.Recent) > 0})
 		if account != id {
@@ -46,5 +47,28 @@ func LeadsToProfiles(key state.Key, value []byte) bool {
 
 // On returns a tracker with the same secrets, for another ledger.
 func (t *Tracker) On(ledger state.Ledger) *Tracker {
-	return &Tracker{ledger: ledger, passwords: t.passwords, sealer: t.sealer, orphaned: func() {}, firstKey: t.firstKey}
+	return &Tracker{
+		ledger:    ledger,
+		passwords: t.passwords,
+		sealer:    t.sealer,
+		orphaned:  func() {},
+		firstKey:  t.firstKey,
+		removedAt: t.removedAt,
+	}
+}
+
+// FollowRemovals has a site start with no records each time that it is removed. The function returns
+// when it last was, or the zero time. Call it before any attempt is assessed.
+func (t *Tracker) FollowRemovals(removedAt func(site string) time.Time) { t.removedAt = removedAt }
+
+// tenantOf returns what stands for a site in its records' keys. Those are hashes, so one site's
+// cannot be listed and deleted. A removal puts them out of reach instead, until they expire.
+func (t *Tracker) tenantOf(site string) string {
+	if t.removedAt == nil {
+		return site
+	}
+	if removed := t.removedAt(site); !removed.IsZero() {
+		return site + " since " + strconv.FormatInt(removed.UnixNano(), 10)
+	}
+	return site
 }

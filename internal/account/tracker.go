@@ -35,6 +35,8 @@ type Tracker struct {
 	// firstKey is for a ledger that has none. It comes from the secret, so that nodes
 	// agree on it even while they cannot reach each other.
 	firstKey string
+	// removedAt is nil if no site is ever removed.
+	removedAt func(site string) time.Time
 }
 
 // NewTracker returns a tracker whose hashing key is kept in the ledger, sealed with
@@ -68,7 +70,8 @@ func (t *Tracker) begin(ctx context.Context, site string, now time.Time) (sessio
 			return session{}, err
 		}
 	}
-	return session{ctx: ctx, ledger: t.ledger, key: []byte(t.key.Load().secret), site: site, now: now}, nil
+	key := []byte(t.key.Load().secret)
+	return session{ctx: ctx, ledger: t.ledger, key: key, site: t.tenantOf(site), now: now}, nil
 }
 
 func (s *session) fault() error {
@@ -145,7 +148,8 @@ func (t *Tracker) IDs(ctx context.Context, sites []string, name string, now time
 		return nil, err
 	}
 	ids := []ID{s.id(name)}
-	for _, s.site = range sites {
+	for _, site := range sites {
+		s.site = t.tenantOf(site)
 		if account, _ := s.resolve(ids[0]); account != ids[0] {
 			ids = append(ids, account)
 		}
@@ -159,7 +163,8 @@ func (t *Tracker) Forget(ctx context.Context, sites []string, name string, now t
 	if err != nil {
 		return err
 	}
-	for _, s.site = range sites {
+	for _, site := range sites {
+		s.site = t.tenantOf(site)
 		account, _ := s.resolve(s.id(name))
 		for _, id := range []ID{account, s.id(name)} {
 			change(&s, s.profileKey(id), func(p *profile) (expires, pinned time.Time) {

@@ -28,7 +28,13 @@ func (s server) backUp(w http.ResponseWriter, r *http.Request) error {
 	if _, err := s.Ledger.Keys(state.Key{}, 1); err != nil {
 		return err
 	}
-	s.streamLines(w, func() error { return archive.Write(r.Context(), w, s.SiteStore, store, s.Core.Now(), s.Ledger) })
+	erased, err := s.Core.Records.Erased(r.Context())
+	if err != nil {
+		return err
+	}
+	s.streamLines(w, func() error {
+		return archive.Write(r.Context(), w, erased, s.SiteStore, store, s.Core.Now(), s.Ledger)
+	})
 	return nil
 }
 
@@ -41,6 +47,13 @@ func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 	if _, err := s.Core.Records.Store(r.Context()); err != nil {
 		return err // before any site is restored
 	}
+	lines, erasures, err := parseLines([]byte(body))
+	if err != nil {
+		return err
+	}
+	if err := s.Core.Records.RestoreErasures(r.Context(), erasures); err != nil {
+		return err
+	}
 	erased, err := s.Core.Records.Erased(r.Context())
 	if err != nil {
 		return err
@@ -48,11 +61,8 @@ func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 	var counts archive.Counts
 	var snapshots []*history.Snapshot
 	tomorrow := &history.Snapshot{RequestID: history.FirstRequestID(s.Core.Now().Add(rollup.Day))}
-	for text := range bytes.Lines([]byte(body)) {
-		line, err := archive.Parse(text)
+	for _, line := range lines {
 		switch {
-		case err != nil:
-			return fmt.Errorf("%w: %w", site.ErrInvalid, err)
 		case line.Snapshot != nil && history.NewestFirst(line.Snapshot, tomorrow) < 0:
 			return fmt.Errorf("%w: the snapshot %s is from the future, so check this server's clock", site.ErrInvalid, line.Snapshot.RequestID)
 		case isErased(line, erased):
@@ -78,6 +88,21 @@ func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 	}
 	counts.Snapshots, err = s.Core.Records.Restore(r.Context(), snapshots)
 	return send(w, http.StatusOK, counts, err)
+}
+
+// parseLines returns the erasures apart, since they bear on all the other lines.
+func parseLines(part []byte) (lines []archive.Line, erasures []erasure.Entry, err error) {
+	for text := range bytes.Lines(part) {
+		switch line, err := archive.Parse(text); {
+		case err != nil:
+			return nil, nil, fmt.Errorf("%w: %w", site.ErrInvalid, err)
+		case line.Erasure != nil:
+			erasures = append(erasures, *line.Erasure)
+		default:
+			lines = append(lines, line)
+		}
+	}
+	return lines, erasures, nil
 }
 
 // isErased also covers a site that has been removed, whose keys must not open a later one of its name.

@@ -46,7 +46,13 @@ func (s server) viewSite(name string) (SiteView, error) {
 		return SiteView{}, err
 	}
 	usage, err := s.Core.Sites.Usage(found)
-	view := SiteView{Domain: found.Domain, InConfig: found.Declared, CreatedAt: found.CreatedAt, siteChange: siteChange{found.Disabled, found.Settings}, Verifications: usage.Verifications}
+	view := SiteView{
+		Domain:        found.Domain,
+		InConfig:      found.Declared,
+		CreatedAt:     found.CreatedAt.Truncate(time.Second),
+		siteChange:    siteChange{found.Disabled, found.Settings},
+		Verifications: usage.Verifications,
+	}
 	if found.Credits != nil {
 		view.Balance = new(usage.Balance(found.Credits))
 	}

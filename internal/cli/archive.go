@@ -20,6 +20,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/records/archive"
+	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/store/aside"
 	"github.com/riskgate/caddy-riskgate/internal/store/embedded"
 	"github.com/riskgate/caddy-riskgate/internal/store/kv"
@@ -81,7 +82,8 @@ func (c *Caddy) openArchiveSource(cmd *cobra.Command, dataDir string) (io.ReadCl
 	}
 	reader, writer := io.Pipe()
 	go func() {
-		err := archive.Write(context.Background(), writer, stores.sites, stores.history, clock.System.Now(), stores.ledgers...)
+		err := archive.Write(context.Background(), writer,
+			stores.erased, stores.sites, stores.history, clock.System.Now(), stores.ledgers...)
 		writer.CloseWithError(errors.Join(err, stores.close()))
 	}()
 	return reader, nil
@@ -89,6 +91,7 @@ func (c *Caddy) openArchiveSource(cmd *cobra.Command, dataDir string) (io.ReadCl
 
 // stoppedStores are those of a data_dir that no server is using.
 type stoppedStores struct {
+	erased  erasure.Set
 	sites   *sitedb.DB
 	history *embedded.Store
 	ledgers []archive.Ledger
@@ -109,6 +112,9 @@ func openStopped(cmd *cobra.Command, dataDir string) (s *stoppedStores, err erro
 		return s, err
 	}
 	s.opened = append(s.opened, s.history)
+	if s.erased, err = erasure.Read(dataDir); err != nil {
+		return s, err
+	}
 	accounts, err := ledger.Open(ledger.Offline(filepath.Join(dataDir, ledger.Folder)))
 	switch {
 	case errors.Is(err, kv.ErrLocked): // A server that has moved to PostgreSQL still has them.

@@ -129,3 +129,24 @@ func (v *view) mode(configured Mode) Mode {
 	}
 	return cmp.Or(v.forced, configured)
 }
+
+// Forget starts a site afresh, since it has been removed. Only a mode that was forced after that stays.
+func (d *Detector) Forget(site string, removed time.Time) {
+	known, ok := d.watches.Load(site)
+	if !ok {
+		return
+	}
+	old := known.(*watch)
+	fresh := newWatch(d, old.site)
+	fresh.removed = removed
+	fresh.forced = forced{Auto, removed} // It outranks the earlier order, which other nodes repeat.
+
+	old.mu.Lock()
+	defer old.mu.Unlock()
+	if old.forced.At.After(removed) {
+		fresh.forced = old.forced
+	}
+	fresh.changed()
+	d.watches.Store(fresh.site, fresh)
+	d.revision.Add(1)
+}

@@ -161,6 +161,9 @@ func (w *watch) learn(heard *siteNews, isFresh bool, now time.Time) {
 		w.detector.revision.Add(1)
 	}
 	for _, e := range heard.Escalations {
+		if e.Decision.Since.Before(w.removed) {
+			continue
+		}
 		if age := now.Sub(e.BusyAt); age < min(e.Decision.Hold, longestHold) && age > -time.Minute {
 			w.adopt(&e.Decision, e.BusyAt, now)
 		}

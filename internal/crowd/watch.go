@@ -28,6 +28,8 @@ type watch struct {
 	detector *Detector
 	site     string
 	view     atomic.Pointer[view]
+	// removed is when an earlier site of this name was. Other nodes may still tell of its crowds.
+	removed time.Time
 
 	mu       sync.Mutex
 	lastTick time.Time

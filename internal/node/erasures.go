@@ -1,7 +1,9 @@
 package node
 
 import (
+	"context"
 	"path/filepath"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -36,4 +38,26 @@ func (c *Config) setAsideAccounts(live *account.Tracker) (trackers []*account.Tr
 		trackers = append(trackers, live.On(setAside))
 	}
 	return trackers, err
+}
+
+// forgetSite drops what is in memory of a site that was removed, which the next of its name would be shown.
+func (n *Node) forgetSite(site string, removed time.Time) {
+	if now := n.Core.Now(); removed.After(now) { // Another node's clock may be ahead.
+		removed = now
+	}
+	n.Core.Crowd.Forget(site, removed)
+	n.Core.Capacity.Forget(site)
+}
+
+// syncErasures trades them with PostgreSQL, if that is a sink, until ctx ends.
+func (n *Node) syncErasures(ctx context.Context) {
+	sync := n.Core.Records.NewErasureSync()
+	if sync == nil {
+		return
+	}
+	every(ctx, time.Second, func() {
+		if err := sync.Run(ctx); err != nil { // The sink reports an outage.
+			n.Core.Logger.Debug("erasures were not exchanged with other nodes", zap.Error(err))
+		}
+	})
 }

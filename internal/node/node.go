@@ -107,7 +107,9 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if n.erasures, err = config.openErasures(); err != nil {
 		return nil, err
 	}
+	g.Accounts.FollowRemovals(func(site string) time.Time { return n.erasures.Set().RemovedAt(site) })
 	g.Records.Erasures = n.erasures
+	g.Records.SiteRemoved = n.forgetSite
 	g.Records.SetAsideAccounts = func() ([]*account.Tracker, error) { return config.setAsideAccounts(g.Accounts) }
 	g.Records.Sinks = config.Sinks
 	g.Records.Accounts = g.Accounts
@@ -123,6 +125,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	g.Intel.Follow()
 	go n.watchCrowds(ctx, crowds)
 	go n.watchStrain(ctx)
+	go n.syncErasures(ctx)
 	if config.Redis != nil {
 		go n.shareCrowds(ctx)
 	}

@@ -23,12 +23,6 @@ type Erasure struct {
 	Untouched []string `json:"untouched_sinks"`
 }
 
-// sharedStore is one that other nodes write to, and so has to know of every node's erasures.
-type sharedStore interface {
-	AddErasures(context.Context, []erasure.Entry) error
-	Erasures(ctx context.Context, since time.Time) ([]erasure.Entry, error)
-}
-
 // Erase removes a query's snapshots from every sink that can, and remembers that it has. If the query
 // is for all of one user, it also forgets that account.
 func (l *Log) Erase(ctx context.Context, query history.Query) (Erasure, error) {
@@ -104,32 +98,6 @@ func (l *Log) entriesFor(ctx context.Context, query history.Query) ([]erasure.En
 	return entries, nil
 }
 
-func (l *Log) shareErasures(ctx context.Context, entries ...erasure.Entry) error {
-	for _, sink := range l.Sinks {
-		if store, ok := sink.Destination.(sharedStore); ok {
-			if err := store.AddErasures(ctx, entries); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-// Erased returns all that this node and those that share its stores have erased.
-func (l *Log) Erased(ctx context.Context) (erasure.Set, error) {
-	erased := l.Erasures.Set()
-	for _, sink := range l.Sinks {
-		if store, ok := sink.Destination.(sharedStore); ok {
-			entries, err := store.Erasures(ctx, time.Time{})
-			if err != nil {
-				return erased, err
-			}
-			erased = erased.With(entries)
-		}
-	}
-	return erased, l.Erasures.Err()
-}
-
 // isErased is for a snapshot that comes late: its request was under way, or its webhook in a queue.
 func (l *Log) isErased(snapshot *history.Snapshot) bool {
 	erased := l.Erasures.Set()
@@ -182,7 +150,7 @@ func (l *Log) RemoveSite(ctx context.Context, name string) error {
 
 func (l *Log) eraseSite(ctx context.Context, site string, from uuid.UUID, now time.Time) error {
 	entry := erasure.OfSite(site, now)
-	if err := errors.Join(l.Erasures.Add(entry), l.shareErasures(ctx, entry)); err != nil {
+	if err := errors.Join(l.remember(entry), l.shareErasures(ctx, entry)); err != nil {
 		return err
 	}
 	for _, sink := range l.Sinks {

@@ -30,6 +30,8 @@ type Log struct {
 	SetAsideAccounts func() ([]*account.Tracker, error)
 	// Erasures is nil for a log that keeps nothing.
 	Erasures *erasure.File
+	// SiteRemoved is told of each removal that this node makes or learns of.
+	SiteRemoved func(site string, at time.Time)
 	// StateTrouble returns why the state that nodes share cannot be reached, or nil.
 	StateTrouble func() error
 	// Truncation is nil where whole addresses are stored.

@@ -75,7 +75,7 @@ func (r *Registry) change(name string, edit func(*Site, *Record) error) error {
 		if err != nil {
 			return nil, err
 		}
-		record := *cmp.Or(stored, &Record{Domain: s.Domain, CreatedAt: r.timestamp()})
+		record := *cmp.Or(stored, &Record{Domain: s.Domain, CreatedAt: r.now().UTC()})
 		record.Keys = slices.Clone(record.Keys)
 		return &record, edit(s, &record)
 	})
@@ -108,7 +108,7 @@ func (r *Registry) Create(name string, settings Settings) error {
 			return nil, fmt.Errorf("%w: there are already %d sites", ErrConflict, maxSites)
 		}
 		err := r.checkSettings(domain, &settings)
-		return &Record{Domain: domain, Managed: true, CreatedAt: r.timestamp(), Settings: settings}, err
+		return &Record{Domain: domain, Managed: true, CreatedAt: r.now().UTC(), Settings: settings}, err
 	})
 }
 

@@ -24,7 +24,8 @@ type Record struct {
 	Domain string `json:"domain"`
 	// Managed is set for a site made at run time. Any other record only adds to the
 	// config's site of that name, and counts for nothing without it.
-	Managed   bool      `json:"managed,omitempty"`
+	Managed bool `json:"managed,omitempty"`
+	// CreatedAt is not rounded, since it tells this site from one that was removed a moment before.
 	CreatedAt time.Time `json:"created_at"`
 	Disabled  bool      `json:"disabled,omitempty"`
 	Settings

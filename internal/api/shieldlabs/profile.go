@@ -31,7 +31,8 @@ func (s *Service) serveProfile(c *api.Call) {
 		c.Fail(err)
 		return
 	}
-	p := profile{c.Site.Domain, unmetered, c.Site.Callback, site.Mask(c.Site.PublicKey), site.Mask(c.Secret), c.Site.CreatedAt}
+	created := c.Site.CreatedAt.Truncate(time.Second)
+	p := profile{c.Site.Domain, unmetered, c.Site.Callback, site.Mask(c.Site.PublicKey), site.Mask(c.Secret), created}
 	if c.Site.Credits != nil {
 		p.Weight = usage.Balance(c.Site.Credits)
 	}

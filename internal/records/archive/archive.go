@@ -1,6 +1,6 @@
 // Package archive is the format of backups: JSON Lines, each an object with one member.
-// The first line is the header, then come sites, accounts and snapshots, and the last line
-// counts them, so that a part cannot pass for the whole.
+// The first line is the header, then come erasures, sites, accounts and snapshots, and the
+// last line counts them, so that a part cannot pass for the whole.
 package archive
 
 import (
@@ -15,13 +15,14 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
 const (
-	// format 1 had no accounts.
-	format = 2
+	// format 1 had no accounts, and format 2 no erasures.
+	format = 3
 	// maxLine is the size of the longest line, with its ending.
 	maxLine = 1 << 20
 )
@@ -29,6 +30,7 @@ const (
 // Line has exactly one member set.
 type Line struct {
 	Format   int               `json:"riskgate_archive,omitempty"`
+	Erasure  *erasure.Entry    `json:"erasure,omitempty"`
 	Site     *Site             `json:"site,omitempty"`
 	Account  *Account          `json:"account,omitempty"`
 	Snapshot *history.Snapshot `json:"snapshot,omitempty"`
@@ -59,6 +61,7 @@ type Counts struct {
 	Sites     int `json:"sites"`
 	Snapshots int `json:"snapshots"`
 	Accounts  int `json:"accounts,omitempty"`
+	Erasures  int `json:"erasures,omitempty"`
 }
 
 // Source is a store of history.
@@ -74,15 +77,22 @@ type Ledger interface {
 }
 
 // Write writes a whole archive, with the accounts of any ledgers.
-func Write(ctx context.Context, w io.Writer, sites site.Store, source Source, now time.Time, ledgers ...Ledger) error {
+func Write(
+	ctx context.Context, w io.Writer, erased erasure.Set, sites site.Store, source Source, now time.Time, ledgers ...Ledger,
+) error {
 	records, err := sites.Records()
 	if err != nil {
 		return err
 	}
 	buffered := bufio.NewWriterSize(w, 64<<10)
-	lines, counts := json.NewEncoder(buffered), Counts{Sites: len(records)}
+	lines, counts := json.NewEncoder(buffered), Counts{Sites: len(records), Erasures: len(erased.Entries())}
 	if err := lines.Encode(Line{Format: format}); err != nil {
 		return err
+	}
+	for _, entry := range erased.Entries() {
+		if err := lines.Encode(Line{Erasure: &entry}); err != nil {
+			return err
+		}
 	}
 	for _, domain := range slices.Sorted(maps.Keys(records)) {
 		usage, err := sites.Usage(domain)
@@ -119,6 +129,8 @@ func Parse(text []byte) (line Line, err error) {
 		return line, errors.New("it holds no site, account or snapshot")
 	case line.Format > format:
 		return line, fmt.Errorf("the archive has format %d: import it with the Riskgate that wrote it, or a newer one", line.Format)
+	case line.Erasure != nil:
+		return line, line.Erasure.Check()
 	case line.Site != nil:
 		return line, line.Site.Record.CheckStored()
 	case line.Account != nil && (len(line.Account.Key) != len(state.Key{}) || len(line.Account.Value) == 0):

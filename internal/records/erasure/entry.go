@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"slices"
 	"time"
 
 	"github.com/google/uuid"
@@ -49,6 +50,39 @@ func OfSite(site string, now time.Time) Entry {
 	entry := newEntry(now)
 	entry.Site = site
 	return entry
+}
+
+// IsRemoval reports whether the entry is for a whole site.
+func (e *Entry) IsRemoval() bool { return len(e.Hash) == 0 }
+
+// Check finds what is wrong with an entry that comes from an archive.
+func (e *Entry) Check() error {
+	const maxKey, maxSite, maxDecision = 64, 300, 16
+	switch {
+	case e.Format > format:
+		return errNewer
+	case e.Format < 1 || e.At.IsZero() || e.IsRemoval() && e.Site == "":
+		return errDamaged
+	case len(e.Key) > maxKey || len(e.Hash) > sha256.Size || len(e.Site) > maxSite || len(e.Decision) > maxDecision:
+		return errDamaged
+	}
+	return nil
+}
+
+// trim sorts entries by age, and forgets the oldest that are too many. Removals go last,
+// since they keep one tenant's accounts from the next.
+func trim(entries []Entry) []Entry {
+	slices.SortStableFunc(entries, func(a, b Entry) int { return a.At.Compare(b.At) })
+	excess := len(entries) - MaxEntries
+	kept := entries[:0]
+	for _, entry := range entries {
+		if excess > 0 && !entry.IsRemoval() {
+			excess--
+		} else {
+			kept = append(kept, entry)
+		}
+	}
+	return kept[max(excess, 0):]
 }
 
 func newEntry(now time.Time) Entry {

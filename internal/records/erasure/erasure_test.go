@@ -117,3 +117,14 @@ func TestTheOldestErasureMakesRoom(t *testing.T) {
 		t.Error("only the first is forgotten")
 	}
 }
+
+func TestARemovalOutlastsOtherErasures(t *testing.T) {
+	entries := []Entry{OfSite("gone.test", noon)}
+	for n := range MaxEntries {
+		entries = append(entries, Entry{At: noon.Add(time.Duration(n+1) * time.Second), Hash: []byte{1}})
+	}
+	kept := trim(entries)
+	if len(kept) != MaxEntries || kept[0].Site != "gone.test" || !kept[1].At.Equal(noon.Add(2*time.Second)) {
+		t.Errorf("it kept %d, starting with %+v", len(kept), kept[:2])
+	}
+}

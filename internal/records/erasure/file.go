@@ -50,8 +50,7 @@ func Open(dataDir string) *File {
 	first, second := readCopy(f.paths[0]), readCopy(f.paths[1])
 	all := maps.Clone(first.entries)
 	maps.Copy(all, second.entries)
-	entries := slices.SortedFunc(maps.Values(all), func(a, b Entry) int { return a.At.Compare(b.At) })
-	entries = entries[max(len(entries)-MaxEntries, 0):]
+	entries := trim(slices.Collect(maps.Values(all)))
 	for _, entry := range entries {
 		if len(entry.Key) > 0 {
 			f.key = entry.Key
@@ -67,6 +66,14 @@ func Open(dataDir string) *File {
 		_ = f.save(entries) // The next start tries again.
 	}
 	return f
+}
+
+// Read returns a data_dir's erasures. It mends no file, so a server may be using them.
+func Read(dataDir string) (Set, error) {
+	path := filepath.Join(dataDir, FileName)
+	first, second := readCopy(path), readCopy(path+copySuffix)
+	maps.Copy(first.entries, second.entries)
+	return NewSet(trim(slices.Collect(maps.Values(first.entries)))), cmp.Or(first.err, second.err)
 }
 
 type fileCopy struct {
@@ -141,8 +148,7 @@ func (f *File) hashed(kind history.Identifier, value string, now time.Time) Entr
 func (f *File) Add(entries ...Entry) error {
 	f.writing.Lock()
 	defer f.writing.Unlock()
-	all := slices.Concat(f.Set().entries, entries)
-	all = all[max(len(all)-MaxEntries, 0):]
+	all := trim(slices.Concat(f.Set().entries, entries))
 	f.set.Store(new(NewSet(all)))
 	if err := f.save(all); err != nil {
 		return fmt.Errorf("remembering the erasure: %w", err)

@@ -32,7 +32,7 @@ func NewSet(entries []Entry) Set {
 	s := Set{entries: entries, keys: map[string]bool{}, byHash: map[string][]*Entry{}, bySite: map[string][]*Entry{}}
 	for i := range entries {
 		e := &entries[i]
-		if len(e.Hash) == 0 {
+		if e.IsRemoval() {
 			s.bySite[e.Site] = append(s.bySite[e.Site], e)
 		} else {
 			s.keys[string(e.Key)] = true
@@ -45,8 +45,29 @@ func NewSet(entries []Entry) Set {
 	return s
 }
 
+// Entries returns them all. Callers change none.
+func (s Set) Entries() []Entry { return s.entries }
+
 // With returns a set that has further entries.
-func (s Set) With(entries []Entry) Set { return NewSet(slices.Concat(s.entries, entries)) }
+func (s Set) With(entries []Entry) Set { return NewSet(slices.Concat(s.entries, s.Missing(entries))) }
+
+// Missing returns those of some entries that the set lacks, each once.
+func (s Set) Missing(entries []Entry) (missing []Entry) {
+	if len(entries) == 0 {
+		return nil
+	}
+	held := map[string]bool{}
+	for i := range s.entries {
+		held[s.entries[i].Encode()] = true
+	}
+	for _, entry := range entries {
+		if line := entry.Encode(); !held[line] {
+			held[line] = true
+			missing = append(missing, entry)
+		}
+	}
+	return missing
+}
 
 // AsOf leaves out what is dated in the future. An erasure that was made under a wrong clock
 // would otherwise swallow new snapshots until its date came.

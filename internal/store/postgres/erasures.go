@@ -17,6 +17,9 @@ const (
 	// either sees the erasure, or has been committed before the erasure's DELETE begins.
 	erasuresLock   = `hashtext('riskgate erasures ' || current_schema())`
 	selectErasures = `SELECT entry FROM riskgate_erasures WHERE before > $1 ORDER BY before DESC LIMIT $2`
+	// trimErasures keeps the removals of sites, which have no hash, longest.
+	trimErasures = `DELETE FROM riskgate_erasures WHERE id IN
+		(SELECT id FROM riskgate_erasures ORDER BY entry LIKE '%"hash":%', id DESC OFFSET $1)`
 )
 
 // AddErasures has every node leave out what the entries cover, from whatever it has yet to write.
@@ -30,7 +33,7 @@ func (s *Store) AddErasures(ctx context.Context, entries []erasure.Entry) error 
 	for _, entry := range entries {
 		batch.Queue(`INSERT INTO riskgate_erasures (before, entry) VALUES ($1, $2)`, entry.Before.String(), entry.Encode())
 	}
-	batch.Queue(`DELETE FROM riskgate_erasures WHERE id <= (SELECT max(id) FROM riskgate_erasures) - $1`, erasure.MaxEntries)
+	batch.Queue(trimErasures, erasure.MaxEntries)
 	ctx, cancel := context.WithTimeout(ctx, workTimeout)
 	defer cancel()
 	return db.transact(ctx, func(tx pgx.Tx) error { return tx.SendBatch(ctx, &batch).Close() })
@@ -43,6 +46,16 @@ func (s *Store) Erasures(ctx context.Context, since time.Time) ([]erasure.Entry,
 		return nil, err
 	}
 	return readErasures(ctx, db, history.FirstRequestID(since))
+}
+
+// ErasuresVersion changes whenever an erasure is added. It is zero while there are none.
+func (s *Store) ErasuresVersion(ctx context.Context) (version int64, err error) {
+	db, err := s.database()
+	if err != nil {
+		return 0, err
+	}
+	err = db.QueryRow(ctx, `SELECT coalesce(max(id), 0) FROM riskgate_erasures`).Scan(&version)
+	return version, err
 }
 
 func readErasures(ctx context.Context, db querier, from uuid.UUID) (entries []erasure.Entry, err error) {

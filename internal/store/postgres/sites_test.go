@@ -11,6 +11,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+
+	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/testbed"
 )
@@ -91,5 +95,21 @@ func TestEachNodeSpendsTheLastBalanceOnceDuringAnOutage(t *testing.T) {
 	must(t, errors.Join(a.Close(), os.WriteFile(filepath.Join(dir, "debts.json"), debts, 0o600)))
 	if usage, err := node(t, dir, settings).waitUntilUp(t).sites.Usage("a.example"); usage.Spent != 130 {
 		t.Errorf("afterwards %d credits are spent, want 130: %v", usage.Spent, err)
+	}
+}
+
+func TestARemovedSitesDebtIsNotTheNextOnes(t *testing.T) {
+	s := node(t, t.TempDir(), settingsFor(testbed.StartPostgres(t).NewDatabase(t))).waitUntilUp(t)
+	removed := time.Now().Add(-time.Second)
+	must(t, s.AddErasures(t.Context(), []erasure.Entry{erasure.OfSite("a.example", removed)}))
+	old := oneCredit()
+	old.Credits, old.At = 40, removed.Add(-time.Millisecond)
+
+	db, err := s.database()
+	must(t, err)
+	owed := debt{ID: uuid.NewString(), Charges: []site.Charge{old, oneCredit()}}
+	must(t, db.transact(t.Context(), func(tx pgx.Tx) error { return settle(t.Context(), tx, owed, time.Now()) }))
+	if usage, err := s.sites.Usage("a.example"); usage.Spent != 1 {
+		t.Errorf("%d credits are spent, want 1: %v", usage.Spent, err)
 	}
 }

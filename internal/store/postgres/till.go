@@ -8,8 +8,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
 
+	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
 
@@ -148,7 +150,8 @@ func (t *till) sync(ctx context.Context, db *link) error {
 		return nil // The disk is failing, not the database. The debts wait.
 	}
 	for _, d := range debts {
-		if err := db.transact(ctx, func(tx pgx.Tx) error { return settle(ctx, tx, d) }); err != nil {
+		now := t.store.clock.Now()
+		if err := db.transact(ctx, func(tx pgx.Tx) error { return settle(ctx, tx, d, now) }); err != nil {
 			return err
 		}
 	}
@@ -164,13 +167,21 @@ func (t *till) sync(ctx context.Context, db *link) error {
 }
 
 // settle does nothing for a debt that was settled before, by a commit whose answer was lost.
-func settle(ctx context.Context, tx pgx.Tx, d debt) error {
+func settle(ctx context.Context, tx pgx.Tx, d debt, now time.Time) error {
 	noted, err := tx.Exec(ctx, `INSERT INTO riskgate_settled_debts (id) VALUES ($1) ON CONFLICT DO NOTHING`, d.ID)
 	if err != nil || noted.RowsAffected() == 0 {
 		return err
 	}
+	entries, err := readErasures(ctx, tx, uuid.Nil)
+	if err != nil {
+		return err
+	}
+	erased := erasure.NewSet(entries).AsOf(now)
 	var changes []*usageChange
 	for _, charge := range d.Charges {
+		if charge.At.Before(erased.RemovedAt(charge.Domain)) {
+			continue // The next site of that name does not owe it.
+		}
 		changes = append(changes, &usageChange{domain: charge.Domain, change: func(u *site.Usage) error { charge.Force(u); return nil }})
 	}
 	_, err = applyAll(ctx, tx, changes, make([]error, len(changes)))
