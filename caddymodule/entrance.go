@@ -77,6 +77,7 @@ var errNotRunning = caddyhttp.Error(http.StatusServiceUnavailable, errors.New("r
 func (x *exchange) admit(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
 	e := x.entrance
 	caddyhttp.SetVar(r.Context(), exchangeVar, x)
+	distrustForwardedClient(r)
 	run, err := e.app.running()
 	if err != nil {
 		// Caddy is about to discard this config. For that moment on_error decides, and

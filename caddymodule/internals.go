@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net"
 	"net/http"
+	"net/netip"
 	"reflect"
 	"runtime"
 	"slices"
@@ -85,6 +86,16 @@ func raiseHeaderLimit(server *caddyhttp.Server) {
 	if server != nil && (server.MaxHeaderBytes == 0 || server.MaxHeaderBytes == 16<<10) {
 		server.MaxHeaderBytes = http.DefaultMaxHeaderBytes
 	}
+}
+
+// trustedProxiesOf reads the source that Caddy has provisioned, which it does not export.
+// TestAClientCannotChooseItsAddress pins that.
+func trustedProxiesOf(server *caddyhttp.Server, r *http.Request) []netip.Prefix {
+	source, ok := privateField[caddyhttp.IPRangeSource](server, "trustedProxies")
+	if !ok || *source == nil {
+		return nil
+	}
+	return (*source).GetIPRanges(r)
 }
 
 // isSiteBlock reports whether a route takes all of some hosts' requests.

@@ -225,6 +225,24 @@ func TestTheAddressAndSchemeAreCaddys(t *testing.T) {
 	equal(t, "mapped address", c.Snapshot(c.Get("/", from("::ffff:192.0.2.56", chrome))).IP.String(), "192.0.2.56")
 }
 
+func TestAClientCannotChooseItsAddress(t *testing.T) {
+	c := start(t, config{
+		Site:    gate("rule office allow {\nclient_ip 192.0.2.1\n}"),
+		Servers: testbed.TrustLoopback + " 10.0.0.0/8",
+	})
+	for chain, want := range map[string]string{
+		"192.0.2.1":                          "192.0.2.1 allow",
+		"192.0.2.1, 203.0.113.7":             "203.0.113.7 block",
+		"192.0.2.1, 203.0.113.7:9, 10.0.0.9": "203.0.113.7 block",
+		"10.0.0.8, 203.0.113.7":              "203.0.113.7 block",
+		"203.0.113.7, 192.0.2.1, 10.0.0.9":   "192.0.2.1 allow",
+		"unknown, 10.0.0.8, 10.0.0.9":        "10.0.0.8 block",
+	} {
+		snapshot := c.Snapshot(c.Get("/", from(chain, curl)))
+		equal(t, chain, snapshot.IP.String()+" "+snapshot.Decision, want)
+	}
+}
+
 func TestAClientOnAUnixSocket(t *testing.T) {
 	c := start(t, withWorld(t, config{Site: "bind unix/$DIR/s\n" + required}))
 	via := &http.Transport{DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {

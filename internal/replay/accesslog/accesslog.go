@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/valyala/fastjson"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/forwarded"
 )
 
 // MaxLine is the size of the longest line that is read.
@@ -165,13 +167,13 @@ func (e *Entry) setFewHeaders(agent, referer, forwarded string) {
 // setClient takes the client as the log names it, which may be a chain of forwarded addresses, and the connection's peer.
 func (e *Entry) setClient(client, peer string) error {
 	first, _, isChain := strings.Cut(client, ",")
-	addr, ok := parseHop(first)
+	addr, ok := forwarded.ParseHop(first)
 	if !ok && client != "" && client != "@" && client != "unix:" {
 		return errAddress
 	}
 	e.Addr, e.Request.RemoteAddr, e.clientIsKnown = addr, peer, isChain
 	if client != peer && peer != "" {
-		peerAddr, _ := parseHop(peer)
+		peerAddr, _ := forwarded.ParseHop(peer)
 		e.clientIsKnown = isChain || peerAddr != addr
 	}
 	return nil

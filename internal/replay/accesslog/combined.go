@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/forwarded"
 )
 
 var errNoAgent = errors.New("it has no User-Agent, so there is too little to judge: log in the combined format")
@@ -63,7 +65,7 @@ func forwardedIn(rest string) string {
 	if strings.HasPrefix(rest, ` "`) {
 		next, _, _ := cutQuoted(rest)
 		first, _, _ := strings.Cut(next, ",")
-		if _, ok := parseHop(first); ok || strings.Contains(next, ",") {
+		if _, ok := forwarded.ParseHop(first); ok || strings.Contains(next, ",") {
 			return next
 		}
 	} else if hops := bareHops(rest); hops != "" {

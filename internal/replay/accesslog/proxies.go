@@ -3,7 +3,8 @@ package accesslog
 import (
 	"net/netip"
 	"slices"
-	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/forwarded"
 )
 
 const forwardedFor = "X-Forwarded-For"
@@ -15,7 +16,7 @@ type Proxies struct {
 	Unix bool
 	// Headers name the client. The default is X-Forwarded-For.
 	Headers []string
-	// Strict is set if the client is the last address that is not trusted, rather than the first of all.
+	// Strict is set if a trusted address is never the client, even if the header has no other.
 	Strict bool
 }
 
@@ -34,30 +35,10 @@ func (p *Proxies) FindClient(e *Entry) {
 		headers = []string{forwardedFor}
 	}
 	for _, name := range headers {
-		var client netip.Addr
-		for hop := range strings.SplitSeq(e.Request.Header.Get(name), ",") {
-			addr, ok := parseHop(hop)
-			if ok && (p.Strict && !p.trusts(addr) || !p.Strict && !client.IsValid()) {
-				client = addr
-			}
-		}
-		if client.IsValid() {
+		client, isTrusted := forwarded.Client(e.Request.Header.Values(name), p.Networks)
+		if client.IsValid() && (!isTrusted || !p.Strict) {
 			e.Addr, e.clientIsKnown = client, true
 			return
 		}
 	}
-}
-
-// parseHop reads an address, which may have a port.
-func parseHop(text string) (netip.Addr, bool) {
-	text = strings.TrimSpace(text)
-	if text == "" {
-		return netip.Addr{}, false
-	}
-	addr, err := netip.ParseAddr(text)
-	if err != nil {
-		withPort, _ := netip.ParseAddrPort(text)
-		addr = withPort.Addr()
-	}
-	return addr.Unmap().WithZone(""), addr.IsValid()
 }
