@@ -143,7 +143,7 @@ func TestScanningWithNoServer(t *testing.T) {
 	}
 }
 
-func TestTwentyDocumentsAndTwentyLinksAreChecked(t *testing.T) {
+func TestTwentyDocumentsAndEveryLinkAreChecked(t *testing.T) {
 	c := start(t, config{Riskgate: "url_list " + testbed.WriteFile(t, "urls.txt", "listed.example"), Site: gate("monitor", "form {\ntext note\nuploads\n}")})
 	signals := func(fields ...string) string {
 		c.Send(upload("/send", fetch, "a note", fields...))
@@ -156,6 +156,6 @@ func TestTwentyDocumentsAndTwentyLinksAreChecked(t *testing.T) {
 		}
 		links[count-1] = "https://listed.example/"
 		equal(t, fmt.Sprint(count, " documents"), signals(documents...) == "", checked)
-		equal(t, fmt.Sprint(count, " links"), strings.Contains(signals("note", strings.Join(links, " ")), "BadLink"), checked)
+		equal(t, fmt.Sprint(count, " links"), strings.Contains(signals("note", strings.Join(links, " ")), "BadLink"), true)
 	}
 }

@@ -13,10 +13,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/intel"
 	"github.com/riskgate/caddy-riskgate/internal/scan/email"
 	"github.com/riskgate/caddy-riskgate/internal/scan/screen"
-	"github.com/riskgate/caddy-riskgate/internal/scan/urlscan"
 )
-
-const maxLinksInText = 20
 
 // Screener judges what one client has submitted to one site, inline or through an API.
 type Screener struct {
@@ -67,9 +64,7 @@ func (s *Screener) screenText(ctx context.Context, submission screen.Submission,
 		report.Content = new(s.Intel.ContentModel().Judge(submission.Text))
 		findings.AddContent(*report.Content)
 	}
-	if links := urlscan.Links(submission.Text+"\n"+submission.Details, maxLinksInText); links != nil {
-		findings.AddLinks(s.Intel.URLs.Check(ctx, links...))
-	}
+	findings.AddLinks(s.Intel.URLs.CheckText(ctx, submission.Text+"\n"+submission.Details))
 	return findings
 }
 

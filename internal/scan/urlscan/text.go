@@ -1,8 +1,8 @@
 package urlscan
 
 import (
+	"context"
 	"regexp"
-	"slices"
 	"strings"
 
 	"golang.org/x/net/publicsuffix"
@@ -55,15 +55,48 @@ func findLinks(text string) (spans [][]int) {
 
 // Links returns up to limit different URLs in a text. Those that can be clicked come first.
 func Links(text string, limit int) (links []string) {
-	spans := findLinks(text)
+	spans, seen := findLinks(text), map[string]bool{}
 	for _, clickable := range []bool{true, false} {
 		for _, span := range spans {
-			if found := text[span[0]:span[1]]; len(links) < limit && prefixed.MatchString(found) == clickable && !slices.Contains(links, found) {
+			found := text[span[0]:span[1]]
+			if len(links) < limit && !seen[found] && prefixed.MatchString(found) == clickable {
+				seen[found] = true
 				links = append(links, found)
 			}
 		}
 	}
 	return links
+}
+
+const (
+	// Only a text's first links go to Web Risk, which charges for each, and to the model, which
+	// is bound to doubt one among many.
+	maxAskedLinks = 20
+	maxTextLinks  = 1000
+)
+
+// CheckText reports on the links in a text, so that no number of harmless ones hides a bad one.
+// If there are too many to check, its last report is bad for that reason.
+func (s *Scanner) CheckText(ctx context.Context, text string) []Report {
+	links := Links(text, maxTextLinks+1)
+	if links == nil {
+		return nil
+	}
+	asked, checked := min(len(links), maxAskedLinks), min(len(links), maxTextLinks)
+	reports := s.Check(ctx, links[:asked]...)
+	for _, link := range links[asked:checked] {
+		report := Report{WebRisk: "off"}
+		if u, err := Parse(shorten(link)); err != nil {
+			report.Problem = err
+		} else {
+			report.Reasons = s.prove(u)
+		}
+		reports = append(reports, report)
+	}
+	if len(links) > checked {
+		reports = append(reports, Report{Reasons: []Reason{{"too_many", "there are too many links to check"}}})
+	}
+	return reports
 }
 
 // WithoutLinks returns a text with a space for each link and for the colon before it, and how many there were.

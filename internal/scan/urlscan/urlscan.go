@@ -19,7 +19,7 @@ const (
 // Lexical is the code of the model's guess, which alone does not make a URL bad.
 const Lexical = "lexical"
 
-// Reason is why a URL is doubted. Code is listed, web_risk, homograph, lookalike or lexical.
+// Reason is why a URL is doubted. Code is listed, web_risk, homograph, lookalike, lexical or too_many.
 type Reason struct {
 	Code   string `json:"code"`
 	Detail string `json:"detail"`
@@ -94,15 +94,21 @@ func (s *Scanner) Check(ctx context.Context, urls ...string) []Report {
 }
 
 func (s *Scanner) judge(u URL) []Reason {
+	reasons := s.prove(u)
+	if !u.isServicesOwn() && loaded().isPhishing(u) {
+		reasons = append(reasons, Reason{Lexical, "it reads like known phishing"})
+	}
+	return reasons
+}
+
+// prove returns the reasons that are no guess.
+func (s *Scanner) prove(u URL) []Reason {
 	reasons, expressions := []Reason{}, u.Expressions()
 	if slices.ContainsFunc(s.Lists, func(list func() *List) bool { return list().has(expressions) }) {
 		reasons = append(reasons, Reason{"listed", "a url_list has it"})
 	}
 	if code, detail := u.disguise(); code != "" {
 		reasons = append(reasons, Reason{code, detail})
-	}
-	if !u.isServicesOwn() && loaded().isPhishing(u) {
-		reasons = append(reasons, Reason{Lexical, "it reads like known phishing"})
 	}
 	return reasons
 }
