@@ -20,7 +20,7 @@ func (h *held) upTo(band int) (sum int) {
 // join takes a new request to the app: through its site's slots if it needs one, and then through the app's places.
 func (a *app) join(t *Ticket, now time.Time) {
 	t.band = a.bandOf(t, now)
-	t.deadline = now.Add(t.patience())
+	t.deadline = now.Add(t.patience(a.shapes.of(t).likelyCost()))
 	switch {
 	case t.Slots == 0 || !t.mayWait():
 		a.seekPlace(t, now)
@@ -82,6 +82,8 @@ func (a *app) letIn(t *Ticket, now time.Time) {
 func (a *app) refuse(t *Ticket, now time.Time) {
 	if t.waitingIn == &a.places {
 		a.limit.neededAt = now
+		shape := a.shapes.of(t)
+		shape.refusedSeconds += shape.likelyCost()
 	}
 	t.waitingIn.remove(t)
 	a.giveSlotBack(t)

@@ -1,11 +1,12 @@
 // Package capacity keeps an app quick for people, whoever else is using it. It does not ask who
 // is a bot. It asks who is using up the app:
 //
-//  1. Every request that reaches the app is timed (flights.go), and sorted by its shape (shape.go).
+//  1. Every request that reaches the app is timed (flights.go), and sorted by its shape (shape.go),
+//     of which the usual time is learned (timing.go).
 //  2. The app is strained when answers are later than their shapes usually are, and later the
-//     more requests it holds (strain.go). An app that is only slow, or has become slower, is not.
+//     more requests it holds (diagnosis.go). An app that is only slow, or has become slower, is not.
 //  3. The requests in the app are then limited to as many as it answers on time (limit.go), and
-//     the rest wait on our side (queue.go).
+//     the rest wait on our side (admit.go).
 //  4. Each free place goes to whoever has used least of the app (usage.go).
 //  5. The limit goes once nobody has had to wait for a while.
 //

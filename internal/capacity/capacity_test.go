@@ -97,8 +97,8 @@ func TestANumberHoldsNewcomersEvenInACalmApp(t *testing.T) {
 
 func TestWhoWaitsForAFullAppAndForHowLong(t *testing.T) {
 	k := new(Keeper)
-	k.readers.add(1<<40 | 7)
-	k.theApp().limit.hold, k.theApp().limit.neededAt, k.theApp().limit.since = time.Hour, noon, noon
+	k.readers.add(1<<40|7, noon.Add(-time.Minute))
+	k.theApp().limit.hold, k.theApp().limit.neededAt, k.theApp().limit.lateSince = time.Hour, noon, noon
 	k.theApp().setLimit(1, noon)
 	var tickets []*Ticket
 	for _, describe := range []func(*Request){
@@ -246,7 +246,9 @@ func TestAClockThatIsSetBackKeepsNobodyWaiting(t *testing.T) {
 	then := noon.AddDate(-1, 0, 0)
 	k.Tick(then)
 	expect(t, "a year earlier", tickets, "in in")
-	k.Tick(then.Add(firstHold))
+	for since := time.Duration(0); since <= firstHold; since += TickInterval {
+		k.Tick(then.Add(since))
+	}
 	if state := k.Statuses(then)[0].State; state != Calm {
 		t.Errorf("it stays %s", state)
 	}

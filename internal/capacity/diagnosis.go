@@ -10,6 +10,7 @@ type diagnosis struct {
 	isQueueing, isSlower bool
 	// lateBehind is the fewest working requests that a late one entered behind.
 	lateBehind int
+	since      time.Time
 }
 
 // diagnose tells a queue from an app that has become slower.
@@ -23,27 +24,56 @@ func (a *app) diagnose(c census, now time.Time) (d diagnosis) {
 	if since.IsZero() {
 		return d
 	}
-	d.lateBehind = max(leastAhead-a.strain.idle, 1)
-	rise, firsts := a.riseOver(func(s *shape) mean { return s.first })
-	hasRisen := a.strain.demand.hasRisen()
-
-	// People who keep an app busy make short queues now and then, for a few times as long as a request takes.
-	patience := min(4+3*c.longestUsual, 12)
-	isLasting := now.Sub(since).Seconds() >= patience && now.Sub(a.strain.lateAt) < time.Second && c.working > d.lateBehind
-	isDeep := c.working >= 2*d.lateBehind+16 && (rise > 2.5 || rise > 1.25 && hasRisen)
-	if !isLasting && !isDeep && a.limit.places == 0 && !a.isSurging(c, now) {
+	d.since, d.lateBehind = since, max(leastAhead-a.strain.idle, 1)
+	if c.working < d.lateBehind || a.strain.fullSince.Before(since) {
+		a.strain.fullSince = now
+	}
+	if a.limit.places == 0 && !a.callsForLimit(d, c, now) {
+		d.isSlower = a.isLateBehindFew(c, 6)
 		return d
 	}
-
-	// After a deploy, requests are as late when the app holds as few as it used to. The first
-	// ones often show that, since the app has yet to fill. Otherwise those under a limit do.
-	riseOverFew, few := a.riseOver(func(s *shape) mean { return s.behindFew })
-	// Or the app has filled with no more being asked of it, and filling has made nothing later.
-	hasFilled := a.limit.places == 0 && 2*c.working >= 3*d.lateBehind && !hasRisen
-	holdsFew := a.limit.places == 0 && c.working+a.strain.idle <= a.strain.few+1
-	d.isSlower = holdsFew || few >= 2 && riseOverFew < 1.7 || hasFilled && firsts >= 2 && rise < 2
+	d.isSlower = a.isLateBehindFew(c, 2) || a.limit.places == 0 && a.hasOnlyFilled(d, c) && !a.isSurging(c, now)
 	d.isQueueing = !d.isSlower
 	return d
+}
+
+// callsForLimit reports whether the lateness is more than people make by chance in a busy app.
+// Their queues are short, and last a few times as long as a request does.
+func (a *app) callsForLimit(d diagnosis, c census, now time.Time) bool {
+	rise, _ := a.riseOver(func(s *shape) mean { return s.first })
+	patience, leastRise := 4+16*c.typicalCost(), 2.5
+	if a.strain.demand.hasRisen() {
+		patience, leastRise = 4+6*c.typicalCost(), 1.25
+	}
+	isLasting := now.Sub(a.strain.fullSince).Seconds() >= patience && a.strain.isLate(now) && c.working > d.lateBehind
+	isDeep := c.working >= 2*d.lateBehind+16 && c.cost >= 20*c.typicalCost() && rise > leastRise
+	return isLasting || isDeep || a.isSurging(c, now)
+}
+
+// isLateBehindFew reports whether enough requests have been about as late while the app held as few
+// as it used to. That is so after a deploy, and not in a queue. The first requests after a deploy
+// often show it, since the app has yet to fill. Otherwise the first under a limit do.
+func (a *app) isLateBehindFew(c census, enough int) bool {
+	if a.limit.hasHelped || !a.strain.isQuickestLateBehindFew {
+		return false
+	}
+	rise, count := a.riseOver(func(s *shape) mean { return s.behindFew })
+	if count >= enough && rise < 1.7 {
+		return true
+	}
+	// On a quiet site the app may never fill.
+	a.shapes.each(func(s *shape) {
+		if s.later.count == 0 {
+			count += s.behindFew.count
+		}
+	})
+	return rise < 1.7 && count >= enough+2 && c.working+a.strain.idle <= a.strain.few+4
+}
+
+// hasOnlyFilled reports whether the app holds more with no more asked of it, and that has made nothing later.
+func (a *app) hasOnlyFilled(d diagnosis, c census) bool {
+	rise, count := a.riseOver(func(s *shape) mean { return s.first })
+	return 2*c.working >= 3*d.lateBehind && !a.strain.demand.hasRisen() && count >= 2 && rise < 2
 }
 
 // riseOver returns how many times as long the later slow answers took as some others, and how many those others are.
@@ -57,32 +87,6 @@ func (a *app) riseOver(others func(*shape) mean) (rise float64, count int) {
 		}
 	})
 	return math.Exp(sum / float64(max(count, 1))), count
-}
-
-// demand is the work that the app has answered, at what each answer usually costs. It is in seconds a second.
-type demand struct {
-	recent, longRun float64
-	// age is how long the long run has been, faded as it is.
-	age float64
-}
-
-const recentHalfLife, longHalfLife = 2 * time.Second, 2 * time.Minute
-
-func (d *demand) add(seconds float64) {
-	d.recent += seconds
-	d.longRun += seconds
-}
-
-func (d *demand) fade(elapsed time.Duration) {
-	factor := remainder(elapsed, longHalfLife)
-	d.recent *= remainder(elapsed, recentHalfLife)
-	d.longRun *= factor
-	d.age = (d.age + min(elapsed, longHalfLife).Seconds()) * factor
-}
-
-// hasRisen is also true while there is no long run to go by.
-func (d *demand) hasRisen() bool {
-	return d.age < 20 || d.recent*math.Ln2/recentHalfLife.Seconds() > 1.4*d.longRun/d.age
 }
 
 // isSurging reports whether requests are stuck behind far more of one shape than it usually
@@ -102,13 +106,21 @@ func (a *app) isSurging(c census, now time.Time) (isSurging bool) {
 // reviewFew decides how many requests are few. It asks the quickest of the late shapes, which feels a queue first.
 func (a *app) reviewFew() {
 	var quickest *shape
+	proven := 0
 	a.shapes.each(func(s *shape) {
+		if !s.isYoung() && s.needsPlace() {
+			proven = max(proven, int(s.safe))
+		}
 		if s.score > 0 && (quickest == nil || s.best < quickest.best) {
 			quickest = s
 		}
 	})
+	if quickest == nil && a.limit.places == 0 {
+		a.strain.proven = proven
+	}
 	if quickest != nil {
 		a.strain.few = int(math.Round(quickest.safe))
+		a.strain.isQuickestLateBehindFew = quickest.behindFew.count > 0
 	}
 }
 

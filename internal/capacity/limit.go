@@ -1,8 +1,6 @@
 package capacity
 
-import (
-	"time"
-)
+import "time"
 
 const (
 	// The limit is cut at a score of slowFrom. A slow answer adds one, and any other takes one off.
@@ -12,8 +10,8 @@ const (
 	// After a cut, the limit that was too high is not tried again for a pause, which doubles each time.
 	shortestPause, longestPause = 2 * time.Second, 2 * time.Minute
 
-	// A queue that lasts standing is not one that comes and goes by chance.
-	standing = time.Second
+	// A queue that lasts standingRounds is not one that comes and goes by chance.
+	standingRounds = 3
 	// The limit ends once it has not been needed for a hold. Each time that strain is back
 	// within relapseWindow the hold is four times as long, so a scraper that pauses gains little.
 	firstHold, longestHold = 5 * time.Second, 5 * time.Minute
@@ -24,7 +22,10 @@ const (
 type limit struct {
 	// places is zero while there is no limit.
 	places int
-	since  time.Time
+	// since is when the limit began, and lateSince when the lateness that led to it did.
+	since, lateSince time.Time
+	// hasHelped is set once something that was running late has come on time.
+	hasHelped bool
 	// heldAtFirst is how many the app held when the limit began.
 	heldAtFirst int
 
@@ -35,8 +36,6 @@ type limit struct {
 	// isFull is set once a request has had to wait in this round.
 	isFull bool
 
-	// step is the size of the last raise, or zero after a cut.
-	step int
 	// ceiling is the lowest limit that was too high. It is not tried before pausedUntil.
 	ceiling     int
 	pause       time.Duration
@@ -46,6 +45,12 @@ type limit struct {
 	emptyAt, neededAt time.Time
 	hold              time.Duration
 	ended             time.Time
+}
+
+// cameAfter reports whether the strain began some seconds after a time, which may be zero. Whoever
+// came later than that may be its cause.
+func (l *limit) cameAfter(earlier time.Time) bool {
+	return !earlier.IsZero() && l.lateSince.Sub(earlier) >= 3*time.Second
 }
 
 // isAtFloor reports whether the app has come down to a limit that can go no lower.
@@ -91,16 +96,19 @@ func (a *app) adjustLimit(d diagnosis, c census, now time.Time) {
 		}
 		return
 	}
-	if now.Sub(l.emptyAt) >= standing || now.Equal(a.strain.lateAt) || c.stuck >= lateFrom || now.Before(l.neededAt) {
+	round := max(shortestRound, time.Duration(c.typicalCost()*float64(time.Second)))
+	if now.Before(l.neededAt) { // The clock has been set back.
+		l.neededAt, l.changed = now, now
+	}
+	if now.Sub(l.emptyAt) >= standingRounds*round || now.Equal(a.strain.lateAt) || c.stuck >= lateFrom {
 		l.neededAt = now
 	}
-	round := max(shortestRound, time.Duration(c.longestUsual*float64(time.Second)))
 	switch {
 	case now.Sub(l.neededAt) >= l.hold:
-		l.ended, l.heldAtFirst = now, 0
+		l.ended, l.heldAtFirst, l.hasHelped = now, 0, false
 		a.setLimit(0, now)
 	case d.isSlower:
-		l.pausedUntil, l.step = now, l.places
+		l.pausedUntil, l.pause = now, 0
 		a.setLimit(max(2*l.places, l.heldAtFirst), now)
 	case a.slowness() >= slowFrom:
 		a.cutLimit(round, now)
@@ -115,7 +123,15 @@ func (a *app) beginLimit(d diagnosis, c census, now time.Time) {
 	if now.Sub(l.ended) < relapseWindow {
 		hold = min(4*l.hold, longestHold)
 	}
-	*l = limit{since: now, emptyAt: now, neededAt: now, hold: hold, ceiling: d.lateBehind, heldAtFirst: c.working}
+	*l = limit{
+		since:       now,
+		lateSince:   d.since,
+		heldAtFirst: c.working,
+		emptyAt:     now,
+		neededAt:    now,
+		hold:        hold,
+	}
+	// It begins at what the app is known to hold, which also shows whether it has only become slower.
 	a.setLimit(max(min(d.lateBehind/2, a.strain.few-a.strain.idle+1), 1), now)
 }
 
@@ -130,23 +146,23 @@ func (a *app) slowness() float64 {
 func (a *app) cutLimit(round time.Duration, now time.Time) {
 	l := &a.limit
 	l.pause = min(max(2*l.pause, shortestPause, 10*round), longestPause)
-	l.ceiling, l.pausedUntil, l.step = l.places, now.Add(l.pause), 0
+	l.ceiling, l.pausedUntil = l.places, now.Add(l.pause)
 	a.setLimit(max(l.places*3/4, 1), now)
 }
 
 func (a *app) raiseLimit(now time.Time) {
 	l := &a.limit
-	// Each raise that holds makes the next twice as large.
-	l.step = min(max(2*l.step, 1+l.places/10), l.places)
-	next := l.places + l.step
+	next := l.places + 1 + l.places/3
+	if l.pause > 0 { // A limit near this one has been too high.
+		next = l.places + 1 + l.places/10
+	}
 	if now.Before(l.pausedUntil) && l.pausedUntil.Sub(now) <= longestPause {
 		next = min(next, l.ceiling-1)
 	}
-	if l.places > l.ceiling { // What was too high no longer is.
+	if l.places > 2*l.ceiling {
 		l.pause = 0
 	}
-	l.step = max(next-l.places, 0)
-	if l.step > 0 {
+	if next > l.places {
 		a.setLimit(next, now)
 	}
 }

@@ -16,7 +16,7 @@ type polls struct {
 	inApp, overtaken, waiting int
 }
 
-func (s *shape) noteQuick() { s.promptAt = s.inApp }
+func (s *shape) noteQuick(ahead int) { s.promptAt = min(s.inApp, ahead) }
 
 // mayBePolls is true of many requests that take longer than they did, with no more of them in the
 // app. A chat that falls quiet does that, and a queue does not.

@@ -66,7 +66,7 @@ func (q *queue) each(visit func(*Ticket)) {
 func (a *app) refuseExpired(q *queue, now time.Time) {
 	q.each(func(t *Ticket) {
 		// Further off than any wait, the clock has been set back.
-		if left := t.deadline.Sub(now); left <= 0 || left > 2*LongWait {
+		if left := t.deadline.Sub(now); left <= 0 || left > 2*longWait {
 			a.refuse(t, now)
 		}
 	})

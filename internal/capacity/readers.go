@@ -2,40 +2,46 @@ package capacity
 
 import (
 	"sync/atomic"
+	"time"
 )
 
-// readers is the browsers that have been seen while their app was not strained. It takes no
-// lock, and a lookup reads one cache line. When it is full, any of them may be forgotten.
+// readers is when each browser was first seen, of those that came while their app was not strained.
+// It takes no lock, and a lookup reads one cache line. When it is full, the oldest are forgotten.
 type readers struct {
-	table atomic.Pointer[[1 << 16][4]atomic.Uint32]
+	table atomic.Pointer[[1 << 15]bucket]
 }
 
-func (r *readers) bucketOf(client uint64) (bucket *[4]atomic.Uint32, mark uint32) {
+// bucket has entries of 32 bits of a client's key and 32 of a Unix time, the newest first.
+type bucket [8]atomic.Uint64
+
+const timeBits = 1<<32 - 1
+
+func (r *readers) bucketOf(client uint64) *bucket {
 	table := r.table.Load()
 	if table == nil {
-		r.table.CompareAndSwap(nil, new([1 << 16][4]atomic.Uint32))
+		r.table.CompareAndSwap(nil, new([1 << 15]bucket))
 		table = r.table.Load()
 	}
-	return &table[client%uint64(len(table))], uint32(client>>32) | 1
+	return &table[client%uint64(len(table))]
 }
 
-func (r *readers) has(client uint64) bool {
-	bucket, mark := r.bucketOf(client)
-	for i := range bucket {
-		if bucket[i].Load() == mark {
-			return true
+// firstSeen returns the zero Time for a client that is not known.
+func (r *readers) firstSeen(client uint64) time.Time {
+	b := r.bucketOf(client)
+	for i := range b {
+		if entry := b[i].Load(); entry != 0 && entry&^timeBits == client&^timeBits {
+			return time.Unix(int64(entry&timeBits), 0)
 		}
 	}
-	return false
+	return time.Time{}
 }
 
-// add puts a new client first, and pushes out the oldest of its bucket.
-func (r *readers) add(client uint64) {
-	if client == 0 || r.has(client) {
+func (r *readers) add(client uint64, now time.Time) {
+	if client == 0 || !r.firstSeen(client).IsZero() {
 		return
 	}
-	bucket, mark := r.bucketOf(client)
-	for i := range bucket {
-		mark = bucket[i].Swap(mark)
+	b, entry := r.bucketOf(client), client&^timeBits|uint64(now.Unix())&timeBits //nolint:gosec // Only its low bits count.
+	for i := range b {
+		entry = b[i].Swap(entry)
 	}
 }

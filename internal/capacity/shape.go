@@ -2,6 +2,7 @@ package capacity
 
 import (
 	"hash/maphash"
+	"iter"
 	"net/http"
 	"path"
 	"slices"
@@ -17,6 +18,8 @@ const (
 	maxURL, maxDepth, maxQueryKeys, maxName = 1024, 6, 8, 48
 )
 
+var seed = maphash.MakeSeed()
+
 // shape is requests that are likely to cost the same: those with one method, first folder, depth
 // and extension, and the same keys in their query. A family is a shape too. It leaves out the folder
 // and which keys there are, which a client can make up without end.
@@ -28,6 +31,8 @@ type shape struct {
 	seen   int
 	// seconds is its charge, as in [usage], and answers is how many it has had lately.
 	seconds, answers float64
+	// readerSeconds is the part of its charge that went to readers. refusedSeconds is what was asked for beyond it.
+	readerSeconds, refusedSeconds float64
 
 	timing
 	lateness
@@ -121,6 +126,16 @@ func (s *shapes) both(t *Ticket) (own, family *shape) {
 	return s.byKey[t.keys.own], s.families[t.keys.family]
 }
 
+// holding yields those two.
+func (s *shapes) holding(t *Ticket) iter.Seq[*shape] {
+	own, family := s.both(t)
+	return func(yield func(*shape) bool) {
+		if yield(family) && own != nil {
+			yield(own)
+		}
+	}
+}
+
 // of returns the shape that stands for a request.
 func (s *shapes) of(t *Ticket) *shape {
 	own, family := s.both(t)
@@ -160,17 +175,20 @@ func (s *shapes) each(visit func(*shape)) {
 }
 
 func (s *shapes) charge(t *Ticket, seconds float64) {
-	own, family := s.both(t)
-	family.seconds += seconds
-	if own != nil {
-		own.seconds += seconds
+	for known := range s.holding(t) {
+		known.seconds += seconds
+		if t.isReader {
+			known.readerSeconds += seconds
+		}
 	}
 }
 
-// chargeOf has a little of the family's, for a scraper that moves from folder to folder.
+// chargeOf has a little of the family's, for a scraper that moves from folder to folder. It has
+// some of what was refused, for one whose share of the app is no larger than the people's.
 func (s *shapes) chargeOf(t *Ticket) float64 {
 	_, family := s.both(t)
-	return (7*s.of(t).seconds + family.seconds) / 8
+	own := s.of(t)
+	return (7*own.seconds+family.seconds)/8 + min(own.refusedSeconds, own.seconds)
 }
 
 // rateOf returns the answers a second that a shape has had lately.
@@ -181,6 +199,8 @@ func (s *shapes) fade(elapsed time.Duration) {
 	s.age = (s.age + min(elapsed, time.Minute).Seconds()) * slowFactor
 	s.each(func(known *shape) {
 		known.seconds *= factor
+		known.readerSeconds *= factor
+		known.refusedSeconds *= factor
 		known.answers *= slowFactor
 		known.carried *= slowFactor
 		known.fade(elapsed)

@@ -12,66 +12,86 @@ type strain struct {
 	lastPrompt time.Time
 	// lastAnswered is the same for any answer.
 	lastAnswered time.Time
-	demand       demand
-	// few is how many requests the app held when what is now late was on time.
+	// fullSince is when the app last held fewer requests than make an answer late.
+	fullSince time.Time
+	demand    demand
+	// few is how many requests the app held when the quickest of the late shapes was on time.
 	few int
+	// isQuickestLateBehindFew is set once that shape has been slow behind no more than those.
+	isQuickestLateBehindFew bool
+	// proven is the most that it has held with any well-known shape on time.
+	proven int
 	// lateAt is when lateness was last seen in what is running late.
 	lateAt time.Time
-	// idle is how many of the requests in the app are long polls.
+	// idle is how many of the requests in the app are long polls or uploads.
 	idle int
 }
+
+func (s *strain) isLate(now time.Time) bool { return now.Sub(s.lateAt).Abs() < time.Second }
 
 // learn takes in an answer.
 func (a *app) learn(t *Ticket, now time.Time) {
 	s, took := a.shapes.of(t), t.answer.took.Seconds()
-	t.site.isMonitored = t.Monitor
 	mayHaveQueued := a.mayHaveQueued(t, s)
-	if !s.isIdle {
-		cost := t.answer.total.Seconds()
-		if mayHaveQueued && s.isSlow(took) { // The rest was spent behind others.
-			cost *= 1.5 * s.likelyCost() / took
-		}
-		a.charge(t, cost-t.prepaid)
-		a.strain.demand.add(min(s.usual*float64(t.answer.count), t.answer.total.Seconds()))
-		isBehindQueue := t.ahead-a.strain.idle >= 2*a.strain.few+8 && now.Sub(a.strain.lateAt) < time.Second
-		if isBehindQueue && took < slowMargin {
-			s.overtakes++
-		}
-		t.site.minutes.addAnswer(t.answer, now)
+	a.account(t, s, mayHaveQueued, now)
+	a.noteOrder(t, s, now)
+
+	isHeeded := s.heeds(t.answer.took)
+	if isHeeded || s.usual < instant.Seconds() { // Then an instant answer is no lucky hit.
+		a.weigh(t, s, took, true, now)
 	}
-	if t.answer.kind != Asset && t.entered.After(a.strain.lastAnswered) {
-		a.strain.lastAnswered = t.entered
-	}
-	if !s.heeds(t.answer.took) {
-		if s.usual < instant.Seconds() { // It is no lucky hit.
-			a.weigh(t, s, took, true, now)
-		}
-		a.notePrompt(t)
+	if !isHeeded {
 		return
 	}
-	a.weigh(t, s, took, true, now)
 	if s.score > 0 && s.isSlow(took) && t.answer.took < stalled {
 		s.addSlowAnswer(took, t.ahead, a.strain.few)
 	}
-	if !s.isSlow(took) {
-		a.notePrompt(t)
-	}
-	own, family := a.shapes.both(t)
 	isInDoubt := s.isRunningLate() || a.strain.isRunningLate() || a.limit.places > 0
-	for _, known := range [...]*shape{own, family} {
-		if known == nil {
-			continue
-		}
-		known.answers += float64(t.answer.count)
+	for known := range a.shapes.holding(t) {
 		known.kind = t.answer.kind
 		if known.isQuick(took) {
-			known.noteQuick()
+			known.noteQuick(t.ahead)
 		}
 		if mayHaveQueued {
 			known.learn(took, t.ahead, isInDoubt)
 		} else {
-			known.learnUnqueued(took)
+			known.learnUnqueued(took, t.ahead)
 		}
+	}
+}
+
+// account charges an answer, and counts it.
+func (a *app) account(t *Ticket, s *shape, mayHaveQueued bool, now time.Time) {
+	t.site.isMonitored = t.Monitor
+	for known := range a.shapes.holding(t) {
+		known.answers += float64(t.answer.count)
+	}
+	if s.isIdle {
+		return
+	}
+	cost, took := t.answer.total.Seconds(), t.answer.took.Seconds()
+	if mayHaveQueued && s.isSlow(took) { // The rest was spent behind others.
+		cost *= 1.5 * s.likelyCost() / took
+	}
+	a.charge(t, cost-t.prepaid)
+	a.strain.demand.add(s.usual * float64(t.answer.count))
+	t.site.minutes.addAnswer(t.answer, now)
+}
+
+// noteOrder notes what an answer has overtaken.
+func (a *app) noteOrder(t *Ticket, s *shape, now time.Time) {
+	took := t.answer.took.Seconds()
+	if isBehindQueue := t.ahead-a.strain.idle >= 2*a.strain.few+8 && a.strain.isLate(now); isBehindQueue && took < slowMargin {
+		s.overtakes++
+	}
+	if t.answer.kind == Asset {
+		return
+	}
+	if t.entered.After(a.strain.lastAnswered) {
+		a.strain.lastAnswered = t.entered
+	}
+	if t.entered.After(a.strain.lastPrompt) && !s.isSlow(took) {
+		a.strain.lastPrompt = t.entered
 	}
 }
 
@@ -79,13 +99,10 @@ func (a *app) learn(t *Ticket, now time.Time) {
 func (a *app) mayHaveQueued(t *Ticket, s *shape) bool {
 	ahead := t.ahead - a.strain.idle
 	isHeldToFew := a.limit.places > 0 && a.limit.places <= 2 && t.ahead <= a.strain.few
-	return !s.isIdle && !s.mayBePolls() && ahead > 0 && !isHeldToFew
-}
-
-func (a *app) notePrompt(t *Ticket) {
-	if t.answer.kind != Asset && t.entered.After(a.strain.lastPrompt) {
-		a.strain.lastPrompt = t.entered
-	}
+	// A new shape's first answers are its quickest, and a strain may leave no other chance to learn the rest.
+	isNewBehindFew := s.isYoung() && t.ahead <= a.strain.proven
+	mayBePoll := s.isIdle || s.mayBePolls() && !a.strain.isLate(a.lastTick)
+	return ahead > 0 && !isHeldToFew && !isNewBehindFew && !mayBePoll
 }
 
 // weigh makes evidence of a request's time so far. One that is overdue counts before it is
@@ -103,7 +120,11 @@ func (a *app) weigh(t *Ticket, s *shape, seconds float64, isAnswered bool, now t
 		case isLate && !t.countedLate:
 			l.addLate(t.ahead, now)
 		case isAnswered && !t.countedLate:
+			wasRunningLate := l.isRunningLate()
 			l.lower(0.5)
+			if wasRunningLate && !l.isRunningLate() && mayHaveQueued && a.limit.places > 0 {
+				a.limit.hasHelped = true
+			}
 		}
 		if isLate && l.isRunningLate() && (isAnswered || !t.countedLate) {
 			a.strain.lateAt = now
@@ -122,62 +143,4 @@ func (a *app) weigh(t *Ticket, s *shape, seconds float64, isAnswered bool, now t
 		s.overtakes = 0
 	}
 	t.countedLate, t.countedSlow = t.countedLate || isLate, t.countedSlow || isSlow
-}
-
-// census is what is in the app.
-type census struct {
-	// working leaves out long polls and uploads.
-	working int
-	// stuck is how many are overdue with no later request answered, and stuckSince when the first of those entered.
-	stuck      int
-	stuckSince time.Time
-	// longestUsual is that of the slowest shape that is working, in seconds.
-	longestUsual float64
-}
-
-func (a *app) takeCensus(now time.Time) (c census) {
-	a.shapes.each(func(s *shape) { s.inApp, s.overtaken, s.waiting = 0, 0, 0 })
-	a.places.each(func(t *Ticket) { a.shapes.of(t).waiting++ })
-	a.strain.idle = 0
-	a.flights.each(func(t *Ticket) {
-		stay := now.Sub(t.entered)
-		switch {
-		case t.progress == sending:
-		case t.isUploading:
-			a.strain.idle++
-		case stay < TickInterval && t.keys == (shapeKeys{}): // Most are answered before their shape matters.
-			c.working++
-		default:
-			a.count(t, stay, &c, now)
-		}
-	})
-	a.reviewFew()
-	isPrompt := now.Sub(a.strain.lateAt) > time.Second
-	a.shapes.each(func(s *shape) { s.reviewPolls(isPrompt, !isPrompt && a.limit.isAtFloor()) })
-	return c
-}
-
-func (a *app) count(t *Ticket, stay time.Duration, c *census, now time.Time) {
-	s, isOvertaken := a.shapes.of(t), t.entered.Before(a.strain.lastPrompt)
-	t.site.isMonitored = t.Monitor
-	s.inApp++
-	if isOvertaken {
-		s.overtaken++
-	}
-	if s.isIdle {
-		a.strain.idle++
-		return
-	}
-	c.working++
-	c.longestUsual = max(c.longestUsual, s.usual)
-	if t.progress == abandoned {
-		return
-	}
-	a.weigh(t, s, stay.Seconds(), false, now)
-	if t.countedLate && !isOvertaken {
-		c.stuck++
-		if c.stuckSince.IsZero() || t.entered.Before(c.stuckSince) {
-			c.stuckSince = t.entered
-		}
-	}
 }

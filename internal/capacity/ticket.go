@@ -7,10 +7,10 @@ import (
 )
 
 const (
-	// Wait is how long a request waits for a place before it is refused.
-	Wait = 5 * time.Second
-	// LongWait is that for a reader and for a write, where a refusal could lose something.
-	LongWait = 30 * time.Second
+	// usualWait is how long a request waits for a place before it is refused.
+	usualWait = 5 * time.Second
+	// longWait is that for a reader and for a write, where a refusal could lose something.
+	longWait = 30 * time.Second
 	// A place is taken back after longestStay, so that an app which never answers cannot keep them all.
 	longestStay = 30 * time.Second
 )
@@ -81,7 +81,7 @@ func (k *Keeper) Enter(t *Ticket, now time.Time) (decided <-chan struct{}) {
 	a := t.site.app
 	t.stripe, t.isOpen = a.flights.nextStripe(), true
 	if !a.isLimited.Load() {
-		k.readers.add(t.Client)
+		k.readers.add(t.Client, now)
 		if t.Slots == 0 || !t.mayWait() {
 			a.flights.start(t, now)
 			return nil
@@ -89,8 +89,7 @@ func (k *Keeper) Enter(t *Ticket, now time.Time) (decided <-chan struct{}) {
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	hasOlderPass := !t.PassIssued.IsZero() && t.PassIssued.Before(a.limit.since)
-	t.isReader = hasOlderPass || t.IsReturning && k.readers.has(t.Client)
+	t.isReader = a.limit.cameAfter(t.PassIssued) || t.IsReturning && a.limit.cameAfter(k.readers.firstSeen(t.Client))
 	a.join(t, now)
 	return t.decided
 }
@@ -101,12 +100,13 @@ func (t *Ticket) IsRefused() bool { return t.isRefused }
 // IsOpen reports whether Close has anything to do.
 func (t *Ticket) IsOpen() bool { return t.isOpen }
 
-func (t *Ticket) patience() time.Duration {
+// patience is longer where requests are costly, since places then come free less often.
+func (t *Ticket) patience(cost float64) time.Duration {
 	isRead := t.Method == http.MethodGet || t.Method == http.MethodHead
 	if t.isReader || !isRead && t.Client != 0 {
-		return LongWait
+		return longWait
 	}
-	return Wait
+	return min(max(usualWait, time.Duration(4*cost*float64(time.Second))), longWait)
 }
 
 // BeginRead notes that the app is waiting for more of the request's body. It then holds no

@@ -24,15 +24,21 @@ const (
 type timing struct {
 	times   [32]float32
 	learned int
+	// trusted leaves out the answers that were in doubt.
+	trusted int
 	// usual is what three in four take at most, and best the least that that has been.
 	usual, best float64
 	// safe is how many requests the app is known to hold without this shape waiting.
 	safe     float64
 	instants int
-	kind     Kind
+	// lateInARow counts the answers that were late though they cannot have queued.
+	lateInARow int
+	kind       Kind
 }
 
 func (t *timing) isKnown() bool { return t.learned > 0 }
+
+func (t *timing) isYoung() bool { return t.trusted < 16 }
 
 func (t *timing) likelyCost() float64 {
 	if !t.isKnown() {
@@ -58,25 +64,38 @@ func (t *timing) heeds(took time.Duration) bool {
 
 // learn takes in an answer that may have queued. The doubt is set while that is likely.
 func (t *timing) learn(seconds float64, ahead int, isInDoubt bool) {
-	level := float64(ahead)
-	switch isQuick := t.isQuick(seconds); {
-	case isInDoubt:
+	level, isQuick := float64(ahead), t.isQuick(seconds)
+	switch {
+	case isQuick && level <= t.safe:
+		t.safe -= (t.safe - level) / 16
+	case isQuick && !isInDoubt:
+		t.safe = min(t.safe+1+t.safe/8, level)
+	case !isInDoubt && level > t.safe+0.5:
+		return
+	}
+	if isInDoubt {
 		// Only a time that was learned in a queue can change now. A cache's hits must not lower it.
 		if t.isKnown() && seconds > t.usual/2 {
 			seconds = t.usual
 		}
-	case isQuick && level > t.safe:
-		t.safe = min(t.safe+1+t.safe/8, level)
-	case isQuick:
-		t.safe -= (t.safe - level) / 16
-	case level > t.safe+0.5:
-		return
+		t.trusted--
 	}
 	t.add(seconds)
 }
 
 // learnUnqueued takes in an answer that cannot have queued.
-func (t *timing) learnUnqueued(seconds float64) {
+func (t *timing) learnUnqueued(seconds float64, ahead int) {
+	if level := float64(ahead); level < t.safe && t.safe > 4 { // The app has not had to hold that many lately.
+		t.safe -= (t.safe - level) / 16
+	}
+	t.lateInARow++
+	if !t.isLate(seconds) {
+		t.lateInARow = 0
+	}
+	if t.lateInARow >= 3 {
+		t.restart(seconds)
+		return
+	}
 	t.add(seconds)
 	t.best += (min(t.usual, max(seconds, t.best)) - t.best) / 8
 }
@@ -84,6 +103,7 @@ func (t *timing) learnUnqueued(seconds float64) {
 func (t *timing) add(seconds float64) {
 	t.times[t.learned%len(t.times)] = float32(seconds)
 	t.learned++
+	t.trusted++
 	sorted := t.times
 	known := sorted[:min(t.learned, len(sorted))]
 	slices.Sort(known)
@@ -95,6 +115,6 @@ func (t *timing) add(seconds float64) {
 
 // restart forgets what was usual, for an app that has become slower.
 func (t *timing) restart(seconds float64) {
-	t.learned = 0
+	t.learned, t.lateInARow = 0, 0
 	t.add(seconds)
 }

@@ -2,7 +2,6 @@ package capacity
 
 import (
 	"cmp"
-	"hash/maphash"
 	"maps"
 	"math"
 	"net/netip"
@@ -17,8 +16,8 @@ const (
 	halfLife = 15 * time.Second
 	// maxUsers addresses are kept, and as many networks and agents.
 	maxUsers = 512
-	// MaxAgent is how many bytes of a User-Agent count.
-	MaxAgent = 256
+	// maxAgent is how many bytes of a User-Agent count.
+	maxAgent = 256
 )
 
 // Trait is something that use of the app is charged to.
@@ -31,8 +30,6 @@ const (
 	ByNetwork Trait = "network"
 	ByAddress Trait = "address"
 )
-
-var seed = maphash.MakeSeed()
 
 // usage is the seconds of the app's time that have lately gone to each address, network and agent.
 // A scraper can spread itself over any of these, but it wants costly pages, so it is heavy in its shapes.
@@ -142,7 +139,7 @@ func (n network) String() string {
 	return n.prefix.String()
 }
 
-func agentOf(t *Ticket) string { return t.Agent[:min(len(t.Agent), MaxAgent)] }
+func agentOf(t *Ticket) string { return t.Agent[:min(len(t.Agent), maxAgent)] }
 
 func (a *app) charge(t *Ticket, seconds float64) {
 	if seconds <= 0 {
@@ -167,7 +164,11 @@ func (a *app) bandOf(t *Ticket, now time.Time) int {
 	u, cost := &a.usage, a.shapes.of(t).likelyCost()
 	// People share these with each other, and may share them with a scraper.
 	shared := a.shapes.chargeOf(t) + u.agents.of(agentOf(t))/2 + u.networks.of(networkOf(t))/2
-	share := (shared*t.discount(now) + u.addresses.of(addressOf(t)) + cost) / (u.total + cost)
+	used := shared*t.discount(now) + u.addresses.of(addressOf(t))
+	if t.isReader { // A scraper may have been here before the strain too.
+		used += a.shapes.of(t).readerSeconds / 3
+	}
+	share := (used + cost) / (u.total + cost)
 	// Of two that have had the same, the cheaper goes first.
 	share *= min(max(math.Sqrt(cost/0.1), 0.25), 4)
 	const lightest = 1.0 / 256
@@ -176,7 +177,7 @@ func (a *app) bandOf(t *Ticket, now time.Time) int {
 
 // discount is how much of what others have used counts against a request.
 func (t *Ticket) discount(now time.Time) float64 {
-	const reader, longestWaiter, returning = 1.0 / 16, 1.0 / 8, 1.0 / 2
+	const reader, longestWaiter, returning = 1.0 / 16, 1.0 / 5, 1.0 / 2
 	factor := 1.0
 	switch {
 	case t.isReader:

@@ -276,13 +276,7 @@ func (s *loadedSite) wake() {
 func (s *loadedSite) trace() {
 	if *tracing && s.elapsed()%time.Second == 0 && len(s.nodes[0].Capacity.Statuses(s.now)) > 0 {
 		status := s.strain()
-		s.t.Logf("%4.0f s: limit %d, in the app %d, its queue %d, ours %d %s", s.elapsed().Seconds(), status.Limit, status.InApp, len(s.app.queue), status.Waiting, debug(s))
+		s.t.Logf("%4.0f s: limit %d, in the app %d, its queue %d, ours %d",
+			s.elapsed().Seconds(), status.Limit, status.InApp, len(s.app.queue), status.Waiting)
 	}
-}
-
-func debug(s *loadedSite) string {
-	if d, ok := any(s.nodes[0].Capacity).(interface{ Debug() string }); ok {
-		return d.Debug()
-	}
-	return ""
 }

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"net/http"
@@ -78,8 +79,6 @@ func TestTheAppStaysQuickForPeople(t *testing.T) {
 		vary func(*hog)
 		// isFirst has it begin with the first second.
 		isFirst bool
-		// settles is how long it may take, if that is more than 15 s.
-		settles time.Duration
 	}{
 		{name: "it solves and loads images, from new addresses", vary: func(*hog) {}},
 		{name: "the same, from the first second", vary: func(*hog) {}, isFirst: true},
@@ -130,11 +129,12 @@ func TestTheAppStaysQuickForPeople(t *testing.T) {
 			if !test.isFirst {
 				s.run(30 * second)
 			}
-			from := s.elapsed() + max(test.settles, 15*second)
-			to := from + 90*second
+			began := s.elapsed()
+			from, to := began+15*second, began+105*second
 			h.scrape(to - s.elapsed())
 			s.run(to - s.elapsed())
-			f.atMost("% of the app's time that is unused", 100-100*s.app.worked.Seconds()/float64(min(s.app.count, cmpOr(s.app.cores, 99)))/(105*second).Seconds(), 50)
+			could := float64(cmp.Or(s.app.cores, s.app.count)) * (to - began).Seconds()
+			f.atMost("% of the app's time that is unused", 100-100*s.app.worked.Seconds()/could, 60)
 			s.run(35 * second)
 			f.atMost("% of readers' pages over 1 s", readers.percent(from, to, slowerThan(second)), 1)
 			f.atMost("% of newcomers' pages over 1 s", newcomers.percent(from, to, slowerThan(second)), 5)
@@ -149,13 +149,6 @@ func TestTheAppStaysQuickForPeople(t *testing.T) {
 			}
 		})
 	}
-}
-
-func cmpOr(a, b int) int {
-	if a == 0 {
-		return b
-	}
-	return a
 }
 
 func TestWithCapacityOffAScraperTakesTheAppDown(t *testing.T) {
@@ -229,7 +222,7 @@ func TestAnAppThatIsOnlyBusyOrSlowHoldsNobodyUp(t *testing.T) {
 	const ms = time.Millisecond
 	for name, begin := range map[string]func(*loadedSite) *audience{
 		"a rush at 70%, on costly pages": func(s *loadedSite) *audience { return s.newcomers(0.7*4/0.252, s.costlyPage) },
-		"a rush at 70%, on cheap pages":  func(s *loadedSite) *audience { return s.newcomers(0.7*4/0.052, slow(s, 50*ms).ordinaryPage) },
+		"a rush at 70%, on cheap pages":  slower(4, 0.7*4/0.052, 50*ms, 50*ms, 0.2),
 		"a rush at 70%, on both": func(s *loadedSite) *audience {
 			return s.newcomers(0.7*4/0.137, func() string { return mixed(s) })
 		},
@@ -237,8 +230,8 @@ func TestAnAppThatIsOnlyBusyOrSlowHoldsNobodyUp(t *testing.T) {
 			s.spread = 0.7
 			return s.newcomers(0.7*4/0.137, func() string { return mixed(s) })
 		},
-		"3 s by nature, with 4 workers":  slower(4, 0.6, 3*second, 3*second, 0.2),
-		"3 s by nature, with 64 workers": slower(64, 10, 3*second, 3*second, 0.5),
+		"3 s by nature, 4 workers at 70%": slower(4, 0.7*4/3, 3*second, 3*second, 0.2),
+		"3 s by nature, with 64 workers":  slower(64, 10, 3*second, 3*second, 0.5),
 		"hits and misses": func(s *loadedSite) *audience {
 			s.app.count = 16
 			s.cached(0.5, work{s.app, 10 * ms, "text/html"}, second)
@@ -284,11 +277,6 @@ func TestAnAppThatIsOnlyBusyOrSlowHoldsNobodyUp(t *testing.T) {
 			f.worst["strains"] = max(f.worst["strains"], float64(len(s.strains)))
 		})
 	}
-}
-
-func slow(s *loadedSite, ordinary time.Duration) *loadedSite {
-	s.ordinary = ordinary
-	return s
 }
 
 func TestLongPollsAndUploadsCarryOnBesideAScraper(t *testing.T) {
