@@ -32,7 +32,10 @@ func (a *app) diagnose(c census, now time.Time) (d diagnosis) {
 		d.isSlower = a.isLateBehindFew(c, 6)
 		return d
 	}
-	d.isSlower = a.isLateBehindFew(c, 2) || a.limit.places == 0 && a.hasOnlyFilled(d, c) && !a.isSurging(c, now)
+	d.isSlower = a.isLateBehindFew(c, 2)
+	if a.limit.places == 0 && !a.isSurging(c, now) {
+		d.isSlower = d.isSlower || a.hasOnlyFilled(d, c) || a.areOnlyPollsLate()
+	}
 	d.isQueueing = !d.isSlower
 	return d
 }
@@ -54,7 +57,7 @@ func (a *app) callsForLimit(d diagnosis, c census, now time.Time) bool {
 // as it used to. That is so after a deploy, and not in a queue. The first requests after a deploy
 // often show it, since the app has yet to fill. Otherwise the first under a limit do.
 func (a *app) isLateBehindFew(c census, enough int) bool {
-	if a.limit.hasHelped || !a.strain.isQuickestLateBehindFew {
+	if a.limit.hasHelped || a.strain.quickest == nil || a.strain.quickest.behindFew.count == 0 {
 		return false
 	}
 	rise, count := a.riseOver(func(s *shape) mean { return s.behindFew })
@@ -74,6 +77,22 @@ func (a *app) isLateBehindFew(c census, enough int) bool {
 func (a *app) hasOnlyFilled(d diagnosis, c census) bool {
 	rise, count := a.riseOver(func(s *shape) mean { return s.first })
 	return 2*c.working >= 3*d.lateBehind && !a.strain.demand.hasRisen() && count >= 2 && rise < 2
+}
+
+// areOnlyPollsLate reports whether all that is late is calls that later requests have overtaken. A
+// long poll often answers its first call at once. A second app's queue looks the same, but it makes answers ever later.
+func (a *app) areOnlyPollsLate() bool {
+	rise, _ := a.riseOver(func(s *shape) mean { return s.first })
+	late, polls := 0, 0
+	a.shapes.each(func(s *shape) {
+		if s.isRunningLate() {
+			late++
+			if s.kind == Other && 2*s.overtaken >= s.inApp {
+				polls++
+			}
+		}
+	})
+	return late > 0 && polls == late && rise < 1.25
 }
 
 // riseOver returns how many times as long the later slow answers took as some others, and how many those others are.
@@ -115,12 +134,12 @@ func (a *app) reviewFew() {
 			quickest = s
 		}
 	})
+	a.strain.quickest = quickest
 	if quickest == nil && a.limit.places == 0 {
 		a.strain.proven = proven
 	}
 	if quickest != nil {
 		a.strain.few = int(math.Round(quickest.safe))
-		a.strain.isQuickestLateBehindFew = quickest.behindFew.count > 0
 	}
 }
 
@@ -131,6 +150,8 @@ func (a *app) acceptSlower() {
 	a.shapes.each(func(s *shape) {
 		if count := s.first.count + s.later.count; count > 0 {
 			s.restart(math.Exp((s.first.log*float64(s.first.count) + s.later.log*float64(s.later.count)) / float64(count)))
+		} else if s.isRunningLate() {
+			s.learned = 0 // None has been answered since.
 		}
 		s.safe = max(s.safe, level)
 		s.lateness = lateness{}

@@ -33,4 +33,7 @@ func (s *shape) reviewPolls(isPrompt, isDrowning bool) {
 	}
 	takesLong := s.kind == Other && (!s.isKnown() || s.usual >= 1)
 	s.isIdle = takesLong && s.carried >= 1 && float64(s.inApp+s.waiting) <= 1.25*s.carried+1
+	if s.isIdle {
+		s.lateness = lateness{}
+	}
 }

@@ -15,10 +15,9 @@ type strain struct {
 	// fullSince is when the app last held fewer requests than make an answer late.
 	fullSince time.Time
 	demand    demand
-	// few is how many requests the app held when the quickest of the late shapes was on time.
+	// quickest is that of the shapes that have been late, or nil. few is how many requests the app held when it was on time.
+	quickest *shape
 	few int
-	// isQuickestLateBehindFew is set once that shape has been slow behind no more than those.
-	isQuickestLateBehindFew bool
 	// proven is the most that it has held with any well-known shape on time.
 	proven int
 	// lateAt is when lateness was last seen in what is running late.
@@ -101,7 +100,9 @@ func (a *app) mayHaveQueued(t *Ticket, s *shape) bool {
 	isHeldToFew := a.limit.places > 0 && a.limit.places <= 2 && t.ahead <= a.strain.few
 	// A new shape's first answers are its quickest, and a strain may leave no other chance to learn the rest.
 	isNewBehindFew := s.isYoung() && t.ahead <= a.strain.proven
-	mayBePoll := s.isIdle || s.mayBePolls() && !a.strain.isLate(a.lastTick)
+	quickest := a.strain.quickest
+	isAnotherLate := quickest != nil && quickest != s && quickest.isRunningLate()
+	mayBePoll := s.isIdle || s.mayBePolls() && !isAnotherLate
 	return ahead > 0 && !isHeldToFew && !isNewBehindFew && !mayBePoll
 }
 

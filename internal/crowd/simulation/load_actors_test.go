@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"regexp"
 	"strconv"
 	"time"
@@ -201,4 +202,34 @@ func (h *hog) fetch(c *client, target string, maySolve bool) {
 		}
 		h.underWay--
 	})
+}
+
+// poll has some open tabs each keep a long poll going.
+func (s *loadedSite) poll(tabs int, length func() time.Duration) *audience {
+	polls, usual := &audience{loadedSite: s}, s.route
+	s.route = func(target *url.URL) (work, bool) {
+		if target.Path == "/poll" {
+			return work{nil, length(), "application/json"}, true
+		}
+		if usual == nil {
+			return work{}, false
+		}
+		return usual(target)
+	}
+	for range tabs {
+		c := s.newClient(s.anyAddress())
+		var next func()
+		next = func() {
+			load := &pageLoad{began: s.elapsed()}
+			polls.loads = append(polls.loads, load)
+			s.ask(c, call{target: "/poll?since=1", header: testbed.Fetch}, func(answer reply) {
+				load.isHeld, load.wasRefused = answer.hasWaited, answer.Code != http.StatusOK
+				s.after(10*time.Millisecond, next)
+			})
+		}
+		s.after(time.Duration(s.random.IntN(10_000))*time.Millisecond, func() {
+			s.browse(c, "/chat", new(pageLoad), new(time.Duration), next)
+		})
+	}
+	return polls
 }

@@ -42,37 +42,6 @@ func (s *loadedSite) cached(hits float64, hit work, miss time.Duration) {
 	}
 }
 
-// poll has some open tabs each keep a long poll going. It returns how many were made, held and refused.
-func (s *loadedSite) poll(tabs int, length func() time.Duration) (counts *[3]int) {
-	counts = new([3]int)
-	usual := s.route
-	s.route = func(target *url.URL) (work, bool) {
-		if target.Path == "/poll" {
-			return work{nil, length(), "application/json"}, true
-		}
-		if usual == nil {
-			return work{}, false
-		}
-		return usual(target)
-	}
-	for range tabs {
-		c := s.newClient(s.anyAddress())
-		var next func()
-		next = func() {
-			s.ask(c, call{target: "/poll?since=1", header: testbed.Fetch}, func(answer reply) {
-				for i, happened := range []bool{true, answer.hasWaited, answer.Code != http.StatusOK} {
-					if happened {
-						counts[i]++
-					}
-				}
-				s.after(10*time.Millisecond, next)
-			})
-		}
-		s.after(time.Duration(s.random.IntN(10_000))*time.Millisecond, func() { s.browse(c, "/chat", new(pageLoad), new(time.Duration), next) })
-	}
-	return counts
-}
-
 func TestTheAppStaysQuickForPeople(t *testing.T) {
 	for _, test := range []struct {
 		name string
@@ -256,16 +225,22 @@ func TestAnAppThatIsOnlyBusyOrSlowHoldsNobodyUp(t *testing.T) {
 			})
 			return s.newcomers(4, s.ordinaryPage)
 		},
+		"long polls whose first answers come at once": func(s *loadedSite) *audience {
+			s.newcomers(4, s.ordinaryPage)
+			calls := 0
+			return s.poll(100, func() time.Duration {
+				calls++
+				if calls <= 10 {
+					return 8 * ms
+				}
+				return 25 * second
+			})
+		},
 		"long polls in a chat that falls quiet": func(s *loadedSite) *audience {
 			longest := 2
 			s.after(time.Minute, func() { longest = 30 })
-			counts := s.poll(100, func() time.Duration { return time.Duration(1+s.random.IntN(1000*longest)) * ms })
-			s.t.Cleanup(func() {
-				if counts[1] > 0 {
-					s.t.Errorf("polls made, held and refused: %d", *counts)
-				}
-			})
-			return s.newcomers(4, s.ordinaryPage)
+			s.newcomers(4, s.ordinaryPage)
+			return s.poll(100, func() time.Duration { return time.Duration(1+s.random.IntN(1000*longest)) * ms })
 		},
 	} {
 		scene(t, name, func(f *figures) {
@@ -282,7 +257,7 @@ func TestAnAppThatIsOnlyBusyOrSlowHoldsNobodyUp(t *testing.T) {
 func TestLongPollsAndUploadsCarryOnBesideAScraper(t *testing.T) {
 	scene(t, "a hundred tabs", func(f *figures) {
 		s := f.newSite(gate.Options{})
-		counts := s.poll(100, func() time.Duration { return time.Duration(1+s.random.IntN(25)) * second })
+		polls := s.poll(100, func() time.Duration { return time.Duration(1+s.random.IntN(25)) * second })
 		readers, uploader := s.readers(20, 3, s.ordinaryPage), s.newClient(s.anyAddress())
 		s.stream(0.5, time.Hour, func() {
 			s.ask(uploader, call{target: "/files", header: testbed.Fetch, upload: time.Minute}, func(answer reply) {
@@ -295,7 +270,7 @@ func TestLongPollsAndUploadsCarryOnBesideAScraper(t *testing.T) {
 		h := s.newHog()
 		h.scrape(3 * time.Minute)
 		s.run(3 * time.Minute)
-		f.none("polls that are refused", counts[2])
+		f.atMost("% of polls that are refused", polls.percent(0, time.Hour, wasRefused), 0)
 		f.atMost("% of readers' pages over 1 s", readers.percent(75*second, 230*second, slowerThan(second)), 1)
 		f.atMost("% of what the app could give the scraper that it does not get", 100-100*float64(h.served)/(180*15), 50)
 	})
