@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/client/network"
 )
 
 // State is how a site's app stands.
@@ -169,7 +171,7 @@ func (s *site) users() []User {
 	users := slices.Concat(
 		s.paths(),
 		u.agents.heaviest(s, ByClient, func(agent string) string { return strings.ToValidUTF8(agent, "?") }),
-		u.networks.heaviest(s, ByNetwork, network.String),
+		u.networks.heaviest(s, ByNetwork, network.Network.String),
 		u.addresses.heaviest(s, ByAddress, addressText),
 	)
 	for i := range users {

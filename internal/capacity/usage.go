@@ -6,9 +6,10 @@ import (
 	"math"
 	"net/netip"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/client/network"
 )
 
 const (
@@ -36,7 +37,7 @@ const (
 type usage struct {
 	total     float64
 	addresses charges[netip.Prefix]
-	networks  charges[network]
+	networks  charges[network.Network]
 	agents    charges[string]
 	// unfaded is the time for which the charges have yet to be faded.
 	unfaded time.Duration
@@ -119,25 +120,7 @@ func addressOf(t *Ticket) netip.Prefix {
 	return netip.PrefixFrom(t.Addr, min(t.Addr.BitLen(), 64)).Masked()
 }
 
-// network is an ASN where that is known, or else a /16 or an IPv6 /32.
-type network struct {
-	asn    uint32
-	prefix netip.Prefix
-}
-
-func networkOf(t *Ticket) network {
-	if t.ASN != 0 {
-		return network{asn: t.ASN}
-	}
-	return network{prefix: netip.PrefixFrom(t.Addr, min(t.Addr.BitLen()/2, 32)).Masked()}
-}
-
-func (n network) String() string {
-	if n.asn != 0 {
-		return "AS" + strconv.FormatUint(uint64(n.asn), 10)
-	}
-	return n.prefix.String()
-}
+func networkOf(t *Ticket) network.Network { return network.Of(t.Addr, t.ASN) }
 
 func agentOf(t *Ticket) string { return t.Agent[:min(len(t.Agent), maxAgent)] }
 
