@@ -12,7 +12,7 @@ import (
 )
 
 // Restore adds those of the snapshots that are not stored and have not expired, and returns them.
-func (s *Store) Restore(ctx context.Context, batch []*history.Snapshot) ([]*history.Snapshot, error) {
+func (s *Store) Restore(_ context.Context, batch []*history.Snapshot) ([]*history.Snapshot, error) {
 	var added []*history.Snapshot
 	oldest, seen := history.FirstRequestID(s.now().Add(-s.settings.Load().MaxAge)), map[uuid.UUID]bool{}
 	err := s.dir.Use(func() error {
@@ -30,7 +30,7 @@ func (s *Store) Restore(ctx context.Context, batch []*history.Snapshot) ([]*hist
 	if err != nil {
 		return nil, err
 	}
-	return added, s.Write(ctx, added)
+	return added, s.add(added, (*shelf).restore)
 }
 
 const pageSize = 2000

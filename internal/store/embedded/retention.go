@@ -42,8 +42,12 @@ func (s *shelf) trim(now time.Time, maxAge time.Duration, budget int64) (used in
 
 	var kept []segment
 	var dropped []pebble.KeyRange
-	byAge := slices.Clone(segments) // A repair adds old segments after newer ones.
-	slices.SortStableFunc(byAge[:len(byAge)-1], func(a, b segment) int { return cmp.Compare(a.Created, b.Created) })
+	byAge := slices.Clone(segments) // A repair or an import adds old segments after newer ones.
+	ended := byAge
+	if !s.sealed {
+		ended = byAge[:len(byAge)-1]
+	}
+	slices.SortStableFunc(ended, func(a, b segment) int { return cmp.Compare(a.Created, b.Created) })
 	for i, g := range slices.Backward(byAge) {
 		isNewest := i == len(byAge)-1
 		span := g.span()
@@ -55,6 +59,9 @@ func (s *shelf) trim(now time.Time, maxAge time.Duration, budget int64) (used in
 		expired := less(g.Last, oldest)
 		if isNewest && (expired || size >= budget/segmentsPerLimit) {
 			s.sealed = true
+		}
+		if s.isImporting(g) && size >= budget/segmentsPerLimit {
+			s.importing = nil
 		}
 		switch {
 		case expired:

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -37,6 +38,8 @@ type shelf struct {
 	nextNumber   uint32
 	sealed       bool  // the next write starts a segment
 	unmeasured   int64 // bytes written since the last trim
+	// importing is the number of the segment that restored rows go to. If it is nil, they start one.
+	importing *uint32
 }
 
 func openShelf(open kv.Opener, name string, options *pebble.Options) (*shelf, error) {
@@ -76,7 +79,7 @@ func readSegments(db *pebble.DB) (segments []segment, err error) {
 	return segments, nil
 }
 
-// write stores the snapshots and the newest segment's range in one atomic, synced batch.
+// write adds to the newest segment.
 func (s *shelf) write(snapshots []*history.Snapshot, now time.Time) error {
 	if len(snapshots) == 0 {
 		return nil
@@ -85,30 +88,66 @@ func (s *shelf) write(snapshots []*history.Snapshot, now time.Time) error {
 	if s.sealed {
 		segments = append(segments, segment{Number: s.nextNumber, Created: now.Unix(), First: uuid.Max})
 	}
-	older, newest := segments[:len(segments)-1], &segments[len(segments)-1]
+	if err := s.writeTo(segments, len(segments)-1, snapshots); err != nil {
+		return err
+	}
+	s.sealed = false
+	return nil
+}
+
+// restore keeps snapshots from a backup apart from new ones, in a segment that is as old as they
+// are. So a full store drops them in their turn, and not the newer rows that it had before.
+func (s *shelf) restore(snapshots []*history.Snapshot) error {
+	if len(snapshots) == 0 {
+		return nil
+	}
+	segments := slices.Clone(*s.segments.Load())
+	at := slices.IndexFunc(segments, s.isImporting)
+	isNew := at < 0
+	if isNew {
+		at = len(segments)
+		segments = append(segments, segment{Number: s.nextNumber, Created: math.MaxInt64, First: uuid.Max})
+	}
+	oldest, _ := slices.MaxFunc(snapshots, history.NewestFirst).RequestID.Time().UnixTime()
+	segments[at].Created = min(segments[at].Created, oldest)
+	if err := s.writeTo(segments, at, snapshots); err != nil {
+		return err
+	}
+	if isNew {
+		s.importing, s.sealed = new(segments[at].Number), true
+	}
+	return nil
+}
+
+func (s *shelf) isImporting(g segment) bool { return s.importing != nil && g.Number == *s.importing }
+
+// writeTo stores the snapshots and one segment's range in one atomic, synced batch. The segments
+// then become the shelf's.
+func (s *shelf) writeTo(segments []segment, at int, snapshots []*history.Snapshot) error {
+	older, target := segments[:at], &segments[at]
 
 	batch := rowBatch{Batch: s.db.NewBatchWithSize(512 * len(snapshots))}
 	defer func() { _ = batch.Close() }()
 	for _, snapshot := range snapshots {
 		number, replaces := s.holder(older, snapshot.RequestID)
 		if !replaces {
-			number = newest.Number
-			newest.include(snapshot.RequestID)
+			number = target.Number
+			target.include(snapshot.RequestID)
 		}
 		batch.add(number, snapshot)
 	}
 	batch.addIndex()
-	description, err := binary.Append(nil, binary.BigEndian, newest)
+	description, err := binary.Append(nil, binary.BigEndian, target)
 	if err != nil {
 		return err
 	}
-	batch.set(appendPrefix(nil, newest.Number, kindMeta), description)
+	batch.set(appendPrefix(nil, target.Number, kindMeta), description)
 	s.unmeasured += int64(batch.Len())
 	if err := batch.Commit(pebble.Sync); err != nil {
 		return err
 	}
 	s.segments.Store(&segments)
-	s.sealed, s.nextNumber = false, newest.Number+1
+	s.nextNumber = max(s.nextNumber, target.Number+1)
 	return nil
 }
 

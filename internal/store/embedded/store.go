@@ -132,6 +132,15 @@ func (s *Store) change(work func() error) error {
 
 // Write implements [history.Sink].
 func (s *Store) Write(_ context.Context, batch []*history.Snapshot) error {
+	return s.add(batch, func(to *shelf, snapshots []*history.Snapshot) error {
+		now := s.now()
+		to.sealIfOld(now, s.settings.Load().MaxAge)
+		return to.write(snapshots, now)
+	})
+}
+
+// add has each shelf's part of a batch written, and then makes room.
+func (s *Store) add(batch []*history.Snapshot, write func(*shelf, []*history.Snapshot) error) error {
 	if err := s.dir.CheckRoom(); err != nil {
 		return err
 	}
@@ -144,10 +153,7 @@ func (s *Store) Write(_ context.Context, batch []*history.Snapshot) error {
 		}
 	}
 	return s.change(func() error {
-		now, maxAge := s.now(), s.settings.Load().MaxAge
-		s.events.sealIfOld(now, maxAge)
-		s.traffic.sealIfOld(now, maxAge)
-		if err := errors.Join(s.events.write(events, now), s.traffic.write(traffic, now)); err != nil {
+		if err := errors.Join(write(s.events, events), write(s.traffic, traffic)); err != nil {
 			return err
 		}
 		if s.traffic.grown() || s.events.grown() {

@@ -154,6 +154,31 @@ func TestAFloodStaysInBudgetAndSparesEvents(t *testing.T) {
 	}
 }
 
+func TestAnImportThatDoesNotFitPushesOutNothingNewer(t *testing.T) {
+	const budget = 8 << 20
+	dir, now := t.TempDir(), time.Now()
+	past, people := visits.New(5000, true, now.Add(-10*day)), visits.New(5000, true, now)
+	store := openAt(t, dir, Settings{MaxAge: 30 * day, MaxSize: budget, Logger: zap.NewNop()}, &people.Clock)
+	var live, imported []*history.Snapshot
+	for range 160 { // The site is in use meanwhile.
+		live = append(live, people.Visits(1)...)
+		must(t, store.Write(t.Context(), live[len(live)-1:]))
+		added, err := store.Restore(t.Context(), past.Visits(400))
+		must(t, err)
+		imported = append(imported, added[0])
+	}
+	if slices.ContainsFunc(live, func(s *history.Snapshot) bool { return !has(t, store, s) }) {
+		t.Error("a newer snapshot was dropped")
+	}
+	if has(t, store, imported[0]) || !has(t, store, imported[len(imported)-1]) {
+		t.Error("want the oldest of the import gone, and its newest kept")
+	}
+	must(t, store.Close())
+	if size := dirSize(dir); size > budget {
+		t.Errorf("the store takes %d bytes of a budget of %d", size, budget)
+	}
+}
+
 func TestANewerFormatIsLeftUntouched(t *testing.T) {
 	dir := t.TempDir()
 	must(t, os.WriteFile(filepath.Join(dir, "FORMAT"), []byte("2\n"), 0o600))
