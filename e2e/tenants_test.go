@@ -104,7 +104,9 @@ func TestEveryNodeLearnsOfErasures(t *testing.T) {
 	})
 
 	b.openShop()
-	testbed.Eventually(t, "A to know the site", func() bool { return strings.Contains(a.cli("sites", "list"), "shop.test") })
+	testbed.Eventually(t, "A to know the site", func() bool {
+		return strings.Contains(a.cli("sites", "list"), "shop.test")
+	})
 	secret := a.replaceShop()
 	testbed.Eventually(t, "B to forget the profile", func() bool {
 		return b.lookUp(secret).StatusCode == 200 && !b.shopKnowsAnn(secret)

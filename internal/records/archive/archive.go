@@ -78,7 +78,8 @@ type Ledger interface {
 
 // Write writes a whole archive, with the accounts of any ledgers.
 func Write(
-	ctx context.Context, w io.Writer, erased erasure.Set, sites site.Store, source Source, now time.Time, ledgers ...Ledger,
+	ctx context.Context, w io.Writer, erased erasure.Set, sites site.Store, source Source,
+	now time.Time, ledgers ...Ledger,
 ) error {
 	records, err := sites.Records()
 	if err != nil {
