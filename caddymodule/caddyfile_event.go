@@ -10,8 +10,8 @@ import (
 func (e *AccountEvent) eventOptions() options {
 	return options{
 		"event":    textOption("event login", &e.Event),
-		"user":     credentialOption("user form <field> | json <path> | xml <path>... | header <name> | <placeholder>", &e.Users),
-		"password": credentialOption("password form <field> | json <path> | xml <path>... | header <name>", &e.Passwords),
+		"user":     credentialOption("user form <field> | json <path> | query <field> | xml <path>... | header <name> | <placeholder>", &e.Users),
+		"password": credentialOption("password form <field> | json <path> | query <field> | xml <path>... | header <name>", &e.Passwords),
 		"outcome":  {usage: "outcome successful|failed status <code>... | header <name> <value> | cookie <name>", repeatable: true, parse: e.parseOutcome},
 		"max_body": sizeOption("max_body 1MiB", &e.MaxBody),
 	}

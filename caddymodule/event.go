@@ -30,13 +30,13 @@ type AccountEvent struct {
 	Outcomes []OutcomeMatcher `json:"outcomes,omitempty"`
 
 	// The largest body that is searched for the user or a form, in bytes. A larger one is
-	// refused. Default: 1 MiB.
+	// refused, unless it is a multipart upload that names no user after that size. Default: 1 MiB.
 	MaxBody int64 `json:"max_body,omitempty"`
 }
 
 // UserSource is one place where a request names its account, or has its password.
 type UserSource struct {
-	// "form", "json", "xml", "header" or, for a name, "placeholder". The first two both
+	// "form", "json", "query", "xml", "header" or, for a name, "placeholder". The first two both
 	// search the query and every kind of body, since many apps accept any.
 	From string `json:"from"`
 
@@ -67,13 +67,13 @@ func (e *AccountEvent) checkEvent() (err error) {
 		if user.From == "" || user.Name == "" {
 			return errors.New("a user needs both where it is from and a name")
 		}
-		err = errors.Join(err, validate.Choice("user", user.From, "form", "json", "xml", "header", "placeholder"), new(login.Sources).Add(user.From, user.Name))
+		err = errors.Join(err, validate.Choice("user", user.From, "form", "json", "query", "xml", "header", "placeholder"), new(login.Sources).Add(user.From, user.Name))
 	}
 	for _, password := range e.Passwords {
 		if password.From == "" || password.Name == "" {
 			return errors.New("a password needs both where it is from and a name")
 		}
-		err = errors.Join(err, validate.Choice("password", password.From, "form", "json", "xml", "header"), new(login.Sources).Add(password.From, password.Name))
+		err = errors.Join(err, validate.Choice("password", password.From, "form", "json", "query", "xml", "header"), new(login.Sources).Add(password.From, password.Name))
 	}
 	for _, outcome := range e.Outcomes {
 		if outcome.Status == "" || outcome.Match.StatusCode == nil && outcome.Match.Headers == nil && outcome.Cookie == "" {

@@ -25,8 +25,8 @@ import (
 //		<policy options>
 //
 //		event <name>
-//		user form <field> | json <path> | xml <path>... | header <name> | <placeholder>
-//		password form <field> | json <path> | xml <path>... | header <name>
+//		user form <field> | json <path> | query <field> | xml <path>... | header <name> | <placeholder>
+//		password form <field> | json <path> | query <field> | xml <path>... | header <name>
 //		outcome successful|failed status <code>... | header <name> <value> | cookie <name>
 //		max_body <size>
 //
@@ -156,6 +156,9 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	err := next.ServeHTTP(w, r)
 	if err != nil && visit.AwaitsResponse() {
 		visit.End(gate.Response{Status: statusOf(err)})
+		if verdict.Refuses() && x.response.status == 0 { // The error is that its upload was cut off.
+			return asHandlerError(visit.Refuse(w, r))
+		}
 	}
 	return err
 }

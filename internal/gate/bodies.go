@@ -9,44 +9,73 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/gate/login"
 	"github.com/riskgate/caddy-riskgate/internal/proof/onetime"
+	"github.com/riskgate/caddy-riskgate/internal/scan/inspect"
 	"github.com/riskgate/caddy-riskgate/internal/scan/spool"
+	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 // needsInspection reports whether a check has more to learn of a request than its headers say.
 // The attempt is the one that has been read from the request, or nil.
 func (c *Check) needsInspection(r *http.Request, attempt *login.Attempt) bool {
-	hasLogin := c.JudgesAccounts() && (attempt == nil || attempt.NeedsAssessment())
+	hasLogin := c.JudgesAccounts() && (attempt == nil || attempt.NeedsAssessment() || attempt.Rest() != nil)
 	return hasLogin || c.Form != nil && !purpose.IsRead(r)
 }
 
 // inspect judges the directives that wait for a body, an account or a scan. Each step costs more
 // than the one before it, and none is taken for a request that is refused by then.
 func (v *Visit) inspect(waiting []directive, check *Check, r *http.Request) {
-	if v.refuseEarly(waiting, check.directivesAhead(v.core, v.jar.Site, r), true) {
+	ahead := check.directivesAhead(v.core, v.jar.Site, r)
+	if v.refuseEarly(waiting, ahead, true) {
 		return
 	}
 
 	for i := range waiting {
 		v.readBody(&waiting[i])
 	}
-	if v.refuseEarly(waiting, check.directivesAhead(v.core, v.jar.Site, r), false) {
+	if v.refuseEarly(waiting, ahead, false) {
 		return
 	}
 
 	if v.attempt != nil && v.attempt.NeedsAssessment() {
 		v.try("accounts", func() error { return v.assessAttempt(r.Context()) })
-		if v.refuseEarly(waiting, noDirectives, false) {
-			return
-		}
+	}
+	forms := slices.DeleteFunc(slices.Clone(waiting), func(d directive) bool { return d.submitted == nil })
+	for _, d := range forms {
+		screener := v.core.screener(d.settings, v.jar.Site, v.countedAddr, v.time)
+		v.try("evaluate", func() error {
+			v.adoptEvidence(screener.ScreenFields(r.Context(), d.submitted))
+			return nil
+		})
+	}
+	if v.upload != nil && v.refuseEarly(waiting, noDirectives, false) {
+		return
+	}
+
+	for _, d := range forms {
+		v.try("evaluate", func() error {
+			findings, err := d.submitted.ScanDocuments(r.Context(), &v.core.Intel.URLs)
+			v.facts.Submission = addNew(v.facts.Submission, findings...)
+			return err
+		})
 	}
 	for i := range waiting {
 		d := &waiting[i]
-		if d.submitted != nil && !v.verdict.Refuses() {
-			v.try("evaluate", func() error {
-				return v.adoptEvidence(v.screener(d.settings).Screen(r.Context(), d.submitted))
-			})
+		if d.check.JudgesAccounts() && v.attempt != nil && v.attempt.Rest() != nil && v.ifCut == nil {
+			v.guardRest(d)
 		}
 		v.keepStrictest(d, v.judge(d, false))
+	}
+}
+
+// guardRest has a large upload cut off if it names an account after the part that was searched.
+// That is a refusal, so it is only for a directive that blocks what it cannot read.
+func (v *Visit) guardRest(d *directive) {
+	facts := v.facts
+	facts.Account = append(slices.Clip(facts.Account), unreadableFinding(inspect.ErrLateField))
+	outcome := v.weigh(d, &facts)
+	if !d.settings.monitor && outcome.Decision == policy.Block {
+		v.ifCut = &Verdict{Outcome: outcome, settings: d.settings}
+		v.attempt.Rest().Guard(d.request)
 	}
 }
 

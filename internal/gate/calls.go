@@ -112,7 +112,7 @@ func (v *Visit) gatherQuestion(ctx context.Context, s *settings, q *Question) er
 	}
 	if account.IsSignup(q.Event) {
 		signup := screen.Submission{Email: q.Email, Signup: true}
-		evidence := v.screener(s).ScreenCall(ctx, signup, new(screen.Report))
+		evidence := v.core.screener(s, v.jar.Site, v.countedAddr, v.time).ScreenCall(ctx, signup, new(screen.Report))
 		v.facts.Submission = evidence.Findings
 		v.identity.UserHID = cmp.Or(evidence.UserHID, v.identity.UserHID)
 		fault = errors.Join(fault, evidence.AccountFault)
@@ -151,10 +151,10 @@ func (c *Core) JudgeSubmission(ctx context.Context, site string, submission scre
 	v.adoptToken(report.Token)
 	v.facts.Token = tokenOfSubmission(report.Token.Token, submission.Widget)
 	v.facts.Witnessed = append(v.facts.Witnessed, judgeUserAgent(v.evidence.Agent, v.userAgent)...)
-	evidence := v.screener(&s).ScreenCall(ctx, submission, &report)
+	evidence := c.screener(&s, v.jar.Site, v.countedAddr, v.time).ScreenCall(ctx, submission, &report)
 	failedCaptcha := !submission.Widget && !c.isCaptchaGood(ctx, v.jar.Site, submission, report.Token.Token)
 	evidence.Findings.Add(failedCaptcha, evaluate.FailedCaptcha, 1, "")
-	_ = v.adoptEvidence(evidence) // A call has no document to scan.
+	v.adoptEvidence(evidence)
 
 	d := callDirective(ModeRisk, &s, r)
 	onlyGuessed := false // A model doubts the submission, and nothing else would hold it.

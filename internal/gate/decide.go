@@ -157,7 +157,11 @@ func (s *settings) afterFault(outcome policy.Outcome) policy.Outcome {
 	if outcome.Decision == policy.Block || outcome.Decision == policy.Challenge && s.onError == policy.Allow {
 		return outcome
 	}
-	return policy.Outcome{Decision: s.onError, Cause: policy.CauseFault, Reason: "An internal fault left the decision to on_error"}
+	return policy.Outcome{
+		Decision: s.onError,
+		Cause:    policy.CauseFault,
+		Reason:   "An internal fault left the decision to on_error",
+	}
 }
 
 // refuseAsBusy makes an outcome a 503.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/http"
 	"net/netip"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -59,25 +60,24 @@ func (v *Visit) endAttempt(response Response) {
 	}
 }
 
-func (v *Visit) screener(s *settings) *form.Screener {
-	_, declared := v.core.Sites.Named(v.jar.Site)
+func (c *Core) screener(s *settings, siteName string, addr netip.Addr, now time.Time) *form.Screener {
+	_, declared := c.Sites.Named(siteName)
 	return &form.Screener{
-		Intel:      v.core.Intel,
-		Accounts:   v.core.Accounts,
-		Site:       v.jar.Site,
+		Intel:      c.Intel,
+		Accounts:   c.Accounts,
+		Site:       siteName,
 		BlockEmail: cmp.Or(declared, new(site.Site)).BlockEmail,
 		Weights:    s.policy.Weights,
-		Addr:       v.countedAddr,
-		Time:       v.time,
+		Addr:       addr,
+		Time:       now,
 	}
 }
 
-// adoptEvidence returns the fault that left a document unscanned. One in counting a signup is only reported.
-func (v *Visit) adoptEvidence(evidence form.Evidence) error {
+// adoptEvidence only reports a failure to count a signup. The rest of the form has been judged.
+func (v *Visit) adoptEvidence(evidence form.Evidence) {
 	v.facts.Submission = addNew(v.facts.Submission, evidence.Findings...)
 	v.identity.UserHID = cmp.Or(evidence.UserHID, v.identity.UserHID)
 	v.core.Fault("accounts", evidence.AccountFault)
-	return evidence.ScanFault
 }
 
 func (v *Visit) adoptToken(content onetime.Content) {

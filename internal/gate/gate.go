@@ -118,25 +118,32 @@ func Open(config Config) (*Core, error) {
 		followUps: make(chan struct{}, maxFollowUps),
 	}
 	var err error
-	if c.passes, err = pass.NewKeeper(c.Secrets, c.State); err != nil {
+	c.passes, err = pass.NewKeeper(c.Secrets, c.State)
+	if err != nil {
 		return nil, err
 	}
-	if c.challenges, err = challenge.NewIssuer(c.Secrets, c.passes, c.State); err != nil {
+	c.challenges, err = challenge.NewIssuer(c.Secrets, c.passes, c.State)
+	if err != nil {
 		return nil, err
 	}
-	if c.visitors, err = visitor.NewRegistrar(c.Secrets); err != nil {
+	c.visitors, err = visitor.NewRegistrar(c.Secrets)
+	if err != nil {
 		return nil, err
 	}
-	if c.tokens, err = onetime.NewMint(c.Secrets, c.State); err != nil {
+	c.tokens, err = onetime.NewMint(c.Secrets, c.State)
+	if err != nil {
 		return nil, err
 	}
-	if c.tickets, err = token.NewSigner(c.Secrets, "refusal"); err != nil {
+	c.tickets, err = token.NewSigner(c.Secrets, "refusal")
+	if err != nil {
 		return nil, err
 	}
-	if c.links, err = token.NewSigner(c.Secrets, "link"); err != nil {
+	c.links, err = token.NewSigner(c.Secrets, "link")
+	if err != nil {
 		return nil, err
 	}
-	if c.refusals, err = refusal.NewWriter(c.Secrets, c.passes, c.challenges, c.State); err != nil {
+	c.refusals, err = refusal.NewWriter(c.Secrets, c.passes, c.challenges, c.State)
+	if err != nil {
 		return nil, err
 	}
 	c.salt = xxhash.Sum64String(c.links.Sign("salt", nil))

@@ -60,7 +60,12 @@ func (v *Visit) extract(check *Check, r *http.Request) {
 	}
 	byHost := cmp.Or(v.keySite, v.core.Sites.ForHost(r.Host))
 	site := v.core.SiteOf(check, byHost)
-	v.jar = pass.Jar{Site: site, Named: site != byHost, Secure: peer.Scheme == "https", PassDomain: v.core.passDomain(site, r.Host)}
+	v.jar = pass.Jar{
+		Site:       site,
+		Named:      site != byHost,
+		Secure:     peer.Scheme == "https",
+		PassDomain: v.core.passDomain(site, r.Host),
+	}
 
 	if !peer.Proxied && (r.Header["X-Forwarded-For"] != nil || r.Header["Cf-Connecting-Ip"] != nil) {
 		v.core.warnOnce(untrustedProxyWarning, r)

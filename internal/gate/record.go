@@ -185,13 +185,21 @@ func (c *Core) followUp(published *history.Snapshot, to records.Audience, facts 
 	facts.Header = facts.Header.Clone()
 	s.policy.Rules = nil
 	for _, rule := range verdict.ScoredBy {
-		s.policy.Rules = append(s.policy.Rules, policy.Rule{Name: rule.Name, Score: rule.Score, Match: func(*http.Request) bool { return true }})
+		s.policy.Rules = append(s.policy.Rules, policy.Rule{
+			Name:  rule.Name,
+			Score: rule.Score,
+			Match: func(*http.Request) bool { return true },
+		})
 	}
 	go func() {
 		defer func() { <-c.followUps }()
 		facts.Proof = crawler.Verify(context.Background(), agent, facts.Addr, facts.Network, c.Intel.Resolver, followUpWait)
 		evidence := s.engine.Validate(&facts)
-		outcome := s.policy.Decide(policy.Input{Evidence: &evidence, Request: &http.Request{Method: facts.Method}, Path: published.Path})
+		outcome := s.policy.Decide(policy.Input{
+			Evidence: &evidence,
+			Request:  &http.Request{Method: facts.Method},
+			Path:     published.Path,
+		})
 		if outcome.Score == published.Score {
 			return
 		}

@@ -39,7 +39,10 @@ func (o *Options) checkGuesses() error {
 	if o.Guesses == nil {
 		return nil
 	}
-	return errors.Join(validate.Range("guesses", o.Guesses.Guesses, 1, 100), validate.Range("guesses window", o.Guesses.Window, time.Minute, 24*time.Hour))
+	return errors.Join(
+		validate.Range("guesses", o.Guesses.Guesses, 1, 100),
+		validate.Range("guesses window", o.Guesses.Window, time.Minute, 24*time.Hour),
+	)
 }
 
 func (o *Options) checkPresets() (err error) {

@@ -15,6 +15,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/gate/limit"
 	"github.com/riskgate/caddy-riskgate/internal/gate/login"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
+	"github.com/riskgate/caddy-riskgate/internal/scan/inspect"
 	"github.com/riskgate/caddy-riskgate/internal/scan/spool"
 )
 
@@ -73,6 +74,7 @@ type Visit struct {
 	toSet      cookieList // with the app's response
 	unreadable error      // why the request's fields could not be inspected
 	attempt    *login.Attempt
+	ifCut      *Verdict // for if the attempt's upload is cut off on its way to the app
 	upload     *spool.File
 	charges    limit.Charges
 	redeemed   []string // one-time tokens
@@ -153,6 +155,9 @@ func (v *Visit) End(response Response) {
 		return
 	}
 	v.ended = true
+	if v.ifCut != nil && v.attempt.Rest().WasCut() {
+		v.verdict, v.unreadable = *v.ifCut, inspect.ErrLateField
+	}
 	v.refundIfRefused()
 	if v.ticket != nil && v.verdict.Refuses() {
 		v.ticket.Close(v.core.Now())

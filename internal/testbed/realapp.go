@@ -54,7 +54,8 @@ func ServeFPM(t testing.TB, env ...string) (address string) {
 	program := Program(t, "php-fpm", append(found, "php-fpm")...)
 	return serveApp(t, "ready to handle connections", func(address string) *exec.Cmd {
 		config := WriteFile(t, "fpm.conf", "[global]\nerror_log = /dev/stderr\n[www]\nlisten = "+address+
-			"\npm = static\npm.max_children = 4\nclear_env = no\nphp_value[session.save_path] = "+t.TempDir()+"\n")
+			"\npm = static\npm.max_children = 4\nclear_env = no\n"+
+			"php_value[post_max_size] = 64M\nphp_value[upload_max_filesize] = 64M\nphp_value[session.save_path] = "+t.TempDir()+"\n")
 		server := exec.Command(program, "--nodaemonize", "--force-stderr", "--allow-to-run-as-root", "--fpm-config", config)
 		server.Env = append(os.Environ(), env...)
 		return server

@@ -1,7 +1,7 @@
 // Package form finds the evidence in a contact or signup form, and in its uploads.
 //
-// [Form.Read] only reads a request. The work that costs more, such as asking DNS, counting a
-// signup or scanning a document, is the [Screener]'s. So a caller can refuse in between.
+// [Form.Read] only reads a request. Asking DNS and counting a signup are the [Screener]'s, and
+// [Submitted.ScanDocuments] starts the scanners. So a caller can refuse before each.
 package form
 
 import (
@@ -66,7 +66,8 @@ func (f *Form) Read(r *http.Request, held *spool.File, maxBody int64) (*Submitte
 			return nil, inspect.ErrTooLarge
 		}
 		var err error
-		if r, submitted.upload, err = splitUpload(held, r.Header, maxBody); err != nil {
+		r, submitted.upload, err = splitUpload(held, r.Header, maxBody)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -34,8 +34,8 @@ type Evidence struct {
 	Findings screen.Findings
 	// UserHID stands for the sender's email address. It is empty if there is none.
 	UserHID string
-	// AccountFault is a failure of the accounts' store, and ScanFault one to scan a document.
-	AccountFault, ScanFault error
+	// AccountFault is a failure of the accounts' store.
+	AccountFault error
 }
 
 // ScreenCall judges a submission that an API call describes, and fills in the report's parts.
@@ -45,15 +45,11 @@ func (s *Screener) ScreenCall(ctx context.Context, submission screen.Submission,
 	return evidence
 }
 
-// Screen judges a proxied form, and scans its documents.
-func (s *Screener) Screen(ctx context.Context, submitted *Submitted) Evidence {
+// ScreenFields judges what was typed into a proxied form.
+func (s *Screener) ScreenFields(ctx context.Context, submitted *Submitted) Evidence {
 	written := s.screenText(ctx, submitted.submission, new(screen.Report))
 	evidence := s.screenWorstEmail(ctx, submitted.submission, submitted.emails)
-	var uploaded screen.Findings
-	if submitted.upload != nil {
-		uploaded, evidence.ScanFault = submitted.upload.scan(ctx, &s.Intel.URLs)
-	}
-	evidence.Findings = slices.Concat(written, evidence.Findings, uploaded)
+	evidence.Findings = append(written, evidence.Findings...)
 	return evidence
 }
 

@@ -101,8 +101,12 @@ func (u *upload) copyText(maxText int64) (*http.Request, error) {
 	return &http.Request{Header: header, Body: io.NopCloser(&text)}, nil
 }
 
-// scan goes on after a fault, since another document may still be found dangerous.
-func (u *upload) scan(ctx context.Context, urls *urlscan.Scanner) (findings screen.Findings, fault error) {
+// ScanDocuments goes on after a fault, since another document may still be found dangerous.
+func (s *Submitted) ScanDocuments(ctx context.Context, urls *urlscan.Scanner) (findings screen.Findings, fault error) {
+	u := s.upload
+	if u == nil {
+		return nil, nil
+	}
 	if u.boundary == "" {
 		fault = scanDocument(ctx, u.body.Reader(), urls, &findings)
 		return findings, fault

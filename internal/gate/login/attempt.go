@@ -48,6 +48,7 @@ type Attempt struct {
 	assessment *account.Assessment
 	status     account.Status
 	unreadable error
+	rest       *inspect.Rest
 
 	needsAssessment bool
 	// mayBePage is set if the request may only have asked for the form, with a name filled in.
@@ -61,7 +62,14 @@ type Attempt struct {
 // client says who makes it: all but the event and the credentials.
 func (e *Event) Read(r *http.Request, query string, maxBody int64, client account.Attempt) *Attempt {
 	found, unreadable := e.findCredentials(r, query, maxBody)
-	a := &Attempt{details: client, event: e, status: account.Attempted, unreadable: unreadable, isRead: purpose.IsRead(r)}
+	a := &Attempt{
+		details:    client,
+		event:      e,
+		status:     account.Attempted,
+		unreadable: unreadable,
+		rest:       found.rest,
+		isRead:     purpose.IsRead(r),
+	}
 	details := &a.details
 	details.Event = strings.ToLower(cmp.Or(e.Name, "login"))
 	details.Device = cmp.Or(details.Device, uuid.New())
@@ -69,7 +77,7 @@ func (e *Event) Read(r *http.Request, query string, maxBody int64, client accoun
 	details.OnePassword = e.Password.isSet()
 
 	hasName := len(found.names) > 0
-	a.mayBePage = a.isRead && len(e.User.Fields) > 0 && !found.isBasic
+	a.mayBePage = a.isRead && len(e.User.Fields)+len(e.User.Query) > 0 && !found.isBasic
 	// An app may prefer a session to Basic credentials, and renew its cookie.
 	a.unclear = hasName && (details.OnePassword && found.password == "" || found.isBasic && e.isSignedIn(r))
 	// Logins often share a URL with other forms. With nowhere to look for a name, any of them may be one.
@@ -102,6 +110,9 @@ func (a *Attempt) NeedsAssessment() bool { return a.needsAssessment }
 
 // Unreadable returns why the request could not be searched, or nil.
 func (a *Attempt) Unreadable() error { return a.unreadable }
+
+// Rest returns what has not been searched of a large upload, or nil. The caller has it guarded.
+func (a *Attempt) Rest() *inspect.Rest { return a.rest }
 
 // Device returns the id that the client's device has, or is to get.
 func (a *Attempt) Device() uuid.UUID { return a.details.Device }
@@ -161,6 +172,8 @@ type Ending struct {
 func (a *Attempt) End(accounts *account.Tracker, ending Ending, now time.Time) (ownsDevice bool, err error) {
 	outcome := account.Outcome{Status: account.Unknown}
 	switch {
+	case a.rest.WasCut():
+		// The app may have acted on what came before the cut, so the guess is not given back.
 	case ending.Stated == account.Attempted && ending.Decision == policy.Block && ending.Refused:
 		return false, a.Withdraw(now)
 	case ending.Stated != "":

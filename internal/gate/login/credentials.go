@@ -23,12 +23,15 @@ type credentials struct {
 	// guesses is set for a batch.
 	guesses int
 	isBasic bool
+	// rest is set for an upload that has not been searched to its end.
+	rest *inspect.Rest
 }
 
 // findCredentials looks in each place that the event names. The request is left as it came.
 func (e *Event) findCredentials(r *http.Request, query string, maxBody int64) (credentials, error) {
 	fromForm, formErr := e.findInForm(r, query, maxBody)
 	fromXML, xmlErr := e.findInXML(r, maxBody)
+	rest := fromForm.rest
 	sources := append(e.findBasic(r), fromXML)
 	if len(fromForm.names) == 0 && len(sources) == 2 && sources[0].password != "" {
 		// Beside Basic credentials, a password field can only be a second factor.
@@ -39,6 +42,7 @@ func (e *Event) findCredentials(r *http.Request, query string, maxBody int64) (c
 	if len(found.names) > inspect.MaxValues {
 		return credentials{}, inspect.ErrAmbiguous
 	}
+	found.rest = rest
 	return found, cmp.Or(formErr, xmlErr)
 }
 
@@ -58,7 +62,11 @@ func joinCredentials(sources []credentials) (all credentials) {
 // findInForm looks in fields, placeholders, and headers other than Basic credentials.
 func (e *Event) findInForm(r *http.Request, query string, maxBody int64) (c credentials, err error) {
 	if len(e.User.Fields) > 0 {
-		c.names, err = inspect.Find(r, query, maxBody, e.User.fieldNames()...)
+		c.names, c.rest, err = inspect.FindInUpload(r, query, maxBody, e.User.fieldNames()...)
+	}
+	if len(e.User.Query) > 0 {
+		names, queryErr := inspect.FindInQuery(query, e.User.Query...)
+		c.names, err = append(c.names, names...), cmp.Or(err, queryErr)
 	}
 	c.names = append(c.names, e.User.otherHeaders(r)...)
 	for _, find := range e.UserTexts {
@@ -67,10 +75,15 @@ func (e *Event) findInForm(r *http.Request, query string, maxBody int64) (c cred
 	c.names = slices.DeleteFunc(c.names, isBlank)
 
 	passwords, plain := e.Password.otherHeaders(r), true
-	if len(e.Password.Fields) > 0 {
+	if len(e.Password.Fields) > 0 && c.rest == nil { // Any password may be in the rest.
 		var values []string
 		values, plain = inspect.Plain(r, query, maxBody, e.Password.Fields...)
 		passwords = append(passwords, values...)
+	}
+	if len(e.Password.Query) > 0 {
+		// Frameworks read a query in too many ways for its password to be known.
+		values, _ := inspect.FindInQuery(query, e.Password.Query...)
+		passwords, plain = append(passwords, values...), plain && len(values) == 0
 	}
 	if len(passwords) == 0 {
 		return c, err

@@ -21,14 +21,18 @@ type Event struct {
 // Sources are places in a request.
 type Sources struct {
 	// Fields are looked for in the query and in every kind of body.
-	Fields  []inspect.Field
+	Fields []inspect.Field
+	// Query has the fields that are looked for only there, so that the body is not read.
+	Query   []string
 	Headers []string
 	XML     []inspect.XMLPath
 }
 
-// Add takes a "form" field, a "json" or "xml" path, or a "header".
+// Add takes a "form" or "query" field, a "json" or "xml" path, or a "header".
 func (s *Sources) Add(from, name string) error {
 	switch from {
+	case "query":
+		s.Query = append(s.Query, name)
 	case "header":
 		s.Headers = append(s.Headers, name)
 	case "xml":
@@ -41,7 +45,7 @@ func (s *Sources) Add(from, name string) error {
 	return nil
 }
 
-func (s *Sources) isSet() bool { return len(s.Fields)+len(s.Headers)+len(s.XML) > 0 }
+func (s *Sources) isSet() bool { return len(s.Fields)+len(s.Query)+len(s.Headers)+len(s.XML) > 0 }
 
 func (s *Sources) fieldNames() (names []string) {
 	for _, field := range s.Fields {

@@ -62,7 +62,9 @@ func setsCookie(header http.Header, pattern string, now time.Time) bool {
 func (e *Event) isSignedIn(r *http.Request) bool {
 	for pair := range strings.SplitSeq(strings.Join(r.Header.Values("Cookie"), ";"), ";") {
 		name, _, _ := strings.Cut(pair, "=")
-		if slices.ContainsFunc(e.Successes, func(m ResponseMatcher) bool { return m.Cookie != "" && isNamed(name, m.Cookie) }) {
+		if slices.ContainsFunc(e.Successes, func(m ResponseMatcher) bool {
+			return m.Cookie != "" && isNamed(name, m.Cookie)
+		}) {
 			return true
 		}
 	}

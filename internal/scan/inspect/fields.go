@@ -30,14 +30,26 @@ const (
 // Find returns the values of the named fields, from the query and the body. "user.email"
 // and "user[email]" are the same name. The request is left as it came.
 func Find(r *http.Request, query string, limit int64, names ...string) ([]string, error) {
+	f, wanted := finderOf(names)
+	f.readPairs(query)
+	err := f.readRequest(r, limit)
+	return wanted.values, err
+}
+
+// FindInQuery is Find for an app that takes no field from this request's body.
+func FindInQuery(query string, names ...string) ([]string, error) {
+	f, wanted := finderOf(names)
+	f.readPairs(query)
+	return wanted.values, f.err
+}
+
+// finderOf returns a finder of one field that has several names.
+func finderOf(names []string) (*finder, *field) {
 	wanted := new(field)
 	for _, name := range names {
 		wanted.names = append(wanted.names, canonical(name))
 	}
-	f := &finder{fields: []*field{wanted}}
-	f.readPairs(query)
-	err := f.readRequest(r, limit)
-	return wanted.values, err
+	return &finder{fields: []*field{wanted}}, wanted
 }
 
 // Fields returns each named field's values in the body. It is for fields that hold
@@ -77,18 +89,26 @@ type finder struct {
 
 func (f *finder) readRequest(r *http.Request, limit int64) error {
 	body, err := Peek(r, limit)
-	if err != nil || len(body) == 0 {
-		return cmp.Or(err, f.err)
+	if err != nil {
+		return err
 	}
-	if len(slices.Compact(slices.Clone(r.Header.Values("Content-Type")))) > 1 {
+	return f.readWhole(body, r.Header, limit)
+}
+
+func (f *finder) readWhole(body []byte, header http.Header, limit int64) error {
+	if len(body) == 0 {
+		return f.err
+	}
+	if len(slices.Compact(slices.Clone(header.Values("Content-Type")))) > 1 {
 		return errBroken
 	}
-	unpacked, err := unpack(body, r.Header, limit)
-	if f.fail(err); unpacked != nil {
+	unpacked, err := unpack(body, header, limit)
+	f.fail(err)
+	if unpacked != nil {
 		f.readPairs(string(body))
 		body = unpacked
 	}
-	f.readBody(body, r.Header.Get("Content-Type"))
+	f.readBody(body, header)
 	return f.err
 }
 

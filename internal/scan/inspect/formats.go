@@ -6,6 +6,7 @@ import (
 	"io"
 	"mime"
 	"mime/multipart"
+	"net/http"
 	"net/textproto"
 	"regexp"
 	"slices"
@@ -17,9 +18,13 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
 )
 
-func (f *finder) readBody(body []byte, contentType string) {
-	if f.declare(contentType); strings.Contains(strings.ToLower(contentType), "multipart/") {
-		if f.readParts(body, contentType); f.literal {
+func (f *finder) readBody(body []byte, header http.Header) {
+	contentType := header.Get("Content-Type")
+	f.declare(contentType)
+	if strings.Contains(strings.ToLower(contentType), "multipart/") {
+		_, hasFile := f.readParts(body, contentType)
+		// Read in any other way, a few megabytes of a file are bound to look like a field with a short name.
+		if _, isUpload := uploadBoundary(body, header); f.literal || isUpload && hasFile {
 			return
 		}
 	}
@@ -98,29 +103,54 @@ func IsPlain(part textproto.MIMEHeader) bool {
 // Parsers disagree on whether name* replaces name. No browser sends it.
 var extendedName = regexp.MustCompile(`(?i);\s*name\*`)
 
-func (f *finder) readParts(body []byte, contentType string) {
+// readParts returns how many parts had one of the names, and whether any was a file.
+func (f *finder) readParts(body []byte, contentType string) (found int, hasFile bool) {
 	_, parameters, _ := mime.ParseMediaType(contentType) // With no boundary, reading fails below.
-	parts, outer := multipart.NewReader(bytes.NewReader(body), parameters["boundary"]), f.charset
-	for f.startReading(); f.err == nil; f.charset = outer {
+	boundary := parameters["boundary"]
+	parts, outer := multipart.NewReader(bytes.NewReader(body), boundary), f.charset
+	f.startReading()
+	for f.err == nil {
 		part, err := parts.NextRawPart()
-		if err == io.EOF { //nolint:errorlint // A wrapped EOF is a body that was cut short.
-			return
-		} else if err != nil || len(part.Header.Values("Content-Disposition")) != 1 {
-			f.fail(errBroken)
-			return
+		if err == io.EOF { // A wrapped EOF is a body that was cut short.
+			break
 		}
-		_, disposition, err := mime.ParseMediaType(part.Header.Get("Content-Disposition"))
-		if err != nil || extendedName.MatchString(part.Header.Get("Content-Disposition")) {
+		if err != nil || len(part.Header.Values("Content-Disposition")) != 1 {
 			f.fail(errBroken)
-		} else if fields := f.keyed(disposition["name"]); fields != nil {
-			if !IsPlain(part.Header) {
-				f.fail(errEncoding)
-			}
-			f.declare(part.Header.Get("Content-Type"))
-			value, _ := io.ReadAll(part) // The next part reports a failure.
-			f.add(fields, f.readings(string(value))...)
+			break
 		}
+		hasFile = hasFile || part.FileName() != ""
+		if f.readPart(part) {
+			found++
+		}
+		f.charset = outer
 	}
+	lenient := partCounter{finder: f, delimiter: []byte("--" + boundary)}
+	if f.err == nil && (!isOnlyBoundary(contentType, boundary) || lenient.exceeds(body, found)) {
+		f.fail(errBroken)
+	}
+	return found, hasFile
+}
+
+// readPart reports whether the part has one of the names, in a way that a partCounter sees too.
+func (f *finder) readPart(part *multipart.Part) (isCounted bool) {
+	line := part.Header.Get("Content-Disposition")
+	_, disposition, err := mime.ParseMediaType(line)
+	if err != nil || extendedName.MatchString(line) {
+		f.fail(errBroken)
+		return false
+	}
+	fields := f.keyed(disposition["name"])
+	if fields == nil {
+		return false
+	}
+	isCounted = f.countNames(line) > 0
+	if !IsPlain(part.Header) {
+		f.fail(errEncoding)
+	}
+	f.declare(part.Header.Get("Content-Type"))
+	value, _ := io.ReadAll(part) // The next part reports a failure.
+	f.add(fields, f.readings(string(value))...)
+	return isCounted
 }
 
 // readJSON looks through lists, and keeps repeated keys. What begins as JSON must
