@@ -21,10 +21,11 @@ func (adminRoutes) CaddyModule() caddy.ModuleInfo {
 // Routes implements [caddy.AdminRouter].
 func (adminRoutes) Routes() (routes []caddy.AdminRoute) {
 	for pattern, handler := range admin.Handlers(activeConfig, logAdminError) {
-		routes = append(routes, caddy.AdminRoute{Pattern: pattern, Handler: caddy.AdminHandlerFunc(func(w http.ResponseWriter, r *http.Request) error {
+		serve := func(w http.ResponseWriter, r *http.Request) error {
 			handler.ServeHTTP(w, r)
 			return nil
-		})})
+		}
+		routes = append(routes, caddy.AdminRoute{Pattern: pattern, Handler: caddy.AdminHandlerFunc(serve)})
 	}
 	return routes
 }

@@ -189,7 +189,10 @@ func (a *App) check() error {
 func (a *App) resolveDataDir() (err error) {
 	if a.DataDir == "" {
 		a.DataDir = filepath.Join(caddy.AppDataDir(), "riskgate")
-	} else if a.DataDir, err = expandPath(a.DataDir); err != nil {
+	} else {
+		a.DataDir, err = expandPath(a.DataDir)
+	}
+	if err != nil {
 		return err
 	}
 	a.DataDir = realPath(a.DataDir)

@@ -15,7 +15,8 @@ const sinkNamespace = "riskgate.sinks"
 
 // parseApp reads the riskgate global option.
 func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
-	if d.Next(); existing != nil {
+	d.Next()
+	if existing != nil {
 		return nil, d.Err("the riskgate global option is given twice: merge the blocks")
 	}
 	if d.NextArg() {
@@ -23,17 +24,24 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 	}
 	a := new(App)
 	err := parseBlock(d, a.check, options{
-		"data_dir":              textOption("data_dir <dir>", &a.DataDir).noting("data_dir", &a.Lines),
-		"secret":                listOption("secret <current> [<older>...]", &a.Secrets).noting("secret", &a.Lines),
-		"sink":                  {usage: "sink embedded | postgres <url> | file <path> | log", repeatable: true, parse: a.parseSink},
-		"state":                 option{usage: "state memory | redis <url>", parse: a.parseState}.noting("state", &a.Lines),
-		"mmdb":                  {usage: "mmdb <file or url>...", repeatable: true, parse: a.parseMMDB},
-		"ip_list":               {usage: "ip_list <kind> <file or url>...", repeatable: true, parse: a.parseIPList},
-		"email_list":            {usage: "email_list <kind> <file or url>...", repeatable: true, parse: a.parseEmailList},
-		"content_model":         textOption("content_model <file or url>", &a.ContentModel).noting("content_model", &a.Lines),
-		"smtp_port":             numberOption("smtp_port 25", &a.SMTPPort),
-		"url_list":              {usage: "url_list <file or url>...", repeatable: true, parse: a.parseURLList},
-		"web_risk":              option{usage: "web_risk <key> [<endpoint>]", parse: a.parseWebRisk}.noting("web_risk", &a.Lines),
+		"data_dir": textOption("data_dir <dir>", &a.DataDir).noting("data_dir", &a.Lines),
+		"secret":   listOption("secret <current> [<older>...]", &a.Secrets).noting("secret", &a.Lines),
+		"sink": {
+			usage:      "sink embedded | postgres <url> | file <path> | log",
+			repeatable: true,
+			parse:      a.parseSink,
+		},
+		"state":         option{usage: "state memory | redis <url>", parse: a.parseState}.noting("state", &a.Lines),
+		"mmdb":          {usage: "mmdb <file or url>...", repeatable: true, parse: a.parseMMDB},
+		"ip_list":       {usage: "ip_list <kind> <file or url>...", repeatable: true, parse: a.parseIPList},
+		"email_list":    {usage: "email_list <kind> <file or url>...", repeatable: true, parse: a.parseEmailList},
+		"content_model": textOption("content_model <file or url>", &a.ContentModel).noting("content_model", &a.Lines),
+		"smtp_port":     numberOption("smtp_port 25", &a.SMTPPort),
+		"url_list":      {usage: "url_list <file or url>...", repeatable: true, parse: a.parseURLList},
+		"web_risk": option{
+			usage: "web_risk <key> [<endpoint>]",
+			parse: a.parseWebRisk,
+		}.noting("web_risk", &a.Lines),
 		"feeds":                 textOption("feeds default", &a.Feeds),
 		"signature_agent":       appendOption("signature_agent <url>...", &a.SignatureAgents),
 		"resolvers":             listOption("resolvers <address:port>... | off", &a.Resolvers),
@@ -79,13 +87,16 @@ func (a *App) parseState(d *caddyfile.Dispenser, args []string) error {
 		"prefix":  textOption("prefix riskgate:", &s.Prefix),
 		"timeout": durationOption("timeout 250ms", &s.Timeout),
 		"ca":      textOption("ca <file>", &s.CA),
-		"client_certificate": {usage: "client_certificate <certificate file> <key file>", parse: func(_ *caddyfile.Dispenser, args []string) error {
-			if len(args) != 2 {
-				return errUsage
-			}
-			s.ClientCertificate, s.ClientKey = args[0], args[1]
-			return nil
-		}},
+		"client_certificate": {
+			usage: "client_certificate <certificate file> <key file>",
+			parse: func(_ *caddyfile.Dispenser, args []string) error {
+				if len(args) != 2 {
+					return errUsage
+				}
+				s.ClientCertificate, s.ClientKey = args[0], args[1]
+				return nil
+			},
+		},
 	})
 }
 

@@ -91,7 +91,8 @@ func textOption[T ~string](usage string, target *T) option {
 // positiveOption refuses zero, which in JSON means that the option is not set.
 func positiveOption[T ~int | ~int64](usage string, target *T, parse func(string) (T, error)) option {
 	return valueOption(usage, func(value string) (err error) {
-		if *target, err = parse(value); err != nil || *target <= 0 {
+		*target, err = parse(value)
+		if err != nil || *target <= 0 {
 			return errUsage
 		}
 		return nil
@@ -107,7 +108,8 @@ func parseTwoNumbers(args []string, first, second *int) (err error) {
 		return errUsage
 	}
 	for i, target := range []*int{first, second} {
-		if *target, err = strconv.Atoi(args[i]); err != nil {
+		*target, err = strconv.Atoi(args[i])
+		if err != nil {
 			return errUsage
 		}
 	}

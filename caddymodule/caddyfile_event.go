@@ -8,11 +8,16 @@ import (
 )
 
 func (e *AccountEvent) eventOptions() options {
+	const places = "form <field> | json <path> | query <field> | xml <path>... | header <name>"
 	return options{
 		"event":    textOption("event login", &e.Event),
-		"user":     credentialOption("user form <field> | json <path> | query <field> | xml <path>... | header <name> | <placeholder>", &e.Users),
-		"password": credentialOption("password form <field> | json <path> | query <field> | xml <path>... | header <name>", &e.Passwords),
-		"outcome":  {usage: "outcome successful|failed status <code>... | header <name> <value> | cookie <name>", repeatable: true, parse: e.parseOutcome},
+		"user":     credentialOption("user "+places+" | <placeholder>", &e.Users),
+		"password": credentialOption("password "+places, &e.Passwords),
+		"outcome": {
+			usage:      "outcome successful|failed status <code>... | header <name> <value> | cookie <name>",
+			repeatable: true,
+			parse:      e.parseOutcome,
+		},
 		"max_body": sizeOption("max_body 1MiB", &e.MaxBody),
 	}
 }
@@ -64,8 +69,10 @@ func (g *Gate) parseForm(d *caddyfile.Dispenser, args []string) error {
 	}
 	g.Form = new(Form)
 	return parseBlock(d, func() error { return nil }, options{
-		"email": textOption("email <field>", &g.Form.Email), "text": appendOption("text <field>...", &g.Form.Text),
-		"honeypot": textOption("honeypot <field>", &g.Form.Honeypot), "signup": flagOption("signup", &g.Form.Signup),
+		"email":    textOption("email <field>", &g.Form.Email),
+		"text":     appendOption("text <field>...", &g.Form.Text),
+		"honeypot": textOption("honeypot <field>", &g.Form.Honeypot),
+		"signup":   flagOption("signup", &g.Form.Signup),
 		"uploads": {usage: "uploads [25MiB]", parse: func(d *caddyfile.Dispenser, args []string) error {
 			g.Form.Uploads = new(Uploads)
 			if len(args) == 0 {

@@ -21,7 +21,10 @@ func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	h.Next()
 	known := g.caddyfileOptions()
 	maps.Copy(known, g.eventOptions())
-	known["form"] = option{usage: "form { email <field>; text <field>...; honeypot <field>; signup; uploads [<size>] }", parse: g.parseForm}
+	known["form"] = option{
+		usage: "form { email <field>; text <field>...; honeypot <field>; signup; uploads [<size>] }",
+		parse: g.parseForm,
+	}
 	known["site"] = textOption("site example.com", &g.Site)
 	known["app"] = profileOption(&g.Apps)
 	if h.NextArg() {
@@ -41,7 +44,8 @@ func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 
 // parseAuth reads the directive that [Auth] documents.
 func parseAuth(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
-	if h.Next(); h.NextArg() {
+	h.Next()
+	if h.NextArg() {
 		return nil, h.Err("riskgate_auth takes only a matcher: put options in a block")
 	}
 	auth := new(Auth)
@@ -53,29 +57,40 @@ func parseAuth(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 
 // parseAPI reads the directive that [API] documents.
 func parseAPI(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
-	if h.Next(); h.NextArg() {
+	h.Next()
+	if h.NextArg() {
 		return nil, h.Err("riskgate_api takes only a matcher: keys belong to a site in the riskgate global option")
 	}
 	api := new(API)
 	return api, parseBlock(h.Dispenser, api.check, options{
-		"public_demo": flagOption("public_demo", &api.PublicDemo), "families": listOption("families <name>...", &api.Families), "max_body": sizeOption("max_body 1MiB", &api.MaxBody),
-		"max_document": sizeOption("max_document 25MiB", &api.MaxDocument), "dashboard": switchOption("dashboard", &api.Dashboard),
+		"public_demo":  flagOption("public_demo", &api.PublicDemo),
+		"families":     listOption("families <name>...", &api.Families),
+		"max_body":     sizeOption("max_body 1MiB", &api.MaxBody),
+		"max_document": sizeOption("max_document 25MiB", &api.MaxDocument),
+		"dashboard":    switchOption("dashboard", &api.Dashboard),
 	})
 }
 
 func (o *Options) caddyfileOptions() options {
 	return options{
-		"monitor":          switchOption("monitor", &o.Monitor),
-		"thresholds":       {usage: "thresholds 55 80", parse: o.parseThresholds},
-		"token":            textOption("token optional|required", &o.Token),
-		"crowd":            textOption("crowd auto|on|off", &o.Crowd),
-		"capacity":         textOption("capacity auto|off|<n>", &o.Capacity),
-		"rule":             {usage: "rule <name> allow|challenge|block|+<n>|-<n>|limit <n> <window> { <matchers> }", repeatable: true, parse: o.parseRule},
-		"allow":            appendOption("allow <preset>...", &o.Allow),
-		"block":            appendOption("block <preset>...", &o.Block),
-		"preset_rate":      numberOption("preset_rate 300", &o.PresetRate),
-		"high_rate":        valueOption("high_rate <requests a minute>|off", o.parseHighRate),
-		"guesses":          {usage: "guesses 10 15m", parse: func(_ *caddyfile.Dispenser, args []string) error { return parseLimit(args, &o.Guesses) }},
+		"monitor":    switchOption("monitor", &o.Monitor),
+		"thresholds": {usage: "thresholds 55 80", parse: o.parseThresholds},
+		"token":      textOption("token optional|required", &o.Token),
+		"crowd":      textOption("crowd auto|on|off", &o.Crowd),
+		"capacity":   textOption("capacity auto|off|<n>", &o.Capacity),
+		"rule": {
+			usage:      "rule <name> allow|challenge|block|+<n>|-<n>|limit <n> <window> { <matchers> }",
+			repeatable: true,
+			parse:      o.parseRule,
+		},
+		"allow":       appendOption("allow <preset>...", &o.Allow),
+		"block":       appendOption("block <preset>...", &o.Block),
+		"preset_rate": numberOption("preset_rate 300", &o.PresetRate),
+		"high_rate":   valueOption("high_rate <requests a minute>|off", o.parseHighRate),
+		"guesses": {
+			usage: "guesses 10 15m",
+			parse: func(_ *caddyfile.Dispenser, args []string) error { return parseLimit(args, &o.Guesses) },
+		},
 		"transport":        switchOption("transport", &o.Transport),
 		"weight":           {usage: "weight Tor 30", repeatable: true, parse: o.parseWeight},
 		"record":           listOption("record all|none|<decision>...", &o.Record),
@@ -120,7 +135,8 @@ func (o *Options) parseWeight(_ *caddyfile.Dispenser, args []string) (err error)
 	if o.Weights == nil {
 		o.Weights = map[evaluate.Signal]int{}
 	}
-	if o.Weights[signal], err = strconv.Atoi(args[1]); err != nil {
+	o.Weights[signal], err = strconv.Atoi(args[1])
+	if err != nil {
 		return errUsage
 	}
 	return nil

@@ -24,9 +24,15 @@ func (a *App) parseSite(d *caddyfile.Dispenser, args []string) error {
 	known["origins"] = appendOption("origins <origin>...", &s.Origins)
 	known["pass_domain"] = textOption("pass_domain example.com", &s.PassDomain)
 	known["block_email"] = appendOption("block_email <address or domain>...", &s.BlockEmail)
-	known["turnstile_secret"] = option{usage: "turnstile_secret <secret> [<url>]", parse: s.parseTurnstile}.noting("turnstile_secret", &s.Lines)
+	known["turnstile_secret"] = option{
+		usage: "turnstile_secret <secret> [<url>]",
+		parse: s.parseTurnstile,
+	}.noting("turnstile_secret", &s.Lines)
 	known["credits"] = option{usage: "credits 10000 [monthly]", parse: s.parseCredits}
-	known["rate_limit"] = option{usage: "rate_limit 60 1m", parse: func(_ *caddyfile.Dispenser, args []string) error { return parseLimit(args, &s.RateLimit) }}
+	known["rate_limit"] = option{
+		usage: "rate_limit 60 1m",
+		parse: func(_ *caddyfile.Dispenser, args []string) error { return parseLimit(args, &s.RateLimit) },
+	}
 	known["callback"] = textOption("callback <url>", &s.Callback).noting("callback", &s.Lines)
 	known["notify"] = listOption("notify identifications|api|accounts|<decision>...", &s.Notify)
 	return parseBlock(d, func() error { return errors.Join(s.checkOwn(), s.check()) }, known)

@@ -67,9 +67,13 @@ func (e *entrance) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyh
 }
 
 // admitTo is for a handler that a request has reached without passing an entrance.
-func (e *entrance) admitTo(handler caddyhttp.MiddlewareHandler, w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+func (e *entrance) admitTo(
+	handler caddyhttp.MiddlewareHandler, w http.ResponseWriter, r *http.Request, next caddyhttp.Handler,
+) error {
 	x := &exchange{entrance: e}
-	return x.admit(w, r, caddyhttp.HandlerFunc(func(w http.ResponseWriter, r *http.Request) error { return handler.ServeHTTP(w, r, next) }))
+	return x.admit(w, r, caddyhttp.HandlerFunc(func(w http.ResponseWriter, r *http.Request) error {
+		return handler.ServeHTTP(w, r, next)
+	}))
 }
 
 var errNotRunning = caddyhttp.Error(http.StatusServiceUnavailable, errors.New("riskgate has failed to start"))

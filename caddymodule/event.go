@@ -67,13 +67,21 @@ func (e *AccountEvent) checkEvent() (err error) {
 		if user.From == "" || user.Name == "" {
 			return errors.New("a user needs both where it is from and a name")
 		}
-		err = errors.Join(err, validate.Choice("user", user.From, "form", "json", "query", "xml", "header", "placeholder"), new(login.Sources).Add(user.From, user.Name))
+		err = errors.Join(
+			err,
+			validate.Choice("user", user.From, "form", "json", "query", "xml", "header", "placeholder"),
+			new(login.Sources).Add(user.From, user.Name),
+		)
 	}
 	for _, password := range e.Passwords {
 		if password.From == "" || password.Name == "" {
 			return errors.New("a password needs both where it is from and a name")
 		}
-		err = errors.Join(err, validate.Choice("password", password.From, "form", "json", "query", "xml", "header"), new(login.Sources).Add(password.From, password.Name))
+		err = errors.Join(
+			err,
+			validate.Choice("password", password.From, "form", "json", "query", "xml", "header"),
+			new(login.Sources).Add(password.From, password.Name),
+		)
 	}
 	for _, outcome := range e.Outcomes {
 		if outcome.Status == "" || outcome.Match.StatusCode == nil && outcome.Match.Headers == nil && outcome.Cookie == "" {
@@ -88,7 +96,9 @@ func (e *AccountEvent) forGate() login.Event {
 	event := login.Event{Name: e.Event}
 	for _, user := range e.Users {
 		if user.From == "placeholder" {
-			event.UserTexts = append(event.UserTexts, func(r *http.Request) string { return replacerOf(r).ReplaceAll(user.Name, "") })
+			event.UserTexts = append(event.UserTexts, func(r *http.Request) string {
+				return replacerOf(r).ReplaceAll(user.Name, "")
+			})
 		} else {
 			_ = event.User.Add(user.From, user.Name) // checkEvent reports the error.
 		}

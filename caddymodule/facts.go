@@ -56,7 +56,11 @@ func addLogField(r *http.Request, visit *gate.Visit) {
 	})))
 }
 
-var eventNames = map[policy.Decision]string{policy.Allow: "riskgate_allow", policy.Challenge: "riskgate_challenge", policy.Block: "riskgate_block"}
+var eventNames = map[policy.Decision]string{
+	policy.Allow:     "riskgate_allow",
+	policy.Challenge: "riskgate_challenge",
+	policy.Block:     "riskgate_block",
+}
 
 func (a *App) emitDecision(visit *gate.Visit) {
 	name := eventNames[visit.Verdict().Decision]

@@ -56,7 +56,8 @@ func (h *Auth) Provision(ctx caddy.Context) error {
 	if err := errors.Join(h.checkOwn(), h.provision(ctx, app.process.metrics)); err != nil {
 		return err
 	}
-	if h.entrance, err = app.entranceFor(ctx); err != nil {
+	h.entrance, err = app.entranceFor(ctx)
+	if err != nil {
 		return err
 	}
 	h.entrance.numberLimits(&h.Options)
@@ -72,7 +73,8 @@ func (h *Auth) Provision(ctx caddy.Context) error {
 
 func (h *Auth) checkOwn() error {
 	if h.Capacity != "" && h.Capacity != "off" {
-		return errors.New("riskgate_auth sees none of the app's answers, so it has no capacity: limit connections in the other proxy")
+		return errors.New("riskgate_auth sees none of the app's answers, so it has no capacity: " +
+			"limit connections in the other proxy")
 	}
 	return checkSiteName(h.Site)
 }

@@ -82,7 +82,8 @@ func (g *Gate) Provision(ctx caddy.Context) error {
 	if err := errors.Join(g.checkOwn(), g.provision(ctx, app.process.metrics)); err != nil {
 		return err
 	}
-	if g.entrance, err = app.entranceFor(ctx); err != nil {
+	g.entrance, err = app.entranceFor(ctx)
+	if err != nil {
 		return err
 	}
 	g.entrance.numberLimits(&g.Options)
@@ -94,8 +95,12 @@ func (g *Gate) Provision(ctx caddy.Context) error {
 
 func (g *Gate) compile() *gate.Check {
 	return &gate.Check{
-		Mode: g.Mode, Site: g.Site, Options: g.Options.forGate(),
-		Event: g.AccountEvent.forGate(), Form: g.Form.forGate(), MaxBody: g.MaxBody,
+		Mode:    g.Mode,
+		Site:    g.Site,
+		Options: g.Options.forGate(),
+		Event:   g.AccountEvent.forGate(),
+		Form:    g.Form.forGate(),
+		MaxBody: g.MaxBody,
 	}
 }
 
@@ -106,7 +111,12 @@ func (g *Gate) checkOwn() error {
 	if g.isSet() && g.Mode != gate.ModeRisk && g.Mode != gate.ModeFull {
 		return errors.New("event, user and outcome are for accounts: write riskgate risk, or riskgate full")
 	}
-	return errors.Join(checkSiteName(g.Site), validate.Choice("mode", g.Mode, gate.ModeValidate, gate.ModeRisk, gate.ModeFull), g.checkEvent(), g.Form.check())
+	return errors.Join(
+		checkSiteName(g.Site),
+		validate.Choice("mode", g.Mode, gate.ModeValidate, gate.ModeRisk, gate.ModeFull),
+		g.checkEvent(),
+		g.Form.check(),
+	)
 }
 
 // checkSiteName accepts a host name, or nothing.

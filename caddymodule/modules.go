@@ -40,13 +40,18 @@ var command = caddycmd.Command{
 	Name:  "riskgate",
 	Usage: "<command>",
 	Short: "Looks into and manages Riskgate",
-	Long:  "Looks into and manages Riskgate. Most commands call a running server's admin endpoint, and changes take effect at once.",
+	Long: "Looks into and manages Riskgate. " +
+		"Most commands call a running server's admin endpoint, and changes take effect at once.",
 	CobraFunc: (&cli.Caddy{
 		AdminAddress: func(address, config, adapter string) (string, error) {
 			hushCaddy()
 			return caddycmd.DetermineAdminAPIAddress(address, nil, config, adapter)
 		},
-		AdminRequest: caddycmd.AdminAPIRequest, ParseDuration: caddy.ParseDuration, OpenReplay: openReplay, Serve: serve, DataDir: dataDirOf,
+		AdminRequest:  caddycmd.AdminAPIRequest,
+		ParseDuration: caddy.ParseDuration,
+		OpenReplay:    openReplay,
+		Serve:         serve,
+		DataDir:       dataDirOf,
 	}).AddCommands,
 }
 

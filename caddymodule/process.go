@@ -86,7 +86,8 @@ func (p *process) Destruct() error {
 }
 
 func (a *App) joinProcess() (err error) {
-	if a.process, err = share(a, processKey{}, newProcess); err != nil {
+	a.process, err = share(a, processKey{}, newProcess)
+	if err != nil {
 		return err
 	}
 	registry := a.ctx.GetMetricsRegistry() // Each config has one of its own.

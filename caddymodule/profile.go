@@ -25,14 +25,18 @@ type Profile struct {
 }
 
 func profileOption(profiles *[]Profile) option {
-	return option{usage: "app <name> [<path prefix>]", repeatable: true, parse: func(_ *caddyfile.Dispenser, args []string) error {
-		if len(args) == 0 || len(args) > 2 {
-			return errUsage
-		}
-		*profiles = append(*profiles, Profile{Name: args[0], Prefix: append(args, "")[1]})
-		_, err := apps.Caddyfile(args[0], append(args, "")[1])
-		return err
-	}}
+	return option{
+		usage:      "app <name> [<path prefix>]",
+		repeatable: true,
+		parse: func(_ *caddyfile.Dispenser, args []string) error {
+			if len(args) == 0 || len(args) > 2 {
+				return errUsage
+			}
+			*profiles = append(*profiles, Profile{Name: args[0], Prefix: append(args, "")[1]})
+			_, err := apps.Caddyfile(args[0], append(args, "")[1])
+			return err
+		},
+	}
 }
 
 // profileRoute is a route that has only gates.

@@ -68,13 +68,19 @@ func openReplay(configFile, adapter, host string) (replay.Judge, error) {
 		return nil, cmp.Or(err, errors.New("there is no Caddyfile here: give --config"))
 	}
 	quiet := &caddy.Logging{Logs: map[string]*caddy.CustomLog{"default": {BaseLog: caddy.BaseLog{Level: "ERROR"}}}}
-	ctx, err := caddy.ProvisionContext(&caddy.Config{Logging: quiet, AppsRaw: caddy.ModuleMap{"riskgate": caddyconfig.JSON(config.Apps.Riskgate.offline(), nil)}})
+	apps := caddy.ModuleMap{"riskgate": caddyconfig.JSON(config.Apps.Riskgate.offline(), nil)}
+	ctx, err := caddy.ProvisionContext(&caddy.Config{Logging: quiet, AppsRaw: apps})
 	if err != nil {
 		return nil, err
 	}
-	p := &replayer{host: host, leavesTraces: leavesTraces.Match(configJSON),
-		hasDNS: !slices.Contains(config.Apps.Riskgate.Resolvers, "off"), notes: map[string]bool{}}
-	if p.app, err = appOf(ctx); err != nil {
+	p := &replayer{
+		host:         host,
+		leavesTraces: leavesTraces.Match(configJSON),
+		hasDNS:       !slices.Contains(config.Apps.Riskgate.Resolvers, "off"),
+		notes:        map[string]bool{},
+	}
+	p.app, err = appOf(ctx)
+	if err != nil {
 		return nil, err
 	}
 	if err := p.openCore(); err != nil {
@@ -94,8 +100,14 @@ func openReplay(configFile, adapter, host string) (replay.Judge, error) {
 // offline returns the options that bear on whether a client is a bot.
 func (a *App) offline() *App {
 	kept := &App{
-		DataDir: a.DataDir, MMDB: a.MMDB, IPLists: a.IPLists, Feeds: a.Feeds, SignatureAgents: a.SignatureAgents,
-		Resolvers: []string{"off"}, Defaults: a.Defaults, Lines: a.Lines,
+		DataDir:         a.DataDir,
+		MMDB:            a.MMDB,
+		IPLists:         a.IPLists,
+		Feeds:           a.Feeds,
+		SignatureAgents: a.SignatureAgents,
+		Resolvers:       []string{"off"},
+		Defaults:        a.Defaults,
+		Lines:           a.Lines,
 	}
 	for _, s := range a.Sites {
 		if s != nil {
@@ -194,7 +206,8 @@ func (p *replayer) mayHaveProof(verdict *gate.Verdict, refusal *history.Snapshot
 		return false
 	}
 	byDNS := p.hasDNS && crawler.CanProveByDNS(useragent.Parse(refusal.UserAgent))
-	byPass := verdict.Decision == policy.Challenge && r.Header["Cookie"] != nil && slices.Contains(refusal.Signals, string(evaluate.HighRate))
+	byPass := verdict.Decision == policy.Challenge && r.Header["Cookie"] != nil &&
+		slices.Contains(refusal.Signals, string(evaluate.HighRate))
 	return byDNS || byPass
 }
 

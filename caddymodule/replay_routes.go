@@ -45,10 +45,21 @@ func (p *replayer) addServer(ctx caddy.Context, config *caddyhttp.Server) error 
 	}
 	server, shared := new(replayServer), &entrance{app: p.app}
 	var static caddyhttp.StaticIPRange // Any other source of proxies might connect out.
-	if config.TrustedProxiesRaw != nil && (json.Unmarshal(config.TrustedProxiesRaw, &static) != nil || static.Ranges == nil || static.Provision(ctx) != nil) {
-		p.notes["Only static trusted_proxies are applied."] = true
+	if config.TrustedProxiesRaw != nil {
+		err := json.Unmarshal(config.TrustedProxiesRaw, &static)
+		if err == nil {
+			err = static.Provision(ctx)
+		}
+		if err != nil || static.Ranges == nil {
+			p.notes["Only static trusted_proxies are applied."] = true
+		}
 	}
-	server.proxies = accesslog.Proxies{Networks: static.GetIPRanges(nil), Unix: config.TrustedProxiesUnix, Headers: config.ClientIPHeaders, Strict: config.TrustedProxiesStrict > 0}
+	server.proxies = accesslog.Proxies{
+		Networks: static.GetIPRanges(nil),
+		Unix:     config.TrustedProxiesUnix,
+		Headers:  config.ClientIPHeaders,
+		Strict:   config.TrustedProxiesStrict > 0,
+	}
 	for _, address := range config.Listen {
 		if _, port, err := net.SplitHostPort(address); err == nil {
 			server.ports = append(server.ports, port)

@@ -54,7 +54,8 @@ func walkRoutes(routes caddyhttp.RouteList, outer mounting, visit func(caddyhttp
 func hostOf(route caddyhttp.Route) string {
 	for _, matcher := range slices.Concat(route.MatcherSets...) {
 		if hosts, ok := matcher.(*caddyhttp.MatchHost); ok && len(*hosts) > 0 {
-			return (*hosts)[max(slices.IndexFunc(*hosts, func(host string) bool { return net.ParseIP(host) == nil && !strings.Contains(host, "*") }), 0)]
+			isName := func(host string) bool { return net.ParseIP(host) == nil && !strings.Contains(host, "*") }
+			return (*hosts)[max(slices.IndexFunc(*hosts, isName), 0)]
 		}
 	}
 	return ""
@@ -67,7 +68,8 @@ func (m mounting) url() string {
 		scheme, usualPort = "https", 443
 	}
 	host := cmp.Or(m.host, "localhost")
-	if address, err := caddy.ParseNetworkAddress(m.server.Listen[0]); err == nil && address.StartPort != usualPort && !address.IsUnixNetwork() {
+	address, err := caddy.ParseNetworkAddress(m.server.Listen[0])
+	if err == nil && address.StartPort != usualPort && !address.IsUnixNetwork() {
 		host = net.JoinHostPort(host, fmt.Sprint(address.StartPort))
 	}
 	return scheme + "://" + host + m.prefix

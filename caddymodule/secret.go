@@ -37,7 +37,8 @@ func (a *App) generatedSecret() (string, error) {
 	defer cancel()
 	secret, err := node.StoredSecret(ctx, a.ctx.Storage(), *a.process.spareSecret.Load())
 	if err != nil {
-		a.logger.Error("cannot keep a secret in Caddy's storage, so passes last only until a restart; mend the storage or set secret", zap.Error(err))
+		a.logger.Error("cannot keep a secret in Caddy's storage, so passes last only until a restart; "+
+			"mend the storage or set secret", zap.Error(err))
 		return *a.process.spareSecret.Load(), err
 	}
 	a.process.spareSecret.Store(&secret)

@@ -48,7 +48,8 @@ func (*EmbeddedSink) CaddyModule() caddy.ModuleInfo {
 //		max_size <size>
 //	}
 func (s *EmbeddedSink) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
-	if d.Next(); d.NextArg() {
+	d.Next()
+	if d.NextArg() {
 		return d.Err("sink embedded takes no argument: its place is set by data_dir")
 	}
 	return parseBlock(d, s.check, options{
@@ -73,7 +74,11 @@ func (s *EmbeddedSink) Provision(ctx caddy.Context) error {
 		return err
 	}
 	s.dataDir = app.DataDir
-	s.settings = embedded.Settings{MaxAge: cmp.Or(time.Duration(s.MaxAge), defaultMaxAge), MaxSize: cmp.Or(s.MaxSize, defaultMaxSize), Logger: ctx.Logger()}
+	s.settings = embedded.Settings{
+		MaxAge:  cmp.Or(time.Duration(s.MaxAge), defaultMaxAge),
+		MaxSize: cmp.Or(s.MaxSize, defaultMaxSize),
+		Logger:  ctx.Logger(),
+	}
 	return s.check()
 }
 

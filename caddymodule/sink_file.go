@@ -47,7 +47,8 @@ func (*FileSink) CaddyModule() caddy.ModuleInfo {
 //		roll_keep_for <duration>
 //	}
 func (s *FileSink) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
-	if d.Next(); !d.AllArgs(&s.Path) {
+	d.Next()
+	if !d.AllArgs(&s.Path) {
 		return d.Err("write it as: sink file <path>")
 	}
 	s.Lines.note("path", d)

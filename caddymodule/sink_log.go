@@ -25,7 +25,8 @@ func (*LogSink) CaddyModule() caddy.ModuleInfo {
 
 // UnmarshalCaddyfile reads "sink log".
 func (*LogSink) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
-	if d.Next(); d.Next() {
+	d.Next()
+	if d.Next() {
 		return d.Err("sink log takes no options: route the logger riskgate.sinks.log with Caddy's log option")
 	}
 	return nil

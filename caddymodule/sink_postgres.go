@@ -60,7 +60,8 @@ func (*PostgresSink) CaddyModule() caddy.ModuleInfo {
 //		spool_size <size>
 //	}
 func (s *PostgresSink) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
-	if d.Next(); !d.AllArgs(&s.URL) {
+	d.Next()
+	if !d.AllArgs(&s.URL) {
 		return d.Err("write it as: sink postgres <url>")
 	}
 	s.Lines.note("url", d)
@@ -90,8 +91,11 @@ func (s *PostgresSink) Provision(ctx caddy.Context) error {
 	}
 	s.dataDir = app.DataDir
 	s.settings = postgres.Settings{
-		URL: url, MaxAge: cmp.Or(time.Duration(s.MaxAge), defaultMaxAge), MaxSize: cmp.Or(s.MaxSize, defaultDatabaseSize),
-		SpoolSize: cmp.Or(s.SpoolSize, defaultSpoolSize), Logger: ctx.Logger(),
+		URL:       url,
+		MaxAge:    cmp.Or(time.Duration(s.MaxAge), defaultMaxAge),
+		MaxSize:   cmp.Or(s.MaxSize, defaultDatabaseSize),
+		SpoolSize: cmp.Or(s.SpoolSize, defaultSpoolSize),
+		Logger:    ctx.Logger(),
 	}
 	return errors.Join(s.Lines.wrapErr("url", err), s.check())
 }

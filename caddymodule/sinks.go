@@ -87,7 +87,8 @@ func (a *App) openSinks() (sinks []*records.Sink, err error) {
 			if err != nil {
 				return nil, err
 			}
-			return &sharedSink{Sink: records.NewSink(module.CaddyModule().ID.Name(), destination, a.process.metrics, a.logger, a.process.now)}, nil
+			name := module.CaddyModule().ID.Name()
+			return &sharedSink{Sink: records.NewSink(name, destination, a.process.metrics, a.logger, a.process.now)}, nil
 		})
 		if err != nil {
 			return nil, a.Lines.wrapErr(sinkOption(i), err)

@@ -94,16 +94,30 @@ type RateLimit struct {
 }
 
 func (s *Site) settings() site.Settings {
-	settings := site.Settings{Aliases: s.Aliases, PublicKey: s.PublicKey, Origins: s.Origins, BlockEmail: s.BlockEmail, Notify: s.Notify, Credits: (*site.Plan)(s.Credits)}
+	settings := site.Settings{
+		Aliases:    s.Aliases,
+		PublicKey:  s.PublicKey,
+		Origins:    s.Origins,
+		BlockEmail: s.BlockEmail,
+		Notify:     s.Notify,
+		Credits:    (*site.Plan)(s.Credits),
+	}
 	if s.RateLimit != nil {
-		settings.RateLimit = &site.RateLimit{Calls: s.RateLimit.Calls, Seconds: int(time.Duration(s.RateLimit.Window).Seconds())}
+		settings.RateLimit = &site.RateLimit{
+			Calls:   s.RateLimit.Calls,
+			Seconds: int(time.Duration(s.RateLimit.Window).Seconds()),
+		}
 	}
 	return settings
 }
 
 func (s *Site) checkOwn() error {
 	settings := s.settings()
-	return errors.Join(site.CheckName(s.Domain), settings.Check(), gate.CheckPassDomain(s.PassDomain, append([]string{s.Domain}, s.Aliases...)))
+	return errors.Join(
+		site.CheckName(s.Domain),
+		settings.Check(),
+		gate.CheckPassDomain(s.PassDomain, append([]string{s.Domain}, s.Aliases...)),
+	)
 }
 
 func (a *App) loadSites() (err error) {

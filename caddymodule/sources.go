@@ -61,39 +61,56 @@ func (a *App) checkSources() (err error) {
 	}
 	for _, agent := range a.SignatureAgents {
 		if botauth.Identifier(agent) == "" {
-			err = errors.Join(err, fmt.Errorf("signature_agent %q is not an origin or the URL of a key set: write it like https://agent.example", agent))
+			err = errors.Join(err, fmt.Errorf("signature_agent %q is not an origin or the URL of a key set: "+
+				"write it like https://agent.example", agent))
 		}
 	}
 	for _, resolver := range a.Resolvers {
 		if !validate.IsResolver(resolver, a.Resolvers) {
-			err = errors.Join(err, fmt.Errorf("resolver %q is not an address and port: write resolvers 127.0.0.1:53, or just resolvers off", resolver))
+			err = errors.Join(err, fmt.Errorf("resolver %q is not an address and port: "+
+				"write resolvers 127.0.0.1:53, or just resolvers off", resolver))
 		}
 	}
-	return errors.Join(err, validate.Choice("feeds", a.Feeds, "default"), validate.Optional("smtp_port", a.SMTPPort, 1, 65535))
+	return errors.Join(
+		err,
+		validate.Choice("feeds", a.Feeds, "default"),
+		validate.Optional("smtp_port", a.SMTPPort, 1, 65535),
+	)
 }
 
 // loadSources reads the files that the config names. URLs are fetched once it has started.
 func (a *App) loadSources() error {
 	config := intel.Config{
-		CacheDir: filepath.Join(a.DataDir, "feeds"), Logger: currentLogger, Now: a.process.now, Fault: a.process.metrics.Faults(a.logger).At("web_risk"),
-		Share: a.share,
+		CacheDir: filepath.Join(a.DataDir, "feeds"),
+		Logger:   currentLogger,
+		Now:      a.process.now,
+		Fault:    a.process.metrics.Faults(a.logger).At("web_risk"),
+		Share:    a.share,
 	}
 	if !slices.Contains(a.Resolvers, "off") {
 		config.Resolver = dns.NewResolver(a.Resolvers)
 	}
 	sources := intel.New(config)
 	a.intel = sources
-	a.prober = &smtpprobe.Prober{Resolver: config.Resolver, Guard: a.guard, Port: uint16(a.SMTPPort)} //nolint:gosec // check has its range.
+	a.prober = &smtpprobe.Prober{
+		Resolver: config.Resolver,
+		Guard:    a.guard,
+		Port:     uint16(a.SMTPPort), //nolint:gosec // check has its range.
+	}
 
 	errs := a.Lines.loadEach("mmdb", a.MMDB, sources.AddDatabase)
 	if a.Feeds == "default" {
 		errs = append(errs, a.Lines.loadEach("mmdb", ipintel.DefaultDatabases(), sources.AddDatabase)...)
 	}
 	for _, list := range a.addressLists() {
-		errs = append(errs, a.Lines.loadEach("ip_list", list.Sources, func(location string) error { return sources.AddAddressList(list.Kind, location) })...)
+		errs = append(errs, a.Lines.loadEach("ip_list", list.Sources, func(location string) error {
+			return sources.AddAddressList(list.Kind, location)
+		})...)
 	}
 	for _, list := range a.EmailLists {
-		errs = append(errs, a.Lines.loadEach("email_list", list.Sources, func(location string) error { return sources.AddEmailList(list.Kind, location) })...)
+		errs = append(errs, a.Lines.loadEach("email_list", list.Sources, func(location string) error {
+			return sources.AddEmailList(list.Kind, location)
+		})...)
 	}
 	errs = append(errs, a.Lines.loadEach("url_list", a.URLLists, sources.AddURLList)...)
 	for _, agent := range a.SignatureAgents {

@@ -36,9 +36,21 @@ func (a *App) start() (*node.Node, error) {
 		secrets[0], secretErr = a.generatedSecret()
 	}
 	config := node.Config{
-		Gate: a.gateConfig(a.process.now, secrets, a.state), Sinks: sinks, Redis: a.redis, DataDir: a.DataDir, Started: a.process.started, Clock: clock.System,
-		Webhooks: a.process.webhooks, Guard: a.guard, Share: a.share, CloseTimeout: closeTimeout, StoreLogger: currentLogger,
-		FirstCheck: a.firstCheck, DashboardURL: a.dashboardURL, Emit: a.emit, SecretProblem: secretErr,
+		Gate:          a.gateConfig(a.process.now, secrets, a.state),
+		Sinks:         sinks,
+		Redis:         a.redis,
+		DataDir:       a.DataDir,
+		Started:       a.process.started,
+		Clock:         clock.System,
+		Webhooks:      a.process.webhooks,
+		Guard:         a.guard,
+		Share:         a.share,
+		CloseTimeout:  closeTimeout,
+		StoreLogger:   currentLogger,
+		FirstCheck:    a.firstCheck,
+		DashboardURL:  a.dashboardURL,
+		Emit:          a.emit,
+		SecretProblem: secretErr,
 	}
 	config.Gate.Crowd = a.process.crowd
 	config.Gate.Capacity = a.process.capacity
@@ -62,9 +74,18 @@ func (a *App) gateConfig(now func() time.Time, secrets []string, store state.Sto
 		}
 	}
 	return gate.Config{
-		Now: now, Secrets: secrets, State: store, Sites: a.registry, Intel: a.intel,
-		Defaults: a.Defaults.forGate(), SiteOptions: siteOptions, Turnstiles: a.turnstiles, PassDomains: passDomains,
-		Records: &records.Log{Sites: a.registry, Truncation: (*records.Truncation)(a.TruncateAddresses), Now: now},
-		Metrics: a.process.metrics, Logger: a.logger, PrepareRequest: prepareRequest,
+		Now:            now,
+		Secrets:        secrets,
+		State:          store,
+		Sites:          a.registry,
+		Intel:          a.intel,
+		Defaults:       a.Defaults.forGate(),
+		SiteOptions:    siteOptions,
+		Turnstiles:     a.turnstiles,
+		PassDomains:    passDomains,
+		Records:        &records.Log{Sites: a.registry, Truncation: (*records.Truncation)(a.TruncateAddresses), Now: now},
+		Metrics:        a.process.metrics,
+		Logger:         a.logger,
+		PrepareRequest: prepareRequest,
 	}
 }

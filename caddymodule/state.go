@@ -60,15 +60,26 @@ func (s *State) check() error {
 }
 
 func (s *State) redisConfig() (config redis.Config, err error) {
-	config = redis.Config{Cluster: s.Cluster, Prefix: cmp.Or(s.Prefix, defaultRedisPrefix), Timeout: cmp.Or(time.Duration(s.Timeout), defaultRedisTimeout)}
-	if config.URL, err = expand(s.URL); err != nil {
+	config = redis.Config{
+		Cluster: s.Cluster,
+		Prefix:  cmp.Or(s.Prefix, defaultRedisPrefix),
+		Timeout: cmp.Or(time.Duration(s.Timeout), defaultRedisTimeout),
+	}
+	config.URL, err = expand(s.URL)
+	if err != nil {
 		return config, err
 	}
-	for text, path := range map[*string]string{&config.Authorities: s.CA, &config.Certificate: s.ClientCertificate, &config.Key: s.ClientKey} {
+	files := map[*string]string{
+		&config.Authorities: s.CA,
+		&config.Certificate: s.ClientCertificate,
+		&config.Key:         s.ClientKey,
+	}
+	for text, path := range files {
 		if path == "" {
 			continue
 		}
-		if path, err = expandPath(path); err == nil {
+		path, err = expandPath(path)
+		if err == nil {
 			*text, err = textfile.Read(path, maxPEMSize)
 		}
 		if err != nil {

@@ -16,5 +16,8 @@ func (t *Truncation) check() error {
 	if t == nil {
 		return nil
 	}
-	return errors.Join(validate.Range("truncate_addresses IPv4 length", t.IPv4, 0, 32), validate.Range("truncate_addresses IPv6 length", t.IPv6, 0, 128))
+	return errors.Join(
+		validate.Range("truncate_addresses IPv4 length", t.IPv4, 0, 32),
+		validate.Range("truncate_addresses IPv6 length", t.IPv6, 0, 128),
+	)
 }
