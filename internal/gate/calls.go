@@ -158,9 +158,9 @@ func (c *Core) JudgeSubmission(ctx context.Context, site string, submission scre
 
 	d := callDirective(ModeRisk, &s, r)
 	onlyGuessed := false // A model doubts the submission, and nothing else would hold it.
-	certain := v.facts
-	certain.Submission = screen.Findings(certain.Submission).WithoutGuesses()
-	if len(certain.Submission) < len(v.facts.Submission) {
+	if findings := screen.Findings(v.facts.Submission).WithoutGuesses(); len(findings) < len(v.facts.Submission) {
+		certain := v.facts
+		certain.Submission = findings
 		onlyGuessed = v.weigh(d, &certain).Decision == policy.Allow
 	}
 	v.keepStrictest(d, v.judge(d, false))

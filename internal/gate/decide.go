@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"cmp"
 	"iter"
 	"net/http"
 
@@ -30,8 +31,15 @@ type directive struct {
 	hasAskedCrowd bool
 }
 
+// callChecks have only a mode. A call brings its own settings.
+var callChecks = map[string]*Check{
+	ModeValidate: {Mode: ModeValidate},
+	ModeRisk:     {Mode: ModeRisk},
+	ModeFull:     {Mode: ModeFull},
+}
+
 func callDirective(mode string, s *settings, r *http.Request) *directive {
-	return &directive{check: &Check{Mode: mode}, settings: s, request: r, isCall: true}
+	return &directive{check: cmp.Or(callChecks[mode], callChecks[ModeValidate]), settings: s, request: r, isCall: true}
 }
 
 func noDirectives(func(*directive) bool) {}
