@@ -79,7 +79,7 @@ func (o *Options) caddyfileOptions() options {
 		"crowd":      textOption("crowd auto|on|off", &o.Crowd),
 		"capacity":   textOption("capacity auto|off|<n>", &o.Capacity),
 		"rule": {
-			usage:      "rule <name> allow|challenge|block|+<n>|-<n>|limit <n> <window> { <matchers> }",
+			usage:      "rule <name> allow [<answer>]|challenge|block|+<n>|-<n>|limit <n> <window> { <matchers> }",
 			repeatable: true,
 			parse:      o.parseRule,
 		},
@@ -174,6 +174,9 @@ func (r *Rule) parseAction(action string, args []string) (err error) {
 	case action == "limit":
 		r.Limit, err = parseRuleLimit(args)
 		return err
+	case action == "allow" && len(args) == 1:
+		r.Decision, r.Answer = policy.Allow, policy.Answer(args[0])
+		return nil
 	case len(args) > 0:
 		return errUsage
 	case !strings.ContainsAny(action, "+-0123456789"):

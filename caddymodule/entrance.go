@@ -119,5 +119,5 @@ func (errorEntrance) ServeHTTP(w http.ResponseWriter, r *http.Request, next cadd
 	watched := new(response)
 	watched.watch(w, x.visit)
 	defer x.end(watched, r)
-	return next.ServeHTTP(watched, r)
+	return x.serveScreened(watched, r, next)
 }

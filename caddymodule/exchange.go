@@ -27,6 +27,8 @@ type exchange struct {
 	// verdictReads counts the placeholders read whose values a check can change. A lookahead cannot rely on those.
 	verdictReads int
 	isLogged     bool
+	// isScreened is set while the answer is being held to the kind that an opening is for.
+	isScreened bool
 }
 
 func exchangeOf(r *http.Request) *exchange {
@@ -66,6 +68,26 @@ func (x *exchange) abandonIfTooEarly() error {
 	if err != nil {
 		x.tooEarly = nil
 		x.visit.Abandon()
+	}
+	return err
+}
+
+// serveScreened keeps from a client any other kind of answer than the one that it was let in for.
+// It stands where the directive does, so that a refusal has the site's headers and none of the app's.
+func (x *exchange) serveScreened(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	var screen *gate.Screen
+	if !x.isScreened {
+		screen = gate.NewScreen(x.visit, w, r)
+	}
+	if screen == nil {
+		return next.ServeHTTP(w, r)
+	}
+	x.isScreened = true
+	err := next.ServeHTTP(screen, r)
+	x.isScreened = false
+	screen.Finish()
+	if screen.Blocked != nil {
+		return asHandlerError(screen.Blocked)
 	}
 	return err
 }

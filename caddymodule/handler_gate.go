@@ -163,7 +163,7 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	if g.compiled == x.entrance.lastCheck && !visit.AwaitsResponse() {
 		visit.End(gate.Response{})
 	}
-	err := next.ServeHTTP(w, r)
+	err := x.serveScreened(w, r, next)
 	if err != nil && visit.AwaitsResponse() {
 		visit.End(gate.Response{Status: statusOf(err)})
 		if verdict.Refuses() && x.response.status == 0 { // The error is that its upload was cut off.

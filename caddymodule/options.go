@@ -220,6 +220,7 @@ func (o *Options) forGate() *gate.Options {
 		options.Rules = append(options.Rules, policy.Rule{
 			Name:     rule.Name,
 			Decision: rule.Decision,
+			Answer:   rule.Answer,
 			Score:    rule.Score,
 			Limit:    rule.Limit.forPolicy(),
 			Match:    rule.match,

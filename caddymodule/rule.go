@@ -23,6 +23,11 @@ type Rule struct {
 	// "allow", "challenge" or "block". Leave it out to give a Score or a Limit instead.
 	Decision policy.Decision `json:"decision,omitempty"`
 
+	// With "allow", the kind of answer that the rule is for: "feed", "text", "data" (anything
+	// but a page), "files" (data, and stored HTML files) or "headers". A client that only this
+	// rule lets in is refused any other. Default: any answer.
+	Answer policy.Answer `json:"answer,omitempty"`
+
 	// What to add to the score, from -100 to 100.
 	Score int `json:"score,omitempty"`
 
@@ -43,6 +48,8 @@ func (r *Rule) check() error {
 	switch {
 	case !ruleName.MatchString(r.Name):
 		return fmt.Errorf("rule name %q must be up to 64 letters, digits, dots, dashes and underscores", r.Name)
+	case r.Answer != "" && r.Decision != policy.Allow:
+		return fmt.Errorf("rule %s names a kind of answer, which only allow takes", r.Name)
 	case r.Limit != nil && (r.Decision != "" || r.Score != 0):
 		return fmt.Errorf("rule %s has a limit, so it takes no decision or score: write two rules", r.Name)
 	case r.Limit != nil:
@@ -52,6 +59,7 @@ func (r *Rule) check() error {
 	}
 	return errors.Join(
 		validate.Choice("rule "+r.Name, string(r.Decision), "allow", "challenge", "block"),
+		validate.Choice("rule "+r.Name+" allow", string(r.Answer), "feed", "text", "data", "files", "headers"),
 		validate.Range("rule "+r.Name+" score", r.Score, -100, 100),
 	)
 }

@@ -32,9 +32,9 @@ func behindEachProxy(t *testing.T, test func(t *testing.T, r *recipe, proxy stri
 func TestAuthJudgesTheClientsRequestOnce(t *testing.T) {
 	behindEachProxy(t, func(t *testing.T, r *recipe, _ string) {
 		r.expect("app", chrome, "GET /", "HEAD /")
-		r.expect("app", curl, "GET /robots.txt?a=1")
+		r.expect("app", curl, "GET /robots.txt", "GET /.well-known/webfinger?resource=a")
 		r.expect("app", curl.With("Origin", "https://other.test", "Access-Control-Request-Method", "PUT"), "OPTIONS /api")
-		r.expect("block", curl, "GET /", "POST /robots.txt", "HEAD /", "GET /refusal", "GET /with-ticket")
+		r.expect("block", curl, "GET /", "GET /robots.txt?a=1", "POST /robots.txt", "HEAD /", "GET /refusal", "GET /with-ticket")
 		r.expect("challenge", fetch, "GET /members", "GET /%6dembers", "GET /a/../members")
 		r.expect("app", feedReader, "GET /feed", "GET /feed", "GET /feed")
 		hasty := r.call("GET /feed", feedReader, "")
@@ -50,8 +50,8 @@ func TestAuthJudgesTheClientsRequestOnce(t *testing.T) {
 		equal(t, "its body", seen.Text == upload, true)
 		equal(t, "what the app is told", seen.Header.Get("Riskgate-Decision")+" "+seen.Header.Get("Riskgate-Score"), "allow 0")
 		equal(t, "a client with no name", r.Snapshot(r.call("GET /", header{}, "")).UserAgent, "")
-		equal(t, "snapshots", len(r.History("ip/127.0.0.1")), 19)
-		equal(t, "decisions", r.Metric("riskgate_decisions_total"), 19)
+		equal(t, "snapshots", len(r.History("ip/127.0.0.1")), 21)
+		equal(t, "decisions", r.Metric("riskgate_decisions_total"), 21)
 	}, "preset_rate 3", "block_status 451")
 }
 

@@ -168,12 +168,16 @@ func TestWithoutJavaScriptABrowserWaitsAndGetsIn(t *testing.T) {
 	})
 }
 
-// spy is a challenge page that reports what it shows, by way of an image.
+// spy is a challenge page that reports what it shows, by way of an image at an exempt URL.
 const spy = `<!doctype html>{{template "solver" .}}<img src="/.well-known/shown/{{.Challenge.WithoutScript}}"><script>
 	const status = document.querySelector("[role=status]");
 	new MutationObserver(() => {
-		if (!document.querySelector("button").hidden) new Image().src = "/.well-known/stopped?" + new URLSearchParams({text: status.textContent});
+		if (!document.querySelector("button").hidden) new Image().src = "/.well-known/webfinger?" + new URLSearchParams({rel: status.textContent});
 	}).observe(status, {childList: true})</script>`
+
+func spiedMessage(c *testbed.Caddy) string {
+	return c.App.Last("/.well-known/webfinger").URL.Query().Get("rel")
+}
 
 func spying(t *testing.T) string { return "challenge_page " + testbed.WriteFile(t, "spy.html", spy) }
 
@@ -183,7 +187,7 @@ func TestWithoutCookiesThereIsOneMessageAndNoLoop(t *testing.T) {
 		t.Run("script", func(t *testing.T) {
 			c, site, _ := twoSites(t, "https", gate("token required", spying(t)), config{})
 			open(t, site+"/page", testbed.Settings{NoCookies: true})
-			contains(t, "message", c.App.Last("/.well-known/stopped").URL.Query().Get("text"), "Allow cookies")
+			contains(t, "message", spiedMessage(c), "Allow cookies")
 			equal(t, "challenges issued", c.Metric("riskgate_challenges_total", "issued"), 1)
 		})
 		t.Run("no script", func(t *testing.T) {
@@ -200,7 +204,7 @@ func TestAPassThatNeverArrivesEndsInAMessage(t *testing.T) {
 	c, site, _ := twoSites(t, "http", "@pages not path /.riskgate/*\nrequest_header @pages -Cookie\nreverse_proxy 127.0.0.1:$PORT2\n}\n"+
 		"http://:$PORT2 {\n"+gate("token required", spying(t)), config{})
 	testbed.Chromium(t, site+"/page", testbed.Settings{})
-	contains(t, "message", c.App.Last("/.well-known/stopped").URL.Query().Get("text"), "could not be finished")
+	contains(t, "message", spiedMessage(c), "could not be finished")
 	equal(t, "challenges issued", c.Metric("riskgate_challenges_total", "issued"), 4)
 }
 
@@ -215,7 +219,7 @@ func TestOtherPostsAreNotReplayed(t *testing.T) {
 				}
 				c.App.Serve("/form", html, afterLoad(`<form method=post `+encoding+` action="`+site+`/save"><input name=a value=1></form>`, `document.forms[0].submit()`))
 				open(t, from+"/form", testbed.Settings{})
-				contains(t, "message", c.App.Last("/.well-known/stopped").URL.Query().Get("text"), "Go back and send it again")
+				contains(t, "message", spiedMessage(c), "Go back and send it again")
 				equal(t, "challenges solved", c.Metric("riskgate_challenges_total", "solved"), 1)
 				equal(t, "forms that reached the app", len(c.App.Requests("/save")), 0)
 			})

@@ -146,7 +146,7 @@ func TestAnOddBrowserAlwaysHasAWayThrough(t *testing.T) {
 			c, site, _ := twoSites(t, "https", gate("token required", page), config{})
 			test.open(t, site+"/page", testbed.Settings{Flags: test.flags})
 			if test.presses > 0 {
-				contains(t, "message", c.App.Last("/.well-known/stopped").URL.Query().Get("text"), "Press the button")
+				contains(t, "message", spiedMessage(c), "Press the button")
 				testbed.Eventually(t, "a press to count", func() bool {
 					testbed.Click(t, 400, 400)
 					return c.Metric("riskgate_challenges_total", "solved") > 0

@@ -284,7 +284,7 @@ func TestRealDokuWiki(t *testing.T) {
 		return post("/doku.php", url.Values{"u": {name}, "p": {password}, "do": {"login"}}.Encode())
 	})
 	byHeader := way(func(name, password string, _ int) request {
-		return request{URL: "/doku.php", Header: userAgent("rclone/v1.60").With("Authorization", basic(name, password))}
+		return request{URL: "/feed.php", Header: userAgent("rclone/v1.60").With("Authorization", basic(name, password))}
 	})
 	g := &guardedApp{t: t, app: app, form: form, gotIn: func(r *testbed.Response) bool { return regexp.MustCompile(`\bDW\w+=`).MatchString(cookiesOf(r)) }}
 	g.Caddy = start(t, config{Servers: testbed.TrustLoopback, Global: "debug", Sites: ":$PORT {\n" + logged + `riskgate {

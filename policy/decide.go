@@ -33,30 +33,45 @@ func (in Input) sent() need.Request {
 // Decide applies the policy.
 func (p *Policy) Decide(in Input) Outcome {
 	score := in.Evidence.Score(p.Weights)
-	rule, scoredBy, limits := p.applyRules(in, &score)
-	token := in.Evidence.Token
-	outcome := p.decideWithToken(in, token, score, rule)
+	rules, scoredBy, limits := p.applyRules(in, &score)
+	outcome := p.decideWithToken(in, in.Evidence.Token, score, rules)
 	outcome.ScoredBy, outcome.Limits = scoredBy, limits
-	if outcome.Decision != Challenge || outcome.Retry != "" {
-		return outcome
-	}
-	if p.BlockChallenged {
-		outcome.Decision, outcome.StepUp = Block, false
-		outcome.Reason += ", and on_challenge is block"
-	} else if token != evaluate.TokenShared && token != evaluate.TokenOverused {
-		waited := p.decideWithToken(in, evaluate.TokenTimed, score, rule)
-		outcome.Waitable = waited.Decision == Allow || waited.StepUp && p.TimedPass
+	p.completeChallenge(in, score, rules, &outcome)
+	if outcome.Otherwise != nil {
+		outcome.Otherwise.ScoredBy = scoredBy
+		p.completeChallenge(in, score, rules, outcome.Otherwise)
 	}
 	return outcome
 }
 
-// applyRules adds every matching rule's score. It returns the first rule that decides,
+// completeChallenge makes a challenge a block if the policy says so, or finds whether waiting would clear it.
+func (p *Policy) completeChallenge(in Input, score evaluate.Score, rules matchedRules, o *Outcome) {
+	if o.Decision != Challenge || o.Retry != "" {
+		return
+	}
+	if p.BlockChallenged {
+		o.Decision, o.StepUp = Block, false
+		o.Reason += ", and on_challenge is block"
+	} else if token := in.Evidence.Token; token != evaluate.TokenShared && token != evaluate.TokenOverused {
+		waited := p.decideWithToken(in, evaluate.TokenTimed, score, rules)
+		o.Waitable = waited.Decision == Allow && waited.Otherwise == nil || waited.StepUp && p.TimedPass
+	}
+}
+
+// matchedRules are the rules that decide on a request.
+type matchedRules struct {
+	// final is the first that decides whatever the answer is, and openings are those before it.
+	final    *Rule
+	openings []*Rule
+}
+
+// applyRules adds every matching rule's score. It returns the rules that decide,
 // those that moved the score, and those that limit the request.
-func (p *Policy) applyRules(in Input, score *evaluate.Score) (deciding *Rule, scoredBy, limits []*Rule) {
+func (p *Policy) applyRules(in Input, score *evaluate.Score) (rules matchedRules, scoredBy, limits []*Rule) {
 	for i := range p.Rules {
 		switch rule := &p.Rules[i]; {
 		case rule.Limit != nil:
-			isExempt := deciding != nil && deciding.Decision == Allow && !deciding.YieldsToBlocked
+			isExempt := rules.final != nil && rules.final.Decision == Allow && !rules.final.YieldsToBlocked
 			if !isExempt && rule.Match(in.Request) {
 				limits = append(limits, rule)
 			}
@@ -65,19 +80,22 @@ func (p *Policy) applyRules(in Input, score *evaluate.Score) (deciding *Rule, sc
 				score.Add(evaluate.Term{Value: rule.Score, Description: "Rule " + rule.Name})
 				scoredBy = append(scoredBy, rule)
 			}
-		case deciding != nil:
+		case rules.final != nil:
 		case rule.Decision == Challenge && in.Evidence.Token == evaluate.TokenValid:
 			// It has been answered. What comes after it still applies.
 		case rule.YieldsToBlocked && p.blockingPreset(in) != "":
-		case rule.Match(in.Request):
-			deciding = rule
+		case !rule.Match(in.Request):
+		case rule.Decision == Allow && rule.Answer != "":
+			rules.openings = append(rules.openings, rule)
+		default:
+			rules.final = rule
 		}
 	}
-	return deciding, scoredBy, limits
+	return rules, scoredBy, limits
 }
 
 // decideWithToken returns the outcome for a client that holds a token in that state.
-func (p *Policy) decideWithToken(in Input, token evaluate.Token, score evaluate.Score, rule *Rule) Outcome {
+func (p *Policy) decideWithToken(in Input, token evaluate.Token, score evaluate.Score, rules matchedRules) Outcome {
 	score.Terms = slices.Clip(score.Terms) // Two calls must not share what they append.
 	withoutToken := score.Total
 	if in.Evidence.Proof.State != evaluate.Proven { // A bot cannot earn a pass.
@@ -87,24 +105,39 @@ func (p *Policy) decideWithToken(in Input, token evaluate.Token, score evaluate.
 	outcome := Outcome{Decision: Allow}
 	outcome.setScore(score)
 	outcome.BotScore = outcome.Score
-	if rule != nil {
+	if rule := rules.final; rule != nil {
 		outcome.decide(rule.Decision, CauseRule, "Rule "+rule.Name+" matched")
 		outcome.Rule, outcome.ByProfile = rule.Name, rule.YieldsToBlocked
 	} else if preset := p.blockingPreset(in); preset != "" {
 		outcome.decide(Block, CausePreset, "The preset "+string(preset)+" is blocked")
-	} else if reason := exemption(in); reason != "" {
-		outcome.decide(Allow, CauseExemption, reason)
 	} else {
 		p.applyThresholds(&outcome)
 		if outcome.Decision != p.Thresholds.decisionFor(withoutToken) {
 			outcome.Cause = CausePass
 		}
 		p.applyAllowedPresets(in, &outcome)
+		if exempt := exemption(in); exempt != nil {
+			outcome.open(CauseExemption, *exempt)
+		}
+	}
+	for _, rule := range slices.Backward(rules.openings) {
+		outcome.openByRule(rule)
 	}
 	if len(in.Evidence.Account) > 0 {
 		p.applyAccount(in, score, &outcome)
 	}
 	return outcome
+}
+
+// openByRule leaves alone a client that does not need the operator's rule, so that a rule
+// as wide as the site does not hide its browsers from the watch for crowds.
+func (o *Outcome) openByRule(rule *Rule) {
+	isLetIn := o.Decision == Allow && o.Otherwise == nil
+	if isLetIn && (!rule.YieldsToBlocked || o.Cause == CauseRule && o.Answer == "") {
+		return
+	}
+	o.open(CauseRule, opening{"rule " + rule.Name, "Rule " + rule.Name + " matched", rule.Answer})
+	o.Rule, o.ByProfile = rule.Name, true
 }
 
 func (o *Outcome) decide(decision Decision, cause Cause, reason string) {
@@ -117,9 +150,9 @@ func (o *Outcome) setScore(score evaluate.Score) {
 }
 
 // applyAccount can only make an outcome stricter. A preset or an exemption excuses
-// being a program, but not guessing passwords; only a rule does that.
+// being a program, but not guessing passwords; only a rule for any answer does that.
 func (p *Policy) applyAccount(in Input, score evaluate.Score, o *Outcome) {
-	excused := o.Decision == Allow && p.excuses(in)
+	excused := o.Decision == Allow && (o.Otherwise != nil || p.excuses(in))
 	alone := in.Evidence.AddAccount(&score, p.Weights)
 	o.setScore(score)
 	judged := Outcome{Score: o.Score}
@@ -127,10 +160,14 @@ func (p *Policy) applyAccount(in Input, score evaluate.Score, o *Outcome) {
 		judged.Score = alone
 	}
 	p.applyThresholds(&judged)
-	if judged.Decision == Block && o.Decision == Challenge || judged.Decision != Allow && o.Decision == Allow && o.Cause != CauseRule {
+	mayOverrule := o.Decision == Allow && (o.Cause != CauseRule || o.Answer != "")
+	if judged.Decision == Block && o.Decision == Challenge || judged.Decision != Allow && mayOverrule {
 		o.decide(judged.Decision, CauseScore, judged.Reason)
 		o.Rule, o.ByProfile, o.Retry = "", false, ""
 		o.StepUp = judged.Decision == Challenge
+		if !o.StepUp { // A step-up may be left to the app, which must not make the opening wider.
+			o.Answer, o.Opening, o.Otherwise = "", "", nil
+		}
 	}
 }
 
@@ -139,7 +176,7 @@ func (p *Policy) applyAccount(in Input, score evaluate.Score, o *Outcome) {
 func (p *Policy) excuses(in Input) bool {
 	refused := Outcome{Decision: Block}
 	p.applyAllowedPresets(in, &refused)
-	return refused.Decision == Allow || exemption(in) != ""
+	return refused.Decision == Allow || exemption(in) != nil
 }
 
 func (t Thresholds) decisionFor(score int) Decision {

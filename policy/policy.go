@@ -34,9 +34,11 @@ type Rule struct {
 	Name string
 	// Decision is empty for a rule that only adds Score, or that has a Limit.
 	Decision Decision
-	Score    int
-	Limit    *Limit
-	Match    func(*http.Request) bool
+	// Answer makes a rule that allows an opening for that kind of answer alone.
+	Answer Answer
+	Score  int
+	Limit  *Limit
+	Match  func(*http.Request) bool
 	// YieldsToBlocked keeps the rule from deciding for a client whose preset is blocked.
 	// The rules of an app's profile do that, since the operator did not write them.
 	YieldsToBlocked bool
@@ -105,8 +107,15 @@ type Outcome struct {
 	Cause  Cause
 	Reason string
 	Rule   string
-	// ByProfile is set if that rule is an app's profile's, and not the operator's own.
+	// ByProfile is set if that rule is an app's profile's, or like those is for one kind of answer.
+	// Such a rule vouches for no client.
 	ByProfile bool
+	// Answer is the kind of answer that the request is allowed for, and Opening names what allows it.
+	Answer  Answer
+	Opening string
+	// Otherwise is the refusal that takes the place of any other kind of answer. It is nil for a client
+	// that needed no opening. A policy sees no answers, so its caller does the checking.
+	Otherwise *Outcome
 	// ScoredBy is the rules that moved the score.
 	ScoredBy []*Rule
 	// Limits is the matching rules that have a Limit, up to the operator's rule that allows the request.
@@ -134,6 +143,7 @@ const (
 	CausePass      Cause = "pass"      // a pass, or the lack of one, took the score across a threshold
 	CauseCapacity  Cause = "capacity"  // the app had no room for it
 	CauseLimit     Cause = "limit"     // the request would have been let in, but was over a limit
+	CauseAnswer    Cause = "answer"    // an opening was for another kind of answer than the app gives
 	CauseFault     Cause = "fault"     // an internal fault left the decision to on_error
 )
 

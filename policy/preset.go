@@ -68,6 +68,30 @@ var presets = map[Preset]presetSpec{
 // searchTools is what the preset search gives a search engine's own tools, once they are proved.
 var searchTools = presetSpec{busy: 1, site: services}
 
+// presetAnswers is what each preset opens its requests for. The clients of the others read pages.
+var presetAnswers = map[Preset]Answer{
+	"feeds":      AnswerFeed,
+	"media":      AnswerData,
+	"webhooks":   AnswerData,
+	"git":        AnswerData,
+	"registries": AnswerData,
+	"calendars":  AnswerData,
+	"mail":       AnswerData,
+	"dav":        AnswerFiles,
+	"fediverse":  AnswerData,
+}
+
+func (p Preset) answerTo(request need.Request) Answer {
+	switch {
+	case p != "feeds":
+	case request.IsHomePage(): // Readers look there for the address of a feed.
+		return ""
+	case request.IsStaticFile(): // such as a podcast's chapters
+		return AnswerData
+	}
+	return presetAnswers[p]
+}
+
 var friendlyPresets = []Preset{"feeds", "previews", "monitors", "calendars", "mail", "office", textBrowsers}
 
 // Presets returns every preset, sorted by name.
@@ -136,14 +160,22 @@ func (p *Policy) applyAllowedPresets(in Input, o *Outcome) {
 		allowed = append(allowed, "media")
 	}
 	for preset := range expand(allowed) {
-		p.applyPreset(preset, in.Evidence, request, o)
-		if o.Decision == Allow || o.Retry == RetryUnproven {
+		covered := Outcome{}
+		p.applyPreset(preset, in.Evidence, request, &covered)
+		switch {
+		case covered.Decision == Allow:
+			o.open(CausePreset, opening{"preset " + string(preset), covered.Reason, covered.Answer})
+		case covered.Decision != "" && o.Decision != Allow:
+			o.decide(covered.Decision, CausePreset, covered.Reason)
+			o.Retry = covered.Retry
+		}
+		if o.Decision == Allow && o.Answer == "" || o.Retry == RetryUnproven {
 			return
 		}
 	}
 }
 
-// applyPreset leaves the outcome as it is unless the preset covers the request.
+// applyPreset leaves the outcome empty unless the preset covers the request.
 func (p *Policy) applyPreset(preset Preset, evidence *evaluate.Result, request need.Request, o *Outcome) {
 	spec, isNamed, proof := presets[preset], preset.names(evidence), evidence.Proof.State
 	switch {
@@ -154,7 +186,6 @@ func (p *Policy) applyPreset(preset Preset, evidence *evaluate.Result, request n
 		spec = searchTools
 	case isNamed && proof == evaluate.Proven:
 		o.decide(Allow, CausePreset, "The preset "+string(preset)+" is allowed, and the client has proved who it is")
-		o.Retry = ""
 		return
 	case isNamed && spec.needs(request), need.InRole(spec.role, evidence.Agent, request):
 	default:
@@ -168,7 +199,7 @@ func (p *Policy) applyPreset(preset Preset, evidence *evaluate.Result, request n
 	case evidence.Rates.Alike > spec.busy*p.PresetRate:
 		o.Decision, o.Retry, o.Reason = Block, RetryTooFast, reason+", but the address is over its rate"
 	case !p.isOverSiteBudget(spec.site, evidence.SiteRates):
-		o.Decision, o.Retry, o.Reason = Allow, "", reason
+		o.Decision, o.Answer, o.Reason = Allow, preset.answerTo(request), reason
 	case proof == evaluate.Proven:
 		o.Decision, o.Retry, o.Reason = Block, RetryTooFast, reason+", but tools that anybody can trigger are over the site's budget"
 	default:

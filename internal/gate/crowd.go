@@ -48,7 +48,11 @@ func (v *Visit) applyCrowd(d *directive, outcome policy.Outcome) policy.Outcome 
 	case d.crowd.Reason != "":
 		inCrowd := v.facts
 		inCrowd.Crowd = d.crowd.Reason
-		outcome = closeOpening(v.weigh(d, &inCrowd), s, v.facts.Token)
+		wasOpened := outcome.ByProfile
+		outcome = v.weigh(d, &inCrowd)
+		if wasOpened {
+			outcome = closeOpening(outcome, s, v.facts.Token)
+		}
 	}
 	return outcome
 }

@@ -29,6 +29,8 @@ type directive struct {
 	// crowd is the detector's answer, which is asked for once.
 	crowd         crowd.Refusal
 	hasAskedCrowd bool
+	// binding is set if its latest outcome lets the request in for one kind of answer alone.
+	binding *binding
 }
 
 // callChecks have only a mode. A call brings its own settings.
@@ -111,6 +113,7 @@ func (v *Visit) judge(d *directive, assumeToken bool) policy.Outcome {
 	if v.core.Crowd != nil && d.check.Mode != ModeRisk && !assumeToken && !d.isAhead && !d.isCall {
 		outcome = v.applyCrowd(d, outcome)
 	}
+	outcome = v.applyOpening(d, outcome)
 	if !d.isCall {
 		outcome = v.applyLimits(d, outcome)
 	}
@@ -194,6 +197,9 @@ func (v *Visit) keepStrictest(d *directive, outcome policy.Outcome) {
 	s := d.settings
 	next := Verdict{Outcome: outcome, Monitor: s.monitor, forwarded: d.forwards(&outcome, v.facts.Token), settings: s}
 	v.outputs |= s.outputs
+	if d.binding != nil && outcome.Decision != policy.Block {
+		v.bindings = append(v.bindings, d.binding)
+	}
 	if !v.Judged() || next.outranks(&v.verdict) {
 		v.verdict = next
 	}

@@ -77,6 +77,7 @@ type Visit struct {
 	ifCut      *Verdict // for if the attempt's upload is cut off on its way to the app
 	upload     *spool.File
 	charges    limit.Charges
+	bindings   []*binding
 	redeemed   []string // one-time tokens
 	crowd      crowdVisit
 	ticket     *capacity.Ticket // nil unless it has been taken to the app
@@ -85,7 +86,8 @@ type Visit struct {
 	fault            error
 	isTokenUnchecked bool
 
-	ended bool
+	isAttemptEnded bool
+	ended          bool
 }
 
 // target is what the client asked for, before any rewrite.
@@ -162,7 +164,7 @@ func (v *Visit) End(response Response) {
 	if v.ticket != nil && v.verdict.Refuses() {
 		v.ticket.Close(v.core.Now())
 	}
-	if v.attempt != nil {
+	if v.attempt != nil && !v.isAttemptEnded {
 		v.endAttempt(response)
 	}
 	v.core.Metrics.CountDecision(v.jar.Site, &v.verdict.Outcome, v.verdict.Monitor)
@@ -196,7 +198,7 @@ func (v *Visit) Judged() bool { return v.verdict.settings != nil }
 func (v *Visit) Verdict() *Verdict { return &v.verdict }
 
 // AwaitsResponse reports whether the app's answer has something to teach, so that End should wait for it.
-func (v *Visit) AwaitsResponse() bool { return v.attempt != nil }
+func (v *Visit) AwaitsResponse() bool { return v.attempt != nil || len(v.bindings) > 0 }
 
 // Cookies returns Riskgate's own, which Begin took out of the request.
 func (v *Visit) Cookies() pass.Cookies { return v.cookies }

@@ -35,9 +35,12 @@ func Feeds(r Request) bool {
 		return r.pathEnds("/feed", "/feed/", "/rss2/", "/atom/") && !r.queryHas(isAny, "feed") ||
 			r.queryHas(feedFormat.MatchString, "feed") && !strings.Contains(r.Query, ";")
 	}
-	return isFeedPath || r.path == "/" && r.Query == "" || r.IsMediaFile() || r.isImage() || r.pathEnds(".xml", ".rdf") ||
+	return isFeedPath || r.IsHomePage() || r.IsMediaFile() || r.isImage() || r.pathEnds(".xml", ".rdf") ||
 		r.queryHas(feedFormat.MatchString, "feed", "format", "type", "ctype", "alt", "output", "view", "mode", "mod", "page", "action", "do", "a")
 }
+
+// IsHomePage reports whether the request is for the root, with no query.
+func (r Request) IsHomePage() bool { return r.path == "/" && r.Query == "" }
 
 // Hooks is what webhook senders post.
 func Hooks(r Request) bool {

@@ -1,6 +1,9 @@
 package need
 
-import "strings"
+import (
+	"path"
+	"strings"
+)
 
 var (
 	imageExtensions    = strings.Fields("png apng jpg jpeg gif webp avif svg ico bmp")
@@ -15,6 +18,11 @@ var (
 
 // IsMediaFile reports whether the path is that of audio, video or their playlists.
 func (r Request) IsMediaFile() bool { return r.hasExtension(mediaExtensions) }
+
+// IsStaticFile reports whether the path ends like a file other than a page, and no query can ask for something else.
+func (r Request) IsStaticFile() bool {
+	return r.Query == "" && path.Ext(r.path) != "" && !r.hasExtension(pageExtensions)
+}
 
 func (r Request) isImage() bool { return r.hasExtension(imageExtensions) }
 

@@ -1,0 +1,188 @@
+package gate
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/internal/account"
+	"github.com/riskgate/caddy-riskgate/internal/capacity"
+	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
+	"github.com/riskgate/caddy-riskgate/internal/crowd"
+	"github.com/riskgate/caddy-riskgate/internal/gate/limit"
+	"github.com/riskgate/caddy-riskgate/internal/gate/opening"
+	"github.com/riskgate/caddy-riskgate/policy"
+)
+
+// binding is an opening without which a directive would have refused the request.
+type binding struct {
+	opening string
+	answer  policy.Answer
+	refusal Verdict // what the request would have got
+	misses  *opening.Misses
+}
+
+// applyOpening binds a request that only an opening lets in, or refuses it if that is closed to it.
+func (v *Visit) applyOpening(d *directive, outcome policy.Outcome) policy.Outcome {
+	d.binding = nil
+	isRefused := turnsAway(outcome.Decision, d.forwards(&outcome, v.facts.Token))
+	if outcome.Answer == "" || isRefused || d.isCall || v.onlyAsked {
+		return outcome
+	}
+	s, r := d.settings, d.request
+	refusal := outcome.Otherwise
+	if refusal == nil {
+		refusal = v.refusalInCrowd(d)
+	}
+	if refusal == nil || !turnsAway(refusal.Decision, d.forwards(refusal, v.facts.Token)) {
+		return outcome
+	}
+
+	b := &binding{opening: outcome.Opening, answer: outcome.Answer}
+	b.refusal = Verdict{Outcome: *refusal, Monitor: s.monitor, settings: s}
+	b.misses = opening.MissesOf(v.core.State, &opening.Request{
+		Site:    v.jar.Site,
+		Opening: outcome.Opening,
+		Monitor: s.monitor,
+		Addr:    v.countedAddr,
+		Method:  r.Method,
+		Path:    v.target.path,
+		Query:   v.target.query,
+		Header:  r.Header,
+	})
+	switch b.misses.Closed(v.core.Now()) {
+	case opening.ToAddress:
+		return b.refuse("this address has had too many other answers").Outcome
+	case opening.ToUnknown:
+		closed := b.refuse("the site has given too many other answers").Outcome
+		if closed.Decision == policy.Block && closed.Retry == "" { // It may be an honest program.
+			closed.Retry, closed.RetryAfter = policy.RetryLimit, opening.Window
+		}
+		return closed
+	}
+	d.binding = b
+	return outcome
+}
+
+// refusalInCrowd returns the challenge that an opening spares a stranger during a crowd, or nil.
+func (v *Visit) refusalInCrowd(d *directive) *policy.Outcome {
+	s, detector := d.settings, v.core.Crowd
+	isChallenging := detector != nil && d.check.Mode != ModeRisk && s.crowdEnforcement() != crowd.Withheld &&
+		detector.State(v.jar.Site, s.crowd) == crowd.Active
+	if !isChallenging || v.facts.Token == evaluate.TokenValid || !claimsBrowser(v.evidence.Agent.Category, d.request) {
+		return nil
+	}
+	if v.identify(d.request).IsReturning() {
+		return nil
+	}
+	inCrowd := v.facts
+	inCrowd.Crowd = "strangers are being challenged"
+	return v.weigh(d, &inCrowd).Otherwise
+}
+
+func (b *binding) refuse(why string) Verdict {
+	refusal := b.refusal
+	refusal.Cause = policy.CauseAnswer
+	refusal.Reason = "The opening for " + b.opening + " is for " + string(b.answer) + ", and " + why + ". " + refusal.Reason
+	return refusal
+}
+
+// Screen is the writer for the app's answer to a request that only an opening has let in.
+type Screen struct {
+	*opening.Filter
+	// Blocked is set if the answer has been dropped, and the server's error routes are to give the refusal.
+	Blocked *BlockedError
+
+	visit   *Visit
+	request *http.Request
+}
+
+// NewScreen returns nil if the visit may have any answer. Otherwise call Finish once the app is done.
+func NewScreen(v *Visit, w http.ResponseWriter, r *http.Request) *Screen {
+	if len(v.bindings) == 0 || v.verdict.Refuses() {
+		return nil
+	}
+	// A refusal goes by the request as it is now. The app gets the body, so no page of ours may send that again.
+	asSent := r.Clone(r.Context())
+	if !purpose.IsRead(r) {
+		asSent.Body, asSent.ContentLength = http.NoBody, -1
+	}
+	s := &Screen{visit: v, request: asSent}
+	s.Filter = opening.NewFilter(w, r, s)
+	if slices.ContainsFunc(v.bindings, func(b *binding) bool { return !b.refusal.Monitor }) {
+		opening.AskForReadable(r.Header)
+	}
+	return s
+}
+
+// Decide implements [opening.Screen].
+func (s *Screen) Decide(answer *opening.Answer) opening.Action {
+	v := s.visit
+	if v.verdict.Refuses() {
+		return opening.Pass // This is a later directive's refusal.
+	}
+	findings := make([]opening.Finding, len(v.bindings))
+	for i, b := range v.bindings {
+		findings[i] = opening.Judge(b.answer, answer)
+		if findings[i].Action == opening.Wait {
+			return opening.Wait
+		}
+	}
+	action := opening.Pass
+	for i, b := range v.bindings {
+		if findings[i].Action == opening.Replace && s.hasLoggedIn(answer) {
+			continue
+		}
+		b.misses.Count(findings[i], answer.Status, v.core.Now())
+		action = max(action, s.enforce(b, findings[i], answer))
+	}
+	return action
+}
+
+// hasLoggedIn tells a guarded login of the app's answer, which must happen before a refusal takes its
+// place. It reports whether the request's own credentials were right, and so were not made up.
+func (s *Screen) hasLoggedIn(answer *opening.Answer) bool {
+	v := s.visit
+	if v.attempt == nil || v.ended {
+		return false
+	}
+	if !v.isAttemptEnded {
+		v.endAttempt(Response{Status: answer.Status, Header: answer.Header})
+		v.isAttemptEnded = true
+	}
+	return answer.HasCredentials && v.attempt.Summary().Status == account.Successful
+}
+
+// enforce brings the verdict into line with a finding, and returns what is to be done.
+func (s *Screen) enforce(b *binding, finding opening.Finding, answer *opening.Answer) opening.Action {
+	v, action := s.visit, finding.Action
+	switch {
+	case v.ended: // The request has been recorded, as it has when an error route answers.
+		action = min(action, opening.DropBody)
+	case action == opening.DropBody && b.answer != policy.AnswerHeaders && !b.refusal.Monitor:
+		v.verdict.Reason += "; the page that came with the app's status was left out"
+	case action == opening.Replace:
+		refusal := b.refuse("the app answered with " + finding.Got)
+		if refusal.Refuses() {
+			// The app has done the work, so it is timed, and no limit gives the request back.
+			if v.ticket != nil {
+				v.ticket.Answered(capacity.KindOf(answer.Header), v.core.Now())
+			}
+			v.charges = limit.Charges{}
+		}
+		if refusal.outranks(&v.verdict) {
+			v.verdict = refusal
+		}
+	}
+	if b.refusal.Monitor {
+		return opening.Pass
+	}
+	return action
+}
+
+// Refuse implements [opening.Screen].
+func (s *Screen) Refuse(w http.ResponseWriter) (isWritten bool) {
+	s.visit.End(Response{})
+	s.Blocked = s.visit.Refuse(w, s.request)
+	return s.Blocked == nil
+}
