@@ -152,6 +152,11 @@ func TestRealAppsGiveNoPageThroughAnOpening(t *testing.T) {
 		refuses(r, revisions, curl.With("Authorization", "Basic eDp5"), "")
 		gives(r, revisions, curl.With("Authorization", basic("ann", rightPassword)), "Old Revisions")
 		gives(r, "GET /feed.php", curl, "<rdf:RDF")
+
+		// The app has judged a guess whose page is replaced, so it is not given back.
+		got := r.call(revisions, from(berlin, curl.With("Authorization", basic("ann", "guess"))), "")
+		s := r.History("request_id/" + got.RequestID())[0]
+		equal(t, "a wrong password", s.Decision+" "+s.Cause+" "+s.EventStatus, "block answer FAILED")
 	})
 }
 
@@ -205,6 +210,7 @@ func TestARuleForOneKindOfAnswer(t *testing.T) {
 	contains(t, "its snapshot", recorded(got), "allow rule", "left out")
 
 	r.expect("app", chrome, "GET /news/page")
+	r.expect("challenge", suspicious, "GET /news/missing")
 	got = r.call("GET /news/page", suspicious, "")
 	equal(t, "a doubtful browser", got.Outcome(), "challenge")
 	r.expect("app", suspicious.With("Cookie", r.EarnPass(got)), "GET /news/page")
@@ -213,6 +219,16 @@ func TestARuleForOneKindOfAnswer(t *testing.T) {
 	r.expect("challenge", stranger(1, chrome), "GET /news/page")
 	r.expect("challenge", stranger(2, chrome.With("Authorization", "Basic eDp5")), "GET /news/page")
 	r.expect("app", stranger(3, chrome), "GET /news/feed")
+
+	limited := gate("allow feeds", "capacity 1", rule("few", "limit 4 1h", "path *"))
+	reload("route {\nencode gzip {\nminimum_length 1\n}\n" + limited + "}")
+	reader := from(tokyo, feedReader)
+	r.App.HandleFunc("/feed/page", servePage)
+	for range 3 { // Each gives back its place in the app, and none its share of the limit.
+		contains(t, "a refusal inside encode", r.call("GET /feed/page", reader, "").Text, "was blocked")
+	}
+	equal(t, "the next", r.call("GET /feed/", reader, "").StatusCode, 200)
+	equal(t, "one over the limit", r.call("GET /feed/", reader, "").StatusCode, 429)
 
 	reload(gate("monitor", feeds))
 	got = r.call("GET /news/page", curl, "")

@@ -130,13 +130,23 @@ func (s *Screen) Decide(answer *opening.Answer) opening.Action {
 	}
 	action := opening.Pass
 	for i, b := range v.bindings {
-		if findings[i].Action == opening.Replace && s.hasLoggedIn(answer) {
-			continue
+		finding := findings[i]
+		if finding.Action == opening.DropBody && s.prefersChallenge(b, answer.Status) {
+			finding.Action = opening.Replace
 		}
-		b.misses.Count(findings[i], answer.Status, v.core.Now())
-		action = max(action, s.enforce(b, findings[i], answer))
+		if finding.Action == opening.Replace && s.hasLoggedIn(answer) {
+			finding = opening.Finding{IsRight: true}
+		}
+		b.misses.Count(finding, answer.Status, v.core.Now())
+		action = max(action, s.enforce(b, finding, answer))
 	}
 	return action
+}
+
+// prefersChallenge is true where a person would be left with an empty error page. At a 401 their browser prompts them.
+func (s *Screen) prefersChallenge(b *binding, status int) bool {
+	isError := status >= http.StatusBadRequest && status != http.StatusUnauthorized
+	return isError && b.refusal.Decision == policy.Challenge && purpose.IsNavigation(s.request)
 }
 
 // hasLoggedIn tells a guarded login of the app's answer, which must happen before a refusal takes its

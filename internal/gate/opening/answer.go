@@ -43,7 +43,7 @@ type Finding struct {
 	Action Action
 	// IsRight is set for a success of that kind, and IsMiss for work that the app did in vain. A redirect is neither.
 	IsRight, IsMiss bool
-	// Got names the answer that is to be replaced, such as "a page".
+	// Got names what may not pass, such as "a page".
 	Got string
 }
 
@@ -75,7 +75,7 @@ func Judge(kind policy.Answer, a *Answer) Finding {
 		return Finding{Action: Replace, IsMiss: true, Got: contentNames[got]}
 	case isPage: // An outage is not the client's doing.
 		isClientError := a.Status/100 == 4 && a.Status != http.StatusUnauthorized
-		return Finding{Action: DropBody, IsMiss: isClientError || a.isRejection()}
+		return Finding{Action: DropBody, IsMiss: isClientError || a.isRejection(), Got: contentNames[got]}
 	}
 	return Finding{IsMiss: a.isRejection()}
 }
