@@ -17,7 +17,7 @@ type strain struct {
 	demand    demand
 	// quickest is that of the shapes that have been late, or nil. few is how many requests the app held when it was on time.
 	quickest *shape
-	few int
+	few      int
 	// proven is the most that it has held with any well-known shape on time.
 	proven int
 	// lateAt is when lateness was last seen in what is running late.
