@@ -143,6 +143,21 @@ func (a *app) reviewFew() {
 	}
 }
 
+// acceptUnhelped does for one shape what acceptSlower does for all. A deploy can also make a short queue,
+// and then a limit helps the quick shapes while the one that has become slower stays as late as it was.
+func (a *app) acceptUnhelped() (isAccepted bool) {
+	s := a.strain.quickest
+	if !a.limit.hasHelped || s == nil || !s.isRunningLate() || s.first.count < 3 || s.later.count < 8 {
+		return false
+	}
+	if math.Exp(s.later.log-s.first.log) >= 1.25 {
+		return false
+	}
+	s.restart(math.Exp(s.later.log))
+	s.lateness = lateness{}
+	return true
+}
+
 // acceptSlower makes the slow answers' times the usual ones.
 func (a *app) acceptSlower() {
 	level := float64(max(int(a.flights.unanswered.Load()), a.limit.heldAtFirst))

@@ -110,6 +110,9 @@ func (a *app) adjustLimit(d diagnosis, c census, now time.Time) {
 	case d.isSlower:
 		l.pausedUntil, l.pause = now, 0
 		a.setLimit(max(2*l.places, l.heldAtFirst), now)
+	case a.acceptUnhelped(): // The cuts so far were for nothing.
+		l.pausedUntil, l.pause = now, 0
+		a.setLimit(l.places, now)
 	case a.slowness() >= slowFrom:
 		a.cutLimit(round, now)
 	case l.isFull && l.onTime >= 2 && a.slowness() <= 1 && min(now.Sub(l.changed), now.Sub(a.strain.lateAt)) >= round:

@@ -254,6 +254,25 @@ func TestAnAppThatIsOnlyBusyOrSlowHoldsNobodyUp(t *testing.T) {
 	}
 }
 
+// The quick pages queue behind the others by chance, so a limit begins and seems to help.
+func TestADeployThatAlsoMakesAShortQueueIsNotLimitedForGood(t *testing.T) {
+	scene(t, "16 workers, left 68% busy", func(f *figures) {
+		f.seed += 4 // The first seed with such a queue.
+		s := f.newSite(gate.Options{})
+		s.app.count, s.spread = 16, 0.4
+		s.ordinary, s.costly = seconds(0.032), seconds(0.48)
+		s.after(time.Minute, func() { s.ordinary, s.costly = seconds(0.15), seconds(2.26) })
+		people := s.newcomers(22, func() string {
+			if s.random.Float64() < 0.16 {
+				return s.costlyPage()
+			}
+			return s.ordinaryPage()
+		})
+		s.run(4 * time.Minute)
+		f.atMost("% refused from a minute after it", people.percent(2*time.Minute, time.Hour, wasRefused), 0)
+	})
+}
+
 func TestLongPollsAndUploadsCarryOnBesideAScraper(t *testing.T) {
 	scene(t, "a hundred tabs", func(f *figures) {
 		s := f.newSite(gate.Options{})
