@@ -10,6 +10,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/media"
 )
 
 // Whole scenes are played in internal/crowd/simulation. These tests are of what those cannot see.
@@ -74,19 +76,19 @@ func TestANumberHoldsNewcomersEvenInACalmApp(t *testing.T) {
 		enter(0)
 	}
 	expect(t, "two slots", tickets, "in in waiting waiting waiting")
-	tickets[0].Answered(Page, noon)
+	tickets[0].Answered(media.Page, noon)
 	expect(t, "a page that is being sent", tickets, "in in waiting waiting waiting")
 	tickets[0].Close(noon)
 	tickets[0].Close(noon)
 	expect(t, "it has been, twice over", tickets, "in in in waiting waiting")
-	tickets[1].Answered(Other, noon)
+	tickets[1].Answered(media.Other, noon)
 	expect(t, "a stream has begun", tickets, "in in in in waiting")
 	k.Tick(noon.Add(5*time.Second - 1))
 	expect(t, "just before the wait is over", tickets, "in in in in waiting")
 	k.Tick(noon.Add(5 * time.Second))
 	expect(t, "after it", tickets, "in in in in refused")
 
-	tickets[2].Answered(Page, noon.Add(5*time.Second))
+	tickets[2].Answered(media.Page, noon.Add(5*time.Second))
 	enter(29 * time.Second)
 	enter(29 * time.Second)
 	k.Tick(noon.Add(30*time.Second - 1))
@@ -163,7 +165,7 @@ func TestNewNamesPushOutNoHeavyUserAndFillNoTable(t *testing.T) {
 			next = ticket(1, "/diff/1")
 		}
 		k.Enter(next, now)
-		next.Answered(Page, now.Add(50*time.Millisecond))
+		next.Answered(media.Page, now.Add(50*time.Millisecond))
 		if n%50 == 0 {
 			now = now.Add(TickInterval)
 			k.Tick(now)
@@ -222,7 +224,7 @@ func TestRequestsThatEndInEveryWayLeaveNothingHeld(t *testing.T) {
 					clients.Go(func() { next.BeginRead(); next.EndRead(noon) })
 				}
 				if rand.IntN(3) > 0 && stateOf(next) == "in" {
-					next.Answered(Kind(rand.IntN(3)), noon)
+					next.Answered(media.Kind(rand.IntN(3)), noon)
 				}
 				next.Close(noon)
 			}
@@ -266,7 +268,7 @@ func BenchmarkUnstrained(b *testing.B) {
 			}}
 			now := time.Now()
 			k.Enter(next, now)
-			next.Answered(Page, time.Now().Add(20*time.Millisecond))
+			next.Answered(media.Page, time.Now().Add(20*time.Millisecond))
 			next.Close(now)
 			if n%1000 == 0 {
 				k.Tick(now)

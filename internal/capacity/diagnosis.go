@@ -3,6 +3,8 @@ package capacity
 import (
 	"math"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/media"
 )
 
 // diagnosis is why answers are late.
@@ -87,7 +89,7 @@ func (a *app) areOnlyPollsLate() bool {
 	a.shapes.each(func(s *shape) {
 		if s.isRunningLate() {
 			late++
-			if s.kind == Other && 2*s.overtaken >= s.inApp {
+			if s.kind == media.Other && 2*s.overtaken >= s.inApp {
 				polls++
 			}
 		}

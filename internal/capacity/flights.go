@@ -4,6 +4,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/media"
 )
 
 const (
@@ -31,7 +33,7 @@ type stripe struct {
 	first    *Ticket
 	answered []*Ticket
 	// skipped has the answers of each kind since the last one that was kept.
-	skipped    [Asset + 1]answer
+	skipped    [media.Asset + 1]answer
 	hasInstant bool
 }
 
@@ -59,7 +61,7 @@ func (f *flights) start(t *Ticket, now time.Time) {
 }
 
 // finish notes an answer, and reports whether the ticket holds something.
-func (f *flights) finish(t *Ticket, kind Kind, staysListed bool, now time.Time) (isTracked bool) {
+func (f *flights) finish(t *Ticket, kind media.Kind, staysListed bool, now time.Time) (isTracked bool) {
 	s := t.stripe
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -77,7 +79,7 @@ func (f *flights) finish(t *Ticket, kind Kind, staysListed bool, now time.Time) 
 	return t.isTracked
 }
 
-func (s *stripe) keep(t *Ticket, kind Kind, took time.Duration) {
+func (s *stripe) keep(t *Ticket, kind media.Kind, took time.Duration) {
 	s.skipped[kind].count++
 	s.skipped[kind].total += took
 	if len(s.answered) >= maxKept || took < instant && s.hasInstant {

@@ -1,5 +1,7 @@
 package capacity
 
+import "github.com/riskgate/caddy-riskgate/internal/util/media"
+
 // polls tells a shape of long polls, which are in the app and use no worker, from a costly one.
 // Time cannot: both take long. But the app answers later requests promptly while it holds all
 // of the polls, and it does that for only a few of a scraper's requests.
@@ -21,7 +23,7 @@ func (s *shape) noteQuick(ahead int) { s.promptAt = min(s.inApp, ahead) }
 // mayBePolls is true of many requests that take longer than they did, with no more of them in the
 // app. A chat that falls quiet does that, and a queue does not.
 func (s *shape) mayBePolls() bool {
-	return s.kind == Other && s.promptAt >= 8 && s.inApp <= s.promptAt+s.promptAt/4
+	return s.kind == media.Other && s.promptAt >= 8 && s.inApp <= s.promptAt+s.promptAt/4
 }
 
 func (s *shape) reviewPolls(isPrompt, isDrowning bool) {
@@ -31,7 +33,7 @@ func (s *shape) reviewPolls(isPrompt, isDrowning bool) {
 	case isPrompt:
 		s.carried = max(s.carried, float64(s.overtaken))
 	}
-	takesLong := s.kind == Other && (!s.isKnown() || s.usual >= 1)
+	takesLong := s.kind == media.Other && (!s.isKnown() || s.usual >= 1)
 	s.isIdle = takesLong && s.carried >= 1 && float64(s.inApp+s.waiting) <= 1.25*s.carried+1
 	if s.isIdle {
 		s.lateness = lateness{}

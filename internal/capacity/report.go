@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/client/network"
+	"github.com/riskgate/caddy-riskgate/internal/util/media"
 )
 
 // State is how a site's app stands.
@@ -129,7 +130,7 @@ func (m minutes) recent(now time.Time) minutes {
 }
 
 func (m *minutes) addAnswer(a answer, now time.Time) {
-	if a.kind != Asset {
+	if a.kind != media.Asset {
 		minute := m.at(now)
 		minute.Answers += int64(a.count)
 		minute.Took += a.total

@@ -1,6 +1,10 @@
 package capacity
 
-import "time"
+import (
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/media"
+)
 
 // An answer that takes longer than stalled says that the app had stopped, and nothing of how slow it is.
 const stalled = 10 * time.Second
@@ -83,7 +87,7 @@ func (a *app) noteOrder(t *Ticket, s *shape, now time.Time) {
 	if isBehindQueue := t.ahead-a.strain.idle >= 2*a.strain.few+8 && a.strain.isLate(now); isBehindQueue && took < slowMargin {
 		s.overtakes++
 	}
-	if t.answer.kind == Asset {
+	if t.answer.kind == media.Asset {
 		return
 	}
 	if t.entered.After(a.strain.lastAnswered) {
@@ -137,7 +141,7 @@ func (a *app) weigh(t *Ticket, s *shape, seconds float64, isAnswered bool, now t
 			l.slow = max(l.slow-1, 0)
 		}
 	}
-	if isAnswered && t.answer.kind != Asset && s.needsPlace() && a.limit.hasTried(t) {
+	if isAnswered && t.answer.kind != media.Asset && s.needsPlace() && a.limit.hasTried(t) {
 		a.limit.noteAnswer(isSlow)
 	}
 	if isSlow {

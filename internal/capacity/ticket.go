@@ -4,6 +4,8 @@ import (
 	"container/list"
 	"net/http"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/media"
 )
 
 const (
@@ -67,7 +69,7 @@ const (
 
 // answer is what became of a request.
 type answer struct {
-	kind Kind
+	kind media.Kind
 	took time.Duration
 	// count and total include the answers that were not kept, which this one stands for.
 	count int
@@ -128,11 +130,11 @@ func (t *Ticket) EndRead(now time.Time) {
 
 // Answered notes that the app has begun its answer. That gives back the request's place, so a
 // stream, a download or a slow reader holds none.
-func (t *Ticket) Answered(kind Kind, now time.Time) {
+func (t *Ticket) Answered(kind media.Kind, now time.Time) {
 	if !t.isOpen {
 		return
 	}
-	keepsSlot := kind == Page && t.Slots > 0
+	keepsSlot := kind == media.Page && t.Slots > 0
 	t.isOpen = keepsSlot
 	if a := t.site.app; a.flights.finish(t, kind, keepsSlot, now) {
 		a.mu.Lock()

@@ -3,6 +3,8 @@ package capacity
 import (
 	"slices"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/media"
 )
 
 const (
@@ -33,7 +35,7 @@ type timing struct {
 	instants int
 	// lateInARow counts the answers that were late though they cannot have queued.
 	lateInARow int
-	kind       Kind
+	kind       media.Kind
 }
 
 func (t *timing) isKnown() bool { return t.learned > 0 }

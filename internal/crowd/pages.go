@@ -5,6 +5,8 @@ import (
 	"path"
 	"slices"
 	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/media"
 )
 
 // Response is what a request turned out to be for.
@@ -30,25 +32,18 @@ func Classify(status int, header http.Header) Response {
 	if status < http.StatusOK || status >= http.StatusMultipleChoices {
 		return Other
 	}
-	contentType := ""
-	if values := header["Content-Type"]; len(values) > 0 {
-		contentType = strings.ToLower(values[0])
-	}
-	switch {
-	case strings.HasPrefix(contentType, "text/html"), strings.HasPrefix(contentType, "application/xhtml"):
+	switch kind := media.KindOf(header); {
+	case kind == media.Page:
 		return Page
-	case status == http.StatusNoContent: // such as a beacon's
+	case kind == media.Asset, status == http.StatusNoContent: // such as a beacon's
 		return Asset
-	case contentType == "": // The server will sniff it.
+	case header.Get("Content-Type") == "": // The server will sniff it.
 		return Other
-	case slices.ContainsFunc(assetTypes, func(word string) bool { return strings.Contains(contentType, word) }):
-		return Asset
 	}
 	return File
 }
 
 var (
-	assetTypes  = []string{"image/", "text/css", "script", "font", "audio/", "video/", "wasm", "mpegurl", "dash+xml"}
 	partEndings = []string{
 		".css", ".js", ".mjs", ".map", ".wasm", ".json", ".webmanifest", ".xml", ".pdf", ".woff", ".woff2", ".ttf", ".otf",
 		".png", ".jpg", ".jpeg", ".gif", ".webp", ".avif", ".svg", ".ico", ".mp3", ".mp4", ".m4a", ".m4s", ".m3u8", ".ts", ".ogg", ".webm", ".vtt",

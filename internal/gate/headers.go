@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/account"
-	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/gate/login"
 	"github.com/riskgate/caddy-riskgate/internal/gate/refusal"
+	"github.com/riskgate/caddy-riskgate/internal/util/media"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 )
 
@@ -120,7 +120,7 @@ func (v *Visit) EditResponse(status int, header http.Header) {
 	case status == statusClientLeft:
 		v.ticket.Abandon()
 	default:
-		v.ticket.Answered(capacity.KindOf(header), v.core.Now())
+		v.ticket.Answered(media.KindOf(header), v.core.Now())
 	}
 	if v.crowd.isWatched && !v.verdict.Refuses() {
 		if v.attempt.Summary().Status == account.Successful {

@@ -6,11 +6,11 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/account"
-	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/gate/limit"
 	"github.com/riskgate/caddy-riskgate/internal/gate/opening"
+	"github.com/riskgate/caddy-riskgate/internal/util/media"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -176,7 +176,7 @@ func (s *Screen) enforce(b *binding, finding opening.Finding, answer *opening.An
 		if refusal.Refuses() {
 			// The app has done the work, so it is timed, and no limit gives the request back.
 			if v.ticket != nil {
-				v.ticket.Answered(capacity.KindOf(answer.Header), v.core.Now())
+				v.ticket.Answered(media.KindOf(answer.Header), v.core.Now())
 			}
 			v.charges = limit.Charges{}
 		}
