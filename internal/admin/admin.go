@@ -22,9 +22,6 @@ type handler func(server, http.ResponseWriter, *http.Request) error
 
 // routes are by pattern and method.
 var routes = map[string]map[string]handler{
-	historyPath:                        {"GET": server.search, "DELETE": server.erase},
-	exportPath:                         {"GET": server.export},
-	"/riskgate/latest":                 {"GET": server.latest},
 	"/riskgate/explain/{id}":           {"GET": server.explain},
 	"/riskgate/dashboard":              {"POST": server.signInLinks},
 	"/riskgate/status":                 {"GET": server.status},
@@ -42,7 +39,9 @@ var routes = map[string]map[string]handler{
 // running config, and gets nil if that does not use Riskgate. onError is told of every failure.
 func Handlers(current func() *node.Node, onError func(status int, err error)) map[string]http.Handler {
 	handlers := map[string]http.Handler{}
-	for pattern, methods := range routes {
+	all := maps.Clone(routes)
+	maps.Copy(all, historyRoutes)
+	for pattern, methods := range all {
 		handlers[pattern] = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if err := dispatch(server{current()}, methods, w, r); err != nil {
 				onError(statusOf(err), err)

@@ -16,6 +16,13 @@ const (
 	exportPath  = "/riskgate/export/"
 )
 
+// historyRoutes are the routes that read or erase snapshots.
+var historyRoutes = map[string]map[string]handler{
+	historyPath:        {"GET": server.search, "DELETE": server.erase},
+	exportPath:         {"GET": server.export},
+	"/riskgate/latest": {"GET": server.latest},
+}
+
 func (s server) parseQuery(r *http.Request, prefix string) (history.Query, error) {
 	query, status, err := shieldlabs.ParseQuery(strings.TrimPrefix(r.URL.EscapedPath(), prefix), r.URL.Query())
 	if err != nil {

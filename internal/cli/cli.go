@@ -36,10 +36,11 @@ func (c *Caddy) AddCommands(root *cobra.Command) {
 	flags.StringP("adapter", "a", "", "that config's adapter")
 	flags.Bool("json", false, "print JSON")
 	root.AddCommand(
-		c.statusCommand(), c.crowdCommand(), c.historyCommand(), c.explainCommand(), c.dashboardCommand(), c.replayCommand(),
+		c.statusCommand(), c.crowdCommand(), c.explainCommand(), c.dashboardCommand(), c.replayCommand(),
 		c.sitesCommand(), c.keysCommand(), c.exportCommand(), c.importCommand(), c.repairCommand(), trainCommand(), scanCommand(),
 		c.proxyCommand(), versionCommand(), appsCommand(), c.suggestCommand(),
 	)
+	root.AddCommand(c.historyCommands()...)
 	addHelp(root)
 }
 

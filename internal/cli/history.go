@@ -30,6 +30,10 @@ const (
 	maxFollowed = 2000
 )
 
+func (c *Caddy) historyCommands() []*cobra.Command {
+	return []*cobra.Command{c.historyCommand()}
+}
+
 func (c *Caddy) historyCommand() *cobra.Command {
 	var reader historyReader
 	var limit int
