@@ -54,6 +54,8 @@ type Refusal struct {
 	Retry      policy.Retry
 	RetryAfter time.Duration
 	Waitable   bool
+	// LockedFor is how long a login has to wait, if it is refused for too many attempts.
+	LockedFor time.Duration
 	// Unreadable is why the request's fields could not be inspected, or nil.
 	Unreadable error
 	Client     Client
@@ -119,6 +121,9 @@ func (a *Answer) Send(w http.ResponseWriter) error {
 func (wr *Writer) Prepare(header http.Header, r *http.Request, refusal *Refusal) Answer {
 	values := []string{string(refusal.Decision), refusal.RequestID}
 	header[HeaderDecision], header[HeaderRequestID] = values[:1:1], values[1:]
+	if refusal.LockedFor > 0 {
+		return refusal.prepareLockout(header, r)
+	}
 	if how, isForNow := retries[refusal.Retry]; isForNow {
 		return wr.prepareRetry(header, r, refusal, how)
 	}

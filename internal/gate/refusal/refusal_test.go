@@ -72,6 +72,7 @@ func TestAPersonGetsAPageAndAProgramGetsJSON(t *testing.T) {
 		{Refusal{Decision: policy.Block, Unreadable: inspect.ErrTooLarge}, "413 "},
 		{Refusal{Decision: policy.Block, Retry: policy.RetryBusy}, "503 10"},
 		{Refusal{Decision: policy.Block, Retry: policy.RetryLimit, RetryAfter: 1500 * time.Millisecond}, "429 2"},
+		{Refusal{Decision: policy.Block, LockedFor: 15 * time.Minute}, "429 900"},
 	} {
 		for mode, kind := range map[string]string{"navigate": "text/html", "cors": "application/json"} {
 			refusals.Go(func() {
@@ -92,6 +93,25 @@ func TestTheChallengePageHoldsTheFormThatItWillSendAgain(t *testing.T) {
 	w := send(t, newWriter(t), requestIn("navigate", "text=quince+jam"), completed(Refusal{Decision: policy.Challenge}))
 	if !strings.Contains(w.Body.String(), "text=quince") {
 		t.Errorf("the page lacks the form:\n%s", w.Body)
+	}
+}
+
+func TestALockoutSaysWhenToTryAgainAndHoldsNoPassword(t *testing.T) {
+	for language, want := range map[string][]string{
+		"en": {"Too many attempts", "Try again in 15 min.", "signed in with before"},
+		"de": {"Zu viele Versuche", "15", "angemeldet haben"},
+	} {
+		r := requestIn("navigate", "user=ann&password=quince")
+		r.Header.Set("Accept-Language", language)
+		body := send(t, newWriter(t), r, completed(Refusal{Decision: policy.Block, LockedFor: 15 * time.Minute})).Body.String()
+		for _, text := range want {
+			if !strings.Contains(body, text) {
+				t.Errorf("the page lacks %q:\n%s", text, body)
+			}
+		}
+		if strings.Contains(body, "quince") || strings.Contains(body, "refresh") {
+			t.Errorf("the page could make another attempt:\n%s", body)
+		}
 	}
 }
 

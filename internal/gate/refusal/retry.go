@@ -34,8 +34,7 @@ var retries = map[policy.Retry]retry{
 const maxReloadSeconds = 60
 
 func (wr *Writer) prepareRetry(header http.Header, r *http.Request, f *Refusal, how retry) Answer {
-	seconds := int(math.Ceil(cmp.Or(f.RetryAfter, how.after).Seconds()))
-	header.Set("Retry-After", strconv.Itoa(seconds))
+	seconds := setRetryAfter(header, cmp.Or(f.RetryAfter, how.after))
 	if f.Retry == policy.RetryUnproven || !purpose.IsNavigation(r) {
 		return f.inJSON(how.status, how.message)
 	}
@@ -57,6 +56,12 @@ func (wr *Writer) prepareRetry(header http.Header, r *http.Request, f *Refusal, 
 		return page.ServeTooMany(w, data, time.Duration(seconds)*time.Second, refresh)
 	}
 	return answer
+}
+
+func setRetryAfter(header http.Header, wait time.Duration) (seconds int) {
+	seconds = int(math.Ceil(wait.Seconds()))
+	header.Set("Retry-After", strconv.Itoa(seconds))
+	return seconds
 }
 
 // planRefresh returns what has a page reload itself after some seconds, or "" if that would change the request.

@@ -41,6 +41,12 @@ func ServeTooMany(w http.ResponseWriter, data *Data, wait time.Duration, refresh
 	return busyData{data, data.Text.TooManyTitle, lines, refresh}.serve(w, http.StatusTooManyRequests)
 }
 
+// ServeLockout writes the 429 page for a login that has had too many attempts. It never reloads, since that would be one more.
+func ServeLockout(w http.ResponseWriter, data *Data, wait time.Duration) error {
+	lines := []string{data.tryAgainIn(wait), data.Text.KnownBrowser}
+	return busyData{data, data.Text.LockedTitle, lines, ""}.serve(w, http.StatusTooManyRequests)
+}
+
 func (d busyData) serve(w http.ResponseWriter, status int) error {
 	var body bytes.Buffer
 	err := busyPage.execute(&body, d.BasePath, d)

@@ -22,7 +22,7 @@ type Language struct {
 		NeedsCookies, NeedsScript, WaitsThenGo, WaitsForUser                   string
 		BlockTitle, Blocked, RequestID, Contact                                string
 		Press, Continue, Framed, OpenTab, BusyTitle, Busy                      string
-		TooManyTitle, WillReload                                               string
+		TooManyTitle, WillReload, LockedTitle, KnownBrowser                    string
 		// TryAgainIn has a %s for one of the other three, which have a %d.
 		TryAgainIn, Seconds, Minutes, Hours string
 	}

@@ -1,0 +1,25 @@
+package refusal
+
+import (
+	"net/http"
+
+	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
+	"github.com/riskgate/caddy-riskgate/internal/proof/page"
+)
+
+const lockoutMessage = "Too many attempts. Retry-After says when to try again. " +
+	"A browser that you have signed in with before still works."
+
+// prepareLockout is told nothing of the account, so it cannot show whether there is one.
+func (f *Refusal) prepareLockout(header http.Header, r *http.Request) Answer {
+	setRetryAfter(header, f.LockedFor)
+	if !purpose.IsNavigation(r) {
+		return f.inJSON(http.StatusTooManyRequests, lockoutMessage)
+	}
+	data := f.pageData(r)
+	return Answer{
+		Status:       http.StatusTooManyRequests,
+		ResetHeaders: func(header http.Header) { page.SetBusyHeaders(header, data) },
+		servePage:    func(w http.ResponseWriter) error { return page.ServeLockout(w, data, f.LockedFor) },
+	}
+}
