@@ -17,7 +17,8 @@ import (
 func (c *Caddy) crowdCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "crowd [<site>] [on|off|auto]", Short: "Shows whether a site is being scraped, or forces the challenge on or off", Args: cobra.MaximumNArgs(2),
-		Long: "Shows whether a crowd is scraping a site. With on, every stranger is challenged, and with off none is, whatever the config says.\n" +
+		Long: "Shows whether a crowd is scraping a site. With on, every stranger is challenged, and with off none is, whatever crowd says in the config.\n" +
+			"Under monitor, those challenges are only recorded.\n" +
 			"That lasts, through reloads and restarts, until auto goes back to the config.\n" +
 			"With no site, it is for all of them.",
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -47,7 +48,9 @@ func (c *Caddy) callCrowd(cmd *cobra.Command, args []string) ([]byte, error) {
 func showCrowds(table io.Writer, statuses []crowd.Status) {
 	row(table, "SITE", "STATE", "MODE", "SINCE (UTC)", "LET IN A MINUTE", "ANSWERED", "DETAIL")
 	for _, s := range statuses {
-		row(table, s.Site, string(s.State), string(s.Mode)+either(s.Forced, " (forced)", ""), either(s.Since.IsZero(), "", s.Since.UTC().Format(time.DateTime)),
-			strconv.FormatInt(s.Strangers, 10), fmt.Sprintf("%d of %d", s.Answered, s.Challenged), s.Describe())
+		mode := string(s.Mode) + either(s.Forced, " (forced)", "")
+		since := either(s.Since.IsZero(), "", s.Since.UTC().Format(time.DateTime))
+		letIn := either(s.Uncounted, "not counted", strconv.FormatInt(s.Strangers, 10))
+		row(table, s.Site, string(s.State), mode, since, letIn, fmt.Sprintf("%d of %d", s.Answered, s.Challenged), s.Describe())
 	}
 }

@@ -18,6 +18,32 @@ const (
 	Disabled  State = "off"
 )
 
+// Treatment is what a site's config does with the strangers in a crowd.
+type Treatment string
+
+// The treatments.
+const (
+	Challenged   Treatment = "challenge"
+	OnlyRecorded Treatment = "monitor"
+	Forwarded    Treatment = "forward"
+	Blocked      Treatment = "block"
+	LetIn        Treatment = "none"
+)
+
+func (t Treatment) describe() string {
+	switch t {
+	case OnlyRecorded:
+		return "would be challenged, but monitor lets them in"
+	case Forwarded:
+		return "are let in, and the app is told to challenge them"
+	case Blocked:
+		return "are blocked"
+	case LetIn:
+		return "are let in, since the config shows them no challenge"
+	}
+	return "are challenged"
+}
+
 // Status is the JSON of the admin route.
 type Status struct {
 	Site  string `json:"site"`
@@ -25,13 +51,17 @@ type Status struct {
 	// Mode is the one that applies. Forced is set if it was set at run time, and not by the config.
 	Mode   Mode `json:"mode"`
 	Forced bool `json:"forced"`
+	// Treatment is for whoever knows the config to fill in.
+	Treatment Treatment `json:"treatment,omitempty"`
 	// Groups says which strangers are challenged or suspected, such as "at /commit".
 	Groups []string  `json:"groups"`
 	Since  time.Time `json:"since,omitzero"`
 	// OnlyFiles is set if they are suspected for getting data or downloads, and no pages.
 	OnlyFiles bool `json:"only_files,omitempty"`
-	// Strangers is how many a minute are being let in.
+	// Strangers is how many of their page loads this node has let in during the last minute.
 	Strangers int64 `json:"strangers"`
+	// Uncounted is set under a config's crowd off, which does not tell strangers from others.
+	Uncounted bool `json:"uncounted,omitempty"`
 	// Challenged and Answered are this node's challenge pages of the last hour or two, whatever their cause.
 	Challenged int64 `json:"challenged"`
 	Answered   int64 `json:"answered"`
@@ -42,7 +72,7 @@ func (s *Status) Describe() string {
 	groups := strings.Join(s.Groups, ", and ")
 	switch s.State {
 	case Active:
-		return "strangers " + groups + " are challenged"
+		return "strangers " + groups + " " + s.Treatment.describe()
 	case Suspected:
 		if s.OnlyFiles {
 			return "many strangers " + groups + " get data or downloads, and no pages"
@@ -94,8 +124,17 @@ func (w *watch) status(configured Mode, now time.Time) Status {
 	w.tick(now)
 	v, total := w.view.Load(), w.tally.total(now)
 	s := Status{
-		Site: w.site, State: v.state(configured), Mode: v.mode(configured), Forced: v.forced == On || v.forced == Off, Groups: []string{},
-		Strangers: int64(rateOf(w.survey(strangers, now).all, now)), Challenged: total.Challenged, Answered: total.Answered,
+		Site:       w.site,
+		State:      v.state(configured),
+		Mode:       v.mode(configured),
+		Forced:     v.forced == On || v.forced == Off,
+		Groups:     []string{},
+		Uncounted:  configured == Off && v.forced != On,
+		Challenged: total.Challenged,
+		Answered:   total.Answered,
+	}
+	if !s.Uncounted {
+		s.Strangers = w.letIn.total(now)
 	}
 	switch {
 	case s.Mode == On:

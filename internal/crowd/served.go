@@ -12,6 +12,9 @@ func (d *Detector) Served(r *Request, response Response, canLink bool) Link {
 	if mode == Auto && r.isFile(response) {
 		d.countFile(r)
 	}
+	if response == Page && !r.Navigation {
+		d.CountLetIn(r) // Its caller could not tell that this was a page.
+	}
 	if r.isOpening {
 		return NoLink
 	}

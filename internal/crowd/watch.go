@@ -28,6 +28,7 @@ type watch struct {
 	detector *Detector
 	site     string
 	view     atomic.Pointer[view]
+	letIn    minuteCounter
 	// removed is when an earlier site of this name was. Other nodes may still tell of its crowds.
 	removed time.Time
 
