@@ -20,6 +20,19 @@ type Input struct {
 	// Query is the query that the client sent, from its question mark on. Leave it
 	// empty if no rewrite can have changed Request's.
 	Query string
+	// Override is zero unless the request is banned or admitted.
+	Override Override
+}
+
+// Override is a ban or an admission, which comes from outside the policy. A ban comes before everything.
+// An admission excuses the client, but lifts no limit and no evidence about an account or a submission.
+type Override struct {
+	// Decision is Block or Allow.
+	Decision Decision
+	// Rule names the live rule, if it is one. Reason says it in words.
+	Rule, Reason string
+	// YieldsToRules keeps an admission from overruling the rules that refuse the request.
+	YieldsToRules bool
 }
 
 func (in Input) sent() need.Request {
@@ -33,6 +46,9 @@ func (in Input) sent() need.Request {
 // Decide applies the policy.
 func (p *Policy) Decide(in Input) Outcome {
 	score := in.Evidence.Score(p.Weights)
+	if in.Override.Decision == Block {
+		return banned(in.Override, score)
+	}
 	rules, scoredBy, limits := p.applyRules(in, &score)
 	outcome := p.decideWithToken(in, in.Evidence.Token, score, rules)
 	outcome.ScoredBy, outcome.Limits = scoredBy, limits
@@ -41,6 +57,13 @@ func (p *Policy) Decide(in Input) Outcome {
 		outcome.Otherwise.ScoredBy = scoredBy
 		p.completeChallenge(in, score, rules, outcome.Otherwise)
 	}
+	return outcome
+}
+
+func banned(ban Override, score evaluate.Score) Outcome {
+	outcome := Outcome{Decision: Block, Cause: CauseBan, Reason: ban.Reason, Rule: ban.Rule}
+	outcome.setScore(score)
+	outcome.BotScore = outcome.Score
 	return outcome
 }
 
@@ -123,10 +146,22 @@ func (p *Policy) decideWithToken(in Input, token evaluate.Token, score evaluate.
 	for _, rule := range slices.Backward(rules.openings) {
 		outcome.openByRule(rule)
 	}
+	if in.Override.Decision == Allow {
+		outcome.admit(in.Override, rules.final)
+	}
 	if len(in.Evidence.Account) > 0 {
 		p.applyAccount(in, score, &outcome)
 	}
 	return outcome
+}
+
+// admit leaves alone what one of the operator's rules allows, since that lifts more.
+func (o *Outcome) admit(by Override, final *Rule) {
+	if final != nil && !final.YieldsToBlocked && (final.Decision == Allow || by.YieldsToRules) {
+		return
+	}
+	o.open(CauseAdmit, opening{reason: by.Reason})
+	o.Rule = by.Rule
 }
 
 // openByRule leaves alone a client that does not need the operator's rule, so that a rule
@@ -152,7 +187,7 @@ func (o *Outcome) setScore(score evaluate.Score) {
 // applyAccount can only make an outcome stricter. A preset or an exemption excuses
 // being a program, but not guessing passwords; only a rule for any answer does that.
 func (p *Policy) applyAccount(in Input, score evaluate.Score, o *Outcome) {
-	excused := o.Decision == Allow && (o.Otherwise != nil || p.excuses(in))
+	excused := o.Decision == Allow && (o.Otherwise != nil || o.Cause == CauseAdmit || p.excuses(in))
 	alone := in.Evidence.AddAccount(&score, p.Weights)
 	o.setScore(score)
 	judged := Outcome{Score: o.Score}

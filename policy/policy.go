@@ -1,7 +1,7 @@
 // Package policy decides what to do with a request, given the evidence about it.
 // It keeps no state and does no I/O.
 //
-// The first of these that applies decides: a rule that allows, challenges or
+// The first of these that applies decides: an [Override]; a rule that allows, challenges or
 // blocks; a preset that blocks; a preset that allows, or a built-in exemption; the
 // thresholds.
 package policy
@@ -136,6 +136,8 @@ type Cause string
 
 // The causes.
 const (
+	CauseBan       Cause = "ban"       // a live rule or a list bans the client
+	CauseAdmit     Cause = "admit"     // a live rule admits it
 	CauseRule      Cause = "rule"      // one of the operator's rules matched
 	CausePreset    Cause = "preset"    // a preset covers this kind of client
 	CauseExemption Cause = "exemption" // any client may make this request
