@@ -164,9 +164,13 @@ func (s *settings) crowdEnforcement() crowd.Enforcement {
 	return crowd.Shown
 }
 
-// countChallenge tells the detector of a challenge page that is being shown.
-func (c *crowdVisit) countChallenge(detector *crowd.Detector, verdict *Verdict, country string) {
-	if c.request.Navigation && verdict.Decision == policy.Challenge && verdict.Retry == "" && verdict.Refuses() {
+// countPageLoad tells the detector of one that is let in, or that gets the challenge page.
+func (c *crowdVisit) countPageLoad(detector *crowd.Detector, verdict *Verdict, country string) {
+	switch {
+	case !c.request.Navigation:
+	case !verdict.Refuses():
+		detector.CountLetIn(&c.request)
+	case verdict.Decision == policy.Challenge && verdict.Retry == "":
 		detector.CountChallenge(&c.request, country)
 	}
 }
@@ -203,9 +207,4 @@ func (v *Visit) crowdState() crowd.State {
 		mode = v.matching.crowd
 	}
 	return v.core.Crowd.State(v.jar.Site, cmp.Or(mode, crowd.Auto))
-}
-
-// CrowdMode returns what a check's config asks for on a site, or the site's own if the check is nil.
-func (c *Core) CrowdMode(check *Check, site string) crowd.Mode {
-	return c.settingsFor(cmp.Or(check, c.siteCheck), site).crowd
 }

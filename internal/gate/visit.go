@@ -168,7 +168,7 @@ func (v *Visit) End(response Response) {
 		v.endAttempt(response)
 	}
 	v.core.Metrics.CountDecision(v.jar.Site, &v.verdict.Outcome, v.verdict.Monitor)
-	v.crowd.countChallenge(v.core.Crowd, &v.verdict, v.facts.Network.CountryCode)
+	v.crowd.countPageLoad(v.core.Crowd, &v.verdict, v.facts.Network.CountryCode)
 	v.record()
 	if v.core.OnDecision != nil {
 		v.core.OnDecision(v)

@@ -14,7 +14,7 @@ const shareInterval = 500 * time.Millisecond
 
 // Crowd says how a site stands.
 func (n *Node) Crowd(site string) crowd.Status {
-	return n.Core.Crowd.Status(site, n.Core.CrowdMode(n.config.FirstCheck(site), site), n.Core.Now())
+	return n.Core.CrowdStatus(n.config.FirstCheck(site), site)
 }
 
 // Suspects returns the kinds of client whose challenges end badly.
@@ -38,6 +38,7 @@ func (n *Node) crowdHealth() (parts []health.Part) {
 func (n *Node) watchCrowds(ctx context.Context, file *crowdFile) {
 	every(ctx, time.Second, func() {
 		for _, status := range n.Core.Crowd.Tick(n.Core.Now()) {
+			status.Treatment = n.Crowd(status.Site).Treatment
 			n.reportCrowd(status)
 		}
 		file.saveIfChanged()
@@ -47,6 +48,8 @@ func (n *Node) watchCrowds(ctx context.Context, file *crowdFile) {
 func (n *Node) reportCrowd(status crowd.Status) {
 	logger := n.Core.Logger.With(zap.String("site", status.Site), zap.Strings("strangers", status.Groups), zap.Bool("forced", status.Forced))
 	switch {
+	case status.State == crowd.Active && status.Treatment != crowd.Challenged:
+		logger.Warn("a crowd has begun: " + status.Describe())
 	case status.State == crowd.Active:
 		logger.Warn("a crowd has begun: strangers are being challenged")
 	case status.OnlyFiles:
