@@ -20,6 +20,7 @@ type suspect struct {
 }
 
 func (c *call) crowd() error {
+	c.isLive = true
 	page := crowdPage{Status: new(c.gate.Crowd(c.session.Site)), Manages: c.session.manages}
 	for _, found := range c.gate.Suspects(c.session.Site) {
 		if found.Solves {

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/capacity"
@@ -44,6 +45,7 @@ type Gate interface {
 	Totals(ctx context.Context, site string, step time.Duration, steps int) (*rollup.Period, error)
 	Suggest(ctx context.Context, site string) (suggest.Report, error)
 	Thresholds(site string) policy.Thresholds
+	Weight(site string, signal evaluate.Signal) int
 	Health() health.Report
 	// Strain returns nil if none of the site's requests has been timed.
 	Strain(site string) *capacity.Status
@@ -83,13 +85,27 @@ type call struct {
 	r        *http.Request
 	sessions *Sessions
 	session  *session // nil until signed in
+	// folder is the site that the path names, if it names one.
+	folder string
+	// isLive is set by a page that is to refresh itself.
+	isLive bool
 }
 
 // routes need a session, by method and name.
 var routes = map[string]func(*call) error{
-	"GET ": (*call).overview, "GET search": (*call).search, "GET request": (*call).request, "GET export": (*call).export,
-	"GET what-if": (*call).whatIf, "GET site": (*call).site, "GET api": (*call).reference, "POST callback": (*call).setCallback,
-	"GET crowd": (*call).crowd, "POST crowd": (*call).forceCrowd, "GET suggestions": (*call).suggest, "GET load": (*call).load,
+	"GET ":            (*call).overview,
+	"GET search":      (*call).search,
+	"GET request":     (*call).request,
+	"GET export":      (*call).export,
+	"GET load":        (*call).load,
+	"GET crowd":       (*call).crowd,
+	"POST crowd":      (*call).forceCrowd,
+	"GET suggestions": (*call).suggest,
+	"GET what-if":     (*call).whatIf,
+	"GET site":        (*call).site,
+	"POST callback":   (*call).setCallback,
+	"GET sites":       (*call).chooseSite,
+	"GET api":         (*call).reference,
 }
 
 var openRoutes = map[string]func(*call) error{
@@ -108,6 +124,7 @@ func (d *Dashboard) Serve(w http.ResponseWriter, r *http.Request, client Client)
 	}
 	c := &call{Dashboard: d, Client: client, w: w, r: r}
 	name, inside := strings.CutPrefix(r.URL.Path, mountPath+"/")
+	c.folder, name = cutSite(name)
 	if !inside {
 		c.redirect(mountPath[1:] + "/")
 	} else if !serveFile(w, r, name) {
@@ -136,20 +153,17 @@ func (c *call) route(name string) error {
 		return refusal{http.StatusNotFound, "There is no such page."}
 	case c.session == nil:
 		c.askToSignIn(name)
-	case !c.namesOwnSite():
-		return refusal{http.StatusConflict, "That page was not for " + c.session.Site +
-			", which this browser is now signed in to. Nothing was done. Sign in to the page's site, and try again."}
 	default:
+		if err := c.enterFolder(); err != nil {
+			c.session = nil // The frame's links would lead back here.
+			return err
+		}
+		if err := c.checkNamedSite(); err != nil {
+			return err
+		}
 		return routes[route](c)
 	}
 	return nil
-}
-
-// namesOwnSite reports whether the request is meant for the session's site. All tabs share one
-// cookie, so a page may be from an earlier sign-in. A form that changes anything must name its site.
-func (c *call) namesOwnSite() bool {
-	named := c.r.FormValue("site")
-	return named == c.session.Site || named == "" && c.r.Method != http.MethodPost
 }
 
 // redirect keeps the location relative, which http.Redirect would not.
@@ -166,6 +180,8 @@ type refusal struct {
 
 func (r refusal) Error() string { return r.message }
 
+type problemPage struct{ Message, Home string }
+
 func (c *call) fail(err error) {
 	if err == nil {
 		return
@@ -174,7 +190,12 @@ func (c *call) fail(err error) {
 	if !ok {
 		refused = refusal{http.StatusServiceUnavailable, c.explainFault(err)}
 	}
-	_ = c.render(refused.status, "problem", http.StatusText(refused.status), refused.message) // It only shows a string.
+	c.isLive = false
+	page := problemPage{Message: refused.message, Home: "./"}
+	if c.session == nil {
+		page.Home = c.root()
+	}
+	_ = c.render(refused.status, "problem", http.StatusText(refused.status), page) // It only shows strings.
 }
 
 // explainFault gives the cause only to an operator, since it may name hosts and files.

@@ -23,6 +23,7 @@ type userList struct {
 }
 
 func (c *call) load() error {
+	c.isLive = true
 	page := loadPage{Status: c.gate.Strain(c.session.Site)}
 	if page.Status != nil {
 		page.Lately, page.Hour = page.Total(2), page.Total(60)

@@ -51,6 +51,7 @@ type rankingRow struct {
 }
 
 func (c *call) overview() (err error) {
+	c.isLive = true
 	page := overviewPage{Spans: spans, Span: lastDay, Thresholds: c.gate.Thresholds(c.session.Site)}
 	if i := slices.IndexFunc(spans, func(s span) bool { return s.Name == c.r.FormValue("range") }); i >= 0 {
 		page.Span = spans[i]

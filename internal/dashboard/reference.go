@@ -80,6 +80,11 @@ type field struct {
 
 var familyNames = map[string]string{"shieldlabs": "ShieldLabs", "botbye": "BotBye", "formshield": "FormShield", "trialshield": "TrialShield", "verifence": "Verifence"}
 
+type referencePage struct {
+	Root     string
+	Families []family
+}
+
 func (c *call) reference() error {
 	var d document
 	if err := json.Unmarshal(c.api.Description(), &d); err != nil {
@@ -100,7 +105,7 @@ func (c *call) reference() error {
 	for _, tag := range slices.Sorted(maps.Keys(byTag)) {
 		families = append(families, family{tag, byTag[tag]})
 	}
-	return c.render(http.StatusOK, "api", "API reference", families)
+	return c.render(http.StatusOK, "api", "API reference", referencePage{c.root(), families})
 }
 
 func (d *document) credential(op *operation) string {

@@ -9,6 +9,8 @@ import (
 	"html/template"
 	"net/http"
 	"net/url"
+	"path"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -22,14 +24,18 @@ import (
 //go:embed web
 var web embed.FS
 
-var fileTypes = map[string]string{"dashboard.css": "text/css; charset=utf-8", "dashboard.js": "text/javascript; charset=utf-8", "icon.svg": "image/svg+xml"}
+var fileTypes = map[string]string{".css": "text/css; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml"}
 
 func serveFile(w http.ResponseWriter, r *http.Request, name string) bool {
-	if fileTypes[name] == "" {
+	contentType := fileTypes[path.Ext(name)]
+	if contentType == "" {
 		return false
 	}
-	content, _ := web.ReadFile("web/" + name)
-	w.Header().Set("Content-Type", fileTypes[name])
+	content, err := web.ReadFile("web/" + name)
+	if err != nil {
+		return false
+	}
+	w.Header().Set("Content-Type", contentType)
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-cache")
 	w.Header().Set("Etag", fmt.Sprintf(`"%x"`, crc32.ChecksumIEEE(content)))
@@ -40,7 +46,7 @@ func serveFile(w http.ResponseWriter, r *http.Request, name string) bool {
 var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
 		"number": humanize.Comma, "share": share, "link": link, "client": explain.Client, "outcome": explain.Outcome, "facts": explain.Facts,
-		"milliseconds": milliseconds, "asPercent": asPercent,
+		"milliseconds": milliseconds, "asPercent": asPercent, "when": when,
 		"join": strings.Join, "day": func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
 	}).ParseFS(web, "web/*.html"))
 })
@@ -70,14 +76,54 @@ func link(page string, pairs ...any) string {
 	return strings.TrimSuffix("./"+page+"?"+values.Encode(), "?")
 }
 
+// moment is a time in UTC, which times.js writes again in the browser's zone.
+// Its layout has only the parts that the script knows.
+type moment struct {
+	At     time.Time
+	Layout string
+}
+
+func (m moment) String() string { return m.At.UTC().Format(m.Layout) }
+
+// Stamp is the time for a script to read.
+func (m moment) Stamp() string { return m.At.UTC().Format("2006-01-02T15:04:05.999Z") }
+
+func when(at time.Time, layout string) moment { return moment{at, layout} }
+
+// tab is a page in the navigation, and the templates that belong under it.
+type tab struct {
+	Page, Label string
+	templates   []string
+}
+
+var tabs = []tab{
+	{"", "Overview", []string{"overview"}},
+	{"search", "Requests", []string{"search", "request"}},
+	{"load", "Load", []string{"load"}},
+	{"crowd", "Crowd", []string{"crowd"}},
+	{"suggestions", "Suggestions", []string{"suggestions"}},
+	{"what-if", "What if", []string{"what-if"}},
+	{"site", "Site", []string{"site"}},
+	{"api", "API", []string{"api"}},
+}
+
 type frame struct {
-	Name, Title, Site, Query string
+	Title, Site, Query string
+	Tabs               []tab
+	Current            tab
+	Now                time.Time
+	IsLive, CanSwitch  bool
 }
 
 func (c *call) render(status int, name, title string, content any) error {
-	page := frame{Name: name, Title: title, Query: c.r.URL.Query().Get("q")}
+	page := frame{Title: title, Query: c.r.URL.Query().Get("q"), Tabs: tabs, Now: c.api.Now(), IsLive: c.isLive}
 	if c.session != nil {
-		page.Site = c.session.Site
+		page.Site, page.CanSwitch = c.session.Site, c.canSwitch()
+	}
+	for _, t := range tabs {
+		if slices.Contains(t.templates, name) {
+			page.Current = t
+		}
 	}
 	var body bytes.Buffer
 	err := errors.Join(templates().ExecuteTemplate(&body, "top", page), templates().ExecuteTemplate(&body, name+".html", content), templates().ExecuteTemplate(&body, "bottom", page))

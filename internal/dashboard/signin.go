@@ -51,7 +51,11 @@ func (c *call) signIn() error {
 		c.gate.Fault(err)
 	}
 	c.setCookie(seal(c.sessions.cookies, *opened), sessionLifetime)
-	c.redirect(c.nextPage())
+	if c.folder != "" && c.folder != opened.Site && !opened.isOperator() {
+		c.redirect(c.root()) // The key is another site's.
+	} else {
+		c.redirect(c.nextPage())
+	}
 	return nil
 }
 

@@ -1,9 +1,11 @@
 package dashboard
 
 import (
+	"fmt"
 	"net/http"
 	"strconv"
 
+	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
@@ -14,6 +16,7 @@ type whatIfPage struct {
 	Sides          []side
 	Moves          []move
 	Chart          *chart
+	Warning        string
 }
 
 // side is one decision's requests, before and after.
@@ -47,7 +50,26 @@ func (c *call) whatIf() error {
 		}
 	}
 	page.Chart = scoreChart(&period.Summary, page.Tried)
+	page.Warning = c.warnOf(page.Tried)
 	return c.render(http.StatusOK, "what-if", "What if", page)
+}
+
+// warnOf says which programs the thresholds would let in, whether or not any came in the last day.
+func (c *call) warnOf(tried policy.Thresholds) string {
+	for _, program := range []struct {
+		signal      evaluate.Signal
+		kind, which string
+	}{
+		{evaluate.AutomationTool, "every script", "curl or python-requests"},
+		{evaluate.DeclaredBot, "every bot that says what it is", "GPTBot"},
+		{evaluate.SuspiciousFingerprint, "a script that poses as a browser", "one that copies only Chrome’s User-Agent"},
+	} {
+		if weight := c.gate.Weight(c.session.Site, program.signal); weight < tried.Challenge {
+			return fmt.Sprintf("These thresholds let in %s, unless something else counts against it: %s scores %d.",
+				program.kind, program.which, weight)
+		}
+	}
+	return ""
 }
 
 func (c *call) threshold(name string, otherwise int) int {
