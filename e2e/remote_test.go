@@ -46,12 +46,13 @@ type order struct {
 
 func newRemote(c *testbed.Caddy) *remote {
 	b := &remote{asks: make(chan ask)}
-	for _, host := range []string{"site.test", "other.test", "localhost"} {
+	for _, host := range []string{"site.test", "static.site.test", "other.test", "localhost"} {
 		c.App.Serve(host+"/landing.js", "text/javascript", remoteScript)
 	}
 	c.App.HandleFunc("/remote/next", b.serveNext)
 	c.App.HandleFunc("/remote/forget", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Add("Set-Cookie", "__Secure-riskgate_pass_shared=; Domain=site.test; Path=/; Secure; Max-Age=0")
+		w.Header().Add("Set-Cookie", "__Host-riskgate_pass=; Path=/; Secure; Max-Age=0")
 		w.Header().Add("Set-Cookie", "riskgate_pass=; Path=/; Max-Age=0")
 	})
 	return b

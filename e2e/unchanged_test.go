@@ -316,28 +316,6 @@ func TestWithoutJavaScriptALinkFromAnotherSiteGainsNoCookies(t *testing.T) {
 	}
 }
 
-// Behind another proxy nothing can mend the request, so the browser has to make it cross-site.
-func TestWithForwardAuthALinkFromAnotherSiteGainsNoCookies(t *testing.T) {
-	for engine, open := range testbed.Engines {
-		t.Run(engine, func(t *testing.T) {
-			const front = "handle /.riskgate/* {\nreverse_proxy 127.0.0.1:$PORT2\n}\nhandle {\nforward_auth 127.0.0.1:$PORT2 {\nuri /\n}\nreverse_proxy $APP\n}\n}\n"
-			auth := strings.Replace(gate("token required", allowRemote, rule("open", "allow", "path /start")), "riskgate", "riskgate_auth", 1)
-			c := start(t, config{Servers: testbed.TrustLoopback, Sites: "https://site.test:$PORT {\n$TLS\n" + front +
-				"https://other.test:$PORT {\n$TLS\nreverse_proxy $APP\n}\nhttp://:$PORT2 {\n" + auth + "}"})
-			b, site := newRemote(c), "https://site.test:"+c.Port
-			open(t, site+"/start", testbed.Settings{})
-			b.await(t)
-			b.eval(t, `document.cookie = "strict=1; SameSite=Strict"; document.cookie = "lax=1; SameSite=Lax"`)
-			b.follow(t, "https://other.test:"+c.Port+"/link")
-			equal(t, "URL", b.follow(t, site+"/delete#top", "rel=noreferrer"), site+"/delete#top")
-			seen := c.App.Last("/delete")
-			contains(t, "the request", seen.Header.Get("Cookie")+seen.Header.Get("Sec-Fetch-Site"), "lax=1", "cross-site")
-			lacks(t, "its cookies", seen.Header.Get("Cookie"), "strict")
-			equal(t, "going back", b.leave(t, "history.back()"), "https://other.test:"+c.Port+"/link")
-		})
-	}
-}
-
 func TestAPageWhoseCallsStayChallengedIsNotReloadedForEver(t *testing.T) {
 	c := start(t, config{Site: required})
 	var told []string

@@ -32,7 +32,7 @@ const (
 // PlanResume chooses how to resume a challenged request. It may read the body.
 func PlanResume(r *http.Request) Resume {
 	if r.Method == http.MethodGet || r.Method == http.MethodHead {
-		return Resume{Action: Reload, CrossSite: r.Header.Get("Sec-Fetch-Site") == "cross-site"}
+		return Resume{Action: Reload, CrossSite: isCrossSite(r)}
 	}
 	mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
 	// A replay comes from our origin. Replaying another site's form would carry
@@ -46,6 +46,15 @@ func PlanResume(r *http.Request) Resume {
 		return Resume{Action: Resend}
 	}
 	return Resume{Action: Replay, Form: string(body), NoReferrer: r.Header.Get("Origin") == "null"}
+}
+
+func isCrossSite(r *http.Request) bool {
+	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
+		return site == "cross-site"
+	}
+	// Plain HTTP and older browsers.
+	from, err := url.Parse(r.Referer())
+	return err == nil && from.Host != "" && !strings.EqualFold(from.Hostname(), (&url.URL{Host: r.Host}).Hostname())
 }
 
 func isSameOrigin(r *http.Request) bool {

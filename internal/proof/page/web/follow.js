@@ -1,5 +1,5 @@
 // Opens the challenged URL from a document with no origin. resume.js says why.
-if (top !== self) {
+if (document.links.length > 0) {
   // If the browser forbids this, the visitor can press the frame's link.
   /** @type {Window} */ (top).location.replace(document.links[0].href);
 } else if (location.hash.startsWith("#/") && document.referrer.startsWith(location.origin + "/")) {

@@ -20,15 +20,17 @@ function reloadPage(root, scriptURL) {
   const crossSite = "crossSite" in root.dataset;
   // A browser forgets that a link of our own was redirected through another site.
   const canRepeat = !(crossSite && isOwn(document.referrer));
+  // Over plain HTTP, a link that hides its referrer looks like a typed address.
+  const mayBeForeign = !arrival && (crossSite || (!isSecureContext && !document.referrer));
   const loadAnew = () => {
     const url = leaveFragment();
     if (arrival) document.cookie = arrival;
-    if (arrival || !crossSite || top !== self) location.replace(url);
-    else if (isWebKit()) followFromSandbox(url, scriptURL);
+    if (!mayBeForeign) location.replace(url);
+    else if (top !== self || isWebKit()) followFromSandbox(url, scriptURL);
     else root.appendChild(foreignLink(label, url, "_top", new URL("follow.js", scriptURL).href));
   };
   if (canRepeat && "mozInnerScreenX" in window) location.reload(); // Firefox, which also scrolls to the fragment
-  else if (canRepeat && document.referrer && canStepAside()) stepAside(scriptURL, loadAnew);
+  else if (canRepeat && (document.referrer || mayBeForeign) && canStepAside()) stepAside(scriptURL, loadAnew);
   else loadAnew();
 }
 
@@ -42,7 +44,8 @@ function isWebKit() {
 }
 
 /**
- * WebKit takes a link in any frame for the top page's own. So there the top page has to lose its origin.
+ * Has this window lose its origin first. A frame inside a frame may not lead it elsewhere, and WebKit
+ * takes a link in any frame for the top page's own.
  * @param {string} url
  * @param {string} scriptURL
  */
