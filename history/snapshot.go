@@ -115,3 +115,11 @@ func FirstRequestID(t time.Time) uuid.UUID {
 	binary.BigEndian.PutUint64(id[:], millis<<16|version|fraction)
 	return id
 }
+
+// TimeOf returns the earliest time for which [FirstRequestID] gives the start of this id.
+func TimeOf(id uuid.UUID) time.Time {
+	const steps = 1 << 12
+	head := binary.BigEndian.Uint64(id[:])
+	nanos := (head%steps*1e6 + steps - 1) / steps
+	return time.UnixMilli(int64(head >> 16)).Add(time.Duration(nanos)).UTC() //nolint:gosec // Both are far below the limit.
+}

@@ -34,6 +34,8 @@ type Log struct {
 	SiteRemoved func(site string, at time.Time)
 	// StateTrouble returns why the state that nodes share cannot be reached, or nil.
 	StateTrouble func() error
+	// Unrecorded returns the decisions that a site's directives, or any site's if it is empty, keep out of history.
+	Unrecorded func(site string) []string
 	// Truncation is nil where whole addresses are stored.
 	Truncation *Truncation
 	Now        func() time.Time
@@ -104,7 +106,12 @@ func (t *Truncation) Apply(addr netip.Addr) netip.Addr {
 	if t == nil || !addr.IsValid() {
 		return addr
 	}
-	return netip.PrefixFrom(addr, t.bits(addr)).Masked().Addr()
+	return t.network(addr).Addr()
+}
+
+// network returns the addresses that are stored as this one is.
+func (t *Truncation) network(addr netip.Addr) netip.Prefix {
+	return netip.PrefixFrom(addr, t.bits(addr)).Masked()
 }
 
 func (t *Truncation) bits(addr netip.Addr) int {

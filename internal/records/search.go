@@ -68,23 +68,39 @@ func (l *Log) searchValues(ctx context.Context, query history.Query, values []st
 	if err != nil {
 		return nil, err
 	}
+	query = l.sinceRemoval(query)
+	var queries []history.Query
+	for _, value := range values {
+		query.Value = value
+		queries = append(queries, query)
+	}
+	return sink.searchAll(ctx, queries, query.Limit)
+}
+
+// sinceRemoval leaves out an earlier site of the same name, whose snapshots a sink from another module still has.
+func (l *Log) sinceRemoval(query history.Query) history.Query {
 	if removed := l.Erasures.Set().AsOf(l.Now()).RemovedAt(query.Site); !removed.IsZero() {
-		// A sink from another module still has the earlier site's snapshots.
 		if first := history.FirstRequestID(removed); bytes.Compare(query.From[:], first[:]) < 0 {
 			query.From = first
 		}
 	}
+	return query
+}
+
+// searchAll returns the newest snapshots that match any of the queries.
+func (s *Sink) searchAll(ctx context.Context, queries []history.Query, limit int) ([]*history.Snapshot, error) {
 	found := []*history.Snapshot{} // The APIs answer [], never null.
-	for _, value := range values {
-		query.Value = value
-		snapshots, err := sink.search(ctx, query)
+	for _, query := range queries {
+		query.Limit = limit
+		snapshots, err := s.search(ctx, query)
 		if err != nil {
 			return nil, err
 		}
 		found = append(found, snapshots...)
 	}
 	slices.SortFunc(found, history.NewestFirst)
-	return found[:min(len(found), query.Limit)], nil
+	found = slices.CompactFunc(found, func(a, b *history.Snapshot) bool { return a.RequestID == b.RequestID })
+	return found[:min(len(found), limit)], nil
 }
 
 func (s *Sink) search(ctx context.Context, query history.Query) ([]*history.Snapshot, error) {

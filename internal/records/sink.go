@@ -14,6 +14,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/records/archive"
 	"github.com/riskgate/caddy-riskgate/internal/records/recorder"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
+	"github.com/riskgate/caddy-riskgate/internal/store/scan"
 )
 
 const flushTimeout = 2 * time.Second
@@ -23,6 +24,7 @@ type Store interface {
 	history.Searcher
 	archive.Source
 	rollup.Store
+	scan.Source
 	List(context.Context, history.Query) ([]*history.Snapshot, error)
 	Restore(context.Context, []*history.Snapshot) (added []*history.Snapshot, err error)
 	EraseSite(ctx context.Context, site string, from uuid.UUID) error

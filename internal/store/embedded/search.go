@@ -2,11 +2,9 @@ package embedded
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/google/uuid"
@@ -56,9 +54,6 @@ func (s *search) floor() uuid.UUID {
 }
 
 func (s *search) inSegment(ctx context.Context, g segment) error {
-	if s.query.By == "" {
-		return s.scan(ctx, g)
-	}
 	if s.query.By == history.ByRequestID {
 		id, err := uuid.Parse(s.query.Value)
 		if err != nil || !g.covers(id) {
@@ -121,34 +116,6 @@ func (s *search) readRows(g segment, idPrefix []byte) error {
 			return err
 		}
 		if s.query.Matches(snapshot) {
-			s.keep(snapshot)
-		}
-	}
-	return s.rows.Error()
-}
-
-// scan walks a segment's rows from newest to oldest, and decodes only those that may match.
-func (s *search) scan(ctx context.Context, g segment) error {
-	q, before := s.query, cmp.Or(s.query.Before, uuid.Max)
-	if !less(s.floor(), before) {
-		return nil
-	}
-	// A row that has one of these fields contains the row that has nothing else.
-	site := row.Append(nil, &history.Snapshot{Site: q.Site, LastRequestTime: time.Unix(0, 0)})
-	decision := row.Append(nil, &history.Snapshot{Decision: q.Decision, LastRequestTime: time.Unix(0, 0)})
-	s.rows.SetBounds(appendRowKey(nil, g.Number, s.floor()), appendRowKey(nil, g.Number, before))
-	for more := s.rows.Last(); more && !less(uuid.UUID(s.rows.Key()[prefixSize:]), s.floor()); more = s.rows.Prev() {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		if !bytes.Contains(s.rows.Value(), decision) || !bytes.Contains(s.rows.Value(), site) {
-			continue
-		}
-		snapshot, err := decodeAt(s.rows)
-		if err != nil {
-			return err
-		}
-		if cmp.Or(q.Site, snapshot.Site) == snapshot.Site && cmp.Or(q.Decision, snapshot.Decision) == snapshot.Decision {
 			s.keep(snapshot)
 		}
 	}

@@ -186,9 +186,9 @@ func (s *Store) Search(ctx context.Context, q history.Query) ([]*history.Snapsho
 // List is Search for a query that may name no identifier, and ask for more than
 // [history.MaxLimit]. Such a query reads rows until it has enough.
 func (s *Store) List(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
-	// Expired rows stay on disk until their whole segment has expired.
-	if oldest := history.FirstRequestID(s.now().Add(-s.settings.Load().MaxAge)); less(q.From, oldest) {
-		q.From = oldest
+	q = s.unexpired(q)
+	if q.By == "" {
+		return s.latest(ctx, q)
 	}
 	found := &search{query: q, results: []*history.Snapshot{}}
 	err := s.dir.Use(func() error {
@@ -198,6 +198,14 @@ func (s *Store) List(ctx context.Context, q history.Query) ([]*history.Snapshot,
 		return nil, err
 	}
 	return found.results, nil
+}
+
+// unexpired narrows a query, since expired rows stay on disk until their whole segment has expired.
+func (s *Store) unexpired(q history.Query) history.Query {
+	if oldest := history.FirstRequestID(s.now().Add(-s.settings.Load().MaxAge)); less(q.From, oldest) {
+		q.From = oldest
+	}
+	return q
 }
 
 // Trouble returns why snapshots are being refused, if they are.

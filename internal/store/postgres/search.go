@@ -48,6 +48,7 @@ func (s *Store) read(ctx context.Context, query func(*link) error) error {
 type filter struct {
 	terms, order []string
 	args         []any
+	bounds       int // how many of the first terms, and arguments, are about time
 }
 
 func (f *filter) add(term string, arg any) {
@@ -64,11 +65,20 @@ func (f *filter) lead(column string, value any) {
 
 func (f *filter) where() string { return " WHERE " + strings.Join(f.terms, " AND ") }
 
+// newest returns a query for the newest matches in both tables. The columns must include id.
+func (f *filter) newest(columns string, limit int) string {
+	f.args = append(f.args, max(limit, 0))
+	each := fmt.Sprintf("%s ORDER BY %s LIMIT $%d", f.where(), strings.Join(f.order, ", "), len(f.args))
+	return fmt.Sprintf(`SELECT * FROM ((SELECT %[1]s FROM %[2]s%[4]s) UNION ALL (SELECT %[1]s FROM %[3]s%[4]s)) AS both_tables ORDER BY id DESC LIMIT $%[5]d`,
+		columns, traffic, events, each, len(f.args))
+}
+
 func filterOf(q history.Query) (f filter) {
 	f.add("id >= ?", q.From.String())
 	if q.Before != uuid.Nil {
 		f.add("id < ?", q.Before.String())
 	}
+	f.bounds = len(f.terms)
 	switch column := identifierColumns[q.By]; {
 	case q.By == history.ByRequestID:
 		f.add("id = ?", q.Value)
@@ -99,15 +109,16 @@ func (s *Store) Search(ctx context.Context, q history.Query) ([]*history.Snapsho
 
 // List is Search for a query that may name no identifier, and ask for more than [history.MaxLimit].
 func (s *Store) List(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
-	// Expired rows stay until their whole partition has expired.
+	f := filterOf(s.unexpired(q))
+	return s.snapshots(ctx, fmt.Sprintf(`SELECT snapshot FROM (%s) AS found`, f.newest("id, snapshot", q.Limit)), f.args...)
+}
+
+// unexpired narrows a query, since expired rows stay until their whole partition has expired.
+func (s *Store) unexpired(q history.Query) history.Query {
 	if oldest := history.FirstRequestID(s.oldestShown()); bytes.Compare(q.From[:], oldest[:]) < 0 {
 		q.From = oldest
 	}
-	f := filterOf(q)
-	f.args = append(f.args, max(q.Limit, 0))
-	newest := fmt.Sprintf("%s ORDER BY %s LIMIT $%d", f.where(), strings.Join(f.order, ", "), len(f.args))
-	return s.snapshots(ctx, fmt.Sprintf(`SELECT snapshot FROM ((SELECT id, snapshot FROM %[1]s%[3]s) UNION ALL (SELECT id, snapshot FROM %[2]s%[3]s)) AS both_tables
-		ORDER BY id DESC LIMIT $%[4]d`, traffic, events, newest, len(f.args)), f.args...)
+	return q
 }
 
 func (s *Store) snapshots(ctx context.Context, query string, args ...any) ([]*history.Snapshot, error) {

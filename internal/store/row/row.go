@@ -34,11 +34,12 @@ const (
 	fieldCustom // repeated: a length-prefixed name, then the value
 
 	firstTextField protowire.Number = 32
+	textCount                       = 24
 )
 
 // textFields numbers the plain text fields from firstTextField. Only append to it.
 // Fields that tend to repeat together are neighbours, which compresses better.
-func textFields(s *history.Snapshot) [24]*string {
+func textFields(s *history.Snapshot) [textCount]*string {
 	return [...]*string{
 		&s.Decision, &s.Reason, &s.Rule, &s.Token, &s.Source, &s.Site, &s.Host, &s.Protocol, &s.Method, &s.Path,
 		&s.Browser, &s.OS, &s.DeviceType, &s.Bot, &s.UserAgent,

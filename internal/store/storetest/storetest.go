@@ -3,7 +3,6 @@
 package storetest
 
 import (
-	"context"
 	"errors"
 	"net/netip"
 	"reflect"
@@ -12,20 +11,14 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/records/archive"
+	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/testbed"
 	"github.com/riskgate/caddy-riskgate/internal/testbed/visits"
 )
 
 // Store keeps snapshots for 30 days.
-type Store interface {
-	history.Searcher
-	archive.Source
-	rollup.Store
-	List(context.Context, history.Query) ([]*history.Snapshot, error)
-	Restore(context.Context, []*history.Snapshot) ([]*history.Snapshot, error)
-}
+type Store = records.Store
 
 var must = testbed.Must
 
@@ -33,6 +26,7 @@ var must = testbed.Must
 func Run(t *testing.T, open func(*testing.T) Store) {
 	for name, check := range map[string]func(*testing.T, Store){
 		"lists the latest": lists, "restores and exports": restores, "keeps totals": keepsTotals, "finds odd names": findsOddNames,
+		"filters and ranks": filters,
 	} {
 		t.Run(name, func(t *testing.T) { check(t, open(t)) })
 	}
