@@ -13,6 +13,7 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"go.uber.org/zap"
 
+	"github.com/riskgate/caddy-riskgate/internal/alert"
 	"github.com/riskgate/caddy-riskgate/internal/intel"
 	"github.com/riskgate/caddy-riskgate/internal/node"
 	"github.com/riskgate/caddy-riskgate/internal/proof/turnstile"
@@ -41,6 +42,7 @@ import (
 //		content_model <file or url>
 //		web_risk <key> [<endpoint>]
 //		feeds default
+//		alert <url>...
 //		signature_agent <url>...
 //		resolvers <address:port>... | off
 //		smtp_port <port>
@@ -98,6 +100,10 @@ type App struct {
 	// "default" fetches the recommended public lists and databases, and keeps them fresh.
 	Feeds string `json:"feeds,omitempty"`
 
+	// URLs that are told when a crowd or strain begins and ends, and when a store, sink or feed
+	// fails and recovers. An HTTP URL gets JSON; others name a mail or chat service. They are secrets.
+	Alerts []string `json:"alerts,omitempty"`
+
 	// The agents whose Web Bot Auth signatures are honoured, each as its origin or
 	// the URL of its key set. Their keys are fetched hourly.
 	SignatureAgents []string `json:"signature_agents,omitempty"`
@@ -137,6 +143,9 @@ type App struct {
 	turnstiles map[string]turnstile.Verifier // by site
 	releases   []func() error                // what Cleanup gives back
 
+	alertTargets []*alert.Target
+	announcer    *alert.Announcer // nil until the start, and if there are no targets
+
 	// The handlers add to these as they are provisioned.
 	entrances map[*caddyhttp.RouteList]*entrance
 	servers   []*caddyhttp.Server
@@ -172,7 +181,7 @@ func (a *App) Provision(ctx caddy.Context) error {
 	}
 	a.guard = a.AllowPrivateTargets.guard(adminPorts(ctx))
 	err = errors.Join(a.check(), a.loadSecrets(), a.loadState(), a.loadSinks(), a.loadSources(),
-		a.Defaults.provision(ctx, a.process.metrics), a.loadSites())
+		a.loadAlerts(a.Alerts, "", a.Lines), a.Defaults.provision(ctx, a.process.metrics), a.loadSites())
 	if err != nil {
 		return err
 	}

@@ -43,6 +43,7 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 			parse: a.parseWebRisk,
 		}.noting("web_risk", &a.Lines),
 		"feeds":                 textOption("feeds default", &a.Feeds),
+		"alert":                 appendOption(alertUsage, &a.Alerts).noting("alert", &a.Lines),
 		"signature_agent":       appendOption("signature_agent <url>...", &a.SignatureAgents),
 		"resolvers":             listOption("resolvers <address:port>... | off", &a.Resolvers),
 		"allow_private_targets": {usage: "allow_private_targets [<network>...]", parse: a.parsePrivateTargets},

@@ -34,6 +34,7 @@ func (a *App) parseSite(d *caddyfile.Dispenser, args []string) error {
 		parse: func(_ *caddyfile.Dispenser, args []string) error { return parseLimit(args, &s.RateLimit) },
 	}
 	known["callback"] = textOption("callback <url>", &s.Callback).noting("callback", &s.Lines)
+	known["alert"] = appendOption(alertUsage, &s.Alerts).noting("alert", &s.Lines)
 	known["notify"] = listOption("notify identifications|api|accounts|<decision>...", &s.Notify)
 	return parseBlock(d, func() error { return errors.Join(s.checkOwn(), s.check()) }, known)
 }

@@ -25,6 +25,7 @@ import (
 //	turnstile_secret <secret> [<url>]
 //	credits <amount> [monthly]
 //	rate_limit <calls> <window>
+//	alert <url>...
 //	callback <url>
 //	notify identifications|api|accounts|<decision>...
 type Site struct {
@@ -60,6 +61,9 @@ type Site struct {
 
 	// How fast each key can call the APIs that have a 429. Default: no limit.
 	RateLimit *RateLimit `json:"rate_limit,omitempty"`
+
+	// URLs that are told of this site's crowds and strain, and of nothing else.
+	Alerts []string `json:"alerts,omitempty"`
 
 	// Where webhooks go. The API can replace it, until this value changes.
 	Callback string `json:"callback,omitempty"`
@@ -160,7 +164,7 @@ func (a *App) loadSite(s *Site) (err error) {
 			return s.Lines.wrapErr("secret_key", err)
 		}
 	}
-	return s.provision(a.ctx, a.process.metrics)
+	return errors.Join(a.loadAlerts(s.Alerts, s.Domain, s.Lines), s.provision(a.ctx, a.process.metrics))
 }
 
 func (a *App) loadKey(s *Site, configured string) error {

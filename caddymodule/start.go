@@ -20,6 +20,7 @@ func (a *App) running() (*node.Node, error) {
 		run, err := a.start()
 		a.startErr = err
 		a.started.Store(run)
+		a.startAlerts(run)
 	})
 	return a.started.Load(), a.startErr
 }
@@ -27,6 +28,9 @@ func (a *App) running() (*node.Node, error) {
 func (a *App) start() (*node.Node, error) {
 	sinks, err := a.openSinks()
 	if err != nil {
+		return nil, err
+	}
+	if err := a.openAnnouncer(); err != nil {
 		return nil, err
 	}
 	secrets := a.secrets

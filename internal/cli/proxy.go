@@ -45,16 +45,19 @@ func (c *Caddy) proxyCommand() *cobra.Command {
 	set := command.Flags()
 	set.StringVar(&flags.To, "to", "", "where the app listens, such as localhost:3000")
 	set.StringVar(&flags.Listen, "listen", "", "where to serve the site (default "+quickstart.DefaultListen+", or :443 with --domain)")
-	set.StringVar(&flags.Domain, "domain", "", "the site's name, for which Caddy gets a certificate and serves HTTPS")
+	set.StringSliceVar(&flags.Domains, "domain", nil, "the site's names, for which Caddy gets certificates and serves HTTPS")
 	set.StringSliceVar(&flags.Apps, "app", nil, `an app's profile, such as wordpress, or "mediawiki /w" under a path`)
 	set.BoolVar(&flags.Monitor, "monitor", false, "decide and record, but let everything through")
 	set.StringSliceVar(&flags.Allow, "allow", nil, "presets to let in beside friendly, such as git,webhooks")
+	set.StringSliceVar(&flags.Block, "block", nil, "presets to keep out, such as ai,seo")
+	set.StringArrayVar(&flags.Alerts, "alert", nil, "a URL that is told of crowds, strain and failures; repeat it for more")
 	set.StringSliceVar(&flags.TrustedProxies, "trusted-proxies", nil, "the addresses or ranges of a CDN or load balancer in front, or private_ranges")
 	set.StringVar(&flags.Dashboard, "dashboard", quickstart.DefaultDashboard,
 		"where to serve the dashboard, or off; a port alone is on loopback")
 	set.StringVar(&flags.DataDir, "data-dir", "", "where to keep history (default: riskgate in Caddy's data directory)")
 	set.StringSliceVar(&flags.Resolvers, "resolvers", nil, "the DNS servers that prove crawlers, or off (default: the system's)")
 	set.BoolVar(&onlyPrint, "print", false, "print the Caddyfile that the flags stand for, and exit")
+	refuseRepeats(command)
 	return command
 }
 
@@ -66,9 +69,15 @@ func fillFromEnvironment(flags *pflag.FlagSet) (err error) {
 		if flag.Changed || value == "" {
 			return
 		}
-		if setErr := flag.Value.Set(value); setErr != nil {
-			form := either(flag.Value.Type() == "bool", "true or false", "a list with commas between its items")
-			err = errors.Join(err, fmt.Errorf("%s must be %s", variable, form))
+		values := []string{value}
+		if flag.Value.Type() == "stringArray" { // Its items can hold commas.
+			values = strings.Fields(value)
+		}
+		for _, value := range values {
+			if flag.Value.Set(value) != nil {
+				form := either(flag.Value.Type() == "bool", "true or false", "a list with commas between its items")
+				err = errors.Join(err, fmt.Errorf("%s must be %s", variable, form))
+			}
 		}
 	})
 	return err
@@ -89,7 +98,8 @@ func (c *Caddy) runProxy(cmd *cobra.Command, plan *quickstart.Plan) error {
 		return err
 	}
 	out := cmd.OutOrStdout()
-	_, _ = fmt.Fprintf(out, "\nRiskgate is %s %s at %s\n", either(plan.Monitor, "watching, but not yet protecting,", "protecting"), plan.Upstream, plan.URL())
+	doing := either(plan.Monitor, "watching, but not yet protecting,", "protecting")
+	_, _ = fmt.Fprintf(out, "\nRiskgate is %s %s at %s\n", doing, plan.Upstream, strings.Join(plan.URLs(), " and "))
 	if plan.Private != nil {
 		link, err := server.signInLink(plan)
 		if err != nil {
@@ -106,7 +116,7 @@ func (e endpoint) isTaken() bool {
 }
 
 func (e endpoint) signInLink(plan *quickstart.Plan) (string, error) {
-	request, _ := json.Marshal(map[string]string{"site": plan.Domain}) // It has only a string.
+	request, _ := json.Marshal(map[string]string{"site": plan.Site()}) // It has only a string.
 	body, err := e.call(http.MethodPost, "/dashboard", request)
 	if err != nil {
 		return "", err

@@ -31,11 +31,15 @@ const (
 	Feed  = "feed"
 	Store = "store" // a folder under data_dir; listed only if there is something to say
 	Clock = "clock" // likewise
+	Alert = "alert" // a URL that is sent them
 	Data  = "data"  // what is built in; it never has a problem
 	Crowd = "crowd" // how a site stands; it never has a problem
 	App   = "app"   // whether a site's app is strained; likewise
 	Proxy = "proxy" // a CDN that hides the visitors; it never has a problem either
 )
+
+// NotFetchedYet is the problem of a feed whose first fetch is under way.
+const NotFetchedYet = "it has not been fetched yet"
 
 // Part is one thing that can fail by itself.
 type Part struct {

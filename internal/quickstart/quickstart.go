@@ -28,9 +28,10 @@ const (
 
 // Flags are the proxy command's, as they were typed.
 type Flags struct {
-	To, Listen, Domain, Dashboard, DataDir, Admin string
-	Apps, Allow, TrustedProxies, Resolvers        []string
-	Monitor                                       bool
+	To, Listen, Dashboard, DataDir, Admin string
+	Domains, Apps, Allow, Block           []string
+	TrustedProxies, Resolvers, Alerts     []string
+	Monitor                               bool
 }
 
 // Plan is a set of flags that have been checked.
@@ -48,10 +49,16 @@ type Listener struct{ Host, Port string }
 // NewPlan reports every mistake in the flags.
 func NewPlan(flags Flags) (*Plan, error) {
 	p := &Plan{Flags: flags}
+	p.Domains = nil
+	for _, domain := range flags.Domains {
+		if !slices.ContainsFunc(p.Domains, func(known string) bool { return strings.EqualFold(known, domain) }) {
+			p.Domains = append(p.Domains, domain)
+		}
+	}
 	var upstreamErr, publicErr, privateErr error
 	p.Upstream, upstreamErr = parseUpstream(flags.To)
 	usual := DefaultListen
-	if flags.Domain != "" {
+	if len(flags.Domains) > 0 {
 		usual = ":443"
 	}
 	p.Public, publicErr = parseListener("--listen", cmp.Or(flags.Listen, usual), "")
@@ -59,7 +66,7 @@ func NewPlan(flags Flags) (*Plan, error) {
 		// It is plain HTTP, so only an address that says so opens it to other machines.
 		p.Private, privateErr = parseListener("--dashboard", cmp.Or(flags.Dashboard, DefaultDashboard), "127.0.0.1")
 	}
-	if err := errors.Join(upstreamErr, publicErr, privateErr, flags.checkNames(), flags.checkAddresses()); err != nil {
+	if err := errors.Join(upstreamErr, publicErr, privateErr, flags.checkNames(), flags.checkAddresses(), flags.checkAlerts()); err != nil {
 		return nil, err
 	}
 	return p, p.checkPorts()
@@ -113,15 +120,17 @@ func parseListener(flag, address, defaultHost string) (*Listener, error) {
 }
 
 func (f *Flags) checkNames() (err error) {
-	if f.Domain != "" && (site.CheckName(f.Domain) != nil || !plainWord.MatchString(f.Domain) || strings.ContainsAny(f.Domain, ":/")) {
-		err = fmt.Errorf("--domain %q must be only a host name, such as example.com", f.Domain)
+	for _, domain := range f.Domains {
+		if site.CheckName(domain) != nil || !plainWord.MatchString(domain) || strings.ContainsAny(domain, ":/") {
+			err = errors.Join(err, fmt.Errorf("--domain %q must be only a host name, such as example.com", domain))
+		}
 	}
 	for _, app := range f.Apps {
 		name, prefix, _ := strings.Cut(app, " ")
 		_, appErr := apps.Caddyfile(name, prefix)
 		err = errors.Join(err, appErr)
 	}
-	for _, preset := range f.Allow {
+	for _, preset := range slices.Concat(f.Allow, f.Block) {
 		if !slices.Contains(policy.Presets(), policy.Preset(preset)) {
 			err = errors.Join(err, validate.Unknown("preset", policy.Preset(preset), policy.Presets()))
 		}
@@ -150,6 +159,16 @@ func (f *Flags) checkAddresses() (err error) {
 	return err
 }
 
+// checkAlerts finds what a Caddyfile would misread. Caddy checks the rest, once it has filled in any placeholder.
+func (f *Flags) checkAlerts() error {
+	for _, alert := range f.Alerts {
+		if alert == "" || strings.ContainsAny(alert, "` \t\r\n") || strings.Contains(alert, "{$") {
+			return errors.New("--alert takes one URL, with any space or backtick percent-encoded")
+		}
+	}
+	return nil
+}
+
 // checkPorts finds what would otherwise start, since Caddy shares ports, and then send requests round in a circle.
 func (p *Plan) checkPorts() error {
 	if p.Private != nil && p.Private.Port == p.Public.Port {
@@ -172,12 +191,23 @@ func (p *Plan) checkPorts() error {
 	return nil
 }
 
-// URL returns where the site is served.
-func (p *Plan) URL() string {
-	if p.Domain != "" {
-		return strings.TrimSuffix("https://"+p.Domain+":"+p.Public.Port, ":443")
+// URLs returns where the site is served.
+func (p *Plan) URLs() (urls []string) {
+	if len(p.Domains) == 0 {
+		return []string{p.Public.URL()}
 	}
-	return p.Public.URL()
+	for _, domain := range p.Domains {
+		urls = append(urls, strings.TrimSuffix("https://"+domain+":"+p.Public.Port, ":443"))
+	}
+	return urls
+}
+
+// Site returns the name of the site, which is its first domain. The others are aliases.
+func (p *Plan) Site() string {
+	if len(p.Domains) == 0 {
+		return site.Default
+	}
+	return p.Domains[0]
 }
 
 // URL is for a browser on the same machine.
@@ -199,7 +229,8 @@ var caddyfile = template.Must(template.New("").Funcs(template.FuncMap{"join": st
 		trusted_proxies_strict
 	}
 {{- end}}
-{{- if or .DataDir .Resolvers}}
+{{- $hasAliases := gt (len .Domains) 1}}
+{{- if or .DataDir .Resolvers .Alerts $hasAliases}}
 	riskgate {
 {{- with .DataDir}}
 		data_dir ` + "`{{.}}`" + `
@@ -207,11 +238,17 @@ var caddyfile = template.Must(template.New("").Funcs(template.FuncMap{"join": st
 {{- with .Resolvers}}
 		resolvers {{join . " "}}
 {{- end}}
+{{- range .Alerts}}
+		alert ` + "`{{.}}`" + `
+{{- end}}
+{{- if $hasAliases}}
+		site {{join .Domains " "}}
+{{- end}}
 	}
 {{- end}}
 }
 
-{{if .Domain}}{{.URL}}{{else}}http://:{{.Public.Port}}{{end}} {
+{{if .Domains}}{{join .URLs ", "}}{{else}}http://:{{.Public.Port}}{{end}} {
 {{- with .Public.Host}}
 	bind {{.}}
 {{- end}}
@@ -223,6 +260,9 @@ var caddyfile = template.Must(template.New("").Funcs(template.FuncMap{"join": st
 		app {{.}}
 {{- end}}
 		allow friendly{{range .Allow}} {{.}}{{end}}
+{{- with .Block}}
+		block {{join . " "}}
+{{- end}}
 	}
 	reverse_proxy {{.Upstream}}
 }
