@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -10,25 +11,34 @@ import (
 // refuseRepeats makes it an error to give two values to a flag that takes one, in a command and
 // all under it. The flag library would keep the last, and say nothing.
 func refuseRepeats(command *cobra.Command) {
+	watchRepeats(command)
+	command.PersistentPreRunE = func(cmd *cobra.Command, _ []string) (err error) {
+		cmd.Flags().Visit(func(flag *pflag.Flag) {
+			if value, ok := flag.Value.(*singleValue); ok && len(value.given) > 1 {
+				err = errors.Join(err, fmt.Errorf("--%s takes one value, and was given %d", flag.Name, len(value.given)))
+			}
+		})
+		return err
+	}
+}
+
+func watchRepeats(command *cobra.Command) {
 	command.LocalFlags().VisitAll(func(flag *pflag.Flag) {
-		if _, isList := flag.Value.(pflag.SliceValue); !isList && flag.Value.Type() != "bool" {
-			flag.Value = &singleValue{Value: flag.Value}
+		if kind := flag.Value.Type(); kind == "string" || kind == "int" {
+			flag.Value = &singleValue{flag.Value, map[string]bool{}}
 		}
 	})
 	for _, sub := range command.Commands() {
-		refuseRepeats(sub)
+		watchRepeats(sub)
 	}
 }
 
 type singleValue struct {
 	pflag.Value
-	given *string
+	given map[string]bool
 }
 
 func (v *singleValue) Set(value string) error {
-	if v.given != nil && *v.given != value {
-		return errors.New("it takes one value, and was given two")
-	}
-	v.given = &value
+	v.given[value] = true
 	return v.Value.Set(value)
 }
