@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/riskgate/caddy-riskgate/internal/alert"
+	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/node"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/util/timeout"
@@ -50,6 +51,13 @@ func (a *App) openAnnouncer() error {
 	})
 	a.announcer = shared.Announcer
 	return err
+}
+
+func (a *App) alertHealth() []health.Part {
+	if a.announcer == nil {
+		return nil
+	}
+	return a.announcer.Health(a.alertTargets)
 }
 
 // startAlerts needs the config to be running, since it reads the status.

@@ -53,6 +53,7 @@ func (a *App) start() (*node.Node, error) {
 		StoreLogger:   currentLogger,
 		FirstCheck:    a.firstCheck,
 		DashboardURL:  a.dashboardURL,
+		AlertHealth:   a.alertHealth,
 		Emit:          a.emit,
 		SecretProblem: secretErr,
 	}

@@ -74,6 +74,7 @@ func TestAlertsSurviveAFailedDeliveryAndReloads(t *testing.T) {
 	riskgateSays(t, c, "crowd", "a.test", "on")
 	c.WaitForLog("an alert was not delivered")
 	status := c.Get(c.AdminURL("/riskgate/status"), nil).Text
+	contains(t, "status", status, `"healthy":false`, "the receiver answered 502")
 	c.Reload(withAlerts("allow git"))
 	hook.fail(false)
 	hook.await("/hunter2", "begun")

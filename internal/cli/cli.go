@@ -42,6 +42,7 @@ func (c *Caddy) AddCommands(root *cobra.Command) {
 	)
 	root.AddCommand(c.historyCommands()...)
 	addHelp(root)
+	refuseRepeats(root)
 }
 
 func flagValue(cmd *cobra.Command, name string) string { return cmd.Flag(name).Value.String() }

@@ -57,7 +57,6 @@ func (c *Caddy) proxyCommand() *cobra.Command {
 	set.StringVar(&flags.DataDir, "data-dir", "", "where to keep history (default: riskgate in Caddy's data directory)")
 	set.StringSliceVar(&flags.Resolvers, "resolvers", nil, "the DNS servers that prove crawlers, or off (default: the system's)")
 	set.BoolVar(&onlyPrint, "print", false, "print the Caddyfile that the flags stand for, and exit")
-	refuseRepeats(command)
 	return command
 }
 

@@ -118,7 +118,7 @@ func (w *watchedFeed[T]) health() health.Part {
 			part.Built = data.Built()
 		}
 	} else if part.Problem == "" {
-		part.Problem = "it has not been fetched yet"
+		part.Problem = health.NotFetchedYet
 	}
 	return part
 }

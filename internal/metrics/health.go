@@ -37,7 +37,7 @@ func (h Health) Collect(samples chan<- prometheus.Metric) {
 	}
 	samples <- prometheus.MustNewConstMetric(versionMetric, prometheus.GaugeValue, 1, report.Version)
 	queued := map[string]int{}
-	failing := map[string]int{health.Sink: 0, health.State: 0, health.Node: 0, health.Feed: 0, health.Store: 0, health.Clock: 0}
+	failing := map[string]int{health.Sink: 0, health.State: 0, health.Node: 0, health.Feed: 0, health.Store: 0, health.Clock: 0, health.Alert: 0}
 	var spooled int64
 	for _, part := range report.Parts {
 		if part.Problem != "" {

@@ -60,6 +60,8 @@ type Config struct {
 	FirstCheck func(site string) *gate.Check
 	// DashboardURL returns where the dashboard is served, or "" if it is not.
 	DashboardURL func() string
+	// AlertHealth says how the deliveries of alerts are going.
+	AlertHealth func() []health.Part
 	// Emit tells the rest of the server of an event.
 	Emit func(name string, data map[string]any)
 }
@@ -140,7 +142,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 func (n *Node) Health() health.Report {
 	return health.NewReport(n.config.Started, slices.Concat(
 		n.Core.Records.Health(), n.fleet.health(), n.storeHealth(), n.Core.Intel.Health(),
-		n.crowdHealth(), n.strainHealth(), n.Core.Notices(),
+		n.config.AlertHealth(), n.crowdHealth(), n.strainHealth(), n.Core.Notices(),
 	))
 }
 
