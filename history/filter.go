@@ -39,6 +39,9 @@ type Filter struct {
 	Decision string
 	Signal   string
 	Rule     string
+	// Score is a [Snapshot.EvidenceScore]. It counts only if HasScore is set.
+	Score    int
+	HasScore bool
 	// Since and Until keep Since <= time < Until. They are in UTC.
 	Since, Until time.Time
 }
@@ -60,7 +63,7 @@ type Request struct {
 
 // IsForSearchOnly reports whether f asks for something that [Filter.MatchesRequest] cannot know.
 func (f Filter) IsForSearchOnly() bool {
-	return f.Decision != "" || f.Signal != "" || f.Rule != "" || !f.Since.IsZero() || !f.Until.IsZero()
+	return f.Decision != "" || f.Signal != "" || f.Rule != "" || f.HasScore || !f.Since.IsZero() || !f.Until.IsZero()
 }
 
 // MatchesRequest reports whether f selects r, leaving aside the fields that are for searches.
@@ -81,6 +84,7 @@ func (f *Filter) Matches(s *Snapshot) bool {
 	if f.Decision != "" && f.Decision != s.Decision ||
 		f.Rule != "" && !strings.EqualFold(f.Rule, s.Rule) ||
 		f.Signal != "" && !slices.Contains(s.Signals, f.Signal) ||
+		f.HasScore && f.Score != s.EvidenceScore() ||
 		!f.Since.IsZero() && isBefore(s.RequestID, FirstRequestID(f.Since)) ||
 		!f.Until.IsZero() && !isBefore(s.RequestID, FirstRequestID(f.Until)) {
 		return false

@@ -55,6 +55,7 @@ func TestFiltersAreUnderstoodAndSurviveURLsAndJSON(t *testing.T) {
 		"path=/a//b/../c%2520d&exact=1": "exact path /a/c%20d",
 		"path=/100%25":                  "path /100%25",
 		"method=post&decision=Block":    "method POST, decision block",
+		"score=0":                       "score 0",
 		"country=None&client=curl":      "country none, client curl",
 		"since=1d12h&until=30m":         "since 2030-01-30T00:00:00Z, until 2030-01-31T11:30:00Z",
 		"since=2030-01-31+10:00:00":     "since 2030-01-31T10:00:00Z",
@@ -111,6 +112,7 @@ func TestWhatCannotBeUnderstoodIsAnError(t *testing.T) {
 		"since=30":               "since must be",
 		"until=-2h":              "until must be",
 		"since=1h&until=2h":      "earlier than",
+		"score=101":              "0 to 100",
 		"rule=%00":               "must be text",
 	} {
 		if filter, err := parse(query); err == nil || !strings.Contains(err.Error(), want) {

@@ -28,7 +28,7 @@ const maxValue = 4096
 var parameters = []string{
 	Argument, string(ByIP), string(ByRequestID), string(ByVisitorID), string(ByDeviceID), string(ByUserHID),
 	"asn", "country", "client", "path", "exact", "method", "site",
-	"decision", "signal", "rule", "since", "until",
+	"decision", "signal", "rule", "score", "since", "until",
 }
 
 // ParseFilter reads a filter from these parameters, of which the empty ones count as absent:
@@ -36,7 +36,7 @@ var parameters = []string{
 //	q                 see [Argument]
 //	ip, request_id, visitor_id, device_id, user_hid
 //	                  in place of q, to say which it is
-//	asn, country, client, path, exact, method, site, decision, signal, rule
+//	asn, country, client, path, exact, method, site, decision, signal, rule, score
 //	since, until      RFC 3339, a date, Unix seconds, or a time before now such as 2h or 7d
 //
 // Any other parameter is an error, unless the caller names it among its own.
@@ -101,6 +101,8 @@ func (f *Filter) set(name, raw string, now time.Time) error {
 		return assign(&f.Signal, name, text, asItIs)
 	case "rule":
 		return assign(&f.Rule, name, text, asItIs)
+	case "score":
+		return f.setScore(text)
 	case "since":
 		return assign(&f.Since, name, text, timeParser(name, now))
 	case "until":
@@ -120,6 +122,18 @@ func assign[T comparable](field *T, name, text string, parse func(string) (T, er
 		return fmt.Errorf("a filter takes one %s, and this has two", name)
 	}
 	*field = value
+	return nil
+}
+
+func (f *Filter) setScore(text string) error {
+	score, err := strconv.Atoi(text)
+	switch {
+	case err != nil || score < 0 || score > 100:
+		return errors.New("score must be a number from 0 to 100")
+	case f.HasScore && f.Score != score:
+		return errors.New("a filter takes one score, and this has two")
+	}
+	f.Score, f.HasScore = score, true
 	return nil
 }
 
@@ -328,6 +342,9 @@ func (f Filter) Values() url.Values {
 	add("decision", f.Decision)
 	add("signal", f.Signal)
 	add("rule", f.Rule)
+	if f.HasScore {
+		add("score", strconv.Itoa(f.Score))
+	}
 	for name, at := range map[string]time.Time{"since": f.Since, "until": f.Until} {
 		if !at.IsZero() {
 			add(name, at.UTC().Format(time.RFC3339Nano))

@@ -33,6 +33,7 @@ var (
 		{name: "decision", usage: "only those with this `decision`: allow, challenge or block"},
 		{name: "signal", usage: "only those that raised this `signal`"},
 		{name: "rule", usage: "only those that this `rule` decided"},
+		{name: "score", usage: "only those with this `score`, before any pass"},
 		{name: "since", usage: "from this `time`: 2h, 7d, a date, or RFC 3339"},
 		{name: "until", usage: "before this `time`"},
 	}

@@ -170,13 +170,19 @@ func (l *Log) gaps(filter history.Filter) (notes []string) {
 	return notes
 }
 
-func (p *plan) matches(s *history.Snapshot) bool {
-	for i := range p.filters {
-		if p.filters[i].Matches(s) {
-			return true
+func (p *plan) matches(row scan.Row) (isMatch bool, err error) {
+	s := row.Brief
+	if p.hint.HasScore { // A brief lacks the score's terms.
+		if s, err = row.Whole(); err != nil {
+			return false, err
 		}
 	}
-	return false
+	for i := range p.filters {
+		if p.filters[i].Matches(s) {
+			return true, nil
+		}
+	}
+	return false, nil
 }
 
 // step visits the next rows that may match. It returns how far it got, or the nil UUID at the end.

@@ -129,8 +129,8 @@ func (l *Log) walk(ctx context.Context, search Search, visit func(scan.Row) erro
 	}
 	var lastMatch uuid.UUID
 	visitMatch := func(row scan.Row) error {
-		if !plan.matches(row.Brief) {
-			return nil
+		if isMatch, err := plan.matches(row); !isMatch {
+			return err
 		}
 		lastMatch = row.Brief.RequestID
 		return visit(row)

@@ -1,7 +1,6 @@
 package rollup
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
@@ -24,8 +23,6 @@ const (
 
 func (c cell) score() int { return int(c % 128) }
 
-var demands = []evaluate.Signal{evaluate.MissingToken, evaluate.SharedToken, evaluate.ReplayedToken, evaluate.Crowd}
-
 // classify finds which thresholds had a say in a snapshot's decision, and the score
 // that they were held against. A test holds it to the policy's real decisions.
 func classify(s *history.Snapshot, decision int) (at cell, one Counts) {
@@ -33,18 +30,16 @@ func classify(s *history.Snapshot, decision int) (at cell, one Counts) {
 		decision = Challenge
 	}
 	one[decision] = 1
-	score := s.Score
-	demand := slices.IndexFunc(s.Signals, func(name string) bool { return slices.Contains(demands, evaluate.Signal(name)) })
-	cleared := slices.IndexFunc(s.Details, func(d history.Detail) bool { return d.Description == "Cleared by a solved challenge" })
+	score := s.EvidenceScore()
 	switch cause := explain.CauseOf(s); {
-	case cause != policy.CauseScore && cause != policy.CausePass, demand >= 0 && s.Source == history.SourceAPI:
+	case cause != policy.CauseScore && cause != policy.CausePass, s.LacksPass() && s.Source == history.SourceAPI:
 		at = byOtherMeans
-	case demand >= 0 && demand < len(s.Details):
-		at, score = lackingPass, score-s.Details[demand].Value
+	case s.LacksPass():
+		at = lackingPass
 	case s.Token == string(evaluate.TokenValid) && s.Event == "" && decision != Challenge: // No pass clears doubt about an account.
-		if at = withPass; cleared >= 0 {
-			score -= s.Details[cleared].Value
-		}
+		at = withPass
+	default:
+		score = s.Score
 	}
 	return at + cell(min(max(score, 0), 100)), one
 }
