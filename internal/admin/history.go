@@ -1,13 +1,24 @@
 package admin
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strconv"
 	"strings"
+	"time"
+
+	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
+	"github.com/riskgate/caddy-riskgate/internal/records"
+	"github.com/riskgate/caddy-riskgate/internal/records/top"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 )
 
@@ -18,44 +29,135 @@ const (
 
 // historyRoutes are the routes that read or erase snapshots.
 var historyRoutes = map[string]map[string]handler{
-	historyPath:        {"GET": server.search, "DELETE": server.erase},
-	exportPath:         {"GET": server.export},
-	"/riskgate/latest": {"GET": server.latest},
+	"/riskgate/history":    {"GET": server.page},
+	"/riskgate/top/{kind}": {"GET": server.top},
+	"/riskgate/export":     {"GET": server.export},
+	exportPath:             {"GET": server.export},
+	"/riskgate/latest":     {"GET": server.list},
+	historyPath:            {"GET": server.list, "DELETE": server.erase},
 }
 
-func (s server) parseQuery(r *http.Request, prefix string) (history.Query, error) {
-	query, status, err := shieldlabs.ParseQuery(strings.TrimPrefix(r.URL.EscapedPath(), prefix), r.URL.Query())
+const (
+	// listTime is for the routes whose answer cannot say that it is only a part.
+	listTime = 10 * time.Second
+	maxWait  = 5 * time.Minute
+)
+
+// parseSearch reads the filter and the paging, and {type}/{value} on the routes that have those.
+func (s server) parseSearch(r *http.Request) (search records.Search, err error) {
+	values, err := url.ParseQuery(r.URL.RawQuery) // URL.Query would drop what it cannot read, and so widen the filter.
+	if err == nil {
+		search.Filter, err = history.ParseFilter(values, s.Core.Now(), "limit", "cursor", "wait")
+	}
+	if err == nil {
+		err = parsePaging(&search, values)
+	}
+	if err != nil {
+		return search, statusError{http.StatusBadRequest, err}
+	}
+	if !strings.HasSuffix(r.Pattern, "/") {
+		return search, nil
+	}
+	query, err := parseQuery(r, nil)
+	switch filter := &search.Filter; {
+	case err != nil:
+	case query.By == history.ByIP && !filter.Network.IsValid():
+		addr := netip.MustParseAddr(query.Value)
+		filter.Network = netip.PrefixFrom(addr, addr.BitLen())
+	case query.By != history.ByIP && filter.Value == "":
+		filter.By, filter.Value = query.By, query.Value
+	default:
+		err = statusError{http.StatusBadRequest, errors.New("the path already says whose requests these are")}
+	}
+	return search, err
+}
+
+func parsePaging(search *records.Search, values url.Values) (err error) {
+	search.Limit, _ = strconv.Atoi(values.Get("limit")) // As in the History API, anything else means 100.
+	if text := values.Get("cursor"); text != "" {
+		if search.Cursor, err = uuid.Parse(text); err != nil {
+			return errors.New("cursor must be the next cursor of the answer before")
+		}
+	}
+	if text := values.Get("wait"); text != "" {
+		if search.Time, err = time.ParseDuration(text); err != nil || search.Time <= 0 || search.Time > maxWait {
+			return errors.New("wait must be a length of time, such as 30s, of at most 5m")
+		}
+	}
+	return nil
+}
+
+// parseQuery reads the {type}/{value} that follows the route's pattern, and the History API's parameters.
+func parseQuery(r *http.Request, parameters url.Values) (history.Query, error) {
+	query, status, err := shieldlabs.ParseQuery(strings.TrimPrefix(r.URL.EscapedPath(), r.Pattern), parameters)
 	if err != nil {
 		return query, statusError{status, err}
 	}
-	query.Site, _ = s.Core.Sites.Named(r.URL.Query().Get("site"))
 	return query, nil
 }
 
-func (s server) search(w http.ResponseWriter, r *http.Request) error {
-	query, err := s.parseQuery(r, historyPath)
-	if err != nil {
-		return err
-	}
-	return s.sendPage(w, r, query)
-}
-
-func (s server) sendPage(w http.ResponseWriter, r *http.Request, query history.Query) error {
-	snapshots, err := s.Core.Records.Search(r.Context(), query)
-	if err == nil {
-		shieldlabs.SendPage(w, query, snapshots)
+// searchError gives a bad filter its status.
+func searchError(err error) error {
+	if errors.Is(err, records.ErrBadFilter) {
+		return statusError{http.StatusBadRequest, err}
 	}
 	return err
 }
 
-// latest is search with no identifier.
-func (s server) latest(w http.ResponseWriter, r *http.Request) error {
-	query := history.Query{Limit: history.MaxLimit}
-	if err := shieldlabs.Narrow(&query, r.URL.Query()); err != nil {
-		return statusError{http.StatusBadRequest, err}
+func (s server) page(w http.ResponseWriter, r *http.Request) error {
+	search, err := s.parseSearch(r)
+	if err != nil {
+		return err
 	}
-	query.Site, _ = s.Core.Sites.Named(r.URL.Query().Get("site"))
-	return s.sendPage(w, r, query)
+	page, err := s.Core.Records.Page(r.Context(), search)
+	return send(w, http.StatusOK, page, searchError(err))
+}
+
+// list is page in the History API's form, where a short page is the last.
+func (s server) list(w http.ResponseWriter, r *http.Request) error {
+	search, err := s.parseSearch(r)
+	if err != nil {
+		return err
+	}
+	if search.Limit < 1 || search.Limit > history.MaxLimit {
+		search.Limit = history.MaxLimit
+	}
+	search.Time = cmp.Or(search.Time, listTime)
+	page, err := s.Core.Records.Page(r.Context(), search)
+	if err != nil {
+		return searchError(err)
+	}
+	if !page.StoppedAt.IsZero() {
+		return errors.New("the search took too long: narrow it, or use /riskgate/history, which answers in parts")
+	}
+	shieldlabs.SendPage(w, search.Limit, page.Snapshots)
+	return nil
+}
+
+// Top is the answer of the route that ranks.
+type Top struct {
+	// Filter is the one that was asked for, with the times that it came to.
+	Filter history.Filter `json:"filter"`
+	Rows   []top.Row      `json:"rows"`
+	Total  top.Counts     `json:"total"`
+	records.Coverage
+}
+
+// top ranks one day, unless it is told since when.
+func (s server) top(w http.ResponseWriter, r *http.Request) error {
+	kind, err := top.ParseKind(r.PathValue("kind"))
+	if err != nil {
+		return statusError{http.StatusNotFound, err}
+	}
+	search, err := s.parseSearch(r)
+	if err != nil {
+		return err
+	}
+	if filter := &search.Filter; filter.Since.IsZero() {
+		filter.Since = cmp.Or(filter.Until, s.Core.Now()).Add(-24 * time.Hour).UTC().Truncate(time.Second)
+	}
+	ranking, err := s.Core.Records.Top(r.Context(), search, kind)
+	return send(w, http.StatusOK, Top{search.Filter, ranking.Rows[kind], ranking.Total, ranking.Coverage}, searchError(err))
 }
 
 func (s server) explain(w http.ResponseWriter, r *http.Request) error {
@@ -89,23 +191,26 @@ func (s server) suggest(w http.ResponseWriter, r *http.Request) error {
 
 // export streams every match as JSON Lines.
 func (s server) export(w http.ResponseWriter, r *http.Request) error {
-	query, err := s.parseQuery(r, exportPath)
+	search, err := s.parseSearch(r)
 	if err != nil {
 		return err
 	}
-	query.Limit = history.MaxLimit
-	page, err := s.Core.Records.SearchExactly(r.Context(), query)
+	search.Limit, search.Exactly = records.MaxRows, true
+	page, err := s.Core.Records.Page(r.Context(), search)
 	if err != nil {
-		return err
+		return searchError(err)
 	}
 	s.streamLines(w, func() error {
 		lines := json.NewEncoder(w)
-		for len(page) > 0 && err == nil {
-			for _, snapshot := range page {
+		for err == nil {
+			for _, snapshot := range page.Snapshots {
 				_ = lines.Encode(snapshot) // If the caller has left, the next search fails.
 			}
-			query.Before = page[len(page)-1].RequestID
-			page, err = s.Core.Records.SearchExactly(r.Context(), query)
+			if page.NextCursor == uuid.Nil {
+				break
+			}
+			search.Cursor = page.NextCursor
+			page, err = s.Core.Records.Page(r.Context(), search)
 		}
 		return err
 	})
@@ -122,11 +227,24 @@ func (s server) streamLines(w http.ResponseWriter, write func() error) {
 	}
 }
 
+// erasureParameters are all that an erasure can be narrowed by. To ignore another would erase more than was asked.
+var erasureParameters = []string{"site", "decision", "since", "until", "cursor", "limit"}
+
 func (s server) erase(w http.ResponseWriter, r *http.Request) error {
-	query, err := s.parseQuery(r, historyPath)
+	values, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return statusError{http.StatusBadRequest, err}
+	}
+	for name := range values {
+		if !slices.Contains(erasureParameters, name) {
+			return statusError{http.StatusBadRequest, fmt.Errorf("nothing was erased: an erasure takes site, decision, since and until, and not %.40q", name)}
+		}
+	}
+	query, err := parseQuery(r, values)
 	if err != nil {
 		return err
 	}
+	query.Site, _ = s.Core.Sites.Named(values.Get("site"))
 	erasure, err := s.Core.Records.Erase(r.Context(), query)
 	return send(w, http.StatusOK, erasure, err)
 }

@@ -5,9 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,190 +15,99 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 )
 
-const (
-	followInterval = time.Second
-	// A snapshot can be stored this long after its request began, behind a slow app or on another node.
-	followOverlap = 10 * time.Second
-	// One poll in sweepEvery goes back that far. The others ask only for what is new.
-	sweepEvery = 5
-	// maxFollowed snapshots are fetched for each interval. A terminal could not show more.
-	maxFollowed = 2000
-)
-
 func (c *Caddy) historyCommands() []*cobra.Command {
-	return []*cobra.Command{c.historyCommand()}
+	return []*cobra.Command{c.historyCommand(), c.topCommand()}
 }
 
 func (c *Caddy) historyCommand() *cobra.Command {
-	var reader historyReader
-	var limit int
-	var follow bool
 	command := &cobra.Command{
-		Use: "history [<address, id or user>]", Short: "Lists the latest requests, or those of one identifier", Args: cobra.MaximumNArgs(1),
-		Long: "Lists the latest requests, the newest last. With --json, each is a line.",
-		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			if limit < 1 {
-				return errors.New("--limit must be 1 or more")
-			}
-			if reader.server, err = c.endpointOf(cmd); err != nil {
-				return err
-			}
-			reader.paths = historyPaths(args)
-			found, err := reader.newest(limit, reader.since)
-			if err != nil {
-				return err
-			}
-			if len(found) == 0 && !follow {
-				cmd.PrintErrln("Nothing was found.")
-				return nil
-			}
-			if !wantsJSON(cmd) {
-				_, _ = fmt.Fprintf(cmd.OutOrStdout(), historyColumns, "TIME (UTC)", "REQUEST ID", "DECISION", "SCORE", "ADDRESS", "REQUEST")
-			}
-			if err := printSnapshots(cmd, found); err != nil || !follow {
-				return err
-			}
-			return reader.follow(cmd, found)
-		},
+		Use:   "history [<address, network, id or user>]",
+		Short: "Lists the latest requests that match a filter",
+		Long:  "Lists the latest requests that match all that is given, the newest last. With --json, each is a line.",
+		Args:  cobra.MaximumNArgs(1),
 	}
-	flags := command.Flags()
-	flags.StringVar(&reader.site, "site", "", "only this site's")
-	flags.StringVar(&reader.decision, "decision", "", "allow, challenge or block")
-	flags.StringVar(&reader.since, "since", "", "such as 2h, a date, or an RFC 3339 time")
-	flags.IntVarP(&limit, "limit", "n", 20, "how many")
-	flags.BoolVarP(&follow, "follow", "f", false, "go on to print requests as they come")
+	flags := addSearchFlags(command)
+	limit := command.Flags().IntP("limit", "n", 20, "how many")
+	follow := command.Flags().BoolP("follow", "f", false, "go on to print requests as they come")
+	command.RunE = func(cmd *cobra.Command, args []string) error {
+		filter, err := flags.filter(args)
+		switch {
+		case err != nil:
+			return err
+		case *limit < 1:
+			return errors.New("--limit must be 1 or more")
+		case *follow && !filter.Until.IsZero():
+			return errors.New("--follow has no end, so it takes no --until")
+		}
+		server, err := c.endpointOf(cmd)
+		if err != nil {
+			return err
+		}
+		return historyReader{server, filter}.show(cmd, *limit, *follow)
+	}
 	return command
 }
 
-// historyPaths returns a route for each identifier that the text can be.
-func historyPaths(args []string) (paths []string) {
-	if len(args) == 0 {
-		return []string{"/latest"}
-	}
-	for _, by := range explain.Identifiers {
-		if q, err := history.NewQuery(by, args[0]); err == nil {
-			paths = append(paths, "/history/"+string(by)+"/"+url.PathEscape(q.Value))
-		}
-	}
-	return paths
-}
-
+// historyReader gets one filter's matches from a server.
 type historyReader struct {
-	server                endpoint
-	paths                 []string
-	site, decision, since string
+	server endpoint
+	filter history.Filter
 }
 
-func (h *historyReader) newest(limit int, since string) (found []*history.Snapshot, err error) {
-	if ago, err := h.server.caddy.ParseDuration(since); err == nil {
-		since = time.Now().Add(-ago).Format(time.RFC3339)
-	}
-	for _, path := range h.paths {
-		query := url.Values{"site": {h.site}, "decision": {h.decision}, "since": {since}}
-		for left := limit; left > 0; left -= history.MaxLimit {
-			query.Set("limit", strconv.Itoa(min(left, history.MaxLimit)))
-			var page []*history.Snapshot
-			body, err := h.server.call(http.MethodGet, path+"?"+query.Encode(), nil)
-			if err := cmp.Or(err, json.Unmarshal(body, &page)); err != nil {
-				return nil, err
-			}
-			found = append(found, page...)
-			if len(page) < history.MaxLimit {
-				break
-			}
-			query.Set("cursor", page[len(page)-1].RequestID.String())
-		}
-	}
-	slices.SortFunc(found, history.NewestFirst)
-	found = slices.CompactFunc(found, func(a, b *history.Snapshot) bool { return a.RequestID == b.RequestID })
-	return found[:min(len(found), limit)], nil
-}
-
-// follow outlasts a restart of the server.
-func (h *historyReader) follow(cmd *cobra.Command, shown []*history.Snapshot) error {
-	f, failing := newFollower(h.newest, h.since, shown), false
-	for range time.Tick(followInterval) {
-		fresh, err := f.poll()
-		if err != nil && !failing {
-			cmd.PrintErrf("Waiting for the server: %v\n", err)
-		}
-		failing = err != nil
-		if len(fresh) >= maxFollowed {
-			cmd.PrintErrln("Requests are coming faster than they can be shown, so some are left out.")
-		}
-		if err := printSnapshots(cmd, fresh); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-type fetchNewest func(limit int, since string) ([]*history.Snapshot, error)
-
-// follower finds each snapshot once. It goes by their own times, since the server's clock may differ.
-type follower struct {
-	fetch  fetchNewest
-	start  string            // --since, which serves until there is a snapshot to go by
-	oldest *history.Snapshot // of those shown at first
-	polls  int
-	// newest is where a poll starts, and sweepFrom where a sweep does. They are whole seconds.
-	newest, sweepFrom time.Time
-	seen              map[uuid.UUID]time.Time // those from sweepFrom on
-}
-
-func newFollower(fetch fetchNewest, start string, shown []*history.Snapshot) *follower {
-	f := &follower{fetch: fetch, start: start, oldest: new(history.Snapshot), seen: map[uuid.UUID]time.Time{}}
-	if len(f.selectUnseen(shown)) > 0 {
-		f.oldest = shown[len(shown)-1]
-	}
-	f.moveSweep()
-	return f
-}
-
-// poll returns the snapshots that have come since the last, newest first.
-func (f *follower) poll() ([]*history.Snapshot, error) {
-	from, limit, since := f.newest, maxFollowed, f.start
-	sweep := (f.polls+1)%sweepEvery == 0
-	if sweep {
-		from, limit = f.sweepFrom, sweepEvery*maxFollowed
-	}
-	if !from.IsZero() {
-		since = from.Format(time.RFC3339)
-	}
-	found, err := f.fetch(limit, since)
+func (h historyReader) show(cmd *cobra.Command, limit int, follow bool) error {
+	found, err := h.newest(limit, h.filter.Since, func(soFar records.Page) bool {
+		// One who follows is waiting for what is new.
+		cmd.PrintErrf("Looked back to %s UTC, and found %d.%s\n", soFar.StoppedAt.Format(time.DateTime), len(soFar.Snapshots), either(follow, "", " Going on."))
+		return !follow
+	})
 	if err != nil {
-		return nil, err
+		return err
 	}
-	fresh := f.selectUnseen(found)
-	f.polls++
-	if sweep {
-		f.moveSweep()
+	printNotes(cmd, found.Notes)
+	if len(found.Snapshots) == 0 && !follow {
+		printNothingFound(cmd, h.filter)
+		return nil
 	}
-	return fresh, nil
+	if !wantsJSON(cmd) {
+		_, _ = fmt.Fprintf(cmd.OutOrStdout(), historyColumns, "TIME (UTC)", "REQUEST ID", "DECISION", "SCORE", "ADDRESS", "REQUEST")
+	}
+	if err := printSnapshots(cmd, found.Snapshots); err != nil || !follow {
+		return err
+	}
+	return h.follow(cmd, found)
 }
 
-func (f *follower) selectUnseen(found []*history.Snapshot) (fresh []*history.Snapshot) {
-	for _, s := range found {
-		if _, seen := f.seen[s.RequestID]; seen || history.NewestFirst(s, f.oldest) > 0 {
-			continue
+// newest joins pages until it has enough. Each time that the server stops early, goOn says whether to ask for more.
+func (h historyReader) newest(limit int, since time.Time, goOn func(soFar records.Page) bool) (found records.Page, err error) {
+	h.filter.Since = since
+	for query := h.filter.Values(); ; query.Set("cursor", found.NextCursor.String()) {
+		query.Set("limit", strconv.Itoa(min(limit-len(found.Snapshots), records.MaxRows)))
+		var page records.Page
+		body, err := h.server.call(http.MethodGet, "/history?"+query.Encode(), nil)
+		if err := cmp.Or(err, json.Unmarshal(body, &page)); err != nil {
+			return records.Page{}, err
 		}
-		fresh, f.seen[s.RequestID] = append(fresh, s), s.LastRequestTime
-		if s.LastRequestTime.After(f.newest) {
-			f.newest = s.LastRequestTime.Truncate(time.Second)
+		page.AsOf = cmp.Or(found.AsOf, page.AsOf)
+		found = records.Page{Snapshots: append(found.Snapshots, page.Snapshots...), Coverage: page.Coverage}
+		if len(found.Snapshots) >= limit || page.NextCursor == uuid.Nil || !page.StoppedAt.IsZero() && !goOn(found) {
+			return found, nil
 		}
 	}
-	return fresh
 }
 
-// moveSweep gives up on snapshots that would by now be later than followOverlap.
-func (f *follower) moveSweep() {
-	if !f.newest.IsZero() {
-		f.sweepFrom = f.newest.Add(-followOverlap)
-		maps.DeleteFunc(f.seen, func(_ uuid.UUID, at time.Time) bool { return at.Before(f.sweepFrom) })
+func printNotes(cmd *cobra.Command, notes []string) {
+	for _, note := range notes {
+		cmd.PrintErrln(printable(note))
 	}
+}
+
+// printNothingFound repeats the filter, to show how the argument was understood.
+func printNothingFound(cmd *cobra.Command, filter history.Filter) {
+	cmd.PrintErrf("Nothing was found%s.\n", either(filter == history.Filter{}, "", " for "+printable(filter.String())))
 }
 
 // The widths are fixed, so that lines which come later fit under those before.

@@ -29,17 +29,17 @@ func (l *Log) Search(ctx context.Context, query history.Query) ([]*history.Snaps
 	if addr, err := netip.ParseAddr(query.Value); err == nil && query.By == history.ByIP {
 		values = slices.Compact(append(values, l.Truncation.Apply(addr).String()))
 	}
-	return l.searchValues(ctx, query, values)
-}
-
-// SearchExactly is Search, but takes an address only as it is stored. That suits an export
-// of one person's data, since a truncated address stands for other people too.
-func (l *Log) SearchExactly(ctx context.Context, query history.Query) ([]*history.Snapshot, error) {
-	values, err := l.storedValues(ctx, query)
+	sink, err := l.historySink(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return l.searchValues(ctx, query, values)
+	query = l.sinceRemoval(query)
+	var queries []history.Query
+	for _, value := range values {
+		query.Value = value
+		queries = append(queries, query)
+	}
+	return sink.searchAll(ctx, queries, query.Limit)
 }
 
 // storedValues returns the values that stand for a query's in snapshots. A user is also an account's hash.
@@ -61,20 +61,6 @@ func (l *Log) sitesOf(query history.Query) []string {
 		return l.Sites.Names()
 	}
 	return []string{query.Site}
-}
-
-func (l *Log) searchValues(ctx context.Context, query history.Query, values []string) ([]*history.Snapshot, error) {
-	sink, err := l.historySink(ctx)
-	if err != nil {
-		return nil, err
-	}
-	query = l.sinceRemoval(query)
-	var queries []history.Query
-	for _, value := range values {
-		query.Value = value
-		queries = append(queries, query)
-	}
-	return sink.searchAll(ctx, queries, query.Limit)
 }
 
 // sinceRemoval leaves out an earlier site of the same name, whose snapshots a sink from another module still has.

@@ -48,6 +48,8 @@ func (s *Search) limit() int {
 
 // Coverage says how much of history an answer stands for.
 type Coverage struct {
+	// AsOf is when the search began.
+	AsOf time.Time `json:"as_of"`
 	// NextCursor goes on from where this answer ends. It is the nil UUID if there is no more.
 	NextCursor uuid.UUID `json:"next_cursor,omitzero"`
 	// StoppedAt is set if time ran out. It is how far back the search looked.
@@ -122,7 +124,8 @@ func (l *Log) walk(ctx context.Context, search Search, visit func(scan.Row) erro
 	if search.Time <= 0 {
 		search.Time = SearchTime
 	}
-	deadline := l.Now().Add(search.Time)
+	asOf := l.Now()
+	deadline := asOf.Add(search.Time)
 	plan, err := l.plan(ctx, search)
 	if err != nil {
 		return Coverage{}, err
@@ -135,7 +138,7 @@ func (l *Log) walk(ctx context.Context, search Search, visit func(scan.Row) erro
 		lastMatch = row.Brief.RequestID
 		return visit(row)
 	}
-	coverage := Coverage{Notes: plan.notes}
+	coverage := Coverage{AsOf: asOf.UTC(), Notes: plan.notes}
 	for size := firstStep; ; {
 		began := l.Now()
 		next, err := plan.step(ctx, size, visitMatch)

@@ -35,13 +35,13 @@ func (s *Service) serveHistory(c *api.Call) {
 	if snapshots, err := s.Search(c.R.Context(), query); err != nil {
 		c.Fail(err)
 	} else if c.Spend(max(len(snapshots), 1)) {
-		SendPage(c.W, query, snapshots)
+		SendPage(c.W, query.Limit, snapshots)
 	}
 }
 
 // SendPage answers a query. The body is a bare list, so the cursor goes in a header.
-func SendPage(w http.ResponseWriter, query history.Query, snapshots []*history.Snapshot) {
-	if len(snapshots) == query.Limit {
+func SendPage(w http.ResponseWriter, limit int, snapshots []*history.Snapshot) {
+	if len(snapshots) == limit {
 		w.Header().Set("Riskgate-Next-Cursor", snapshots[len(snapshots)-1].RequestID.String())
 	}
 	reply.JSON(w, http.StatusOK, snapshots)
@@ -59,13 +59,13 @@ func ParseQuery(path string, parameters url.Values) (query history.Query, status
 		return query, http.StatusNotFound, err
 	}
 	if err == nil {
-		err = Narrow(&query, parameters)
+		err = narrow(&query, parameters)
 	}
 	return query, http.StatusBadRequest, err
 }
 
-// Narrow applies the parameters of a search.
-func Narrow(query *history.Query, parameters url.Values) (err error) {
+// narrow applies the parameters of a search.
+func narrow(query *history.Query, parameters url.Values) (err error) {
 	if n, err := strconv.Atoi(parameters.Get("limit")); err == nil && n >= 1 && n <= history.MaxLimit {
 		query.Limit = n
 	}
