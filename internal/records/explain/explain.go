@@ -18,8 +18,10 @@ import (
 // Explanation is the JSON of the admin route.
 type Explanation struct {
 	// Outcome is a few words, such as "Would have been blocked".
-	Outcome  string            `json:"outcome"`
-	Terms    []Term            `json:"terms"`
+	Outcome string `json:"outcome"`
+	Terms   []Term `json:"terms"`
+	// Notes are sentences on what decided, and on what no rule can mend.
+	Notes    []string          `json:"notes,omitempty"`
 	Rules    []Rule            `json:"rules"`
 	Snapshot *history.Snapshot `json:"snapshot"`
 }

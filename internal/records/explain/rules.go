@@ -27,6 +27,12 @@ type Rule struct {
 	// Covers says which requests it is for, and what to beware of.
 	Covers    string `json:"covers"`
 	Caddyfile string `json:"caddyfile"`
+	// Where says in a sentence where the lines go.
+	Where string `json:"where,omitempty"`
+	// Effect says in a sentence what it would have done to recent requests.
+	Effect string `json:"effect,omitempty"`
+	// Live does the same with no reload. It is nil if no live rule can.
+	Live *LiveRule `json:"live,omitempty"`
 }
 
 // presets are by a snapshot's Bot.
@@ -66,11 +72,11 @@ func rulesFor(s *history.Snapshot, addressBits int) []Rule {
 		warning = ". It lifts the limit only if it comes before rule " + s.Rule + warning
 	}
 	if isOverPresetRate(s) {
-		rules = append(rules, Rule{"allow", presetRateCovers, "preset_rate 600"})
+		rules = append(rules, Rule{Decision: "allow", Covers: presetRateCovers, Caddyfile: "preset_rate 600"})
 	}
 	isByScore := cause == policy.CauseScore || cause == policy.CausePass
 	if preset != "" && s.Decision != "allow" && isByScore && !isAttempt && !slices.Contains(s.Signals, "ForgedBot") {
-		rules = append(rules, Rule{"allow", "This kind of client, for what it needs and within a rate", "allow " + preset})
+		rules = append(rules, Rule{Decision: "allow", Covers: "This kind of client, for what it needs and within a rate", Caddyfile: "allow " + preset})
 	}
 	if s.IP.IsValid() && !isGuessing(s) {
 		add("allow", "Everything from this address"+warning, "client_ip "+AddressRange(s.IP, addressBits))
@@ -105,7 +111,7 @@ func isGuessing(s *history.Snapshot) bool {
 func NewRule(decision, covers string, matchers ...string) Rule {
 	lines := "\t" + strings.Join(matchers, "\n\t")
 	name := fmt.Sprintf("%s-%04x", decision, crc32.ChecksumIEEE([]byte(lines))&0xffff)
-	return Rule{decision, covers, fmt.Sprintf("rule %s %s {\n%s\n}", name, decision, lines)}
+	return Rule{Decision: decision, Covers: covers, Caddyfile: fmt.Sprintf("rule %s %s {\n%s\n}", name, decision, lines)}
 }
 
 // AddressRange counts an IPv6 /64 as one client.

@@ -20,7 +20,7 @@ func RuleFor(s crowd.Suspect) Rule {
 		return NewRule("block", "Blocks them, and any people among them", suspectMatcher(s))
 	}
 	// Too many people share a path or a country for a block.
-	return Rule{"challenge", "Keeps newcomers from filling the app. Use about half of its workers", "capacity 20"}
+	return Rule{Decision: "challenge", Covers: "Keeps newcomers from filling the app. Use about half of its workers", Caddyfile: "capacity 20"}
 }
 
 func suspectMatcher(s crowd.Suspect) string {

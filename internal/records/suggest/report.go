@@ -41,6 +41,10 @@ type Suggestion struct {
 	Requests  int64  `json:"requests"`
 	Evidence  string `json:"evidence"`
 	Caddyfile string `json:"caddyfile"`
+	// Where says in a sentence where the lines go.
+	Where string `json:"where,omitempty"`
+	// Live does the same with no reload. It is nil if no live rule can.
+	Live *explain.LiveRule `json:"live,omitempty"`
 }
 
 type findingKey struct {
@@ -65,7 +69,7 @@ func (f *Finder) Report() Report {
 		return cmp.Or(cmp.Compare(b.requests, a.requests), cmp.Compare(fmt.Sprint(a.findingKey), fmt.Sprint(b.findingKey)))
 	})
 	for _, found := range findings {
-		next := Suggestion{found.site, found.kind, found.requests, found.evidence(), f.linesFor(found)}
+		next := Suggestion{Site: found.site, Kind: found.kind, Requests: found.requests, Evidence: found.evidence(), Caddyfile: f.linesFor(found)}
 		same := slices.IndexFunc(report.Suggestions, func(s Suggestion) bool { return s.Site == next.Site && s.Caddyfile == next.Caddyfile })
 		switch {
 		case same >= 0:
