@@ -14,12 +14,8 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/store/scan"
 )
 
-const (
-	// maxIndexedStep is small because the rows that an index leads to are all held at once.
-	maxIndexedStep = 1000
-	// listStep is how many rows List reads between looks at its context.
-	listStep = 1 << 14
-)
+// maxIndexedStep is small because the rows that an index leads to are all held at once.
+const maxIndexedStep = 1000
 
 // Scan implements [scan.Source].
 func (s *Store) Scan(ctx context.Context, q history.Query, _ *history.Filter, visit func(scan.Row) error) (next uuid.UUID, err error) {
@@ -36,36 +32,13 @@ func (s *Store) Scan(ctx context.Context, q history.Query, _ *history.Filter, vi
 	}
 	q = s.unexpired(q)
 	err = s.dir.Use(func() error {
-		rows := newMerge(q.From, cmp.Or(q.Before, uuid.Max), s.traffic, s.events)
+		rows := newMerge(q)
+		rows.add(s.traffic.db, *s.traffic.segments.Load())
+		rows.add(s.events.db, *s.events.segments.Load())
 		next, err = rows.scan(q, visit)
 		return errors.Join(err, rows.close())
 	})
 	return next, err
-}
-
-var errEnough = errors.New("the list is full")
-
-// latest answers a query that names no identifier.
-func (s *Store) latest(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
-	found, limit := []*history.Snapshot{}, q.Limit
-	keep := func(r scan.Row) error {
-		if len(found) >= limit {
-			return errEnough
-		}
-		snapshot, err := r.Whole()
-		found = append(found, snapshot)
-		return err
-	}
-	for q.Limit = listStep; ; {
-		next, err := s.Scan(ctx, q, nil, keep)
-		if err != nil && !errors.Is(err, errEnough) {
-			return nil, err
-		}
-		if next == uuid.Nil || len(found) >= limit {
-			return found, nil
-		}
-		q.Before = next
-	}
 }
 
 // merge reads the rows of many segments as one series, newest first. It opens a segment
@@ -84,19 +57,20 @@ type cursor struct {
 	id      uuid.UUID // of the current row; until it is opened, the segment's newest
 }
 
-func newMerge(from, before uuid.UUID, shelves ...*shelf) *merge {
-	m := &merge{from: from, before: before}
-	for _, shelf := range shelves {
-		for _, g := range *shelf.segments.Load() {
-			if less(from, before) && !less(g.Last, from) && less(g.First, before) {
-				m.waiting = append(m.waiting, &cursor{db: shelf.db, segment: g.Number, id: g.Last})
-			}
+func newMerge(q history.Query) *merge {
+	return &merge{from: q.From, before: cmp.Or(q.Before, uuid.Max)}
+}
+
+func (m *merge) add(db *pebble.DB, segments []segment) {
+	for _, g := range segments {
+		if less(m.from, m.before) && !less(g.Last, m.from) && less(g.First, m.before) {
+			m.waiting = append(m.waiting, &cursor{db: db, segment: g.Number, id: g.Last})
 		}
 	}
 	slices.SortFunc(m.waiting, func(a, b *cursor) int { return slices.Compare(a.id[:], b.id[:]) })
-	return m
 }
 
+// scan is one step of [Store.Scan].
 func (m *merge) scan(q history.Query, visit func(scan.Row) error) (last uuid.UUID, err error) {
 	var at *cursor
 	brief := row.NewBrief()

@@ -11,6 +11,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/store/row"
+	"github.com/riskgate/caddy-riskgate/internal/store/scan"
 )
 
 // search gathers the newest matches of one query, from any number of segments.
@@ -24,6 +25,9 @@ type search struct {
 func (s *search) in(ctx context.Context, db *pebble.DB, segments []segment) (err error) {
 	if len(segments) == 0 || s.query.Limit < 1 {
 		return nil
+	}
+	if s.query.By == "" {
+		return s.scan(ctx, db, segments)
 	}
 	if s.index, err = db.NewIter(nil); err != nil {
 		return err
@@ -120,6 +124,36 @@ func (s *search) readRows(g segment, idPrefix []byte) error {
 		}
 	}
 	return s.rows.Error()
+}
+
+var errEnough = errors.New("the results are full")
+
+// scan reads rows from newest to oldest, until no other could enter the results.
+func (s *search) scan(ctx context.Context, db *pebble.DB, segments []segment) (err error) {
+	const rowsPerStep = 1 << 14
+	step := s.query
+	step.From, step.Limit = s.floor(), rowsPerStep
+	rows := newMerge(step)
+	rows.add(db, segments)
+	keep := func(r scan.Row) error {
+		if less(r.Brief.RequestID, s.floor()) {
+			return errEnough
+		}
+		snapshot, err := r.Whole()
+		if err == nil {
+			s.keep(snapshot)
+		}
+		return err
+	}
+	for next := uuid.Max; next != uuid.Nil && err == nil; {
+		if err = ctx.Err(); err == nil {
+			next, err = rows.scan(step, keep)
+		}
+	}
+	if errors.Is(err, errEnough) {
+		err = nil
+	}
+	return errors.Join(err, rows.close())
 }
 
 func (s *search) keep(snapshot *history.Snapshot) {

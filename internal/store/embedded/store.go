@@ -186,11 +186,7 @@ func (s *Store) Search(ctx context.Context, q history.Query) ([]*history.Snapsho
 // List is Search for a query that may name no identifier, and ask for more than
 // [history.MaxLimit]. Such a query reads rows until it has enough.
 func (s *Store) List(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
-	q = s.unexpired(q)
-	if q.By == "" {
-		return s.latest(ctx, q)
-	}
-	found := &search{query: q, results: []*history.Snapshot{}}
+	found := &search{query: s.unexpired(q), results: []*history.Snapshot{}}
 	err := s.dir.Use(func() error {
 		return errors.Join(found.in(ctx, s.traffic.db, *s.traffic.segments.Load()), found.in(ctx, s.events.db, *s.events.segments.Load()))
 	})

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
@@ -26,7 +28,7 @@ var must = testbed.Must
 func Run(t *testing.T, open func(*testing.T) Store) {
 	for name, check := range map[string]func(*testing.T, Store){
 		"lists the latest": lists, "restores and exports": restores, "keeps totals": keepsTotals, "finds odd names": findsOddNames,
-		"filters and ranks": filters,
+		"filters and ranks": filters, "erases a site": erasesASite,
 	} {
 		t.Run(name, func(t *testing.T) { check(t, open(t)) })
 	}
@@ -89,6 +91,16 @@ func restores(t *testing.T, store Store) {
 	must(t, store.Each(t.Context(), all[4900].LastRequestTime, func(page []*history.Snapshot) error { got = append(got, page...); return nil }))
 	all[0] = &newer
 	wantSame(t, "the export", slices.SortedFunc(slices.Values(got), history.NewestFirst), slices.SortedFunc(slices.Values(all[:4900]), history.NewestFirst))
+}
+
+func erasesASite(t *testing.T, store Store) {
+	all := mixed(4000)
+	must(t, store.Write(t.Context(), all))
+	must(t, store.EraseSite(t.Context(), "shop.example", uuid.Nil))
+	got, err := store.List(t.Context(), history.Query{Limit: len(all)})
+	must(t, err)
+	slices.Reverse(all)
+	wantSame(t, "what is left", got, slices.DeleteFunc(all, func(s *history.Snapshot) bool { return s.Site == "shop.example" }))
 }
 
 func keepsTotals(t *testing.T, store Store) {
