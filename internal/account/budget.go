@@ -27,6 +27,9 @@ const (
 	slowChallenge, slowBlock = 2, 10
 )
 
+// unlockLifetime is how long a budget remembers that it was unlocked. By then an older copy's count has faded.
+const unlockLifetime = 10 * slowHalfLife
+
 // fading is a count that halves as time passes.
 type fading struct {
 	Count float32 `cbor:"1,keyasint,omitempty"`
@@ -53,6 +56,8 @@ func (f *fading) larger(other fading, halfLife time.Duration) fading {
 type budget struct {
 	Guesses []guess `cbor:"1,keyasint,omitempty"`
 	Slow    fading  `cbor:"2,keyasint"`
+	// Unlocked is when an operator last emptied it, in Unix milliseconds. Nothing from before that is merged in.
+	Unlocked int64 `cbor:"10,keyasint,omitempty"`
 }
 
 type guess struct {
@@ -85,30 +90,36 @@ func (a *Assessment) isStale(at int64) bool {
 	return ageOf(a.now.Truncate(time.Millisecond), time.UnixMilli(at)) > a.Limit.Window
 }
 
+// budgetKinds are part of the budgets' keys.
+var budgetKinds = map[eventKind]string{login: "passwords", stepUp: "codes"}
+
 func (a *Assessment) budgetsOf(t target, name string) []state.Key {
-	kind := map[eventKind]string{login: "passwords", stepUp: "codes"}[a.kind]
+	kind := budgetKinds[a.kind]
 	switch t.standing {
 	case knownDevice:
 		return []state.Key{a.recordKey(kind, t.account[:], a.client[device])}
 	case knownNetwork:
 		return []state.Key{a.recordKey(kind, t.account[:], a.client[network])}
 	}
+	return a.strangersBudgets(kind, t.account, name)
+}
+
+func (s *session) strangersBudgets(kind string, account ID, name string) (keys []state.Key) {
 	// These are for every spelling of this name.
-	var keys []state.Key
 	for _, form := range formsOf(name) {
-		keys = append(keys, a.recordKey(kind+" by name", []byte(form)))
+		keys = append(keys, s.recordKey(kind+" by name", []byte(form)))
 	}
 	if isObscure(name) { // It could be anyone's, so the site has one budget for all such names.
-		keys = append(keys, a.recordKey(kind+" by obscure names", nil))
+		keys = append(keys, s.recordKey(kind+" by obscure names", nil))
 	}
 	// This is for the account's other names.
-	return append(keys, a.recordKey(kind, t.account[:]))
+	return append(keys, s.recordKey(kind, account[:]))
 }
 
 func (a *Assessment) changeBudget(key state.Key, edit func(*budget)) {
 	change(&a.session, key, func(b *budget) (expires, pinned time.Time) {
 		b.Guesses = slices.DeleteFunc(b.Guesses, func(g guess) bool { return a.isStale(g.At) })
-		before := budget{slices.Clone(b.Guesses), b.Slow}
+		before := budget{Guesses: slices.Clone(b.Guesses), Slow: b.Slow}
 		if edit(b); b.Slow == before.Slow && slices.Equal(b.Guesses, before.Guesses) {
 			return expires, pinned
 		}
@@ -116,6 +127,9 @@ func (a *Assessment) changeBudget(key state.Key, edit func(*budget)) {
 		// It is kept until the slow count is down to a half.
 		slow := b.Slow.at(a.now, slowHalfLife)
 		expires = a.now.Add(a.Limit.Window + time.Second + time.Duration(math.Log2(max(2*slow, 1))*float64(slowHalfLife)))
+		if marked := time.UnixMilli(b.Unlocked).Add(unlockLifetime); marked.After(expires) {
+			expires = marked
+		}
 		if slow >= float64(slowBlock*a.Limit.Guesses) {
 			pinned = a.now.Add(slowHalfLife)
 		} else if len(b.Guesses) >= a.Limit.Guesses {
@@ -192,7 +206,7 @@ func (a *Assessment) settleBudget(key state.Key, trust standing, status Status, 
 		// Other budgets are shared, so a success there must not give an attacker more. Where
 		// passwords are told apart, an owner's mistakes are too few to need clearing.
 		if status == Successful && trust == knownDevice && !a.OnePassword {
-			*b = budget{}
+			*b = budget{Unlocked: b.Unlocked}
 		}
 	})
 }

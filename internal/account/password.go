@@ -79,7 +79,7 @@ type acceptance struct {
 // passwordsPerDevice is how many of a run make a known device a part of it.
 const passwordsPerDevice = 2
 
-func (a *Assessment) acceptedKey(account ID) state.Key { return a.recordKey("accepted", account[:]) }
+func (s *session) acceptedKey(account ID) state.Key { return s.recordKey("accepted", account[:]) }
 
 func (a *Assessment) recentlyAccepted(all accepted) []acceptance {
 	return slices.DeleteFunc(all.Passwords, func(p acceptance) bool { return a.isStale(p.At) })
