@@ -155,16 +155,21 @@ func (o *Options) parseRule(d *caddyfile.Dispenser, args []string) error {
 	// Caddy expands shorthands such as {path} only in site blocks, and rules can be global.
 	block := d.NextSegment()
 	httpcaddyfile.NewShorthandReplacer().ApplyToSegment(&block)
+	block, err := rule.takeFrom(block)
+	if err != nil {
+		return fmt.Errorf("rule %s: %w", rule.Name, err)
+	}
 	matchers := caddyfile.NewDispenser(block)
 	matchers.Next()
 	set, err := caddyhttp.ParseCaddyfileNestedMatcherSet(matchers)
 	if err != nil {
 		return err
 	}
-	if len(set) == 0 {
+	if len(set) > 0 {
+		rule.MatchRaw = caddyhttp.RawMatcherSets{set}
+	} else if rule.Origin.isEmpty() {
 		return fmt.Errorf("rule %s has no matchers: give it a block, with `path *` if it is to match everything", rule.Name)
 	}
-	rule.MatchRaw = caddyhttp.RawMatcherSets{set}
 	o.Rules = append(o.Rules, rule)
 	return nil
 }

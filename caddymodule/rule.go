@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"regexp"
-	"slices"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -34,6 +33,8 @@ type Rule struct {
 	// How many of the requests are let in. Up to that, the other rules decide.
 	Limit *Limit `json:"limit,omitempty"`
 
+	Origin
+
 	// The rule applies when every matcher of any one set matches. With no sets it
 	// always applies. Expressions can use the {riskgate.*} placeholders.
 	MatchRaw caddyhttp.RawMatcherSets `json:"match,omitempty" caddy:"namespace=http.matchers"`
@@ -45,6 +46,9 @@ type Rule struct {
 var ruleName = regexp.MustCompile(`^[\pL\pN._-]{1,64}$`)
 
 func (r *Rule) check() error {
+	if err := r.Origin.check(); err != nil {
+		return fmt.Errorf("rule %s: %w", r.Name, err)
+	}
 	switch {
 	case !ruleName.MatchString(r.Name):
 		return fmt.Errorf("rule name %q must be up to 64 letters, digits, dots, dashes and underscores", r.Name)
@@ -76,8 +80,10 @@ func (r *Rule) provision(ctx caddy.Context, m *metrics.Metrics) error {
 	if err != nil {
 		return err
 	}
-	// A misspelt placeholder is empty, so the rule would silently never match.
-	for _, matcher := range slices.Concat(r.matchers...) {
+	r.warnIfASNsAreUnknown(ctx, r.Name)
+	// With a misspelt placeholder, or a value that it never has, the rule would silently never match.
+	for _, matcher := range allMatchers(r.matchers) {
+		err = errors.Join(err, checkComparisons(matcher))
 		if expression, ok := matcher.(*caddyhttp.MatchExpression); ok {
 			for _, name := range expression.Placeholders() {
 				err = errors.Join(err, checkPlaceholder(name))
@@ -90,6 +96,9 @@ func (r *Rule) provision(ctx caddy.Context, m *metrics.Metrics) error {
 // match treats a matcher's error as no match. A visitor can cause one, by leaving
 // out a header that an expression converts, and must not get on_error for it.
 func (r *Rule) match(req *http.Request) bool {
+	if !r.Origin.matches(req) {
+		return false
+	}
 	matched, err := r.matchers.AnyMatchWithError(req)
 	if err == nil {
 		return matched

@@ -43,6 +43,7 @@ type Sources struct {
 	Emails email.Checker
 	URLs   urlscan.Scanner
 
+	hasDatabase    bool
 	addressSources ipintel.Sources
 	crawlerLists   []crawlerList
 	addresses      *ipintel.Cache
@@ -65,6 +66,9 @@ func New(config Config) *Sources {
 func (s *Sources) Lookup(addr netip.Addr) ipintel.Facts {
 	return s.addresses.Lookup(addr, dataVersion.Load())
 }
+
+// HasDatabase reports whether there is an mmdb. Without one, no ASN is known.
+func (s *Sources) HasDatabase() bool { return s.hasDatabase }
 
 // ContentModel returns the operator's model, or the built-in one until that has been fetched.
 func (s *Sources) ContentModel() *content.Model {

@@ -30,6 +30,7 @@ func (s *Sources) AddDatabase(location string) error {
 		logger.Info("loaded a database")
 	})
 	if err == nil {
+		s.hasDatabase = true
 		s.addAddressSource(func(addr netip.Addr, facts *ipintel.Facts) { database.Get().Fill(addr, facts) })
 	}
 	return err
