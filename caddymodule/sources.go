@@ -21,8 +21,8 @@ import (
 
 // IPList is lists of addresses that have one use.
 type IPList struct {
-	// What the addresses are: tor, vpn, proxy, datacenter, relay, mobile, abuser or
-	// scanner; a cloud, such as aws; or a crawler, such as googlebot.
+	// What the addresses are: tor, vpn, proxy, datacenter, relay, mobile, abuser, scanner
+	// or banned; a cloud, such as aws; or a crawler, such as googlebot.
 	Kind string `json:"kind"`
 
 	// Files or URLs of up to 128 MiB. Each may end in #column=, #key= or #rules=, to settle how it is read.

@@ -30,7 +30,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/proof/onetime"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
 	"github.com/riskgate/caddy-riskgate/internal/records/archive"
-	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
@@ -139,7 +138,7 @@ func writeDataDir(t *testing.T, dir string) {
 	shop := got(sites.Find(domain))(t)
 	must(t, errors.Join(err, sites.Spend(shop, 30), registryOn(t, database.Sites()).Restore(got(n.sites.Records())(t)[domain], got(sites.Usage(shop))(t))))
 	var backup bytes.Buffer
-	must(t, archive.Write(t.Context(), &backup, erasure.Set{}, n.sites, n.embedded, time.Now()))
+	must(t, archive.Write(t.Context(), &backup, archive.Contents{Sites: n.sites, History: n.embedded}, time.Now()))
 	save("archive.jsonl", backup.Bytes())
 	testbed.Eventually(t, "the spool to empty", func() bool { return database.Spooled() == 0 })
 	dump := got(exec.Command("pg_dump", "--no-owner", "--inserts", "--exclude-table-data=riskgate_nodes", url).Output())(t)

@@ -1,4 +1,4 @@
-// Package admin serves history, sites and keys under /riskgate/ on Caddy's admin endpoint,
+// Package admin serves history, live rules, sites and keys under /riskgate/ on Caddy's admin endpoint,
 // with no key and no charge. It answers only in JSON, since that origin controls the whole server.
 package admin
 
@@ -27,6 +27,11 @@ var routes = map[string]map[string]handler{
 	"/riskgate/status":                 {"GET": server.status},
 	"/riskgate/crowd":                  {"GET": server.showCrowds, "POST": server.forceCrowds},
 	"/riskgate/suggest":                {"GET": server.suggest},
+	"/riskgate/rules":                  {"GET": server.listRules, "POST": server.addRule},
+	"/riskgate/rules/preview":          {"POST": server.previewRule},
+	"/riskgate/rules/banned":           {"GET": server.listBanned},
+	"/riskgate/rules/{id}":             {"DELETE": server.removeRule},
+	"/riskgate/unlock":                 {"POST": server.unlock},
 	"/riskgate/archive":                {"GET": server.backUp, "POST": server.restore},
 	"/riskgate/sites":                  {"GET": server.listSites, "POST": server.addSite},
 	"/riskgate/sites/{site}":           {"GET": server.showSite, "PATCH": server.changeSite, "DELETE": server.removeSite},
@@ -125,15 +130,5 @@ func (s server) signInLinks(w http.ResponseWriter, r *http.Request) error {
 	return send(w, http.StatusOK, links, err)
 }
 
-// chooseSites returns the name of one site, or of all if none is asked for.
-func (s server) chooseSites(asked string) ([]string, error) {
-	names := s.Core.Sites.Names()
-	if asked == "" {
-		return names, nil
-	}
-	name, _ := s.Core.Sites.Named(asked)
-	if !slices.Contains(names, name) {
-		return nil, fmt.Errorf("%w: there is no site %.100q; leave the name out to see them all", site.ErrNotFound, asked)
-	}
-	return []string{name}, nil
-}
+// chooseSites is ChooseSites.
+func (s server) chooseSites(asked string) ([]string, error) { return s.ChooseSites(asked) }

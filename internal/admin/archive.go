@@ -7,6 +7,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/account"
+	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/records/archive"
 	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
@@ -32,13 +33,16 @@ func (s server) backUp(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	s.streamLines(w, func() error {
-		return archive.Write(r.Context(), w, erased, s.SiteStore, store, s.Core.Now(), s.Ledger)
-	})
+	rules, err := s.StoredRules(r.Context())
+	if err != nil {
+		return err
+	}
+	contents := archive.Contents{Erased: erased, Sites: s.SiteStore, Rules: rules, Ledgers: []archive.Ledger{s.Ledger}, History: store}
+	s.streamLines(w, func() error { return archive.Write(r.Context(), w, contents, s.Core.Now()) })
 	return nil
 }
 
-// restore takes some whole lines of an archive, and counts its sites, its accounts and the snapshots that were new.
+// restore takes some whole lines of an archive, and counts its sites, its accounts, and the rules and snapshots that were new.
 func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 	body, err := readBody(r, maxArchivePart)
 	if err != nil {
@@ -60,6 +64,7 @@ func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 	}
 	var counts archive.Counts
 	var snapshots []*history.Snapshot
+	var rules []live.Rule
 	tomorrow := &history.Snapshot{RequestID: history.FirstRequestID(s.Core.Now().Add(rollup.Day))}
 	for _, line := range lines {
 		switch {
@@ -68,6 +73,8 @@ func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 		case isErased(line, erased):
 		case line.Snapshot != nil:
 			snapshots = append(snapshots, line.Snapshot)
+		case line.Rule != nil:
+			rules = append(rules, *line.Rule)
 		case line.Account != nil:
 			key, record := line.Account.Record()
 			if err := s.Core.Accounts.Restore(r.Context(), key, record, s.Core.Now()); err != nil {
@@ -80,6 +87,9 @@ func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 			}
 			counts.Sites++
 		}
+	}
+	if counts.Rules, err = s.RestoreRules(r.Context(), rules); err != nil {
+		return err
 	}
 	if counts.Accounts > 0 {
 		if err := s.Ledger.Sync(); err != nil {
@@ -105,7 +115,7 @@ func parseLines(part []byte) (lines []archive.Line, erasures []erasure.Entry, er
 	return lines, erasures, nil
 }
 
-// isErased also covers a site that has been removed, whose keys must not open a later one of its name.
+// isErased also covers a site that has been removed, whose keys and rules must not apply to a later one of its name.
 func isErased(line archive.Line, erased erasure.Set) bool {
 	switch {
 	case line.Snapshot != nil:
@@ -113,6 +123,8 @@ func isErased(line archive.Line, erased erasure.Set) bool {
 	case line.Account != nil:
 		key, record := line.Account.Record()
 		return erased.CoversAccount(key, account.LastChanged(record))
+	case line.Rule != nil:
+		return line.Rule.Filter.Site != "" && line.Rule.Created.Before(erased.RemovedAt(line.Rule.Filter.Site))
 	case line.Site != nil:
 		return line.Site.Record.CreatedAt.Before(erased.RemovedAt(line.Site.Record.Domain))
 	}

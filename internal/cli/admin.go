@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 )
 
-const maxAdminAnswer = 64 << 20
+const maxAdminAnswer = 512 << 20
 
 // adminCall is one request to the server endpoint.
 type adminCall struct {

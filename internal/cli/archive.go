@@ -19,6 +19,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/clock"
+	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/records/archive"
 	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/store/aside"
@@ -36,8 +37,8 @@ func (c *Caddy) exportCommand() *cobra.Command {
 	var dataDir string
 	var force bool
 	export := &cobra.Command{
-		Use: "export <file>", Short: "Writes history, sites, keys, credits and accounts to an archive", Args: cobra.ExactArgs(1),
-		Long: "Writes history, sites, keys, credits and accounts to an archive. A name that ends in .gz is compressed, and - is standard output.",
+		Use: "export <file>", Short: "Writes history, sites, keys, credits, rules and accounts to an archive", Args: cobra.ExactArgs(1),
+		Long: "Writes history, sites, keys, credits, rules and accounts to an archive. A name that ends in .gz is compressed, and - is standard output.",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if _, err := os.Stat(args[0]); err == nil && !force && args[0] != "-" {
 				return fmt.Errorf("%s exists: choose another name, or give --force", args[0])
@@ -60,6 +61,9 @@ func (c *Caddy) exportCommand() *cobra.Command {
 				return fmt.Errorf("the export failed: %w", err)
 			}
 			cmd.PrintErrf("Exported %d sites and %d snapshots, and %d account records.\n", counts.Sites, counts.Snapshots, counts.Accounts)
+			if counts.Rules > 0 {
+				cmd.PrintErrf("It has %d live rules, counting those that were removed.\n", counts.Rules)
+			}
 			return nil
 		},
 	}
@@ -82,8 +86,7 @@ func (c *Caddy) openArchiveSource(cmd *cobra.Command, dataDir string) (io.ReadCl
 	}
 	reader, writer := io.Pipe()
 	go func() {
-		err := archive.Write(context.Background(), writer,
-			stores.erased, stores.sites, stores.history, clock.System.Now(), stores.ledgers...)
+		err := archive.Write(context.Background(), writer, stores.Contents, clock.System.Now())
 		writer.CloseWithError(errors.Join(err, stores.close()))
 	}()
 	return reader, nil
@@ -91,11 +94,8 @@ func (c *Caddy) openArchiveSource(cmd *cobra.Command, dataDir string) (io.ReadCl
 
 // stoppedStores are those of a data_dir that no server is using.
 type stoppedStores struct {
-	erased  erasure.Set
-	sites   *sitedb.DB
-	history *embedded.Store
-	ledgers []archive.Ledger
-	opened  []io.Closer
+	archive.Contents
+	opened []io.Closer
 }
 
 // openStopped fails for a store that awaits repair, since its archive would pass for the whole.
@@ -104,15 +104,20 @@ func openStopped(cmd *cobra.Command, dataDir string) (s *stoppedStores, err erro
 	if _, err := os.Stat(filepath.Join(dataDir, sitedb.Folder, "FORMAT")); err != nil {
 		return s, fmt.Errorf("it holds no embedded store: %w", err)
 	}
-	if s.sites, err = sitedb.Open(filepath.Join(dataDir, sitedb.Folder), zap.NewNop); err != nil {
+	sites, err := sitedb.Open(filepath.Join(dataDir, sitedb.Folder), zap.NewNop)
+	if err != nil {
 		return s, fmt.Errorf("%w; to export from a running server, leave out --data-dir", err)
 	}
-	s.opened = append(s.opened, s.sites)
-	if s.history, err = embedded.Open(filepath.Join(dataDir, embedded.Folder), embedded.KeepAll); err != nil {
+	s.Sites, s.opened = sites, append(s.opened, sites)
+	history, err := embedded.Open(filepath.Join(dataDir, embedded.Folder), embedded.KeepAll)
+	if err != nil {
 		return s, err
 	}
-	s.opened = append(s.opened, s.history)
-	if s.erased, err = erasure.Read(dataDir); err != nil {
+	s.History, s.opened = history, append(s.opened, history)
+	if s.Rules, err = live.Read(dataDir, clock.System.Now()); err != nil {
+		return s, err
+	}
+	if s.Erased, err = erasure.Read(dataDir); err != nil {
 		return s, err
 	}
 	accounts, err := ledger.Open(ledger.Offline(filepath.Join(dataDir, ledger.Folder)))
@@ -122,7 +127,7 @@ func openStopped(cmd *cobra.Command, dataDir string) (s *stoppedStores, err erro
 	case err != nil:
 		return s, err
 	default:
-		s.opened, s.ledgers = append(s.opened, accounts), append(s.ledgers, accounts)
+		s.Ledgers, s.opened = []archive.Ledger{accounts}, append(s.opened, accounts)
 	}
 	return s, aside.Describe(aside.In(dataDir), dataDir)
 }
@@ -186,6 +191,9 @@ func (c *Caddy) importCommand() *cobra.Command {
 			err = cmp.Or(err, to.send())
 			cmd.PrintErrf("Imported %d sites and %d snapshots. %d more were there already, erased, or older than max_age.\n",
 				to.sent.Sites, to.added, to.sent.Snapshots-to.added)
+			if to.sent.Rules > 0 {
+				cmd.PrintErrf("Added %d live rules. %d more were there already, or have ended or been removed.\n", to.addedRules, to.sent.Rules-to.addedRules)
+			}
 			if to.sent.Accounts > 0 {
 				cmd.PrintErrf("Merged %d account records.\n", to.sent.Accounts)
 			}
@@ -201,7 +209,8 @@ type importer struct {
 	server     endpoint
 	part       bytes.Buffer
 	read, sent archive.Counts
-	added      int
+	// These count the snapshots and the rules that were new.
+	added, addedRules int
 }
 
 func (i *importer) add(line []byte, sofar archive.Counts) error {
@@ -226,5 +235,6 @@ func (i *importer) send() error {
 	var counts archive.Counts
 	err = json.Unmarshal(answer, &counts)
 	i.sent, i.added = i.read, i.added+counts.Snapshots
+	i.addedRules += counts.Rules
 	return err
 }

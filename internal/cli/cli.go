@@ -2,6 +2,8 @@
 package cli
 
 import (
+	"cmp"
+	"fmt"
 	"io"
 	"net/http"
 	"strings"
@@ -39,10 +41,40 @@ func (c *Caddy) AddCommands(root *cobra.Command) {
 		c.statusCommand(), c.crowdCommand(), c.explainCommand(), c.dashboardCommand(), c.replayCommand(),
 		c.sitesCommand(), c.keysCommand(), c.exportCommand(), c.importCommand(), c.repairCommand(), trainCommand(), scanCommand(),
 		c.proxyCommand(), versionCommand(), appsCommand(), c.suggestCommand(),
+		c.banCommand(), c.admitCommand(), c.rulesCommand(), c.unlockCommand(),
 	)
 	root.AddCommand(c.historyCommands()...)
 	addHelp(root)
 	refuseRepeats(root)
+	refuseUnknownCommands(root)
+}
+
+// refuseUnknownCommands is for each command that only groups others. Cobra would show its help, and succeed.
+func refuseUnknownCommands(group *cobra.Command) {
+	for _, command := range group.Commands() {
+		refuseUnknownCommands(command)
+	}
+	if group.Runnable() {
+		return
+	}
+	group.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) > 0 && args[0] != "help" {
+			return unknownCommand(cmd, args[0])
+		}
+		topic, rest, err := cmd.Find(args[min(len(args), 1):])
+		if err != nil || len(rest) > 0 {
+			return cmp.Or(err, unknownCommand(topic, strings.Join(rest, " ")))
+		}
+		return topic.Help()
+	}
+}
+
+func unknownCommand(group *cobra.Command, name string) error {
+	group.SuggestionsMinimumDistance = 2
+	if likely := group.SuggestionsFor(name); len(likely) > 0 {
+		return fmt.Errorf("%s has no command %q: did you mean %s?", group.CommandPath(), name, strings.Join(likely, " or "))
+	}
+	return fmt.Errorf("%s has no command %q: see %[1]s --help", group.CommandPath(), name)
 }
 
 func flagValue(cmd *cobra.Command, name string) string { return cmd.Flag(name).Value.String() }

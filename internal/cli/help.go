@@ -9,7 +9,8 @@ import (
 // tasks are the headings of the help, with the commands under each.
 var tasks = []struct{ title, commands string }{
 	{"Protect a site:", "proxy apps crowd"},
-	{"See what is refused, and why:", "history explain dashboard suggest replay"},
+	{"See what is refused, and why:", "history top explain dashboard suggest replay"},
+	{"Act on it:", "ban admit rules unlock"},
 	{"Look after a server:", "status export import repair version"},
 	{"Manage sites and API keys:", "sites keys"},
 	{"Check links, mail and documents:", "scan train"},
@@ -21,6 +22,12 @@ var examples = map[string][]string{
 	"apps":          {"", "mediawiki /w"},
 	"crowd":         {"", "example.com on"},
 	"history":       {"--decision block --since 1h", "203.0.113.7"},
+	"top":           {"networks --since 1h"},
+	"ban":           {"203.0.113.0/24 --for 1h --note scraper", "--asn 64500 --path /search --dry-run"},
+	"admit":         {"198.51.100.7 --path /api/orders --for 30d --note partner"},
+	"rules":         {"", "203.0.113.7", "--banned"},
+	"rules remove":  {"THE_ID"},
+	"unlock":        {"ann@example.com"},
 	"explain":       {"01920f5c-7a3b-7c41-8d2e-5b6a9c0d1e2f"},
 	"dashboard":     {"example.com"},
 	"suggest":       {"", "--config Caddyfile access.log"},

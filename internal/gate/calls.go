@@ -78,7 +78,7 @@ func (c *Core) Evaluate(ctx context.Context, site string, q *Question) Answer {
 	recorded := c.confirm(func() { v.End(Response{stated: q.Status}) })
 
 	answer := Answer{Outcome: v.verdict.Outcome, Request: v.id, Thresholds: s.policy.Thresholds, Recorded: recorded}
-	if s.monitor {
+	if v.verdict.Monitor {
 		answer.Decision = policy.Allow
 	}
 	if q.Mode != ModeRisk {
@@ -167,11 +167,11 @@ func (c *Core) JudgeSubmission(ctx context.Context, site string, submission scre
 	report.HeldOnAGuess = onlyGuessed && v.verdict.Decision == policy.Challenge
 	recorded = c.confirm(func() { v.End(Response{}) })
 
-	report.Outcome, report.Request, report.Monitor, report.Network = v.verdict.Outcome, v.id, s.monitor, v.facts.Network
+	report.Outcome, report.Request, report.Monitor, report.Network = v.verdict.Outcome, v.id, v.verdict.Monitor, v.facts.Network
 	for _, rule := range v.verdict.ScoredBy {
 		report.Rules = append(report.Rules, rule.Name)
 	}
-	if v.verdict.Cause == policy.CauseRule {
+	if v.verdict.Rule != "" {
 		report.Rules = append(report.Rules, v.verdict.Rule)
 	}
 	if report.Email != nil && report.Email.Blocked {

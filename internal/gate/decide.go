@@ -6,6 +6,7 @@ import (
 	"net/http"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/gate/form"
@@ -50,6 +51,10 @@ func noDirectives(func(*directive) bool) {}
 // Once one waits, so do those after it, since they are to see what it finds.
 func (v *Visit) judgeOrWait(waiting []directive, check *Check, r *http.Request) []directive {
 	d := directive{check: check, settings: v.core.settingsFor(check, v.jar.Site), request: r}
+	if isUnderLiveBan(v) { // Nothing more is learned of it.
+		v.keepStrictest(&d, v.judge(&d, false))
+		return nil
+	}
 	if check.JudgesAccounts() && v.attempt == nil && len(waiting) == 0 && hasOnlyHeaders(r) {
 		v.readLogin(&d)
 	}
@@ -141,8 +146,13 @@ func (v *Visit) weigh(d *directive, facts *evaluate.Request) (outcome policy.Out
 		v.evidence = s.examine(d.check.Mode, facts)
 		// Presets go by this rate. It comes after the signals, which would take it for page loads.
 		v.evidence.Rates.Alike = max(v.evidence.Rates.Alike, v.jobRate)
-		input := policy.Input{Evidence: &v.evidence, Request: d.request, Path: v.target.path, Query: "?" + v.target.query}
-		outcome = s.policy.Decide(input)
+		outcome = s.policy.Decide(policy.Input{
+			Evidence: &v.evidence,
+			Request:  d.request,
+			Path:     v.target.path,
+			Query:    "?" + v.target.query,
+			Override: overrideFor(v),
+		})
 		return nil
 	})
 	v.matching = nil
@@ -195,7 +205,9 @@ func (d *directive) forwards(outcome *policy.Outcome, token evaluate.Token) bool
 // keepStrictest makes a directive's outcome the verdict, unless an earlier one outranks it.
 func (v *Visit) keepStrictest(d *directive, outcome policy.Outcome) {
 	s := d.settings
-	next := Verdict{Outcome: outcome, Monitor: s.monitor, forwarded: d.forwards(&outcome, v.facts.Token), settings: s}
+	// An identification by client.js refuses nobody.
+	isMonitored := s.monitor && (!isLiveBan(&outcome) || v.source == history.SourceBrowser)
+	next := Verdict{Outcome: outcome, Monitor: isMonitored, forwarded: d.forwards(&outcome, v.facts.Token), settings: s}
 	v.outputs |= s.outputs
 	if d.binding != nil && outcome.Decision != policy.Block {
 		v.bindings = append(v.bindings, d.binding)

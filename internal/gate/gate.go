@@ -40,6 +40,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/gate/refusal"
 	"github.com/riskgate/caddy-riskgate/internal/intel"
+	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/metrics"
 	"github.com/riskgate/caddy-riskgate/internal/proof/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/proof/onetime"
@@ -66,6 +67,8 @@ type Config struct {
 	Sites *site.Registry
 	Intel *intel.Sources
 	State state.Store
+	// Rules is nil in a replay, which is of the config alone.
+	Rules *live.Set
 	// Accounts may be nil if no check judges accounts or forms.
 	Accounts *account.Tracker
 	Records  *records.Log

@@ -17,6 +17,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/gate/rates"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
+	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 // dnsWait is how long a request waits for a crawler's proof.
@@ -101,6 +102,9 @@ func (v *Visit) lookUp(r *http.Request) (err error) {
 		IsNavigation: agent.Category == useragent.Browser && purpose.IsNavigation(r),
 	}
 	v.facts.Rates, v.jobRate = counted.CountClient(v.core.State)
+	if overrideFor(v).Decision == policy.Block {
+		return err // It costs no DNS, and none of the budget that it shares with others of its name.
+	}
 	v.facts.Proof = v.core.checkProof(r, v.target, agent, &v.facts, v.time)
 	v.facts.SiteRates = counted.CountClaim(v.core.State, v.facts.Proof)
 	return err

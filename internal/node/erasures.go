@@ -40,8 +40,9 @@ func (c *Config) setAsideAccounts(live *account.Tracker) (trackers []*account.Tr
 	return trackers, err
 }
 
-// forgetSite drops what is in memory of a site that was removed, which the next of its name would be shown.
+// forgetSite drops the rules of a site that was removed, and what is in memory of it. The next of its name would get them.
 func (n *Node) forgetSite(site string, removed time.Time) {
+	n.Core.Rules.RemoveSite(site, removed, n.Core.Now())
 	if now := n.Core.Now(); removed.After(now) { // Another node's clock may be ahead.
 		removed = now
 	}

@@ -4,6 +4,7 @@ package node
 
 import (
 	"context"
+	"net/netip"
 	"path/filepath"
 	"slices"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/intel"
+	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
@@ -58,6 +60,8 @@ type Config struct {
 
 	// FirstCheck returns that of the first directive which serves a site, or nil.
 	FirstCheck func(site string) *gate.Check
+	// TrustedProxies returns the ranges of those that the servers trust.
+	TrustedProxies func() []netip.Prefix
 	// DashboardURL returns where the dashboard is served, or "" if it is not.
 	DashboardURL func() string
 	// AlertHealth says how the deliveries of alerts are going.
@@ -76,6 +80,7 @@ type Node struct {
 	config   Config
 	fleet    *fleet
 	erasures *erasure.File
+	ruleSync *live.Sync
 	sessions *dashboard.Sessions
 }
 
@@ -109,6 +114,10 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if n.erasures, err = config.openErasures(); err != nil {
 		return nil, err
 	}
+	if g.Rules, err = config.openRules(); err != nil {
+		return nil, err
+	}
+	n.ruleSync = live.NewSync(g.Rules, config.ruleStore(), g.Now)
 	g.Accounts.FollowRemovals(func(site string) time.Time { return n.erasures.Set().RemovedAt(site) })
 	g.Records.Erasures = n.erasures
 	g.Records.SiteRemoved = n.forgetSite
@@ -128,6 +137,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	go n.watchCrowds(ctx, crowds)
 	go n.watchStrain(ctx)
 	go n.syncErasures(ctx)
+	go n.syncRules(ctx)
 	if config.Redis != nil {
 		go n.shareCrowds(ctx)
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/intel"
+	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
@@ -136,6 +137,7 @@ func (n *Node) storeHealth() []health.Part {
 		{Kind: health.Store, Name: "secret", Problem: health.Describe(n.config.SecretProblem)},
 		{Kind: health.Store, Name: ledger.Folder, Problem: health.Describe(n.Ledger.Problem())},
 		{Kind: health.Store, Name: erasure.FileName, Problem: health.Describe(n.erasures.Problem())},
+		{Kind: health.Store, Name: live.FileName, Problem: health.Describe(n.Core.Rules.Problem())},
 	}
 	if sites, ok := n.SiteStore.(sharedSiteStore); ok {
 		parts = append(parts, health.Part{Kind: health.Store, Name: sitedb.Folder, Problem: health.Describe(sites.Problem())})

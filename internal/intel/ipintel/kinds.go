@@ -22,6 +22,7 @@ const (
 	ISP
 	Abuser
 	Scanner
+	Banned // by the operator
 
 	// The addresses that crawlers' operators publish.
 	Googlebot
@@ -51,7 +52,7 @@ type Use struct {
 
 var uses = map[string]Use{
 	"tor": {Kind: Tor}, "vpn": {Kind: VPN}, "proxy": {Kind: Proxy}, "datacenter": {Kind: Datacenter}, "relay": {Kind: Relay},
-	"mobile": {Kind: Mobile}, "abuser": {Kind: Abuser}, "scanner": {Kind: Scanner},
+	"mobile": {Kind: Mobile}, "abuser": {Kind: Abuser}, "scanner": {Kind: Scanner}, "banned": {Kind: Banned},
 
 	"aws": {Datacenter | Cloud, "aws"}, "azure": {Datacenter | Cloud, "azure"}, "gcp": {Datacenter | Cloud, "gcp"}, "oracle": {Datacenter | Cloud, "oracle"},
 	"digitalocean": {Datacenter | Cloud, "digitalocean"}, "linode": {Datacenter | Cloud, "linode"},
@@ -97,7 +98,10 @@ func (u Use) name() string {
 
 // RefreshInterval is how often a list of this use is fetched.
 func (u Use) RefreshInterval() time.Duration {
-	if u.Kind&(Tor|Abuser) != 0 {
+	switch {
+	case u.Kind&Banned != 0:
+		return 5 * time.Minute
+	case u.Kind&(Tor|Abuser) != 0:
 		return time.Hour
 	}
 	return 12 * time.Hour

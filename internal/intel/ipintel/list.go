@@ -26,14 +26,14 @@ type List struct {
 }
 
 // accusations are the kinds that count against an address. A cloud's list is its owner's own.
-const accusations = Tor | VPN | Proxy | Datacenter | Abuser | Scanner
+const accusations = Tor | VPN | Proxy | Datacenter | Abuser | Scanner | Banned
 
 // ParseList reads addresses, networks, ranges and ASNs. It fails if there is more that it cannot read than that it can.
 func ParseList(data []byte, use Use, options ...listfile.Option) (*List, error) {
 	l := &List{use: use, asns: map[uint32]bool{}, regionNames: map[string]string{}}
 	summary, err := listfile.Read(data, listfile.Target{
 		Subject: listfile.Addresses, Label: use.name(), Harmless: use.Kind&accusations == 0 || use.Cloud != "",
-		Accuses: use.Kind&Abuser != 0, Grade: gradeEntry, Add: l.addEntry,
+		Accuses: use.Kind&(Abuser|Banned) != 0, Grade: gradeEntry, Add: l.addEntry,
 	}, options...)
 	if err != nil {
 		return nil, err
@@ -85,7 +85,7 @@ func (l *List) add(network netip.Prefix, entry listfile.Entry) {
 	if entry.InOrder && opposite.LookupPrefix(network) {
 		return // An earlier rule has decided.
 	}
-	if !entry.Exception && l.use.Kind&(Abuser|Scanner) != 0 && network.Bits() <= 16 {
+	if !entry.Exception && l.use.Kind&(Abuser|Scanner|Banned) != 0 && network.Bits() <= 16 {
 		for _, private := range privateRanges {
 			if network.Bits() <= private.Bits() && network.Contains(private.Addr()) {
 				return

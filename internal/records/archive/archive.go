@@ -1,5 +1,5 @@
 // Package archive is the format of backups: JSON Lines, each an object with one member.
-// The first line is the header, then come erasures, sites, accounts and snapshots, and the
+// The first line is the header, then come erasures, sites, live rules, accounts and snapshots, and the
 // last line counts them, so that a part cannot pass for the whole.
 package archive
 
@@ -15,14 +15,15 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
 const (
-	// format 1 had no accounts, and format 2 no erasures.
-	format = 3
+	// format 1 had no accounts, format 2 no erasures, and format 3 no rules.
+	format = 4
 	// maxLine is the size of the longest line, with its ending.
 	maxLine = 1 << 20
 )
@@ -32,6 +33,7 @@ type Line struct {
 	Format   int               `json:"riskgate_archive,omitempty"`
 	Erasure  *erasure.Entry    `json:"erasure,omitempty"`
 	Site     *Site             `json:"site,omitempty"`
+	Rule     *live.Rule        `json:"rule,omitempty"`
 	Account  *Account          `json:"account,omitempty"`
 	Snapshot *history.Snapshot `json:"snapshot,omitempty"`
 	End      *Counts           `json:"end,omitempty"`
@@ -62,6 +64,8 @@ type Counts struct {
 	Snapshots int `json:"snapshots"`
 	Accounts  int `json:"accounts,omitempty"`
 	Erasures  int `json:"erasures,omitempty"`
+	// Rules include the removals of rules.
+	Rules int `json:"rules,omitempty"`
 }
 
 // Source is a store of history.
@@ -76,32 +80,44 @@ type Ledger interface {
 	Each(ctx context.Context, now time.Time, visit func(state.Key, *state.Record) error) error
 }
 
-// Write writes a whole archive, with the accounts of any ledgers.
-func Write(
-	ctx context.Context, w io.Writer, erased erasure.Set, sites site.Store, source Source,
-	now time.Time, ledgers ...Ledger,
-) error {
-	records, err := sites.Records()
+// Contents are what goes into an archive.
+type Contents struct {
+	Erased  erasure.Set
+	Sites   site.Store
+	Rules   []live.Rule
+	Ledgers []Ledger
+	History Source
+}
+
+// Write writes a whole archive.
+func Write(ctx context.Context, w io.Writer, contents Contents, now time.Time) error {
+	records, err := contents.Sites.Records()
 	if err != nil {
 		return err
 	}
 	buffered := bufio.NewWriterSize(w, 64<<10)
-	lines, counts := json.NewEncoder(buffered), Counts{Sites: len(records), Erasures: len(erased.Entries())}
+	lines := json.NewEncoder(buffered)
+	counts := Counts{Sites: len(records), Erasures: len(contents.Erased.Entries()), Rules: len(contents.Rules)}
 	if err := lines.Encode(Line{Format: format}); err != nil {
 		return err
 	}
-	for _, entry := range erased.Entries() {
+	for _, entry := range contents.Erased.Entries() {
 		if err := lines.Encode(Line{Erasure: &entry}); err != nil {
 			return err
 		}
 	}
 	for _, domain := range slices.Sorted(maps.Keys(records)) {
-		usage, err := sites.Usage(domain)
+		usage, err := contents.Sites.Usage(domain)
 		if err := errors.Join(err, lines.Encode(Line{Site: &Site{records[domain], usage}})); err != nil {
 			return err
 		}
 	}
-	for _, ledger := range ledgers {
+	for _, rule := range contents.Rules {
+		if err := lines.Encode(Line{Rule: &rule}); err != nil {
+			return err
+		}
+	}
+	for _, ledger := range contents.Ledgers {
 		if err := ledger.Each(ctx, now, func(key state.Key, record *state.Record) error {
 			counts.Accounts++
 			return lines.Encode(Line{Account: &Account{key[:], record.Value, record.Expires.UTC(), record.Pinned.UTC()}})
@@ -109,7 +125,7 @@ func Write(
 			return err
 		}
 	}
-	if err := source.Each(ctx, now, func(page []*history.Snapshot) (err error) {
+	if err := contents.History.Each(ctx, now, func(page []*history.Snapshot) (err error) {
 		for i := 0; i < len(page) && err == nil; i++ {
 			err = lines.Encode(Line{Snapshot: page[i]})
 		}
@@ -127,11 +143,13 @@ func Parse(text []byte) (line Line, err error) {
 	case err != nil:
 		return line, fmt.Errorf("it is not a whole line of an archive: %w", err)
 	case line == Line{}:
-		return line, errors.New("it holds no site, account or snapshot")
+		return line, errors.New("it holds no site, rule, account or snapshot")
 	case line.Format > format:
 		return line, fmt.Errorf("the archive has format %d: import it with the Riskgate that wrote it, or a newer one", line.Format)
 	case line.Erasure != nil:
 		return line, line.Erasure.Check()
+	case line.Rule != nil:
+		return line, line.Rule.Check()
 	case line.Site != nil:
 		return line, line.Site.Record.CheckStored()
 	case line.Account != nil && (len(line.Account.Key) != len(state.Key{}) || len(line.Account.Value) == 0):

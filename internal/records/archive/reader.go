@@ -37,12 +37,16 @@ func Read(r io.Reader, visit func(text []byte, sofar Counts) error) error {
 			counts.Erasures++
 		case line.Site != nil:
 			counts.Sites++
+		case line.Rule != nil:
+			counts.Rules++
 		case line.Account != nil:
 			counts.Accounts++
 		case line.Snapshot != nil:
 			counts.Snapshots++
 		case line.End != nil && line.End.Erasures != counts.Erasures:
 			err = fmt.Errorf("the archive should have %d erasures, but has %d", line.End.Erasures, counts.Erasures)
+		case line.End != nil && line.End.Rules != counts.Rules:
+			err = fmt.Errorf("the archive should have %d rules, but has %d", line.End.Rules, counts.Rules)
 		case line.End != nil && line.End.Accounts != counts.Accounts:
 			err = fmt.Errorf("the archive should have %d account records, but has %d", line.End.Accounts, counts.Accounts)
 		case line.End != nil && *line.End != counts:

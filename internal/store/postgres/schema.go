@@ -28,6 +28,13 @@ var migrations = []string{
 	);`,
 	`CREATE TABLE riskgate_erasures (id bigserial PRIMARY KEY, before uuid NOT NULL, entry text NOT NULL);
 	CREATE INDEX ON riskgate_erasures (before);`,
+	`CREATE TABLE riskgate_rules (
+		id text PRIMARY KEY, rule text NOT NULL, matches bigint NOT NULL,
+		ends timestamptz, removed timestamptz, version bigint NOT NULL
+	);
+	CREATE INDEX ON riskgate_rules (version);
+	CREATE INDEX ON riskgate_rules (ends);
+	CREATE INDEX ON riskgate_rules (removed) WHERE removed IS NOT NULL;`,
 }
 
 // snapshotTable is partitioned by request id, which sorts by time. The snapshot is the

@@ -1,0 +1,166 @@
+package live
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/store/journal"
+)
+
+const (
+	// FileName is the name of the rules' file under data_dir.
+	FileName    = "rules"
+	maxFileSize = 1 << 30
+	// spareLines is how many outdated lines a small file may have before it is written afresh.
+	spareLines = 1000
+	// KeptAfterEnd is how long a rule is remembered after its end, in case that was by a wrong clock.
+	KeptAfterEnd = 24 * time.Hour
+)
+
+// ruleFile has a line for each version of a rule. A change only appends, so it is as quick among many rules as among few.
+type ruleFile struct {
+	*journal.File
+	path  string
+	lines int
+	// unsaved is why the latest change is not on the disk, or nil.
+	unsaved error
+}
+
+// Open reads a data_dir's rules. It makes no file until there is a rule to keep.
+func Open(dataDir string, now time.Time) *Set {
+	s := read(dataDir, now)
+	if s.file.NeedsReplace {
+		s.rewrite()
+	}
+	return s
+}
+
+// Read returns what a backup of a data_dir has to hold. It mends no file, so a server may be using them.
+func Read(dataDir string, now time.Time) ([]Rule, error) {
+	return read(dataDir, now).Stored(now)
+}
+
+func read(dataDir string, now time.Time) *Set {
+	path := filepath.Join(dataDir, FileName)
+	file, rules := journal.Read(path, maxFileSize, Decode)
+	s := &Set{
+		byID:     map[string]*Match{},
+		inForce:  census{byTenant: map[string]int{}},
+		unshared: map[string]bool{},
+		file:     ruleFile{File: file, path: path, lines: len(rules)},
+		syncing:  make(chan struct{}, 1),
+	}
+	s.index.Store(&index{})
+	s.merge(rules, now)
+	return s
+}
+
+// Encode returns a rule as a line with a checksum.
+func (r *Rule) Encode() string { return journal.Encode(r) }
+
+// Decode reads what Encode returned.
+func Decode(line []byte) (rule Rule, err error) {
+	// A newer format may not decode, but its number comes first.
+	if err := journal.Decode(line, &rule); err != nil && rule.Format <= format {
+		return rule, err
+	}
+	return rule, rule.Check()
+}
+
+// save adds versions of rules to the file.
+func (s *Set) save(rules []Rule) {
+	switch {
+	case len(rules) == 0:
+	case s.file.NeedsReplace:
+		s.rewrite()
+	default:
+		lines := make([]string, len(rules))
+		for i := range rules {
+			lines[i] = rules[i].Encode()
+		}
+		s.file.lines += len(lines)
+		s.file.unsaved = s.file.Append(lines)
+	}
+}
+
+func (s *Set) rewrite() {
+	lines := make([]string, 0, len(s.byID))
+	for _, m := range s.byID {
+		lines = append(lines, m.rule.Encode())
+	}
+	slices.Sort(lines)
+	s.file.lines = len(lines)
+	s.file.unsaved = s.file.Replace(lines)
+}
+
+// Unsaved returns why a restart would lose the latest changes, or nil.
+func (s *Set) Unsaved() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.file.unsaved
+}
+
+// Problem says what the operator has to know of the file, or returns nil.
+func (s *Set) Problem() (problem error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.file.Err != nil:
+		problem = fmt.Errorf("some rules may not be in force, and a restart loses any change: %w", s.file.Err)
+	case s.file.unsaved != nil:
+		problem = fmt.Errorf("a restart would lose the latest changes to the rules: %w", s.file.unsaved)
+	}
+	if s.file.IsLost {
+		problem = errors.Join(problem, fmt.Errorf("%s and its copy were both damaged, so a rule may be missing, "+
+			"or back after its removal: check caddy riskgate rules", s.file.path))
+	}
+	return problem
+}
+
+// tidy takes the rules that have ended out of the index, forgets what is no longer needed, and mends the file.
+func (s *Set) tidy(now time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	next := s.index.Load().clone()
+	var removals []*Rule
+	for id, m := range s.byID {
+		s.setIndexed(next, m, m.rule.InForce(now)) // It is put back if the clock is.
+		if m.rule.HasEnded(now.Add(-KeptAfterEnd)) {
+			delete(s.byID, id)
+		} else if m.rule.isRemoved() {
+			removals = append(removals, &m.rule)
+		}
+	}
+	s.index.Store(&next)
+	if excess := len(removals) - MaxRemovals; excess > 0 {
+		slices.SortFunc(removals, compareNeed)
+		for _, rule := range removals[:excess] {
+			delete(s.byID, rule.ID)
+		}
+	}
+	if s.file.NeedsReplace && s.file.Err == nil || s.file.lines > 2*len(s.byID)+spareLines {
+		s.rewrite()
+	}
+}
+
+// compareNeed puts first the removals that can best be forgotten.
+func compareNeed(a, b *Rule) int {
+	switch {
+	case a.Until.IsZero() == b.Until.IsZero():
+		return a.Removed.Compare(b.Removed)
+	case a.Until.IsZero():
+		return 1
+	}
+	return -1
+}
+
+// Close saves the counts of matches.
+func (s *Set) Close() error {
+	s.syncing <- struct{}{} // A Sync that is under way may be storing the same counts.
+	defer func() { <-s.syncing }()
+	s.keepCounts(s.counts(MaxStored))
+	return s.Unsaved()
+}

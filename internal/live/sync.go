@@ -1,0 +1,176 @@
+package live
+
+import (
+	"context"
+	"time"
+)
+
+const (
+	// upkeepInterval is how often counts are stored, and the rules that have ended are cleared away.
+	upkeepInterval = 3 * time.Second
+	// maxCounts are stored at a time, so that a ban for each of a botnet's addresses does not flood the stores.
+	maxCounts = 1000
+)
+
+// Store is a database that nodes share.
+type Store interface {
+	// MergeRules keeps a removal over any other version of its rule, and otherwise the larger count.
+	MergeRules(context.Context, []Change) error
+	// RulesSince returns the rules that have changed since a version, and the store's version now. A store's
+	// versions only go down if it has lost something.
+	RulesSince(ctx context.Context, version int64) (rules []Rule, latest int64, err error)
+}
+
+// Change is a version of a rule, and the matches to add to its count.
+type Change struct {
+	Rule
+	NewMatches int64
+}
+
+// Sync looks after a Set for one config. It gives the set and the store each other's changes.
+type Sync struct {
+	set   *Set
+	store Store // nil for a node that is alone
+	now   func() time.Time
+
+	// version is the store's when the two last agreed. It is zero when they have to be compared in full.
+	version    int64
+	lastUpkeep time.Time
+}
+
+// NewSync takes a nil store for a node that is alone.
+func NewSync(set *Set, store Store, now func() time.Time) *Sync {
+	return &Sync{set: set, store: store, now: now}
+}
+
+// Run trades changes with the store. It costs one small query while there are none.
+func (s *Sync) Run(ctx context.Context) error { return s.inTurn(ctx, s.trade) }
+
+// Tick is Run, and the upkeep when that is due. Call it every second.
+func (s *Sync) Tick(ctx context.Context) error {
+	return s.inTurn(ctx, func(ctx context.Context) error {
+		if now := s.now(); now.Sub(s.lastUpkeep).Abs() >= upkeepInterval {
+			s.lastUpkeep = now
+			s.set.tidy(now)
+			return s.storeCounts(ctx)
+		}
+		return s.trade(ctx)
+	})
+}
+
+func (s *Sync) inTurn(ctx context.Context, work func(context.Context) error) error {
+	select {
+	case s.set.syncing <- struct{}{}:
+		defer func() { <-s.set.syncing }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	err := work(ctx)
+	if err != nil {
+		s.version = 0 // What comes back may be another database.
+	}
+	return err
+}
+
+// storeCounts also trades.
+func (s *Sync) storeCounts(ctx context.Context) error {
+	if err := s.trade(ctx); err != nil {
+		return err
+	}
+	counts := s.set.counts(maxCounts)
+	if len(counts) == 0 {
+		return nil
+	}
+	if s.store != nil {
+		if err := s.store.MergeRules(ctx, counts); err != nil {
+			return err
+		}
+	}
+	s.set.keepCounts(counts)
+	return nil
+}
+
+// trade fetches before it sends, since its own change would hide that the store has lost others.
+func (s *Sync) trade(ctx context.Context) error {
+	if s.store == nil {
+		s.set.takeUnshared()
+		return nil
+	}
+	rules, latest, err := s.store.RulesSince(ctx, s.version)
+	if err == nil && latest < s.version {
+		s.version = 0
+		rules, latest, err = s.store.RulesSince(ctx, 0)
+	}
+	if err != nil {
+		return err
+	}
+	s.set.learn(rules, s.version == 0, s.now())
+	if changes := s.set.takeUnshared(); len(changes) > 0 {
+		// If this fails, the next run compares everything, and finds them again.
+		if err := s.store.MergeRules(ctx, changes); err != nil {
+			return err
+		}
+	}
+	s.version = latest
+	return nil
+}
+
+// learn merges a store's rules. If they are all that it has, it is to be told of what it lacks.
+func (s *Set) learn(shared []Rule, isAll bool, now time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.save(s.merge(shared, now))
+	if !isAll {
+		return
+	}
+	byID := make(map[string]*Rule, len(shared))
+	for i := range shared {
+		byID[shared[i].ID] = &shared[i]
+	}
+	for id, m := range s.byID {
+		if theirs := byID[id]; !m.rule.HasEnded(now) && (theirs == nil || m.rule.supersedes(theirs)) {
+			s.unshared[id] = true
+		}
+	}
+}
+
+func (s *Set) takeUnshared() (changes []Change) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for id := range s.unshared {
+		if m := s.byID[id]; m != nil {
+			changes = append(changes, Change{Rule: m.rule})
+		}
+	}
+	if len(s.unshared) > 0 {
+		s.unshared = map[string]bool{}
+	}
+	return changes
+}
+
+// counts returns some of the rules that have matches which are not stored.
+func (s *Set) counts(limit int) (counts []Change) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, m := range s.byID {
+		if matches := m.uncounted.Load(); matches > 0 && len(counts) < limit {
+			counts = append(counts, Change{m.rule, matches})
+		}
+	}
+	return counts
+}
+
+// keepCounts adds what counts returned to the rules, and saves them.
+func (s *Set) keepCounts(counts []Change) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var changed []Rule
+	for _, count := range counts {
+		if m := s.byID[count.ID]; m != nil && !m.rule.isRemoved() {
+			m.uncounted.Add(-count.NewMatches)
+			m.rule.Matches += count.NewMatches
+			changed = append(changed, m.rule)
+		}
+	}
+	s.save(changed)
+}

@@ -1,0 +1,254 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/live"
+	"github.com/riskgate/caddy-riskgate/internal/records"
+	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/util/timeout"
+)
+
+const (
+	// A caller waits shareRulesTimeout for the other nodes to be told. The background may take syncRulesTimeout.
+	shareRulesTimeout = 2 * time.Second
+	syncRulesTimeout  = 30 * time.Second
+)
+
+type (
+	rulesKey    string
+	sharedRules struct {
+		*live.Set
+		closeTimeout func() time.Duration
+	}
+)
+
+func (s sharedRules) Destruct() error { return timeout.Run(s.closeTimeout(), s.Close) }
+
+// openRules comes after the stores, whose locks show that data_dir is this process's.
+func (c *Config) openRules() (*live.Set, error) {
+	shared, err := share(c, rulesKey(c.DataDir), func() (sharedRules, error) {
+		set := live.Open(c.DataDir, c.Gate.Now())
+		if problem := set.Problem(); problem != nil {
+			c.Gate.Logger.Error("the live rules need attention", zap.Error(problem))
+		}
+		return sharedRules{set, c.CloseTimeout}, nil
+	})
+	return shared.Set, err
+}
+
+// ruleStore returns nil unless PostgreSQL is a sink.
+func (c *Config) ruleStore() live.Store {
+	for _, sink := range c.Sinks {
+		if store, ok := sink.Destination.(live.Store); ok {
+			return store
+		}
+	}
+	return nil
+}
+
+// syncRules stores their counts, and trades them with other nodes, until ctx ends.
+func (n *Node) syncRules(ctx context.Context) {
+	every(ctx, time.Second, func() {
+		ctx, cancel := context.WithTimeout(ctx, syncRulesTimeout)
+		defer cancel()
+		if err := n.ruleSync.Tick(ctx); err != nil { // The sink reports an outage.
+			n.Core.Logger.Debug("live rules were not exchanged with other nodes", zap.Error(err))
+		}
+	})
+}
+
+func (n *Node) tradeRules(ctx context.Context, limit time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	return n.ruleSync.Run(ctx)
+}
+
+// AddRule puts a rule in force. Show its [Node.PreviewRule] first, and have any warnings confirmed.
+// Errors that are the author's to mend wrap [site.ErrInvalid], [site.ErrNotFound] or [site.ErrConflict].
+func (n *Node) AddRule(ctx context.Context, draft live.Draft, author live.Author) (live.Result, error) {
+	rule, err := n.newRule(ctx, draft, author)
+	if err != nil {
+		return live.Result{}, err
+	}
+	replaced, err := n.Core.Rules.Add(rule, n.Core.Now())
+	if err != nil {
+		return live.Result{}, err
+	}
+	n.logRule("a live rule was added", rule, author)
+	return live.Result{Rule: rule, Replaced: replaced, Notices: n.publishRules(ctx, author)}, nil
+}
+
+// RemoveRule ends a rule at once. Its errors are as those of AddRule.
+func (n *Node) RemoveRule(ctx context.Context, id string, author live.Author) (live.Result, error) {
+	_ = n.tradeRules(ctx, shareRulesTimeout) // Another node may have just made it. publishRules reports an outage.
+	rule, err := n.Core.Rules.Remove(id, author, n.Core.Now())
+	if err != nil {
+		return live.Result{}, err
+	}
+	n.logRule("a live rule was removed", rule, author)
+	return live.Result{Rule: rule, Notices: n.publishRules(ctx, author)}, nil
+}
+
+// Rules lists those in force that an author may see.
+func (n *Node) Rules(query live.Query, author live.Author) live.List {
+	return n.Core.Rules.List(query, author, n.Core.Now())
+}
+
+// StoredRules returns what a backup has to hold, with the latest changes of other nodes.
+func (n *Node) StoredRules(ctx context.Context) ([]live.Rule, error) {
+	if err := n.tradeRules(ctx, syncRulesTimeout); err != nil {
+		return nil, err
+	}
+	return n.Core.Rules.Stored(n.Core.Now())
+}
+
+// RestoreRules merges those of a backup, and counts those that it puts in force.
+func (n *Node) RestoreRules(ctx context.Context, rules []live.Rule) (added int, err error) {
+	if len(rules) == 0 {
+		return 0, nil
+	}
+	if err := n.tradeRules(ctx, syncRulesTimeout); err != nil { // Another node may have removed some.
+		return 0, err
+	}
+	added, err = n.Core.Rules.Restore(rules, n.Core.Now())
+	return added, cmp.Or(err, n.tradeRules(ctx, syncRulesTimeout))
+}
+
+// Banned returns the networks that a firewall can drop.
+func (n *Node) Banned() []netip.Prefix { return n.Core.Rules.Banned(n.trustedProxies(), n.Core.Now()) }
+
+// PreviewRule says what a rule would have matched in the last day, and what to beware of.
+// It refuses the drafts that AddRule would, unless that is for lack of room.
+func (n *Node) PreviewRule(ctx context.Context, draft live.Draft, author live.Author) (live.Preview, error) {
+	rule, err := n.newRule(ctx, draft, author)
+	if err != nil {
+		return live.Preview{}, err
+	}
+	trial, filter := live.NewTrial(rule), rule.Filter
+	filter.Since = rule.Created.Add(-live.PreviewPeriod)
+	coverage, unread := n.Core.Records.Walk(ctx, records.Search{Filter: filter}, func(s *history.Snapshot) bool {
+		trial.Add(s)
+		return true
+	})
+	if unread != nil && author.IsTenant() { // The cause may name hosts and files.
+		unread = errors.New("the store did not answer")
+	}
+	preview := trial.Finish(cmp.Or(coverage.StoppedAt, filter.Since), unread, live.Surroundings{
+		Rules:     n.Core.Rules,
+		Author:    author,
+		Proxies:   n.trustedProxies(),
+		Own:       ownAddresses(),
+		Lookup:    n.Core.Intel.Lookup,
+		KnowsASNs: n.Core.Intel.HasDatabase(),
+	})
+	preview.Notes = append(preview.Notes, coverage.Notes...)
+	return preview, nil
+}
+
+func (n *Node) newRule(ctx context.Context, draft live.Draft, author live.Author) (rule live.Rule, err error) {
+	if draft.Filter.Site != "" {
+		draft.Filter.Site, _ = n.Core.Sites.Named(draft.Filter.Site)
+	}
+	if rule, err = live.NewRule(draft, author, n.Core.Now()); err != nil {
+		return rule, err
+	}
+	sites, err := n.ChooseSites(rule.Filter.Site)
+	if err != nil || rule.Filter.By != history.ByUserHID {
+		return rule, err
+	}
+	ids, err := n.Core.Accounts.IDs(ctx, sites, rule.Filter.Value, n.Core.Now())
+	for _, id := range ids {
+		rule.Accounts = append(rule.Accounts, id.String())
+	}
+	slices.Sort(rule.Accounts)
+	rule.Accounts = slices.Compact(rule.Accounts)
+	return rule, errors.Join(err, rule.Check())
+}
+
+// publishRules tells the other nodes of a change, and says how it falls short of being stored everywhere.
+func (n *Node) publishRules(ctx context.Context, author live.Author) []string {
+	notices := []string{}
+	add := func(notice string, cause error) {
+		if cause != nil && !author.IsTenant() {
+			notice += ": " + cause.Error()
+		}
+		notices = append(notices, notice+".")
+	}
+	if err := n.Core.Rules.Unsaved(); err != nil {
+		add("The change is in force, but until it can be written to the disk, a restart would undo it", err)
+	}
+	if err := n.tradeRules(ctx, shareRulesTimeout); err != nil {
+		add("The change is in force on this node, and reaches the others once PostgreSQL answers", err)
+	}
+	if n.config.Redis != nil && n.config.ruleStore() == nil {
+		add("The change is on this node alone, since nodes share their rules through sink postgres", nil)
+	}
+	return notices
+}
+
+func (n *Node) logRule(message string, rule live.Rule, author live.Author) {
+	n.Core.Logger.Info(message, zap.String("rule", rule.ID), zap.String("site", rule.Filter.Site), zap.String("by", author.Name))
+}
+
+func (n *Node) trustedProxies() []netip.Prefix {
+	if n.config.TrustedProxies == nil {
+		return nil
+	}
+	return n.config.TrustedProxies()
+}
+
+// ownAddresses returns those of this machine's interfaces.
+func ownAddresses() (own []netip.Addr) {
+	addresses, _ := net.InterfaceAddrs() // Without them, a preview lacks one warning.
+	for _, address := range addresses {
+		if network, err := netip.ParsePrefix(address.String()); err == nil {
+			own = append(own, network.Addr())
+		}
+	}
+	return own
+}
+
+// ChooseSites returns the name of one site, or of all if none is asked for.
+func (n *Node) ChooseSites(asked string) ([]string, error) {
+	names := n.Core.Sites.Names()
+	if asked == "" {
+		return names, nil
+	}
+	name, _ := n.Core.Sites.Named(asked)
+	if !slices.Contains(names, name) {
+		return nil, fmt.Errorf("%w: there is no site %.100q; leave the name out to mean them all", site.ErrNotFound, asked)
+	}
+	return []string{name}, nil
+}
+
+// Unlock gives an account its budgets back, on one site or else on all. It reports whether any had been used.
+// It fails if Redis was down at any point, since the other nodes would not know.
+func (n *Node) Unlock(ctx context.Context, siteName, account string) (wasUsed bool, err error) {
+	if strings.TrimSpace(account) == "" {
+		return false, fmt.Errorf("%w: give the account's name, as it is typed at the login", site.ErrInvalid)
+	}
+	sites, err := n.ChooseSites(siteName)
+	if err != nil {
+		return false, err
+	}
+	before := n.fleet.trouble()
+	if wasUsed, err = n.Core.Accounts.Unlock(ctx, sites, account, n.Core.Now()); err != nil {
+		return false, err
+	}
+	if trouble := cmp.Or(before, n.fleet.trouble()); trouble != nil {
+		return wasUsed, fmt.Errorf("the account is unlocked on this node alone, so do it again once Redis is back: %w", trouble)
+	}
+	return wasUsed, timeout.Run(syncTimeout, n.Ledger.Sync)
+}
