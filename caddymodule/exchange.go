@@ -89,6 +89,9 @@ func (x *exchange) serveScreened(w http.ResponseWriter, r *http.Request, next ca
 	if screen.Blocked != nil {
 		return asHandlerError(screen.Blocked)
 	}
+	if err != nil {
+		screen.CountError(statusOf(err), w.Header())
+	}
 	return err
 }
 

@@ -135,6 +135,12 @@ func TestRealAppsGiveNoPageThroughAnOpening(t *testing.T) {
 		gives(r, "GET /?feed=rss2", curl, "<rss")
 		gives(r, "GET /?rest_route=/wp/v2/posts", curl.With("Authorization", "Bearer x"), `"slug":"hello-world"`)
 		gives(r, "GET /?s=hello", linkPreview, "Search Results for")
+		var statuses []string
+		for range 12 {
+			got := r.call("GET /?rest_route=/wp/v2/users/me", from(berlin, curl.With("Authorization", "Bearer x")), "")
+			statuses = append(statuses, fmt.Sprint(got.StatusCode))
+		}
+		equal(t, "made-up credentials", strings.Join(statuses, " "), strings.Repeat("401 ", 10)+"403 403")
 		equal(t, "cron", r.call("POST /wp-cron.php", from(tokyo, curl), "").StatusCode, 200)
 	})
 	t.Run("MediaWiki", func(t *testing.T) {
@@ -183,6 +189,17 @@ func TestMadeUpCredentialsStopReachingTheApp(t *testing.T) {
 		equal(t, "requests that reached "+app, reached.Load(), 10)
 		r.expect("app", script.With("Authorization", "Bearer right"), line+"/2")
 	}
+}
+
+func TestCaddysOwnRefusalOfCredentialsIsAMiss(t *testing.T) {
+	const anyHash = "$2a$04$0123456789012345678901u0123456789012345678901234567890"
+	r := startSite(t, "route {\n"+gate(rule("api", "allow data", "path *"))+"basic_auth {\nann "+anyHash+"\n}\n}")
+	var statuses []string
+	for n := range 12 {
+		got := r.call("GET /a", from(tokyo, curl.With("Authorization", basic("ann", fmt.Sprint(n)))), "")
+		statuses = append(statuses, fmt.Sprint(got.StatusCode))
+	}
+	equal(t, "statuses", strings.Join(statuses, " "), strings.Repeat("401 ", 10)+"403 403")
 }
 
 func TestARuleForOneKindOfAnswer(t *testing.T) {

@@ -132,6 +132,7 @@ func TestOpeningsGoByWhatTheClientSent(t *testing.T) {
 		equal(t, path+" with a search", c.Get(path+"?s=hello", curl).Outcome(), "block")
 	}
 	equal(t, "a feed", c.Get("/?feed=rss2", newsboat).Outcome(), "app")
+	c.App.HandleFunc("/index.php", servePage)
 	equal(t, "a search", c.Get("/?feed=&s=hello", newsboat).Outcome(), "block")
 }
 

@@ -65,10 +65,32 @@ func TestAProfileAnswersAnotherProxy(t *testing.T) {
 	r := startAuth(t, "app wordpress")
 	r.startPlainCaddy()
 	r.expect("app", curl, "GET /?feed=rss2")
-	r.expect("block", curl, "GET /?feed=&s=hello")
+	r.expect("block", curl, "GET /?s=hello", "GET /robots.txt?s=hello")
 	r.expect("challenge", chrome, "GET /shop/?filter_size=1")
 	for range 12 { // With no body and no answer to go by, these must not count as guesses.
 		equal(t, "a login", r.call("POST /wp-login.php?log=ann", fetch, "").Outcome(), "app")
+	}
+}
+
+func TestWhereNoAnswerIsSeenAScriptGetsFewNewURLs(t *testing.T) {
+	r := startAuth(t, "app wordpress")
+	r.startPlainCaddy()
+	for name, test := range map[string]struct {
+		line    string
+		headers header
+		isBound bool
+	}{
+		"feeds":                  {"GET /feed/?p=", curl, true},
+		"a script's preflights":  {"OPTIONS /?p=", preflight, true},
+		"a browser's preflights": {"OPTIONS /?p=", suspicious.With("Origin", "https://other.test", "Access-Control-Request-Method", "GET"), false},
+		"an API":                 {"GET /wp-json/wp/v2/posts/", curl.With("Authorization", "Bearer a"), false},
+	} {
+		var last *testbed.Response
+		for n := range 620 {
+			last = r.call(fmt.Sprint(test.line, n), test.headers, "")
+		}
+		equal(t, name+" are cut off", last.StatusCode == http.StatusTooManyRequests, test.isBound)
+		r.expect("app", test.headers, test.line+"0", test.line+"599")
 	}
 }
 

@@ -38,7 +38,7 @@ func TestRecipeForgePaths(t *testing.T) {
 	for _, script := range []header{curl, userAgent("git/2.45.0")} {
 		r.expect("block", script, costly[:5]...)
 	}
-	r.expect("challenge", curl, "GET /ann/project/commits/branch/main/../../../raw/a")
+	r.expect("block", curl, "GET /ann/project/commits/branch/main/../../../raw/a")
 	r.expect("app", chrome, costly[0]) // It has been reading.
 	scraper := chrome.With("User-Agent", chrome["User-Agent"]+" Edg/150.0.0.0")
 	r.expect("challenge", scraper, costly...)

@@ -95,6 +95,8 @@ func TestSuggestFindsWhatASiteNeedsInAWeek(t *testing.T) {
 			pasted.expect(outcome, from(strings.ReplaceAll(a.address, "#", "3"), userAgent(a.userAgent)), strings.ReplaceAll(a.line, "#", "3"))
 		}
 	}
+	c.App.HandleFunc("/product/1", servePage)
+	c.App.HandleFunc("/{$}", servePage)
 	for _, a := range wantedActors {
 		pasted.expect("block", from(strings.ReplaceAll(a.address, "#", "3"), userAgent(a.userAgent)), "GET /product/1", "GET /?p=1", "POST /login")
 	}

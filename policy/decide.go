@@ -107,6 +107,7 @@ func (p *Policy) applyRules(in Input, score *evaluate.Score) (rules matchedRules
 		case rule.Decision == Challenge && in.Evidence.Token == evaluate.TokenValid:
 			// It has been answered. What comes after it still applies.
 		case rule.YieldsToBlocked && p.blockingPreset(in) != "":
+		case rule.Decision == Allow && (rule.YieldsToBlocked || rule.Answer != "") && hasDotSegment(in.Request):
 		case !rule.Match(in.Request):
 		case rule.Decision == Allow && rule.Answer != "":
 			rules.openings = append(rules.openings, rule)
@@ -115,6 +116,11 @@ func (p *Policy) applyRules(in Input, score *evaluate.Score) (rules matchedRules
 		}
 	}
 	return rules, scoredBy, limits
+}
+
+// hasDotSegment finds a path such as /admin/../api/. Matchers resolve it, and the app may not.
+func hasDotSegment(r *http.Request) bool {
+	return r.URL != nil && (strings.Contains(r.URL.Path, "/../") || strings.HasSuffix(r.URL.Path, "/.."))
 }
 
 // decideWithToken returns the outcome for a client that holds a token in that state.

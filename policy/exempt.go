@@ -52,7 +52,7 @@ var wellKnownQueries = map[string][]string{
 	"host-meta.json":             {"resource", "rel"},
 	"lnurlp":                     {"amount", "comment", "nostr", "lnurl", "payerdata"},
 	"looking-glass":              {"protocol", "router", "routerindex", "random", "vrf", "runtime", "format"},
-	"mercure":                    {"topic", "lastEventID", "Last-Event-ID", "authorization"},
+	"mercure":                    mercureQuery,
 	"ni":                         {"ct"},
 	"nostr.json":                 {"name"},
 	"openpgpkey":                 {"l"},
@@ -60,6 +60,9 @@ var wellKnownQueries = map[string][]string{
 	"timezone":                   {"changedsince", "pattern", "start", "end"},
 	"webfinger":                  {"resource", "rel"},
 }
+
+// mercureQuery has the names of the protocol's version 1, and then those of its drafts.
+var mercureQuery = strings.Fields("match match_exact match_urlpattern last_event_id topic lastEventID Last-Event-ID authorization")
 
 // isWellKnown allows no query but the one that the name defines, since many apps go by the query alone.
 func isWellKnown(in Input) bool {

@@ -49,7 +49,7 @@ var presets = map[Preset]presetSpec{
 	"scanners":   {category: useragent.Scanner, needs: need.Reads, busy: 1, site: crawlers},
 	"previews":   {category: useragent.Preview, needs: need.Reads, role: useragent.Embedder, busy: 1, site: services},
 	"monitors":   {category: useragent.Monitor, needs: need.Reads, busy: 1, site: services},
-	"feeds":      {category: useragent.Feed, needs: need.Feeds, role: useragent.FeedReader, busy: 1, site: services},
+	"feeds":      {category: useragent.Feed, needs: need.Reads, role: useragent.FeedReader, busy: 1, site: services},
 	"media":      {category: useragent.Media, needs: need.Reads, role: useragent.Downloader, busy: 4, site: tools},
 	"webhooks":   {category: useragent.Webhook, needs: need.Hooks, busy: 4, site: tools},
 	"git":        {category: useragent.Git, needs: need.Git, busy: 4, site: tools},
@@ -86,7 +86,7 @@ func (p Preset) answerTo(request need.Request) Answer {
 	case p != "feeds":
 	case request.IsHomePage(): // Readers look there for the address of a feed.
 		return ""
-	case request.IsStaticFile(): // such as a podcast's chapters
+	case request.IsStaticFile(), request.IsMediaFile(): // such as a podcast's chapters
 		return AnswerData
 	}
 	return presetAnswers[p]

@@ -51,23 +51,20 @@ func TestEachClientGetsWhatItNeedsAndNoMore(t *testing.T) {
 				"GET /index.php?feed=rss2", "GET /?feed=comments-rss2&p=7", "GET /?s=hello&feed=atom", "GET /feed/?s=hello", "GET /blog?format=RSS",
 				"GET /index.php?option=com_content&format=feed&type=rss", "GET /w/api.php?action=feedrecentchanges", "GET /?p=a.git;a=atom",
 				"GET /index.php?title=Special:RecentChanges&feed=atom", "GET /avatar.png?s=64",
+				"GET /?flav=rss20", "GET /?type=9818", "GET /blog/latest",
 			},
-			[]string{
-				"GET /?feed=&s=hello", "GET /?s=hello", "GET /?p=7", "GET /?feed=0&p=7", "GET /?feed=rss2&feed=&s=hello", "GET /?feed=rss2&feed[]=&p=7",
-				"GET /?feed=rss2&+feed=&s=hello", "GET /?feed=rss2&fe%65d=&s=hello", "GET /?s=hello;feed=rss2", "GET /?s=hello&format=rss",
-				"GET /?x=feed=rss2", "GET /?myfeed=rss2", "GET /rss?s=hello", "GET /feedback", "GET /anatomy", "POST /?feed=rss2",
-			},
+			[]string{"POST /?feed=rss2"},
 		},
 		{
 			"calendars", []string{"Google-Calendar-Importer", "iOS/17.5 (21F79) dataaccessd/1.0", "ICSx5/2.2 (ical4j/3.2.5 okhttp/4.12.0 Android/14)", thunderbird, word},
 			[]string{"GET /events.ics", "HEAD /a/B.ICS?key=1", "GET /events/?ical=1", "GET /calendar/export_execute.php?userid=1", "GET /events?format=ical"},
-			[]string{"GET /", "GET /medical/topics", "GET /?ical=", "GET /a.ics?s=hello", "GET /a.ics/../admin", "GET /admin;.ics", "POST /events.ics"},
+			[]string{"GET /", "GET /medical/topics", "GET /?ical=", "GET /a.ics/../admin", "GET /admin;.ics", "POST /events.ics"},
 		},
 		{"calendars", []string{"Quuxcal/1.0"}, []string{"GET /events.ics"}, []string{"GET /calendar/2026"}},
 		{
 			"mail", []string{gmail, "YahooMailProxy; https://help.yahoo.com/kb/yahoo-mail-proxy-SLN28749.html", "Mozilla/5.0", thunderbird, word},
 			[]string{"GET /logo.png", "GET /uploads/a.JPG?w=600", "GET /fonts/a.woff2", "GET /track/open/4f2a"},
-			[]string{"GET /", "GET /pricing Accept:image/*", "GET /open-source", "GET /a.png?s=hello", "POST /logo.png"},
+			[]string{"GET /", "GET /pricing Accept:image/*", "GET /open-source", "POST /logo.png"},
 		},
 		{
 			"office", []string{word, "Microsoft Office Existence Discovery", "Microsoft Office Word 2014", "Mozilla/4.0 (compatible; MSIE 7.0; Windows NT 10.0; Trident/7.0; ms-office)"},
@@ -90,10 +87,10 @@ func TestEachClientGetsWhatItNeedsAndNoMore(t *testing.T) {
 				"POST /inbox", "POST /users/ann/inbox", "POST /?rest_route=/activitypub/1.0/inbox", "GET /@ann Accept:" + activity,
 				"GET /notes/1 Accept:application/ld+json", "GET /nodeinfo/2.0", "GET /media/a.png",
 			},
-			[]string{"GET /@ann Accept:text/html", "GET /?s=hello Accept:" + activity, "POST /login Content-Type:" + activity, "POST /inbox/../login", "POST /login.php/inbox", "DELETE /inbox"},
+			[]string{"GET /@ann Accept:text/html", "POST /login Content-Type:" + activity, "POST /inbox/../login", "POST /login.php/inbox", "DELETE /inbox"},
 		},
 		{"fediverse", []string{"Quuxpub/1.0 (+https://quux.example)"}, []string{"POST /inbox Content-Type:" + activity, "GET /@ann Accept:" + activity}, []string{"POST /inbox", "GET /@ann"}},
-		{"media", []string{"aria2/1.36.0", "Axel/2.17 (Linux)", firefox}, []string{"GET /big.iso Range:bytes=9-", "HEAD /a.tar.gz", "GET /a.mp4"}, []string{"GET /", "GET /a.html", "GET /a.iso?s=hello", "POST /big.iso"}},
+		{"media", []string{"aria2/1.36.0", "Axel/2.17 (Linux)", firefox}, []string{"GET /big.iso Range:bytes=9-", "HEAD /a.tar.gz", "GET /a.mp4"}, []string{"GET /", "GET /a.html", "POST /big.iso"}},
 	} {
 		for _, client := range test.clients {
 			for _, line := range test.needed {

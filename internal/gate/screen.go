@@ -4,88 +4,13 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
-	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/gate/limit"
 	"github.com/riskgate/caddy-riskgate/internal/gate/opening"
 	"github.com/riskgate/caddy-riskgate/internal/util/media"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
-
-// binding is an opening without which a directive would have refused the request.
-type binding struct {
-	opening string
-	answer  policy.Answer
-	refusal Verdict // what the request would have got
-	misses  *opening.Misses
-}
-
-// applyOpening binds a request that only an opening lets in, or refuses it if that is closed to it.
-func (v *Visit) applyOpening(d *directive, outcome policy.Outcome) policy.Outcome {
-	d.binding = nil
-	isRefused := turnsAway(outcome.Decision, d.forwards(&outcome, v.facts.Token))
-	if outcome.Answer == "" || isRefused || d.isCall || v.onlyAsked {
-		return outcome
-	}
-	s, r := d.settings, d.request
-	refusal := outcome.Otherwise
-	if refusal == nil {
-		refusal = v.refusalInCrowd(d)
-	}
-	if refusal == nil || !turnsAway(refusal.Decision, d.forwards(refusal, v.facts.Token)) {
-		return outcome
-	}
-
-	b := &binding{opening: outcome.Opening, answer: outcome.Answer}
-	b.refusal = Verdict{Outcome: *refusal, Monitor: s.monitor, settings: s}
-	b.misses = opening.MissesOf(v.core.State, &opening.Request{
-		Site:    v.jar.Site,
-		Opening: outcome.Opening,
-		Monitor: s.monitor,
-		Addr:    v.countedAddr,
-		Method:  r.Method,
-		Path:    v.target.path,
-		Query:   v.target.query,
-		Header:  r.Header,
-	})
-	switch b.misses.Closed(v.core.Now()) {
-	case opening.ToAddress:
-		return b.refuse("this address has had too many other answers").Outcome
-	case opening.ToUnknown:
-		closed := b.refuse("the site has given too many other answers").Outcome
-		if closed.Decision == policy.Block && closed.Retry == "" { // It may be an honest program.
-			closed.Retry, closed.RetryAfter = policy.RetryLimit, opening.Window
-		}
-		return closed
-	}
-	d.binding = b
-	return outcome
-}
-
-// refusalInCrowd returns the challenge that an opening spares a stranger during a crowd, or nil.
-func (v *Visit) refusalInCrowd(d *directive) *policy.Outcome {
-	s, detector := d.settings, v.core.Crowd
-	isChallenging := detector != nil && d.check.Mode != ModeRisk && s.crowdEnforcement() != crowd.Withheld &&
-		detector.State(v.jar.Site, s.crowd) == crowd.Active
-	if !isChallenging || v.facts.Token == evaluate.TokenValid || !claimsBrowser(v.evidence.Agent.Category, d.request) {
-		return nil
-	}
-	if v.identify(d.request).IsReturning() {
-		return nil
-	}
-	inCrowd := v.facts
-	inCrowd.Crowd = "strangers are being challenged"
-	return v.weigh(d, &inCrowd).Otherwise
-}
-
-func (b *binding) refuse(why string) Verdict {
-	refusal := b.refusal
-	refusal.Cause = policy.CauseAnswer
-	refusal.Reason = "The opening for " + b.opening + " is for " + string(b.answer) + ", and " + why + ". " + refusal.Reason
-	return refusal
-}
 
 // Screen is the writer for the app's answer to a request that only an opening has let in.
 type Screen struct {
@@ -141,6 +66,17 @@ func (s *Screen) Decide(answer *opening.Answer) opening.Action {
 		action = max(action, s.enforce(b, finding, answer))
 	}
 	return action
+}
+
+// CountError learns from a handler that has failed with a status and written nothing, as Caddy's basic_auth does.
+func (s *Screen) CountError(status int, header http.Header) {
+	if s.visit.verdict.Refuses() || s.HasAnswer() {
+		return
+	}
+	answer := opening.Answer{HasCredentials: s.request.Header.Get("Authorization") != "", Status: status, Header: header, IsWhole: true}
+	for _, b := range s.visit.bindings {
+		b.misses.Count(opening.Judge(b.answer, &answer), status, s.visit.core.Now())
+	}
 }
 
 // prefersChallenge is true where a person would be left with an empty error page. At a 401 their browser prompts them.

@@ -17,7 +17,7 @@ var byName = map[useragent.Role]func(Request) bool{
 	useragent.DAV:        syncs,
 	useragent.Fediverse:  federates,
 	useragent.Downloader: downloads,
-	useragent.FeedReader: Feeds,
+	useragent.FeedReader: Reads,
 	useragent.SearchTool: Reads,
 	useragent.Embedder:   Reads,
 	useragent.Site:       func(Request) bool { return false },
@@ -50,7 +50,7 @@ func shownRole(agent *useragent.Agent, r Request) useragent.Role {
 		}
 	case useragent.Unknown, useragent.Crawler, useragent.App:
 		switch {
-		case Reads(r) && r.hasExtension(calendarExtensions) && !r.isSearch():
+		case Reads(r) && r.hasExtension(calendarExtensions):
 			return useragent.Calendar
 		case r.isDAVMethod() && r.header.Get("Depth") != "" || r.isDAVPath() && syncs(r):
 			return useragent.DAV
@@ -64,7 +64,7 @@ func shownRole(agent *useragent.Agent, r Request) useragent.Role {
 func readsCalendar(r Request) bool {
 	isFormat := func(value string) bool { return slices.Contains(calendarExtensions, value) }
 	isOn := func(value string) bool { return value != "" && value != "0" }
-	return Reads(r) && !r.isSearch() && (r.hasExtension(calendarExtensions) ||
+	return Reads(r) && (r.hasExtension(calendarExtensions) ||
 		r.pathHasWord("ics", "ical", "icalendar", "webcal", "calendar", "calendars") ||
 		r.queryHas(isFormat, "format", "type", "feed", "export", "output", "view", "action", "do") ||
 		r.queryHas(isOn, "ical", "ics", "outlook-ical"))
@@ -72,7 +72,7 @@ func readsCalendar(r Request) bool {
 
 // readsMailParts includes the pixel that counts readers, which seldom ends like a picture.
 func readsMailParts(r Request) bool {
-	return Reads(r) && !r.isSearch() && (r.isImage() || r.hasExtension(styleExtensions) ||
+	return Reads(r) && (r.isImage() || r.hasExtension(styleExtensions) ||
 		r.pathHasWord("img", "image", "images", "logo", "avatar", "pixel", "beacon", "track", "tracking") ||
 		r.pathHas("/open/", "/open.") || r.pathEnds("/open"))
 }
@@ -80,7 +80,7 @@ func readsMailParts(r Request) bool {
 func checksLink(r Request) bool { return Reads(r) || r.Method == http.MethodOptions }
 
 func downloads(r Request) bool {
-	return Reads(r) && !r.isSearch() && (r.isDownload() || r.pathHasWord("download", "dl") || r.pathEnds("sums"))
+	return Reads(r) && (r.isDownload() || r.pathHasWord("download", "dl") || r.pathEnds("sums"))
 }
 
 func (r Request) isDAVMethod() bool {
@@ -103,7 +103,7 @@ func syncs(r Request) bool {
 		return true
 	case http.MethodGet, http.MethodHead:
 		isFile := path.Ext(r.path) != "" && !r.hasExtension(pageExtensions) && IsPlainPath(r.path)
-		return r.header.Get("Authorization") != "" || !r.isSearch() && (isFile || r.isDAVPath() || r.isSyncAPI())
+		return r.header.Get("Authorization") != "" || isFile || r.isDAVPath() || r.isSyncAPI()
 	case http.MethodPost:
 		return r.isDAVPath() || r.isSyncAPI()
 	}
@@ -118,7 +118,7 @@ func (r Request) isSyncAPI() bool {
 var activityTypes = []string{"application/activity+json", "application/ld+json"}
 
 func (r Request) asksForActivity() bool {
-	return Reads(r) && r.headerHas("Accept", activityTypes...) && !r.isSearch()
+	return Reads(r) && r.headerHas("Accept", activityTypes...)
 }
 
 // postsToInbox includes WordPress without permalinks, which names the route in its query.
@@ -133,5 +133,5 @@ func (r Request) postsToInbox() bool {
 // federates includes what a server says of itself, and what a post has attached.
 func federates(r Request) bool {
 	return r.asksForActivity() || r.postsToInbox() ||
-		Reads(r) && !r.isSearch() && (r.isImage() || r.IsMediaFile() || r.pathHas("nodeinfo") || r.pathEnds("/api/v1/instance", "/api/v2/instance"))
+		Reads(r) && (r.isImage() || r.IsMediaFile() || r.pathHas("nodeinfo") || r.pathEnds("/api/v1/instance", "/api/v2/instance"))
 }

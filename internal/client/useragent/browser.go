@@ -1,6 +1,10 @@
 package useragent
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/substring"
+)
 
 // label is a name that applies when the string contains any of the tokens.
 type label struct {
@@ -10,7 +14,7 @@ type label struct {
 
 func firstLabel(ua string, labels []label, otherwise string) string {
 	for _, l := range labels {
-		if containsAny(ua, l.tokens...) {
+		if substring.ContainsAny(ua, l.tokens...) {
 			return l.name
 		}
 	}
@@ -59,9 +63,9 @@ func operatingSystem(ua string) string { return firstLabel(ua, systems, "Unknown
 
 func deviceType(ua string) string {
 	switch {
-	case containsAny(ua, "(ipad", "; tablet;", "kindle", "playbook"):
+	case substring.ContainsAny(ua, "(ipad", "; tablet;", "kindle", "playbook"):
 		return "tablet"
-	case containsAny(ua, "mobi", "iphone", "ipod", "midp", "windows phone", "opera mini", "blackberry", "symbian", "up.browser"):
+	case substring.ContainsAny(ua, "mobi", "iphone", "ipod", "midp", "windows phone", "opera mini", "blackberry", "symbian", "up.browser"):
 		return "mobile"
 	case strings.Contains(ua, "android"):
 		return "tablet" // Android browsers say Mobile on phones only.
@@ -71,9 +75,9 @@ func deviceType(ua string) string {
 
 func engine(ua string) (Engine, Version) {
 	switch {
-	case containsAny(ua, "edge/", "trident/", "presto/", "opera mini", "goanna/", "servo/", "ladybird/"):
+	case substring.ContainsAny(ua, "edge/", "trident/", "presto/", "opera mini", "goanna/", "servo/", "ladybird/"):
 		return OtherEngine, Version{}
-	case containsAny(ua, "(iphone", "(ipad", "(ipod") && strings.Contains(ua, "applewebkit/"):
+	case substring.ContainsAny(ua, "(iphone", "(ipad", "(ipod") && strings.Contains(ua, "applewebkit/"):
 		// The system decides the engine's version, whatever the app is called.
 		return WebKit, versionAfter(ua, " os ")
 	case strings.Contains(ua, "chrome/"):

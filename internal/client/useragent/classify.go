@@ -3,6 +3,8 @@ package useragent
 import (
 	"regexp"
 	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/substring"
 )
 
 var (
@@ -29,7 +31,7 @@ var botWords = []string{
 var botSuffix = regexp.MustCompile(`bots?(?:$|[^a-z])`)
 
 func saysBot(ua string) bool {
-	return containsAny(ua, botWords...) || strings.Contains(ua, "bot") && botSuffix.MatchString(ua)
+	return substring.ContainsAny(ua, botWords...) || strings.Contains(ua, "bot") && botSuffix.MatchString(ua)
 }
 
 // categoryHints guess the kind of a bot that is not known by name.
@@ -57,7 +59,7 @@ func classify(ua, original string) (Category, string) {
 	switch {
 	case hasBrowserShape(ua):
 		return Browser, ""
-	case containsAny(ua, appMarks...):
+	case substring.ContainsAny(ua, appMarks...):
 		return App, productName(ua, original)
 	}
 	return Category(firstLabel(text, categoryHints, string(Unknown))), productName(ua, original)
@@ -80,7 +82,7 @@ func isInAppBrowser(ua string) bool {
 // claimsCompatibility finds "(compatible; Name)", which among browsers only a few old ones say.
 func claimsCompatibility(ua string) bool {
 	_, rest, found := strings.Cut(ua, "compatible;")
-	if !found || containsAny(ua, hobbySystems...) {
+	if !found || substring.ContainsAny(ua, hobbySystems...) {
 		return false
 	}
 	rest = strings.TrimSpace(rest)
@@ -108,22 +110,22 @@ var appMarks = []string{
 }
 
 func hasBrowserShape(ua string) bool {
-	if containsAny(ua, hobbySystems...) {
+	if substring.ContainsAny(ua, hobbySystems...) {
 		return true
 	}
 	if !strings.HasPrefix(ua, "mozilla/") {
 		// Makers put their own name before a browser's string, or in place of its start.
-		return containsAny(ua, minorBrowsers...) || containsAny(ua, "applewebkit", "gecko/", "msie ") && (deviceType(ua) != "desktop" || strings.Contains(ua, " mozilla/"))
+		return substring.ContainsAny(ua, minorBrowsers...) || substring.ContainsAny(ua, "applewebkit", "gecko/", "msie ") && (deviceType(ua) != "desktop" || strings.Contains(ua, " mozilla/"))
 	}
 	_, rest, _ := strings.Cut(ua, "(")
 	platform, products, _ := strings.Cut(rest, ")")
-	if !containsAny(rest, "webkit", "gecko", "msie ", "trident/", "khtml", "firefox/", "chrome/", "safari/", "opera", "cobalt/", "playstation", "nintendo", "; u;") {
-		return containsAny(ua, minorBrowsers...)
+	if !substring.ContainsAny(rest, "webkit", "gecko", "msie ", "trident/", "khtml", "firefox/", "chrome/", "safari/", "opera", "cobalt/", "playstation", "nintendo", "; u;") {
+		return substring.ContainsAny(ua, minorBrowsers...)
 	}
 	// Only today's desktop Chrome and Firefox keep to a strict form. The ones before
 	// them, which said "U;", and all the rest vary too much to hold to one.
-	isStrict := containsAny(platform, "windows nt", "macintosh", "x11") && containsAny(products, "chrome/", "gecko/20100101", "webkit/537.36") &&
-		!containsAny(platform, "; u;", "trident/", "android", "tv") && !strings.Contains(products, "edge/")
+	isStrict := substring.ContainsAny(platform, "windows nt", "macintosh", "x11") && substring.ContainsAny(products, "chrome/", "gecko/20100101", "webkit/537.36") &&
+		!substring.ContainsAny(platform, "; u;", "trident/", "android", "tv") && !strings.Contains(products, "edge/")
 	return !isStrict || isPlainDesktop(platform, products)
 }
 

@@ -1,6 +1,10 @@
 package useragent
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/substring"
+)
 
 // appliances keep the browser that they were sold with, or name an old one, for as long as they work.
 var appliances = []string{
@@ -10,7 +14,7 @@ var appliances = []string{
 
 // isObsolete draws the line below the last versions for Windows XP and for the first iPads, which are still seen.
 func isObsolete(ua string, agent *Agent) bool {
-	if agent.Small || containsAny(ua, appliances...) || containsAny(ua, hobbySystems...) {
+	if agent.Small || substring.ContainsAny(ua, appliances...) || substring.ContainsAny(ua, hobbySystems...) {
 		return false
 	}
 	isBefore := func(major int) bool { return agent.Version.Major > 0 && agent.Version.Major < major }
@@ -23,5 +27,5 @@ func isObsolete(ua string, agent *Agent) bool {
 		return isBefore(9)
 	}
 	// Internet Explorer 11 calls itself MSIE 7 in its compatibility view, and inside other programs.
-	return strings.Contains(ua, "msie ") && !containsAny(ua, "trident/7", "trident/8") || strings.Contains(ua, "presto/") || strings.HasPrefix(ua, "opera/")
+	return strings.Contains(ua, "msie ") && !substring.ContainsAny(ua, "trident/7", "trident/8") || strings.Contains(ua, "presto/") || strings.HasPrefix(ua, "opera/")
 }

@@ -30,7 +30,7 @@ type family struct {
 var families = []*family{
 	googleTools, yandexTools, googleTranslate,
 	{[]Role{Mail, Calendar, DAV, FeedReader}, words(`Thunderbird/ Betterbird/ ^Evolution/ ^eM~Client ^eMClient`)},
-	{[]Role{Mail, Calendar, FeedReader, Office}, words(`Microsoft~Outlook MacOutlook Outlook-iOS Outlook-Android OneOutlook`)},
+	{[]Role{Mail, Calendar, Office, FeedReader}, words(`Microsoft~Outlook MacOutlook Outlook-iOS Outlook-Android OneOutlook`)},
 	{[]Role{Mail}, words(`GoogleImageProxy YahooMailProxy SeznamEmailProxy RamblerMail YandexImageResizer FastmailUA ProtonMail
 		ZohoMail mail.ukr.net~proxy Mailbird Mailspring Superhuman`)},
 	// Outlook for Windows has the same string as Word.

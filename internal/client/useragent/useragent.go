@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/util/memo"
+	"github.com/riskgate/caddy-riskgate/internal/util/substring"
 )
 
 // MaxLength is how much of a string is read.
@@ -107,11 +108,11 @@ func parse(original string) *Agent {
 	if agent.Category, agent.Name = classify(ua, original); agent.Category == Browser {
 		agent.Name = browserName(ua)
 		agent.Engine, agent.Version = engine(ua)
-		agent.TextOnly = containsAny(ua, "lynx/", "links (", "elinks/", "w3m/", "emacs")
-		agent.Small = agent.Engine == OtherEngine && (agent.TextOnly || containsAny(ua, "netsurf/", "dillo/"))
-		agent.WebKitGTK = agent.Engine == OtherEngine && strings.Contains(ua, "applewebkit/605.") && containsAny(ua, "(x11", "(linux", "(wayland")
+		agent.TextOnly = substring.ContainsAny(ua, "lynx/", "links (", "elinks/", "w3m/", "emacs")
+		agent.Small = agent.Engine == OtherEngine && (agent.TextOnly || substring.ContainsAny(ua, "netsurf/", "dillo/"))
+		agent.WebKitGTK = agent.Engine == OtherEngine && strings.Contains(ua, "applewebkit/605.") && substring.ContainsAny(ua, "(x11", "(linux", "(wayland")
 		agent.Obsolete = isObsolete(ua, agent)
-		agent.Embedded = containsAny(ua, "; wv)", "version/4.0 chrome/", "electron/", "qtwebengine/", " cef/", "valve steam")
+		agent.Embedded = substring.ContainsAny(ua, "; wv)", "version/4.0 chrome/", "electron/", "qtwebengine/", " cef/", "valve steam")
 	}
 	agent.family = findFamily(ua, agent)
 	return agent
@@ -126,13 +127,4 @@ func lowerASCII(s string) string {
 		}
 	}
 	return string(lower)
-}
-
-func containsAny(s string, parts ...string) bool {
-	for _, part := range parts {
-		if strings.Contains(s, part) {
-			return true
-		}
-	}
-	return false
 }

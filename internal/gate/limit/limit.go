@@ -2,7 +2,6 @@
 package limit
 
 import (
-	"crypto/sha256"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -144,10 +143,6 @@ func (c *Client) ownCounters(limit *policy.Limit) []counter {
 }
 
 func (c *Client) counter(limit *policy.Limit, by policy.CountBy, who []byte) counter {
-	name := make([]byte, 0, 384)
-	for _, part := range [...]string{c.Site, limit.ID, string(by)} {
-		name = append(append(name, part...), 0)
-	}
-	sum := sha256.Sum256(append(name, who...))
-	return counter{state.Key(sum[:]), state.Budget{Count: limit.Requests, Window: limit.Window}, by}
+	key := state.KeyOf(c.Site, limit.ID, string(by), string(who))
+	return counter{key, state.Budget{Count: limit.Requests, Window: limit.Window}, by}
 }

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/riskgate/caddy-riskgate/internal/util/substring"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -102,5 +103,5 @@ func (a *Answer) isRejection() bool {
 		return a.Status == http.StatusForbidden
 	}
 	asks := strings.ToLower(strings.Join(a.Header.Values("WWW-Authenticate"), ","))
-	return a.HasCredentials && !containsAny(asks, "stale=true", "insufficient_scope", "ntlm ", "negotiate ")
+	return a.HasCredentials && !substring.ContainsAny(asks, "stale=true", "insufficient_scope", "ntlm ", "negotiate ")
 }

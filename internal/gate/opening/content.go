@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/substring"
 )
 
 // maxSmall is the size up to which HTML is taken for a message to a program, and not for a page.
@@ -104,7 +106,7 @@ func (a *Answer) htmlContent() content {
 func (a *Answer) rangesContent() content {
 	head, _, isComplete := strings.Cut(strings.ToLower(strings.TrimSpace(string(a.Start))), "\r\n\r\n")
 	switch {
-	case containsAny(head, "text/html", "xhtml"):
+	case substring.ContainsAny(head, "text/html", "xhtml"):
 		return page
 	case isComplete || a.IsWhole || len(a.Start) > maxSmall:
 		return other
@@ -145,7 +147,7 @@ func (a *Answer) sniff() content {
 		return unseen
 	}
 
-	isDocument := containsAny(start, "<!doctype html", "<html", "<head>", "<body", "<title")
+	isDocument := substring.ContainsAny(start, "<!doctype html", "<html", "<head>", "<body", "<title")
 	switch {
 	case strings.HasPrefix(start, "{") && strings.Contains(start, "jsonfeed.org"), isMarkup && isXML(start):
 		return feed
@@ -153,7 +155,7 @@ func (a *Answer) sniff() content {
 		return jsonData
 	case !isLarge && (a.IsWhole || !isDocument):
 		return other
-	case containsAny(start, `name="pypi:repository-version"`, "<title>links for "): // a Python package's index
+	case substring.ContainsAny(start, `name="pypi:repository-version"`, "<title>links for "): // a Python package's index
 		return other
 	case isMarkup && !isDocument && a.Method != http.MethodGet && rootOf(start) != "": // what an API has rendered
 		return other
@@ -190,10 +192,6 @@ func rootOf(markup string) string {
 			return tag[:max(strings.IndexAny(tag, " \t\r\n/>"), 0)]
 		}
 	}
-}
-
-func containsAny(text string, parts ...string) bool {
-	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(text, part) })
 }
 
 // AskForReadable leaves a request no coding but gzip, the start of which can be read without the rest.

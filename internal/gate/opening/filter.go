@@ -124,6 +124,9 @@ func (f *Filter) FlushError() error {
 	return http.NewResponseController(f.inner).Flush()
 }
 
+// HasAnswer reports whether the app has begun to answer.
+func (f *Filter) HasAnswer() bool { return f.answer.Status != 0 }
+
 // Finish decides on an answer that is still held. It writes nothing if the app has not.
 func (f *Filter) Finish() {
 	if f.answer.Status != 0 && f.action == Wait {

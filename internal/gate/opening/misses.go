@@ -1,9 +1,9 @@
 package opening
 
 import (
-	"crypto/sha256"
 	"net/http"
 	"net/netip"
+	"strconv"
 	"strings"
 	"time"
 
@@ -23,6 +23,8 @@ var (
 	knownBudget = state.Budget{Count: 1, Window: 12 * time.Hour, Burst: 2}
 	// learningBudget keeps one address from filling the store with URLs.
 	learningBudget = state.Budget{Count: 120, Window: time.Hour}
+	// unseenBudget is the new URLs that an address may ask for where no answer can be looked at.
+	unseenBudget = state.Budget{Count: 2, Window: time.Minute, Burst: 600}
 )
 
 // Request is one use of an opening.
@@ -47,38 +49,32 @@ type Misses struct {
 	address, client, site, url, knownClients state.Key
 	// These note right answers.
 	isKnownURL, isKnownClient, learning state.Key
+	// unseen counts new URLs whose answers were not looked at.
+	unseen state.Key
 
 	hasAddress, hasCredentials, isRenewal bool
 }
 
 // MissesOf counts nothing.
 func MissesOf(store state.Store, r *Request) *Misses {
-	key := func(parts ...string) state.Key {
-		name := append(make([]byte, 0, 256), "opening\x00"+r.Site+"\x00"+r.Opening...)
-		if r.Monitor {
-			name = append(name, 1)
-		}
-		for _, part := range parts {
-			name = append(append(name, 0), part...)
-		}
-		sum := sha256.Sum256(name)
-		return state.Key(sum[:])
-	}
+	scope := state.KeyOf("opening", r.Site, r.Opening, strconv.FormatBool(r.Monitor))
+	key := func(name, who string) state.Key { return state.KeyOf(name, string(scope[:])+who) }
 	addressKey := state.AddressKey(r.Addr, 0)
 	address, credentials := string(addressKey[:]), r.Header.Get("Authorization")
 	scheme, _, _ := strings.Cut(credentials, " ")
 	// One URL may give a page or data by what is asked for, and a 401 only to those with credentials.
-	url := key(r.Method, r.Path, r.Query, r.Header.Get("Accept"), scheme)
+	url := state.KeyOf(string(scope[:]), r.Method, r.Path, r.Query, r.Header.Get("Accept"), scheme)
 	return &Misses{
 		store:          store,
 		address:        key("address", address),
-		client:         key("client", address, credentials),
-		site:           key("site"),
+		client:         key("client", address+credentials),
+		site:           key("site", ""),
 		url:            url,
-		knownClients:   key("known clients"),
+		knownClients:   key("known clients", ""),
 		isKnownURL:     key("known URL", string(url[:])),
-		isKnownClient:  key("known client", address, credentials),
+		isKnownClient:  key("known client", address+credentials),
 		learning:       key("learning", address),
+		unseen:         key("unseen", address),
 		hasAddress:     r.Addr.IsValid(),
 		hasCredentials: credentials != "",
 		isRenewal:      strings.HasPrefix(r.Path, "/.well-known/acme-challenge/") && r.Query == "",
@@ -142,6 +138,18 @@ func (m *Misses) Count(finding Finding, status int, now time.Time) {
 	if m.knows(m.isKnownURL, now) {
 		m.store.Take(m.url, now, siteBudget)
 	}
+}
+
+// TakeUnseen stands in for Closed and Count where the answer cannot be looked at. Programs ask for the
+// same few feeds again and again, and a scraper needs new URLs. It returns how long the request must wait.
+func (m *Misses) TakeUnseen(now time.Time) (wait time.Duration) {
+	if !m.knows(m.isKnownURL, now) {
+		_, wait = m.store.Take(m.unseen, now, unseenBudget)
+	}
+	if wait == 0 {
+		m.store.Take(m.isKnownURL, now, knownBudget)
+	}
+	return wait
 }
 
 func (m *Misses) knows(key state.Key, now time.Time) bool {

@@ -40,7 +40,7 @@ func kindOf(agent *useragent.Agent, t target) Kind {
 		return "" // Its body could ask for any page.
 	case t.method == http.MethodPost && (agent.Category == useragent.Webhook || need.Hooks(request)):
 		return Webhook
-	case reads && (feedPath.MatchString(path) || agent.Category == useragent.Feed && (need.Feeds(request) || isChosenByQuery(path))):
+	case reads && (feedPath.MatchString(path) || agent.Category == useragent.Feed):
 		return FeedReader
 	case reads && (agent.Category == useragent.Monitor || healthPath.MatchString(path) || path == "/"):
 		return Monitor
