@@ -26,7 +26,9 @@ func TestAPrintedProfileDoesWhatItsNameDoes(t *testing.T) {
 	r := startSite(t, "riskgate")
 	sent := 0
 	outcomes := func(directives string) (all []string) {
-		r.Reload(config{Servers: testbed.TrustLoopback, Site: directives})
+		host := fmt.Sprint("http://site", sent, ".test:") // On one site, so many strangers would be a crowd.
+		r.Reload(config{Servers: testbed.TrustLoopback, Sites: host + "$PORT {\n" + directives + "\nreverse_proxy $APP\n}"})
+		r.site = host + r.Port
 		for _, h := range []header{curl, curl.With("Authorization", "Token a"), chrome} {
 			for _, line := range lines {
 				sent++
