@@ -19,6 +19,7 @@ import (
 func parseGate(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	g := new(Gate)
 	h.Next()
+	g.Lines.note(directiveLine, h.Dispenser)
 	known := g.caddyfileOptions()
 	maps.Copy(known, g.eventOptions())
 	known["form"] = option{
@@ -49,6 +50,7 @@ func parseAuth(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 		return nil, h.Err("riskgate_auth takes only a matcher: put options in a block")
 	}
 	auth := new(Auth)
+	auth.Lines.note(directiveLine, h.Dispenser)
 	known := auth.caddyfileOptions()
 	known["site"] = textOption("site example.com", &auth.Site)
 	known["app"] = profileOption(&auth.Apps)

@@ -17,6 +17,9 @@ import (
 // adapter fills it; a JSON config leaves it out.
 type Lines map[string]string
 
+// directiveLine is the key of a directive's own line, by which explain names it.
+const directiveLine = "directive"
+
 func (l *Lines) note(option string, d *caddyfile.Dispenser) {
 	if *l == nil {
 		*l = Lines{}

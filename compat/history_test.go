@@ -5,7 +5,7 @@ package compat
 import (
 	"fmt"
 	"path/filepath"
-	"slices"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -28,9 +28,11 @@ type judged struct {
 func meaningOf(s *history.Snapshot) string {
 	var alone rollup.Summary
 	alone.Add(s)
-	offersPreset := slices.ContainsFunc(explain.Of(s, 32).Rules, func(r explain.Rule) bool { return strings.HasPrefix(r.Caddyfile, "allow ") })
-	return fmt.Sprintf("%s; offers a preset: %t; %s", explain.Outcome(s), offersPreset, describeScores(&alone))
+	return explain.Outcome(s) + "; " + describeScores(&alone)
 }
+
+// offerClause is in older fixtures' meanings. Offers are now tried on the running config, so a snapshot alone has none.
+var offerClause = regexp.MustCompile(`offers a preset: \w+; `)
 
 // describeScores gives the counts by score, and what other thresholds would have done.
 func describeScores(s *rollup.Summary) string {
@@ -104,7 +106,7 @@ func TestReleasedSnapshotsMeanWhatTheyDid(t *testing.T) {
 	eachRelease(t, "records", func(t *testing.T, dir string) {
 		s := loadJSON[stored](t, filepath.Join(dir, "contents.json"))
 		for _, one := range s.Snapshots {
-			equal(t, one.Snapshot.Reason, meaningOf(one.Snapshot), one.Meaning)
+			equal(t, one.Snapshot.Reason, meaningOf(one.Snapshot), offerClause.ReplaceAllString(one.Meaning, ""))
 		}
 		equal(t, "the totals, counted again", describeTotals(totalsOf(s.snapshots())), s.Totals)
 	})

@@ -36,6 +36,8 @@ type Log struct {
 	StateTrouble func() error
 	// Unrecorded returns the decisions that a site's directives, or any site's if it is empty, keep out of history.
 	Unrecorded func(site string) []string
+	// Policy is the running config, on which advice is tried.
+	Policy explain.Policy
 	// Truncation is nil where whole addresses are stored.
 	Truncation *Truncation
 	Now        func() time.Time
@@ -75,11 +77,6 @@ func (l *Log) Confirm(record func()) error {
 	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
 	defer cancel()
 	return cmp.Or(l.searchableSink(), l.Sinks[0]).recorder.Confirm(ctx, record)
-}
-
-// Explain says why a stored request got its decision.
-func (l *Log) Explain(s *history.Snapshot) explain.Explanation {
-	return explain.Of(s, l.addressBits(s.IP))
 }
 
 // addressBits returns how much of a stored address is real.

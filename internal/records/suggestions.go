@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/records/suggest"
 )
 
@@ -15,6 +16,11 @@ const (
 	pagesAnHour    = 20
 	suggestionTime = 20 * time.Second
 )
+
+// Explain says why a stored request got its decision.
+func (l *Log) Explain(s *history.Snapshot) explain.Explanation {
+	return explain.Of(s, l.addressBits(s.IP))
+}
 
 // Suggest reads the last week's refusals for one site, or for all if that is empty.
 func (l *Log) Suggest(ctx context.Context, site string) (suggest.Report, error) {
