@@ -26,6 +26,7 @@ func (n *Node) troubles() (troubles []alert.Trouble) {
 			// A config that always says crowd on is no news, so this asks as if it said auto.
 			status := n.Core.Crowd.Status(part.Name, crowd.Auto, now)
 			if part.State != string(crowd.Disabled) && (status.State == crowd.Active || status.State == crowd.Suspected) {
+				status.Treatment = n.Crowd(part.Name).Treatment
 				troubles = append(troubles, alert.OfCrowd(status))
 			}
 		case part.Kind == health.App && part.State == string(capacity.Strained):
