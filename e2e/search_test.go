@@ -54,3 +54,15 @@ func TestFindingTheNetworkBehindABurst(t *testing.T) {
 	equal(t, "erasing by path", s.admin("DELETE", "history/ip/45.9.9.1?path=/admin", "").StatusCode, 400)
 	equal(t, "what it left", len(rows(t, s.admin("GET", "history/ip/45.9.9.1", ""))), 1)
 }
+
+func TestSearchesSayWhatHistoryLacks(t *testing.T) {
+	cfg := apiConfig(siteWith() + "truncate_addresses")
+	cfg.Site = gate("record challenge block")
+	s := serve(t, cfg)
+	s.Get("/", from("192.0.2.77", curl))
+	s.Get("/", from("192.0.2.78", chrome))
+	contains(t, "top", s.cli("top", "addresses"), " 192.0.2.0/24\n", "out of history where the decision is allow")
+	refusals := s.cli("history", "192.0.2.64/28", "--decision", "block")
+	contains(t, "history", refusals, "curl", "covers all of 192.0.2.0/24")
+	lacks(t, "history", refusals, "out of history")
+}

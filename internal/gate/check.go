@@ -97,6 +97,17 @@ func (c *Core) settingsFor(check *Check, site string) *settings {
 	return s.(*settings)
 }
 
+// Unrecorded returns the decisions that a check keeps out of a site's history, or that the site does if the check is nil.
+func (c *Core) Unrecorded(check *Check, site string) (decisions []string) {
+	recorded := c.settingsFor(cmp.Or(check, c.siteCheck), site).outputs
+	for _, decision := range []policy.Decision{policy.Allow, policy.Challenge, policy.Block} {
+		if recorded&recordOutput(decision) == 0 {
+			decisions = append(decisions, string(decision))
+		}
+	}
+	return decisions
+}
+
 // Thresholds returns a check's for a site, or the site's own if the check is nil.
 func (c *Core) Thresholds(check *Check, site string) policy.Thresholds {
 	return c.settingsFor(cmp.Or(check, c.siteCheck), site).policy.Thresholds

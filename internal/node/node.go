@@ -123,6 +123,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	g.Records.SiteRemoved = n.forgetSite
 	g.Records.SetAsideAccounts = func() ([]*account.Tracker, error) { return config.setAsideAccounts(g.Accounts) }
 	g.Records.Sinks = config.Sinks
+	g.Records.Unrecorded = n.unrecorded
 	g.Records.Accounts = g.Accounts
 	g.Records.StateTrouble = n.fleet.trouble
 	g.Records.Webhooks = records.NewWebhooks(config.Webhooks, webhook.NewClient(config.Guard), g.Metrics, g.Logger)
@@ -165,6 +166,19 @@ func (n *Node) CheckCallback(url string) error { return n.config.Guard.CheckURL(
 // Thresholds are those of the first directive that serves the site, or else the site's own.
 func (n *Node) Thresholds(site string) policy.Thresholds {
 	return n.Core.Thresholds(n.config.FirstCheck(site), site)
+}
+
+// unrecorded goes by the first directive that serves each site, as Thresholds does.
+func (n *Node) unrecorded(site string) (decisions []string) {
+	sites := []string{site}
+	if site == "" {
+		sites = n.Core.Sites.Names()
+	}
+	for _, site := range sites {
+		decisions = append(decisions, n.Core.Unrecorded(n.config.FirstCheck(site), site)...)
+	}
+	slices.Sort(decisions)
+	return slices.Compact(decisions)
 }
 
 // Sessions implements [dashboard.Gate].
