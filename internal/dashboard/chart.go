@@ -8,6 +8,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
@@ -21,7 +22,9 @@ type chart struct {
 }
 
 type column struct {
-	Label    string
+	Label, Link string
+	// At is set if the label is a time of day.
+	At       *moment
 	Counts   rollup.Counts
 	X, Width percent
 	Blocks   []block
@@ -35,6 +38,8 @@ type block struct {
 type mark struct {
 	At           percent
 	Label, Class string
+	// Time is set if the label is one.
+	Time *moment
 }
 
 type percent float64
@@ -42,9 +47,9 @@ type percent float64
 func (p percent) String() string { return fmt.Sprintf("%.2f%%", float64(p)) }
 
 // add appends one of several columns. Refusals are at the bottom, where they can be compared.
-func (c *chart) add(label string, counts rollup.Counts, of int, height float64) {
-	slot := 100 / float64(of)
-	col := column{Label: label, Counts: counts, X: percent(slot * (float64(len(c.Columns)) + 0.1)), Width: percent(slot * 0.8)}
+func (c *chart) add(col column, of int, height float64) {
+	slot, counts := 100/float64(of), col.Counts
+	col.X, col.Width = percent(slot*(float64(len(c.Columns))+0.1)), percent(slot*0.8)
 	top := 100.0
 	for decision := rollup.Block; decision >= rollup.Allow; decision-- {
 		if counts[decision] > 0 {
@@ -86,16 +91,23 @@ func timeChart(period *rollup.Period) *chart {
 	}
 	for i, counts := range period.Steps {
 		at := period.Start.Add(time.Duration(i) * period.Step)
-		if c.add(at.Format(long), counts, steps, float64(counts.Total())/float64(top)); at.Truncate(tick).Equal(at) {
-			c.Ticks = append(c.Ticks, mark{At: percent(100 * (float64(i) + 0.5) / float64(steps)), Label: at.Format(short)})
+		col := column{Label: at.Format(long), Counts: counts}
+		col.Link = linkWith(history.Filter{Since: at, Until: at.Add(period.Step)}.Values(), "search")
+		label := mark{At: percent(100 * (float64(i) + 0.5) / float64(steps)), Label: at.Format(short)}
+		if period.Step < rollup.Day { // A day is UTC's in any zone.
+			col.At, label.Time = new(when(at, long)), new(when(at, short))
+		}
+		c.add(col, steps, float64(counts.Total())/float64(top))
+		if at.Truncate(tick).Equal(at) {
+			c.Ticks = append(c.Ticks, label)
 		}
 	}
 	return c
 }
 
 // scoreChart is logarithmic, since most requests score nothing and the rest are what matters.
-func scoreChart(summary *rollup.Summary, thresholds policy.Thresholds) *chart {
-	c, scores := &chart{Description: "Requests by score, against the thresholds. The table below has the figures."}, summary.ByScore()
+func scoreChart(period *rollup.Period, thresholds policy.Thresholds) *chart {
+	c, scores := &chart{Description: "Requests by score, against the thresholds. The table below has the figures."}, period.ByScore()
 	decades := max(math.Ceil(math.Log10(float64(max(tallest(scores[:]), 1)))), 1)
 	height := func(n float64) float64 { return (math.Log10(n) + 0.5) / (decades + 0.5) }
 	for decade := decades; decade >= 0; decade -= math.Ceil(decades / 4) {
@@ -103,12 +115,15 @@ func scoreChart(summary *rollup.Summary, thresholds policy.Thresholds) *chart {
 	}
 	place := func(score float64) percent { return percent(100 * score / float64(len(scores))) }
 	for score, counts := range scores {
-		if c.add(fmt.Sprint("Score ", score), counts, len(scores), height(float64(max(counts.Total(), 1)))); score%20 == 0 {
+		col := column{Label: fmt.Sprint("Score ", score), Link: during(period).Link("search", "score", score), Counts: counts}
+		c.add(col, len(scores), height(float64(max(counts.Total(), 1))))
+		if score%20 == 0 {
 			c.Ticks = append(c.Ticks, mark{At: place(float64(score) + 0.5), Label: fmt.Sprint(score)})
 		}
 	}
 	c.Thresholds = []mark{
-		{place(float64(thresholds.Challenge)), fmt.Sprint(thresholds.Challenge), "challenge"}, {place(float64(thresholds.Block)), fmt.Sprint(thresholds.Block), "block"},
+		{At: place(float64(thresholds.Challenge)), Label: fmt.Sprint(thresholds.Challenge), Class: "challenge"},
+		{At: place(float64(thresholds.Block)), Label: fmt.Sprint(thresholds.Block), Class: "block"},
 	}
 	return c
 }

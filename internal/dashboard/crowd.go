@@ -34,7 +34,7 @@ func (c *call) crowd() error {
 
 func (c *call) forceCrowd() error {
 	if !c.session.manages {
-		return refusal{http.StatusForbidden, "Changing this takes a key with the manage scope."}
+		return errNotManager
 	}
 	mode := crowd.Mode(c.r.PostFormValue("mode"))
 	if !mode.IsValid() {

@@ -19,10 +19,13 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/health"
+	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
+	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/records/suggest"
+	"github.com/riskgate/caddy-riskgate/internal/records/top"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
@@ -32,15 +35,16 @@ const mountPath = "/dashboard"
 
 const (
 	contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
-	maxForm       = 16 << 10
+	maxForm       = 32 << 10
 	// maxReaders pages and exports read History at once. The rest wait.
 	maxReaders = 4
 )
 
 // Gate is the running config that the dashboard shows.
 type Gate interface {
-	// Search lists the latest snapshots if the query names no identifier.
-	Search(context.Context, history.Query) ([]*history.Snapshot, error)
+	Page(context.Context, records.Search) (records.Page, error)
+	Top(context.Context, records.Search, ...top.Kind) (records.Ranking, error)
+	Sender(*history.Snapshot) netip.Prefix
 	Explain(*history.Snapshot) explain.Explanation
 	Totals(ctx context.Context, site string, step time.Duration, steps int) (*rollup.Period, error)
 	Suggest(ctx context.Context, site string) (suggest.Report, error)
@@ -52,6 +56,13 @@ type Gate interface {
 	Crowd(site string) crowd.Status
 	Suspects(site string) []crowd.Suspect
 	ForceCrowd(site string, mode crowd.Mode)
+
+	PreviewRule(context.Context, live.Draft, live.Author) (live.Preview, error)
+	AddRule(context.Context, live.Draft, live.Author) (live.Result, error)
+	RemoveRule(ctx context.Context, id string, author live.Author) (live.Result, error)
+	Rules(live.Query, live.Author) live.List
+	Unlock(ctx context.Context, site, account string) (wasUsed bool, err error)
+
 	CheckCallback(url string) error
 	Sessions() *Sessions
 	// Fault is told of failures that are ours.
@@ -93,19 +104,25 @@ type call struct {
 
 // routes need a session, by method and name.
 var routes = map[string]func(*call) error{
-	"GET ":            (*call).overview,
-	"GET search":      (*call).search,
-	"GET request":     (*call).request,
-	"GET export":      (*call).export,
-	"GET load":        (*call).load,
-	"GET crowd":       (*call).crowd,
-	"POST crowd":      (*call).forceCrowd,
-	"GET suggestions": (*call).suggest,
-	"GET what-if":     (*call).whatIf,
-	"GET site":        (*call).site,
-	"POST callback":   (*call).setCallback,
-	"GET sites":       (*call).chooseSite,
-	"GET api":         (*call).reference,
+	"GET ":             (*call).overview,
+	"GET search":       (*call).search,
+	"GET request":      (*call).request,
+	"GET export":       (*call).export,
+	"GET top":          (*call).top,
+	"GET rule":         (*call).previewRule,
+	"POST rule":        (*call).addRule,
+	"GET rules":        (*call).rules,
+	"POST remove-rule": (*call).removeRule,
+	"POST unlock":      (*call).unlock,
+	"GET load":         (*call).load,
+	"GET crowd":        (*call).crowd,
+	"POST crowd":       (*call).forceCrowd,
+	"GET suggestions":  (*call).suggest,
+	"GET what-if":      (*call).whatIf,
+	"GET site":         (*call).site,
+	"POST callback":    (*call).setCallback,
+	"GET sites":        (*call).chooseSite,
+	"GET api":          (*call).reference,
 }
 
 var openRoutes = map[string]func(*call) error{
@@ -153,6 +170,8 @@ func (c *call) route(name string) error {
 		return refusal{http.StatusNotFound, "There is no such page."}
 	case c.session == nil:
 		c.askToSignIn(name)
+	case c.r.ParseForm() != nil: // Leaving a part out would widen a filter.
+		return refusal{http.StatusBadRequest, "The address or the form could not be read."}
 	default:
 		if err := c.enterFolder(); err != nil {
 			c.session = nil // The frame's links would lead back here.

@@ -12,7 +12,10 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/google/uuid"
+
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 )
 
@@ -31,7 +34,12 @@ func (c *call) export() error {
 	if !known {
 		return refusal{http.StatusBadRequest, "The format must be csv or json."}
 	}
-	q, page, err := c.firstFound()
+	s, err := c.selection("format")
+	if err != nil {
+		return err
+	}
+	search := c.searchOf(s, records.MaxRows)
+	page, err := c.find(search)
 	if err != nil {
 		return err
 	}
@@ -40,25 +48,25 @@ func (c *call) export() error {
 	header.Set("Content-Type", format.contentType)
 	header.Set("X-Content-Type-Options", "nosniff")
 	header.Set("Content-Disposition", fmt.Sprintf(`attachment; filename="riskgate-%s.%s"`, c.api.Now().UTC().Format("2006-01-02-150405"), extension))
-	_ = format.write(c.w, c.exported(q, page)) // It fails only if the browser has left.
+	_ = format.write(c.w, c.exported(search, page)) // It fails only if the browser has left.
 	return nil
 }
 
-// exported yields a query's first page and those after it, up to maxExport snapshots.
-func (c *call) exported(q history.Query, page []*history.Snapshot) iter.Seq[*history.Snapshot] {
-	if q.Limit = history.MaxLimit; q.By == "" {
-		q.Limit = 2000
-	}
+// exported yields a search's first page and those after it, up to maxExport snapshots.
+func (c *call) exported(search records.Search, page records.Page) iter.Seq[*history.Snapshot] {
 	return func(yield func(*history.Snapshot) bool) {
-		for left := maxExport; len(page) > 0; {
-			for _, snapshot := range page {
+		for left := maxExport; ; {
+			for _, snapshot := range page.Snapshots {
 				if left--; !yield(snapshot) || left == 0 {
 					return
 				}
 			}
-			q.Before = page[len(page)-1].RequestID
+			if page.NextCursor == uuid.Nil {
+				return
+			}
+			search.Cursor = page.NextCursor
 			var err error
-			if page, err = c.find(q); err != nil {
+			if page, err = c.find(search); err != nil {
 				c.explainFault(err)
 				panic(http.ErrAbortHandler) // Breaking the connection keeps a part from passing for the whole.
 			}

@@ -11,8 +11,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/records"
 )
 
 // gateWithPages gives out its pages in turn, and then its error.
@@ -22,11 +25,12 @@ type gateWithPages struct {
 	err   error
 }
 
-func (g *gateWithPages) Search(context.Context, history.Query) (page []*history.Snapshot, err error) {
+func (g *gateWithPages) Page(context.Context, records.Search) (page records.Page, err error) {
 	if len(g.pages) == 0 {
-		return nil, g.err
+		return page, g.err
 	}
-	page, g.pages = g.pages[0], g.pages[1:]
+	page.Snapshots, g.pages = g.pages[0], g.pages[1:]
+	page.NextCursor = uuid.New()
 	return page, nil
 }
 
@@ -41,9 +45,10 @@ func (g gateWithPages) download(t *testing.T, format string) string {
 	return w.Body.String()
 }
 
+// A search that runs out of time gives an empty page, with more after it.
 func TestAnExportIsWholeWithAnyNumberOfPages(t *testing.T) {
 	s := &history.Snapshot{UserAgent: `a "b", c`}
-	for want, gate := range map[int]gateWithPages{0: {}, 1: {pages: [][]*history.Snapshot{{s}}}, 3: {pages: [][]*history.Snapshot{{s, s}, {s}}}} {
+	for want, gate := range map[int]gateWithPages{0: {}, 1: {pages: [][]*history.Snapshot{{s}}}, 3: {pages: [][]*history.Snapshot{{}, {s, s}, {}, {s}}}} {
 		var snapshots []history.Snapshot
 		if err := json.Unmarshal([]byte(gate.download(t, "json")), &snapshots); err != nil || len(snapshots) != want {
 			t.Errorf("%d of %d snapshots in JSON: %v", len(snapshots), want, err)

@@ -10,8 +10,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
@@ -39,10 +42,14 @@ type gateWithRows struct {
 	left int
 }
 
-func (g *gateWithRows) Search(_ context.Context, q history.Query) ([]*history.Snapshot, error) {
-	size := min(q.Limit, g.left)
+func (g *gateWithRows) Page(_ context.Context, search records.Search) (page records.Page, err error) {
+	size := min(search.Limit, g.left)
 	g.left -= size
-	return slices.Repeat([]*history.Snapshot{{}}, size), nil
+	page.Snapshots = slices.Repeat([]*history.Snapshot{{}}, size)
+	if g.left > 0 {
+		page.NextCursor = uuid.New()
+	}
+	return page, nil
 }
 
 type lineCounter struct {

@@ -7,22 +7,31 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
+	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
+	"github.com/riskgate/caddy-riskgate/internal/records/top"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 type span struct {
 	Name, Label string
-	step        time.Duration
-	steps       int
+	// Since is its length as a filter takes it.
+	Since string
+	step  time.Duration
+	steps int
 }
 
 var (
-	lastDay = span{"day", "24 hours", time.Hour, 24}
-	spans   = []span{{"hour", "Hour", time.Minute, 60}, lastDay, {"week", "7 days", time.Hour, 7 * 24}, {"month", "30 days", rollup.Day, 30}}
+	lastDay = span{"day", "24 hours", "24h", time.Hour, 24}
+	spans   = []span{
+		{"hour", "Hour", "1h", time.Minute, 60},
+		lastDay,
+		{"week", "7 days", "7d", time.Hour, 7 * 24},
+		{"month", "30 days", "30d", rollup.Day, 30},
+	}
 )
 
 type overviewPage struct {
@@ -31,23 +40,13 @@ type overviewPage struct {
 	// Problem says why Period is nil.
 	Problem string
 	*rollup.Period
+	During             selection
 	Thresholds         policy.Thresholds
 	OverTime, OfScores *chart
 	Lists              []ranking
 	Health             health.Report
 	Crowd              *crowd.Status
 	Strain             *capacity.Status
-}
-
-type ranking struct {
-	Title, Empty string
-	Rows         []rankingRow
-}
-
-type rankingRow struct {
-	rollup.Ranked
-	Note string
-	Bar  []block
 }
 
 func (c *call) overview() (err error) {
@@ -64,11 +63,17 @@ func (c *call) overview() (err error) {
 		page.Problem = c.explainFault(err)
 		return c.render(http.StatusServiceUnavailable, "overview", "Overview", page)
 	}
-	page.OverTime, page.OfScores, page.Lists = timeChart(page.Period), scoreChart(&page.Summary, page.Thresholds), rankings(&page.Summary)
+	page.OverTime, page.OfScores = timeChart(page.Period), scoreChart(page.Period, page.Thresholds)
+	page.Lists, page.During = c.rankings(page.Period), during(page.Period)
 	return c.render(http.StatusOK, "overview", "Overview", page)
 }
 
-func rankings(summary *rollup.Summary) []ranking {
+// during selects the requests that a period's totals count.
+func during(period *rollup.Period) selection {
+	return selection{}.narrowed(history.Filter{Since: period.Start})
+}
+
+func (c *call) rankings(period *rollup.Period) []ranking {
 	all := []ranking{
 		rollup.Signals:   {Title: "Signals", Empty: "No request raised a signal."},
 		rollup.Networks:  {Title: "Networks", Empty: "None are known. An mmdb of networks adds them."},
@@ -76,16 +81,18 @@ func rankings(summary *rollup.Summary) []ranking {
 		rollup.Bots:      {Title: "Bots", Empty: "No client named itself as a bot."},
 		rollup.Paths:     {Title: "Paths", Empty: "There were no requests."},
 	}
-	for topic := range all {
-		top := summary.Top(rollup.Topic(topic), 8)
-		for _, ranked := range top {
-			row := rankingRow{Ranked: ranked, Bar: bar(ranked.Counts, top[0].Total())}
-			if info, ok := evaluate.Signal(ranked.Name).Info(); ok && rollup.Topic(topic) == rollup.Signals {
+	for i := range all {
+		topic := rollup.Topic(i)
+		for _, ranked := range period.Top(topic, 8) {
+			row, filter := rankingRow{Name: ranked.Name, Counts: ranked.Counts}, topic.Filter(ranked.Name)
+			if info, ok := evaluate.Signal(filter.Signal).Info(); ok {
 				row.Note = info.Description
 			}
-			all[topic].Rows = append(all[topic].Rows, row)
+			filter.Since = period.Start
+			c.addRow(&all[topic], row, selection{}.narrowed(filter))
 		}
 	}
+	all[rollup.Networks].More = during(period).Link("top", "kind", top.Networks)
 	return all
 }
 

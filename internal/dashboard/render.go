@@ -7,16 +7,21 @@ import (
 	"fmt"
 	"hash/crc32"
 	"html/template"
+	"maps"
 	"net/http"
 	"net/url"
 	"path"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 
+	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 )
@@ -45,11 +50,37 @@ func serveFile(w http.ResponseWriter, r *http.Request, name string) bool {
 
 var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
-		"number": humanize.Comma, "share": share, "link": link, "client": explain.Client, "outcome": explain.Outcome, "facts": explain.Facts,
-		"milliseconds": milliseconds, "asPercent": asPercent, "when": when,
-		"join": strings.Join, "day": func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
+		"number":       humanize.Comma,
+		"count":        count,
+		"share":        share,
+		"asPercent":    asPercent,
+		"milliseconds": milliseconds,
+		"when":         when,
+		"day":          func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
+		"link":         link,
+		"rowID":        rowID,
+		"client":       explain.Client,
+		"outcome":      explain.Outcome,
+		"facts":        explain.Facts,
+		"withoutSite":  withoutSite,
+		"join":         strings.Join,
+		"lower":        strings.ToLower,
 	}).ParseFS(web, "web/*.html"))
 })
+
+// count writes a number with its noun. The number is of any integer type.
+func count(number any, noun string) string {
+	n := reflect.ValueOf(number).Int()
+	return humanize.Comma(n) + " " + english.PluralWord(int(n), noun, "")
+}
+
+// rowID stays the same for a row that moves, so that a refresh keeps its focus.
+func rowID(list, name string) string { return fmt.Sprintf("%s-%x", list, xxhash.Sum64String(name)) }
+
+func withoutSite(filter history.Filter) history.Filter {
+	filter.Site = ""
+	return filter
+}
 
 // share rounds neither a few to none nor most to all.
 func share(part, whole int64) string {
@@ -66,11 +97,17 @@ func share(part, whole int64) string {
 }
 
 // link returns a page's address, with the names and values that are not empty.
-func link(page string, pairs ...any) string {
+func link(page string, pairs ...any) string { return linkWith(nil, page, pairs...) }
+
+// linkWith is link on top of some parameters. An empty value takes one of them out.
+func linkWith(base url.Values, page string, pairs ...any) string {
 	values := url.Values{}
+	maps.Copy(values, base)
 	for i := 0; i < len(pairs); i += 2 {
-		if value := fmt.Sprint(pairs[i+1]); value != "" {
-			values.Set(fmt.Sprint(pairs[i]), value)
+		name, value := fmt.Sprint(pairs[i]), fmt.Sprint(pairs[i+1])
+		values.Del(name)
+		if value != "" {
+			values.Set(name, value)
 		}
 	}
 	return strings.TrimSuffix("./"+page+"?"+values.Encode(), "?")
@@ -99,6 +136,8 @@ type tab struct {
 var tabs = []tab{
 	{"", "Overview", []string{"overview"}},
 	{"search", "Requests", []string{"search", "request"}},
+	{"top", "Top", []string{"top"}},
+	{"rules", "Rules", []string{"rules", "rule"}},
 	{"load", "Load", []string{"load"}},
 	{"crowd", "Crowd", []string{"crowd"}},
 	{"suggestions", "Suggestions", []string{"suggestions"}},
@@ -126,7 +165,7 @@ func (c *call) render(status int, name, title string, content any) error {
 		}
 	}
 	var body bytes.Buffer
-	err := errors.Join(templates().ExecuteTemplate(&body, "top", page), templates().ExecuteTemplate(&body, name+".html", content), templates().ExecuteTemplate(&body, "bottom", page))
+	err := errors.Join(templates().ExecuteTemplate(&body, "start", page), templates().ExecuteTemplate(&body, name+".html", content), templates().ExecuteTemplate(&body, "end", page))
 	if err == nil {
 		reply.Send(c.w, status, "text/html; charset=utf-8", body.Bytes())
 	}

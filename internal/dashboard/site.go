@@ -49,7 +49,7 @@ func (c *call) setCallback() error {
 	if _, of := c.api.Sites.Named(c.session.Site); !c.session.manages || of == nil {
 		return refusal{http.StatusForbidden, "Changing the callback takes a key with the manage scope."}
 	}
-	if c.r.ParseForm() != nil || !c.r.PostForm.Has("url") {
+	if !c.r.PostForm.Has("url") {
 		return refusal{http.StatusBadRequest, "The form could not be read."}
 	}
 	callback := strings.TrimSpace(c.r.PostFormValue("url"))

@@ -1,13 +1,13 @@
 package dashboard
 
-import "net/http"
+import (
+	"net/http"
+
+	"github.com/riskgate/caddy-riskgate/internal/records/suggest"
+)
 
 func (c *call) suggest() error {
-	if err := c.readers.Acquire(c.r.Context(), 1); err != nil {
-		return err
-	}
-	defer c.readers.Release(1)
-	report, err := c.gate.Suggest(c.r.Context(), c.session.Site)
+	report, err := read(c, func() (suggest.Report, error) { return c.gate.Suggest(c.r.Context(), c.session.Site) })
 	if err != nil {
 		return err
 	}

@@ -49,7 +49,7 @@ func (c *call) whatIf() error {
 			}
 		}
 	}
-	page.Chart = scoreChart(&period.Summary, page.Tried)
+	page.Chart = scoreChart(period, page.Tried)
 	page.Warning = c.warnOf(page.Tried)
 	return c.render(http.StatusOK, "what-if", "What if", page)
 }

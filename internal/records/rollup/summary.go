@@ -56,6 +56,7 @@ const (
 	// the counts of rare names are too low, and those of common ones exact.
 	keptNames, maxNames = 100, 1000
 	maxNameLength       = 120
+	cutMark             = "…"
 )
 
 // Summary is the totals of one site for some time. It is stored as CBOR, and a
@@ -106,7 +107,7 @@ func (s *Summary) Rank(topic Topic, name string, counts Counts) {
 		return
 	}
 	if len(name) > maxNameLength {
-		name = strings.ToValidUTF8(name[:maxNameLength-len("…")], "") + "…"
+		name = strings.ToValidUTF8(name[:maxNameLength-len(cutMark)], "") + cutMark
 	}
 	ranking := s.Rankings[topic]
 	if ranking == nil {
