@@ -19,18 +19,23 @@ async function signIn(page, link) {
   await page.getByRole("heading", { name: "Overview" }).waitFor();
 }
 
+/** @param {import("playwright-core").Page} page */
+async function signInByKey(page, root, key) {
+  await page.goto(`${root}/dashboard`);
+  await page.getByLabel("secret key").fill(key);
+  await page.getByRole("button", { name: "Sign in" }).click();
+}
+
 export async function investigate({ Root, Key, RequestID, Address }, browser) {
   const { page, faults } = await watchedPage(browser, Root);
   const text = () => page.locator("main").innerText();
-  await page.goto(`${Root}/dashboard`);
-  await page.getByLabel("secret key").fill(Key);
-  await page.getByRole("button", { name: "Sign in" }).click();
+  await signInByKey(page, Root, Key);
   await page.getByRole("searchbox").fill(RequestID);
   await page.keyboard.press("Enter");
   await page.getByRole("heading", { name: "Blocked" }).waitFor();
   const report = { Faults: faults, Request: await text() };
-  await page.getByRole("link", { name: Address }).click();
-  await page.getByRole("heading", { name: "Requests of the address" }).waitFor();
+  await page.getByRole("link", { name: Address, exact: true }).click();
+  await page.getByRole("heading", { name: "Requests", exact: true }).waitFor();
   report.Rows = await page.locator("tbody tr").count();
   for (const format of ["CSV", "JSON"]) {
     const [download] = await Promise.all([page.waitForEvent("download"), page.getByRole("link", { name: `Export ${format}` }).click()]);
@@ -96,7 +101,7 @@ export async function watchLive({ Root, Link, Site }, browser) {
     Object.defineProperty(document, "hidden", { value, configurable: true });
     document.dispatchEvent(new Event("visibilitychange"));
   }, value);
-  const focused = page.getByRole("link", { name: "/first" });
+  const focused = page.getByRole("link", { name: "/first", exact: true });
 
   await page.getByRole("searchbox").fill("half typed");
   await page.getByText("Figures").first().click();
@@ -105,7 +110,7 @@ export async function watchLive({ Root, Link, Site }, browser) {
   const before = await top();
   for (let i = 0; i < 3; i++) await fetch(`${Site}/second`); // It overtakes the row that has the focus.
   await aMinutePasses();
-  await page.getByRole("link", { name: "/second" }).waitFor();
+  await page.getByRole("link", { name: "/second", exact: true }).waitFor();
   report.Kept = {
     focus: await focused.evaluate((element) => element === document.activeElement),
     scroll: Math.abs((await top()) - before) < 60 && (await page.evaluate(() => scrollY)) > 0,
@@ -124,10 +129,44 @@ export async function watchLive({ Root, Link, Site }, browser) {
   await fetch(`${Site}/third`);
   report.FetchesWhileHidden = fetches;
   await setHidden(false);
-  await page.getByRole("link", { name: "/third" }).waitFor();
+  await page.getByRole("link", { name: "/third", exact: true }).waitFor();
 
   await page.context().clearCookies();
   await aMinutePasses();
   await page.getByText("Cannot refresh").waitFor();
+  return report;
+}
+
+/**
+ * Bans the network that sent most, and admits a partner. It signs in by the link, or else by the key with no JavaScript.
+ * @param {{Root: string, Link?: string, Key?: string, Partner: string}} task
+ * @param {import("playwright-core").Browser} browser
+ */
+export async function runIncident({ Root, Link, Key, Partner }, browser) {
+  const { page, faults } = await watchedPage(browser, Root, { javaScriptEnabled: Boolean(Link) });
+  const follow = (name) => page.getByRole("link", { name, exact: true }).first().click();
+  const firstOf = (list) => page.locator(`#list-${list} .name bdi`).first().innerText();
+  await (Link ? signIn(page, Link) : signInByKey(page, Root, Key));
+
+  await follow("Top");
+  const report = { Faults: faults, Network: await firstOf("Networks") };
+  await follow(`Top for ${report.Network}`);
+  await page.getByRole("list", { name: "Filter" }).getByText(report.Network).waitFor();
+  report.Path = await firstOf("Paths");
+  await page.locator("#total a").click();
+  await follow("Ban these");
+  await page.getByLabel("For how long").fill("1h");
+  await page.getByLabel("Note").fill("a scraper");
+  await page.getByLabel("I have read the warnings").check();
+  report.Preview = await page.locator("main").innerText();
+  await page.getByRole("button", { name: "Ban on" }).click();
+  await page.getByText("is in force").waitFor();
+
+  await page.getByRole("searchbox").fill("/hooks");
+  await page.keyboard.press("Enter");
+  await follow(`Admit ${Partner}`);
+  await page.getByRole("button", { name: "Admit on" }).click();
+  await page.getByText("2 live rules").waitFor();
+  report.List = await page.locator("main").innerText();
   return report;
 }

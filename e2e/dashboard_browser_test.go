@@ -138,6 +138,8 @@ func TestTheDashboardShowsACrowdAndForcesIt(t *testing.T) {
 func TestTheDashboardIsAccessible(t *testing.T) {
 	full, blocked := busyShop(t)
 	addSuspects(full)
+	full.cli("ban", "203.0.113.128/27", "--site", "shop.test", "--note", "Scrapes every filter of the summer collection", "--yes")
+	full.cli("admit", "2001:db8:aaaa:bbbb::/64", "--path", "/api/partners/orders/confirm", "--method", "POST", "--for", "forever")
 	empty := serve(t, apiConfig(""))
 	task := func(name string, s *server, site string, views map[string]string) object {
 		screenshots := ""
@@ -150,9 +152,12 @@ func TestTheDashboardIsAccessible(t *testing.T) {
 		task("full", full, "shop.test", map[string]string{
 			"overview": "", "week": "?range=week", "search": "search", "address": "search?q=203.0.113.130&decision=block", "request": "request?id=" + blocked,
 			"what-if": "what-if?challenge=35&block=88", "site": "site", "api": "api", "load": "load", "crowd": "crowd", "suggestions": "suggestions",
+			"top": "top", "top-networks": "top?kind=networks&since=7d&decision=block", "rules": "rules", "sites": "sites", "mistake": "search?country=UK",
+			"ban": "rule?action=ban&asn=64496", "admit": "rule?action=admit&q=203.0.113.130&path=/api/cart",
 		}),
 		task("empty", empty, "default", map[string]string{
 			"overview": "", "search": "search?q=ann", "request": "request?id=" + blocked, "what-if": "what-if", "site": "site", "sign-in": "sign-in", "load": "load", "crowd": "crowd", "suggestions": "suggestions",
+			"top": "top", "rules": "rules", "rule": "rule",
 		}),
 	}) {
 		for _, fault := range faults {
