@@ -2,6 +2,7 @@ package caddymodule
 
 import (
 	"net/http"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -9,6 +10,16 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/internal/util/forwarded"
 )
+
+// trustedProxies returns those of every server that uses Riskgate.
+func (a *App) trustedProxies() (ranges []netip.Prefix) {
+	// A source of ranges is asked about a request, though few look at it.
+	r, _ := http.NewRequestWithContext(a.ctx, http.MethodGet, "/", nil) // Nothing in it can be wrong.
+	for _, server := range a.servers {
+		ranges = append(ranges, trustedProxiesOf(server, r)...)
+	}
+	return ranges
+}
 
 // distrustForwardedClient corrects Caddy's client address, for matchers and the app too. Unless
 // trusted_proxies_strict is set, Caddy takes the first forwarded address, which the client may have written.

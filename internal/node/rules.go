@@ -127,7 +127,7 @@ func (n *Node) RestoreRules(ctx context.Context, rules []live.Rule) (added int, 
 }
 
 // Banned returns the networks that a firewall can drop.
-func (n *Node) Banned() []netip.Prefix { return n.Core.Rules.Banned(n.trustedProxies(), n.Core.Now()) }
+func (n *Node) Banned() []netip.Prefix { return n.Core.Rules.Banned(n.config.TrustedProxies(), n.Core.Now()) }
 
 // PreviewRule says what a rule would have matched in the last day, and what to beware of.
 // It refuses the drafts that AddRule would, unless that is for lack of room.
@@ -148,7 +148,7 @@ func (n *Node) PreviewRule(ctx context.Context, draft live.Draft, author live.Au
 	preview := trial.Finish(cmp.Or(coverage.StoppedAt, filter.Since), unread, live.Surroundings{
 		Rules:     n.Core.Rules,
 		Author:    author,
-		Proxies:   n.trustedProxies(),
+		Proxies:   n.config.TrustedProxies(),
 		Own:       ownAddresses(),
 		Lookup:    n.Core.Intel.Lookup,
 		KnowsASNs: n.Core.Intel.HasDatabase(),
@@ -200,13 +200,6 @@ func (n *Node) publishRules(ctx context.Context, author live.Author) []string {
 
 func (n *Node) logRule(message string, rule live.Rule, author live.Author) {
 	n.Core.Logger.Info(message, zap.String("rule", rule.ID), zap.String("site", rule.Filter.Site), zap.String("by", author.Name))
-}
-
-func (n *Node) trustedProxies() []netip.Prefix {
-	if n.config.TrustedProxies == nil {
-		return nil
-	}
-	return n.config.TrustedProxies()
 }
 
 // ownAddresses returns those of this machine's interfaces.
