@@ -10,16 +10,15 @@ import (
 	"bytes"
 	"crypto/hmac"
 	"crypto/sha256"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"slices"
 	"time"
 
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/store/journal"
 )
 
 const (
@@ -103,24 +102,17 @@ func (e *Entry) covers(s *history.Snapshot) bool {
 
 func isBefore(a, b uuid.UUID) bool { return bytes.Compare(a[:], b[:]) < 0 }
 
-// Encode returns one line, without its ending: a checksum in hex, a space and the JSON.
-func (e *Entry) Encode() string {
-	text, _ := json.Marshal(e) // It has only plain values.
-	return fmt.Sprintf("%08x %s", crc32.ChecksumIEEE(text), text)
-}
+// Encode returns the entry as a line with a checksum.
+func (e *Entry) Encode() string { return journal.Encode(e) }
 
 var (
 	errDamaged = errors.New("an erasure is damaged")
-	errNewer   = errors.New("an erasure has a newer format: run the Riskgate that wrote it, or a newer one")
+	errNewer   = fmt.Errorf("an erasure cannot be read: %w", journal.ErrNewer)
 )
 
 // Decode reads what Encode returned.
 func Decode(line []byte) (entry Entry, err error) {
-	sum, text, _ := bytes.Cut(line, []byte(" "))
-	if string(sum) != fmt.Sprintf("%08x", crc32.ChecksumIEEE(text)) {
-		return entry, errDamaged
-	}
-	err = json.Unmarshal(text, &entry)
+	err = journal.Decode(line, &entry)
 	if entry.Format > format {
 		return entry, errNewer
 	}

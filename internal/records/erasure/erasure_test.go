@@ -76,18 +76,19 @@ func TestEitherCopyMendsTheOther(t *testing.T) {
 	dir, erased := t.TempDir(), visit("a.test", "192.0.2.1", "allow", time.Hour)
 	f := Open(dir)
 	must(t, f.Add(f.OfQuery(byIP("192.0.2.1"), noon)))
-	whole, err := os.ReadFile(f.paths[0])
+	paths := []string{filepath.Join(dir, FileName), filepath.Join(dir, FileName+"-copy")}
+	whole, err := os.ReadFile(paths[0])
 	must(t, err)
 	flipped := bytes.Replace(whole, []byte("2030"), []byte("2031"), 1)
 	for _, damaged := range [][]byte{flipped, whole[:40], nil, make([]byte, 100)} {
-		for _, path := range f.paths {
+		for _, path := range paths {
 			must(t, os.WriteFile(path, damaged, 0o600))
 			if opened := Open(dir); !opened.Set().Covers(erased) || opened.Problem() != nil {
 				t.Errorf("with %q in %s: %v", damaged, path, opened.Problem())
 			}
 		}
 	}
-	for _, path := range f.paths {
+	for _, path := range paths {
 		must(t, os.WriteFile(path, flipped, 0o600))
 	}
 	if Open(dir).Problem() == nil {
