@@ -58,7 +58,9 @@ export async function tour({ Root, Link, Views, Screenshots }, browser) {
   for (const [name, path] of Object.entries(Views)) {
     await page.goto(`${Root}/dashboard/${path}`);
     if (name === "api") await page.getByText("/v1/scan/email").click();
-    for (const [colorScheme, width] of [["light", 1280], ["dark", 1280], ["light", 360], ["dark", 360]]) {
+    // Colours go by the scheme and layout by the width, so two views have all of both. A person may want to see all four.
+    const others = Screenshots ? [["dark", 1280], ["light", 360]] : [];
+    for (const [colorScheme, width] of [["light", 1280], ["dark", 360], ...others]) {
       await page.emulateMedia({ colorScheme });
       await page.setViewportSize({ width, height: 720 });
       if (Screenshots) await page.screenshot({ path: `${Screenshots}-${name}-${colorScheme}-${width}.png`, fullPage: true, caret: "initial" });

@@ -2,9 +2,12 @@ package dashboard
 
 import (
 	"net/http"
+	"net/url"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/capacity"
 )
 
@@ -19,7 +22,31 @@ type loadPage struct {
 
 type userList struct {
 	Title string
-	Users []capacity.User
+	Users []userRow
+}
+
+type userRow struct {
+	capacity.User
+	// Requests is empty for a User-Agent, which no filter selects by.
+	Requests string
+	Actions  actions
+}
+
+func (c *call) userRows(users []capacity.User) (rows []userRow) {
+	for _, user := range users {
+		row := userRow{User: user}
+		value := user.Value
+		if user.Trait == capacity.ByPath { // A shape such as /repo/*/*?ref is under its first folders.
+			value, _, _ = strings.Cut(value, "?")
+			value, _, _ = strings.Cut(value, "*")
+		}
+		filter, err := history.ParseFilter(url.Values{history.Argument: {value}}, c.api.Now())
+		if err == nil && filter.Value == "" && user.Trait != capacity.ByClient {
+			row.Requests, row.Actions = linkWith(filter.Values(), "search"), c.actionsOn(filter)
+		}
+		rows = append(rows, row)
+	}
+	return rows
 }
 
 func (c *call) load() error {
@@ -30,10 +57,10 @@ func (c *call) load() error {
 		page.NewestFirst = slices.Clone(page.Minutes)
 		slices.Reverse(page.NewestFirst)
 		page.Lists = []userList{
-			{"Paths", page.UsersBy(capacity.ByPath)},
-			{"Clients", page.UsersBy(capacity.ByClient)},
-			{"Networks", page.UsersBy(capacity.ByNetwork)},
-			{"Addresses", page.UsersBy(capacity.ByAddress)},
+			{"Paths", c.userRows(page.UsersBy(capacity.ByPath))},
+			{"Clients", c.userRows(page.UsersBy(capacity.ByClient))},
+			{"Networks", c.userRows(page.UsersBy(capacity.ByNetwork))},
+			{"Addresses", c.userRows(page.UsersBy(capacity.ByAddress))},
 		}
 	}
 	return c.render(http.StatusOK, "load", "Load", page)

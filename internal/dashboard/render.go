@@ -155,7 +155,10 @@ type frame struct {
 }
 
 func (c *call) render(status int, name, title string, content any) error {
-	page := frame{Title: title, Query: c.r.URL.Query().Get("q"), Tabs: tabs, Now: c.api.Now(), IsLive: c.isLive}
+	page := frame{Title: title, Tabs: tabs, Now: c.api.Now(), IsLive: c.isLive}
+	if name == "search" {
+		page.Query = c.r.FormValue(history.Argument)
+	}
 	if c.session != nil {
 		page.Site, page.CanSwitch = c.session.Site, c.canSwitch()
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 // maxListed rules are on the page. A search by address finds the rest.
@@ -37,9 +38,12 @@ func (c *call) actionsOnSender(s *history.Snapshot) actions {
 	if !sender.Network.IsValid() {
 		return actions{}
 	}
-	alike := sender
-	alike.Path, alike.Exact, alike.Method = history.CleanPath(s.Path), true, s.Method
-	return actions{Ban: c.ruleLink(live.Ban, sender), Admit: c.ruleLink(live.Admit, alike), Subject: sender.String()}
+	offered := actions{Ban: c.ruleLink(live.Ban, sender), Subject: sender.String()}
+	if s.Decision != string(policy.Allow) {
+		alike := history.Filter{Network: sender.Network, Path: history.CleanPath(s.Path), Exact: true, Method: s.Method}
+		offered.Admit = c.ruleLink(live.Admit, alike)
+	}
+	return offered
 }
 
 func (c *call) ruleLink(action live.Action, filter history.Filter) string {

@@ -82,12 +82,12 @@ type term struct {
 	At *moment
 }
 
-// Terms lists the parts of the filter that a page shows as removable.
-func (s selection) Terms() (terms []term) {
+// Terms lists the parts of the filter that can be taken out.
+func (s filterBar) Terms() (terms []term) {
 	for _, name := range slices.Sorted(maps.Keys(s.Values)) {
 		t := term{Name: name, Label: strings.ReplaceAll(name, "_", " "), Value: s.Values.Get(name)}
 		switch {
-		case t.Value == "" || name == "exact":
+		case name == "exact", name == "since" && t.Value == s.defaultSince:
 			continue
 		case name == history.Argument || name == string(history.ByIP):
 			t.Label = ""
@@ -158,10 +158,10 @@ func (s selection) SearchFields() []input {
 	return s.filled([]input{
 		{Name: "decision", Label: "Decision", Choices: []string{"allow", "challenge", "block"}},
 		{Name: "signal", Label: "Signal", Choices: signals},
-		{Name: "score", Label: "Score, before any pass", Hint: "0 to 100"},
-		{Name: "rule", Label: "Rule", Hint: "its name or id"},
-		{Name: "since", Label: "Since", Hint: "2h, 7d, or a time in UTC"},
-		{Name: "until", Label: "Until", Hint: "2030-01-31 12:00"},
+		{Name: "score", Label: "Score, before any pass", Hint: "60"},
+		{Name: "rule", Label: "Rule", Hint: "office"},
+		{Name: "since", Label: "Since, in UTC", Hint: "2h or 7d"},
+		{Name: "until", Label: "Until, in UTC", Hint: "2030-01-31 12:00"},
 	})
 }
 
@@ -182,6 +182,8 @@ type filterBar struct {
 	Page string
 	// Problem says why the filter cannot be used.
 	Problem string
+	// defaultSince applies if the filter has no times, so it cannot be taken out.
+	defaultSince string
 }
 
 // showProblem renders a page with only its filter, if the error is the visitor's to mend there.
@@ -190,7 +192,7 @@ func (c *call) showProblem(err error, page, title string, s selection) error {
 	if !ok {
 		return err
 	}
-	return c.render(refused.status, "bad-filter", title, filterBar{s, page, refused.message})
+	return c.render(refused.status, "bad-filter", title, filterBar{selection: s, Page: page, Problem: refused.message})
 }
 
 // read runs a search of History in its turn.

@@ -60,7 +60,7 @@ func (c *call) top() error {
 	if err != nil {
 		return c.showProblem(err, "top", "Top", s)
 	}
-	page := topPage{filterBar: filterBar{selection: s, Page: "top"}, Spans: spans}
+	page := topPage{filterBar: filterBar{selection: s, Page: "top", defaultSince: lastDay.Since}, Spans: spans}
 	kinds, limit := top.Kinds, fewRows
 	if name := c.r.FormValue("kind"); name != "" {
 		if page.Kind, err = top.ParseKind(name); err != nil {
