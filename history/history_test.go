@@ -35,6 +35,9 @@ func TestRequestIDsAreVersion7AndSortByTime(t *testing.T) {
 		if id.Version() != 7 || id.Variant() != uuid.RFC4122 || time.Unix(id.Time().UnixTime()).UnixMilli() != at.UnixMilli() {
 			t.Errorf("%s is not a version 7 UUID for %v", id, at)
 		}
+		if back := history.TimeOf(id); history.FirstRequestID(back) != bound || back.After(at) {
+			t.Errorf("the time of %s is %v, want just before %v", id, back, at)
+		}
 		if bytes.Compare(bound[:], id[:]) >= 0 || bytes.Compare(id[:], nextBound[:]) >= 0 {
 			t.Errorf("want %s < %s < %s", bound, id, nextBound)
 		}

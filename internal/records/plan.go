@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -19,6 +20,8 @@ import (
 
 // ErrBadFilter marks an error that is the asker's, such as a signal or a site that does not exist.
 var ErrBadFilter = errors.New("the filter cannot be used")
+
+var errSlowStep = errors.New("the sink took too long to answer")
 
 // readers has an entry for each step that is under way. Searches take turns on half
 // of the cores, so that any number of them leaves the rest for requests and writes.
@@ -170,29 +173,26 @@ func (l *Log) gaps(filter history.Filter) (notes []string) {
 	return notes
 }
 
-func (p *plan) matches(row scan.Row) (isMatch bool, err error) {
-	s := row.Brief
-	if p.hint.HasScore { // A brief lacks the score's terms.
-		if s, err = row.Whole(); err != nil {
-			return false, err
-		}
-	}
+func (p *plan) matches(s *history.Snapshot) bool {
 	for i := range p.filters {
 		if p.filters[i].Matches(s) {
-			return true, nil
+			return true
 		}
 	}
-	return false, nil
+	return false
 }
 
 // step visits the next rows that may match. It returns how far it got, or the nil UUID at the end.
-func (p *plan) step(ctx context.Context, size int, visit func(scan.Row) error) (next uuid.UUID, err error) {
-	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
+func (p *plan) step(ctx context.Context, size int, patience time.Duration, visit func(scan.Row) error) (next uuid.UUID, err error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, patience, errSlowStep)
 	defer cancel()
 	if store, ok := p.sink.Destination.(Store); ok && len(p.queries) == 1 {
 		next, err = p.scan(ctx, store, size, visit)
 	} else {
 		next, err = p.search(ctx, visit)
+	}
+	if err != nil && !errors.Is(err, errStopped) && ctx.Err() != nil {
+		return uuid.Nil, context.Cause(ctx)
 	}
 	for i := range p.queries {
 		p.queries[i].Before = next

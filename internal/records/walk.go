@@ -1,20 +1,19 @@
 package records
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/records/top"
 	"github.com/riskgate/caddy-riskgate/internal/store/scan"
 )
 
 const (
-	// SearchTime is how long a page or a ranking reads for. With its last step, it answers within 2 s.
+	// SearchTime is how long a page or a ranking reads for. With overtime, it answers within 2 s.
 	SearchTime = 1600 * time.Millisecond
 	// MaxRows is the most that a page or a ranking has.
 	MaxRows = 1000
@@ -22,7 +21,9 @@ const (
 	// Steps start small, since most pages are full after a few rows, and grow to these.
 	firstStep, longestStep = 128, 1 << 15
 	// A step that takes longer than this makes the next one shorter.
-	stepTime = 100 * time.Millisecond
+	stepTime = 150 * time.Millisecond
+	// overtime is how long after the deadline a step is cut short.
+	overtime = 250 * time.Millisecond
 )
 
 // Search is a filter, and how to go through its matches. They come newest first.
@@ -88,78 +89,65 @@ func (l *Log) Walk(ctx context.Context, search Search, visit func(*history.Snaps
 	})
 }
 
-// Ranking is the largest groups among a search's matches.
-type Ranking struct {
-	Rows map[top.Kind][]top.Row `json:"rows"`
-	// Total counts all the matches that were read.
-	Total top.Counts `json:"total"`
-	Coverage
-}
-
-// Top ranks the matches in each of these ways. It reads them once, and several times as fast as Walk does.
-func (l *Log) Top(ctx context.Context, search Search, kinds ...top.Kind) (Ranking, error) {
-	counter := top.NewCounter(search.Filter, kinds, l.addressBits)
-	coverage, err := l.walk(ctx, search, func(row scan.Row) error {
-		counter.Add(row.Brief)
-		return nil
-	})
-	if err != nil {
-		return Ranking{}, err
-	}
-	ranking := Ranking{Rows: map[top.Kind][]top.Row{}, Total: counter.Total, Coverage: coverage}
-	var missed int64
-	for _, kind := range kinds {
-		ranking.Rows[kind] = counter.Rows(kind, search.limit())
-		for _, row := range ranking.Rows[kind] {
-			missed = max(missed, row.Missed)
-		}
-	}
-	if missed > 0 {
-		ranking.Notes = append(ranking.Notes, fmt.Sprintf("There were too many different ones to count them all, so a row may be low by up to %d.", missed))
-	}
-	return ranking, nil
-}
-
 func (l *Log) walk(ctx context.Context, search Search, visit func(scan.Row) error) (Coverage, error) {
-	if search.Time <= 0 {
-		search.Time = SearchTime
-	}
 	asOf := l.Now()
-	deadline := asOf.Add(search.Time)
 	plan, err := l.plan(ctx, search)
 	if err != nil {
 		return Coverage{}, err
 	}
-	var lastMatch uuid.UUID
+	hasMatched := false
+	deadline := asOf.Add(cmp.Or(search.Time, SearchTime))
+	reached, err := l.readUntil(ctx, plan, deadline, func(row scan.Row) error {
+		hasMatched = true
+		return visit(row)
+	})
+	coverage := Coverage{AsOf: asOf.UTC(), NextCursor: reached, Notes: plan.notes}
+	switch {
+	case errors.Is(err, errStopped):
+		return coverage, nil
+	case err != nil:
+		return Coverage{}, err
+	case !hasMatched && search.Cursor == uuid.Nil && plan.ifNothing != nil:
+		return Coverage{}, plan.ifNothing
+	case reached != uuid.Nil:
+		coverage.StoppedAt = history.TimeOf(reached)
+	}
+	return coverage, nil
+}
+
+// readUntil visits a plan's matches, step by step. It returns the oldest id that it has read, or the nil UUID if it read all.
+func (l *Log) readUntil(ctx context.Context, plan *plan, deadline time.Time, visit func(scan.Row) error) (reached uuid.UUID, err error) {
 	visitMatch := func(row scan.Row) error {
-		if isMatch, err := plan.matches(row); !isMatch {
-			return err
+		reached = row.Brief.RequestID
+		if !plan.matches(row.Brief) {
+			return nil
 		}
-		lastMatch = row.Brief.RequestID
 		return visit(row)
 	}
-	coverage := Coverage{AsOf: asOf.UTC(), Notes: plan.notes}
-	for size := firstStep; ; {
+	// The first step may take long, since an answer must get somewhere.
+	for size, patience := firstStep, searchTimeout; ; {
 		began := l.Now()
-		next, err := plan.step(ctx, size, visitMatch)
+		next, err := plan.step(ctx, size, patience, visitMatch)
 		now := l.Now()
 		switch {
-		case errors.Is(err, errStopped):
-			coverage.NextCursor = lastMatch
-			return coverage, nil
+		case errors.Is(err, errSlowStep) && reached != uuid.Nil:
+			return reached, nil
 		case err != nil:
-			return Coverage{}, err
-		case next == uuid.Nil && lastMatch == uuid.Nil && search.Cursor == uuid.Nil:
-			return coverage, plan.ifNothing
-		case next == uuid.Nil:
-			return coverage, nil
-		case !now.Before(deadline):
-			coverage.NextCursor, coverage.StoppedAt = next, history.TimeOf(next)
-			return coverage, nil
-		case now.Sub(began) > stepTime:
-			size = max(size/2, firstStep)
-		case now.Sub(began) <= stepTime/2:
-			size = min(size*2, longestStep)
+			return reached, err
+		case next == uuid.Nil || !now.Before(deadline):
+			return next, nil
 		}
+		reached = next
+		size, patience = nextStepSize(size, now.Sub(began)), deadline.Sub(now)+overtime
 	}
+}
+
+func nextStepSize(size int, took time.Duration) int {
+	switch {
+	case took > stepTime:
+		return max(size/2, firstStep)
+	case took < stepTime/2:
+		return min(size*2, longestStep)
+	}
+	return size
 }

@@ -5,7 +5,6 @@ package embedded
 import (
 	"flag"
 	"fmt"
-	"syscall"
 	"testing"
 	"time"
 
@@ -15,14 +14,6 @@ import (
 )
 
 var benchRows = flag.Int("rows", 10_000_000, "snapshots in BenchmarkStore's larger store")
-
-func cpuTime(b *testing.B) time.Duration {
-	var usage syscall.Rusage
-	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
-		b.Fatal(err)
-	}
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-}
 
 // BenchmarkStore fills a store, then searches it during further writes. Run it
 // with -benchtime 1x. CPU is the whole process's, compaction included.
@@ -34,13 +25,21 @@ func BenchmarkStore(b *testing.B) {
 				must(b, err)
 				defer store.Close()
 				bench := storetest.NewBench(b, store, rows, identified)
-				start := cpuTime(b)
+				start := storetest.CPUTime(b)
 				bench.Fill(rows)
 				must(b, store.traffic.db.Flush())
-				b.ReportMetric(float64((cpuTime(b)-start).Microseconds())/float64(rows), "cpu-µs/row")
+				b.ReportMetric(float64((storetest.CPUTime(b)-start).Microseconds())/float64(rows), "cpu-µs/row")
 				b.ReportMetric(float64(store.traffic.db.Metrics().Total().TablesSize)/float64(rows), "B/row")
 				bench.Search()
 			})
 		}
 	}
+}
+
+// BenchmarkFilters times filtered pages and rankings, on half of -rows. Run it with -benchtime 3x.
+func BenchmarkFilters(b *testing.B) {
+	store, err := Open(b.TempDir(), Settings{MaxAge: 30 * 24 * time.Hour, MaxSize: 2 << 30, Logger: zap.NewNop()})
+	must(b, err)
+	b.Cleanup(func() { _ = store.Close() })
+	storetest.Filters(b, store, *benchRows/2)
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/google/uuid"
@@ -14,39 +15,81 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/store/scan"
 )
 
-// maxIndexedStep is small because the rows that an index leads to are all held at once.
-const maxIndexedStep = 1000
+const (
+	// maxIndexedStep is small because the rows that an index leads to are all held at once.
+	maxIndexedStep = 1000
+	// A row costs about 30 times as much through the index as in a scan, so the index is
+	// used unless this many of a sample have the identifier.
+	sampleSize, commonInSample = 256, 8
+)
 
 // Scan implements [scan.Source].
-func (s *Store) Scan(ctx context.Context, q history.Query, _ *history.Filter, visit func(scan.Row) error) (next uuid.UUID, err error) {
+func (s *Store) Scan(ctx context.Context, q history.Query, hint *history.Filter, visit func(scan.Row) error) (next uuid.UUID, err error) {
 	if err := ctx.Err(); err != nil {
 		return uuid.Nil, err
 	}
-	if q.By != "" {
-		q.Limit = min(q.Limit, maxIndexedStep)
-		found, err := s.List(ctx, q)
-		if err != nil {
-			return uuid.Nil, err
-		}
-		return scan.Each(found, q.Limit, visit)
+	if q.By == "" || s.isCommon(q, hint) {
+		return s.scanRows(q, hint, visit)
 	}
-	q = s.unexpired(q)
-	err = s.dir.Use(func() error {
-		rows := newMerge(q)
+	q.Limit = min(q.Limit, maxIndexedStep)
+	found, err := s.List(ctx, q)
+	if err != nil {
+		return uuid.Nil, err
+	}
+	return scan.Each(found, q.Limit, visit)
+}
+
+// isCommon reports whether many of the next rows have the query's identifier, as in a flood from one address.
+func (s *Store) isCommon(q history.Query, hint *history.Filter) bool {
+	q.Limit = sampleSize
+	matches := 0
+	_, err := s.scanRows(q, &history.Filter{Network: hint.Network}, func(scan.Row) error {
+		matches++
+		return nil
+	})
+	return err == nil && matches >= commonInSample
+}
+
+func (s *Store) scanRows(q history.Query, hint *history.Filter, visit func(scan.Row) error) (uuid.UUID, error) {
+	// The work outlives Use if the disk breaks, and must visit nothing after that.
+	var visiting sync.Mutex
+	var hasReturned bool
+	defer func() {
+		visiting.Lock()
+		defer visiting.Unlock()
+		hasReturned = true
+	}()
+	visitInTime := func(r scan.Row) error {
+		visiting.Lock()
+		defer visiting.Unlock()
+		if hasReturned {
+			return context.Canceled
+		}
+		return visit(r)
+	}
+
+	var next uuid.UUID
+	err := s.dir.Use(func() (err error) {
+		rows := newMerge(s.unexpired(q), hint)
 		rows.add(s.traffic.db, *s.traffic.segments.Load())
 		rows.add(s.events.db, *s.events.segments.Load())
-		next, err = rows.scan(q, visit)
-		return errors.Join(err, rows.close())
+		defer func() { err = errors.Join(err, rows.close()) }()
+		next, err = rows.scan(visitInTime)
+		return err
 	})
-	return next, err
+	if err != nil {
+		return uuid.Nil, err
+	}
+	return next, nil
 }
 
 // merge reads the rows of many segments as one series, newest first. It opens a segment
 // only when the series reaches it, so there are seldom more than two to choose between.
 type merge struct {
-	from, before uuid.UUID
-	waiting      []*cursor // by their newest id, which is highest last
-	open         []*cursor
+	query   history.Query // Its Before is set.
+	needles row.Needles
+	waiting []*cursor // by their newest id, which is highest last
+	open    []*cursor
 }
 
 // cursor is a place in one segment.
@@ -57,13 +100,14 @@ type cursor struct {
 	id      uuid.UUID // of the current row; until it is opened, the segment's newest
 }
 
-func newMerge(q history.Query) *merge {
-	return &merge{from: q.From, before: cmp.Or(q.Before, uuid.Max)}
+func newMerge(q history.Query, hint *history.Filter) *merge {
+	q.Before = cmp.Or(q.Before, uuid.Max)
+	return &merge{query: q, needles: row.NeedlesFor(q, hint)}
 }
 
 func (m *merge) add(db *pebble.DB, segments []segment) {
 	for _, g := range segments {
-		if less(m.from, m.before) && !less(g.Last, m.from) && less(g.First, m.before) {
+		if less(m.query.From, m.query.Before) && !less(g.Last, m.query.From) && less(g.First, m.query.Before) {
 			m.waiting = append(m.waiting, &cursor{db: db, segment: g.Number, id: g.Last})
 		}
 	}
@@ -71,29 +115,38 @@ func (m *merge) add(db *pebble.DB, segments []segment) {
 }
 
 // scan is one step of [Store.Scan].
-func (m *merge) scan(q history.Query, visit func(scan.Row) error) (last uuid.UUID, err error) {
+func (m *merge) scan(visit func(scan.Row) error) (last uuid.UUID, err error) {
 	var at *cursor
 	brief := row.NewBrief()
 	whole := func() (*history.Snapshot, error) { return decodeAt(at.rows) }
-	for range q.Limit {
+	for range m.query.Limit {
 		if at, err = m.newest(); at == nil {
 			return uuid.Nil, err
 		}
-		if at.id != last { // A row that was written again may be on both shelves.
-			last = at.id
-			s, err := brief.Read(at.id, at.rows.Value())
-			if err == nil && (q.Site == "" || q.Site == s.Site) && (q.Decision == "" || q.Decision == s.Decision) {
+		// A row that was written again may be on both shelves.
+		if value := at.rows.Value(); at.id != last && m.needles.AreIn(value) {
+			s, err := brief.Read(at.id, value)
+			if err == nil && m.matches(s) {
 				err = visit(scan.Row{Brief: s, Whole: whole})
 			}
 			if err != nil {
 				return uuid.Nil, err
 			}
 		}
+		last = at.id
 		if err := m.moved(at, at.rows.Prev()); err != nil {
 			return uuid.Nil, err
 		}
 	}
 	return last, nil
+}
+
+func (m *merge) matches(s *history.Snapshot) bool {
+	q := &m.query
+	if q.By != "" {
+		return q.Matches(s)
+	}
+	return (q.Site == "" || q.Site == s.Site) && (q.Decision == "" || q.Decision == s.Decision)
 }
 
 // newest returns the cursor that has the next row, or nil if there is none.
@@ -118,8 +171,8 @@ func (m *merge) newest() (*cursor, error) {
 
 func (m *merge) start(c *cursor) (err error) {
 	c.rows, err = c.db.NewIter(&pebble.IterOptions{
-		LowerBound: appendRowKey(nil, c.segment, m.from),
-		UpperBound: appendRowKey(nil, c.segment, m.before),
+		LowerBound: appendRowKey(nil, c.segment, m.query.From),
+		UpperBound: appendRowKey(nil, c.segment, m.query.Before),
 	})
 	if err != nil {
 		return err

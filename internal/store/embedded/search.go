@@ -133,7 +133,7 @@ func (s *search) scan(ctx context.Context, db *pebble.DB, segments []segment) (e
 	const rowsPerStep = 1 << 14
 	step := s.query
 	step.From, step.Limit = s.floor(), rowsPerStep
-	rows := newMerge(step)
+	rows := newMerge(step, new(history.Filter))
 	rows.add(db, segments)
 	keep := func(r scan.Row) error {
 		if less(r.Brief.RequestID, s.floor()) {
@@ -147,7 +147,7 @@ func (s *search) scan(ctx context.Context, db *pebble.DB, segments []segment) (e
 	}
 	for next := uuid.Max; next != uuid.Nil && err == nil; {
 		if err = ctx.Err(); err == nil {
-			next, err = rows.scan(step, keep)
+			next, err = rows.scan(keep)
 		}
 	}
 	if errors.Is(err, errEnough) {

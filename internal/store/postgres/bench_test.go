@@ -30,3 +30,9 @@ func BenchmarkStore(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkFilters times filtered pages and rankings. Run it with -benchtime 3x.
+func BenchmarkFilters(b *testing.B) {
+	url := testbed.StartPostgres(b, "shared_buffers=1GB", "max_wal_size=4GB").NewDatabase(b)
+	storetest.Filters(b, node(b, b.TempDir(), settingsFor(url)).waitUntilUp(b), *benchRows)
+}

@@ -24,7 +24,7 @@ type briefReader struct {
 // read returns a snapshot that the next call overwrites, and whose strings are the JSON's own bytes.
 func (r *briefReader) read(id uuid.UUID, encoded []byte) (*history.Snapshot, error) {
 	s := &r.snapshot
-	*s = history.Snapshot{RequestID: id, Signals: s.Signals[:0]}
+	*s = history.Snapshot{RequestID: id, Signals: s.Signals[:0], Details: s.Details[:0]}
 	r.rest, r.failed = row.Borrow(encoded), false
 	r.each('{', '}', func() { r.member(r.name()) })
 	if r.failed {
@@ -58,11 +58,13 @@ func (r *briefReader) member(name string) {
 	case "Rule":
 		s.Rule = r.text()
 	case "Signals":
-		if strings.HasPrefix(r.rest, "null") {
-			r.literal()
-		} else {
-			r.each('[', ']', func() { s.Signals = append(s.Signals, r.text()) })
-		}
+		r.each('[', ']', func() { s.Signals = append(s.Signals, r.text()) })
+	case "Score":
+		s.Score, _ = strconv.Atoi(r.literal())
+	case "Details":
+		r.each('[', ']', func() { s.Details = append(s.Details, r.detail()) })
+	case "Event":
+		s.Event = r.text()
 	case "Site":
 		s.Site = r.text()
 	case "Method":
@@ -81,8 +83,25 @@ func (r *briefReader) member(name string) {
 	}
 }
 
-// each reads the items of an object or an array.
+func (r *briefReader) detail() (d history.Detail) {
+	r.each('{', '}', func() {
+		switch r.name() {
+		case "Value":
+			d.Value, _ = strconv.Atoi(r.literal())
+		case "Description":
+			d.Description = r.text()
+		default:
+			r.skip()
+		}
+	})
+	return d
+}
+
+// each reads the items of an object or an array. A null has none.
 func (r *briefReader) each(opening, closing byte, item func()) {
+	if r.literal() == "null" {
+		return
+	}
 	r.expect(opening)
 	for first := true; !r.failed && !r.take(closing); first = false {
 		if !first {

@@ -48,7 +48,6 @@ func (s *Store) read(ctx context.Context, query func(*link) error) error {
 type filter struct {
 	terms, order []string
 	args         []any
-	bounds       int // how many of the first terms, and arguments, are about time
 }
 
 func (f *filter) add(term string, arg any) {
@@ -78,7 +77,6 @@ func filterOf(q history.Query) (f filter) {
 	if q.Before != uuid.Nil {
 		f.add("id < ?", q.Before.String())
 	}
-	f.bounds = len(f.terms)
 	switch column := identifierColumns[q.By]; {
 	case q.By == history.ByRequestID:
 		f.add("id = ?", q.Value)

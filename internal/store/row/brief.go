@@ -1,9 +1,11 @@
 package row
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"time"
 	"unsafe"
 
 	"github.com/google/uuid"
@@ -25,12 +27,17 @@ func NewBrief() *Brief {
 	return b
 }
 
-// Read is Decode without the time, the details and the custom fields. The snapshot is
+// Read is Decode without the time, custom fields, session and cookie. The snapshot is
 // overwritten by the next call, and its strings are the row's own bytes.
 func (b *Brief) Read(id uuid.UUID, row []byte) (*history.Snapshot, error) {
 	s := &b.snapshot
-	*s = history.Snapshot{RequestID: id, Signals: s.Signals[:0]}
+	*s = history.Snapshot{RequestID: id, Signals: s.Signals[:0], Details: s.Details[:0]}
 	for at := 0; at < len(row); {
+		if index, text, ok := shortTextAt(row, at); ok {
+			*b.texts[index] = Borrow(text)
+			at += shortTextHead + len(text)
+			continue
+		}
 		var tag, n uint64
 		tag, at = varintAt(row, at)
 		field, kind := protowire.DecodeTag(tag)
@@ -60,6 +67,10 @@ func (b *Brief) setBytes(field protowire.Number, value []byte) {
 		s.IP, _ = netip.AddrFromSlice(value)
 	case field == fieldSignal:
 		s.Signals = append(s.Signals, Borrow(value))
+	case field == fieldDetail:
+		if n, size := protowire.ConsumeVarint(value); size > 0 {
+			s.Details = append(s.Details, history.Detail{Value: int(protowire.DecodeZigZag(n)), Description: Borrow(value[size:])})
+		}
 	case field == fieldDeviceID:
 		copy(s.DeviceID[:], value)
 	case field == fieldVisitorID:
@@ -67,16 +78,24 @@ func (b *Brief) setBytes(field protowire.Number, value []byte) {
 	}
 }
 
+// shortTextHead is a tag of two bytes and a length of one.
+const shortTextHead = 3
+
+// shortTextAt is the quick way to read a text of under 128 bytes, which most fields are.
+func shortTextAt(row []byte, at int) (index uint, text []byte, ok bool) {
+	start := at + shortTextHead
+	if start > len(row) || row[at]&0x87 != 0x80|byte(protowire.BytesType) || row[at+1]|row[at+2] >= 0x80 {
+		return 0, nil, false
+	}
+	index, end := uint(row[at]&0x7f)>>3+uint(row[at+1])<<4-uint(firstTextField), start+int(row[at+2])
+	if index >= textCount || end > len(row) {
+		return 0, nil, false
+	}
+	return index, row[start:end], true
+}
+
 // varintAt returns a number and where it ends, which is past the row's end if it is damaged.
 func varintAt(row []byte, at int) (n uint64, end int) {
-	if at+1 < len(row) { // Nearly all are of one byte or two.
-		first, second := uint64(row[at]), uint64(row[at+1])
-		if first < 0x80 {
-			return first, at + 1
-		} else if second < 0x80 {
-			return first&0x7f | second<<7, at + 2
-		}
-	}
 	n, size := binary.Uvarint(row[min(at, len(row)):])
 	if size <= 0 {
 		return 0, len(row) + 1
@@ -87,4 +106,40 @@ func varintAt(row []byte, at int) (n uint64, end int) {
 // Borrow returns bytes as a string without copying them. It is valid only while they stay as they are.
 func Borrow(text []byte) string {
 	return unsafe.String(unsafe.SliceData(text), len(text)) //nolint:gosec // Copying would take most of a scan's time.
+}
+
+// Needles are runs of bytes that every row which matches a search contains. Looking for
+// them is much quicker than reading the row.
+type Needles [][]byte
+
+// NeedlesFor returns those of a query and a filter together.
+func NeedlesFor(q history.Query, filter *history.Filter) (needles Needles) {
+	fields := []history.Snapshot{{ASN: filter.ASN}, {Decision: q.Decision}, {Site: q.Site}}
+	if filter.Country != history.None {
+		fields = append(fields, history.Snapshot{CountryCode: filter.Country})
+	}
+	if filter.Signal != "" {
+		needles = append(needles, []byte(filter.Signal))
+	}
+	if wholeBytes := filter.Network.Bits() / 8; wholeBytes > 0 {
+		needles = append(needles, filter.Network.Addr().AsSlice()[:wholeBytes])
+	}
+	// A row that has one of these fields contains the row that has nothing else.
+	for _, only := range fields {
+		only.LastRequestTime = time.Unix(0, 0)
+		if needle := Append(nil, &only); len(needle) > 0 {
+			needles = append(needles, needle)
+		}
+	}
+	return needles
+}
+
+// AreIn reports whether a row contains them all.
+func (n Needles) AreIn(row []byte) bool {
+	for _, needle := range n {
+		if !bytes.Contains(row, needle) {
+			return false
+		}
+	}
+	return true
 }

@@ -12,8 +12,8 @@ import (
 
 // Source is a store that can be scanned.
 type Source interface {
-	// Scan examines about q.Limit rows, newest first, and visits those that match q, which
-	// may name no identifier. It may leave out any that hint does not select, where that is quicker.
+	// Scan examines up to q.Limit rows, newest first. It visits all that match both q, which
+	// may name no identifier, and hint. It may visit others too, so the caller checks each.
 	// It returns the Before of the next step, or the nil UUID if there is no more.
 	// An error from visit ends it, and is returned.
 	Scan(ctx context.Context, q history.Query, hint *history.Filter, visit func(Row) error) (next uuid.UUID, err error)

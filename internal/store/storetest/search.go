@@ -52,6 +52,8 @@ func varied() []*history.Snapshot {
 			s.IP, s.Browser, s.CountryCode = netip.MustParseAddr("2001:db8::1"), "", ""
 			s.CustomFields = map[string]string{"Path": "/admin", "CountryCode": "DE"}
 		case 2:
+			s.Score, s.Details = 0, []history.Detail{{Value: 60}, {Value: -60, Description: "Cleared by a solved challenge"}}
+		case 3:
 			s.IP, s.ASN, s.Browser = netip.Addr{}, 64500, `Odd"Bot\`
 		}
 	}
@@ -79,6 +81,8 @@ func filters(t *testing.T, store Store) {
 	for _, query := range []string{
 		"", "q=45.9.9.0/24", "q=45.9.9.1", "q=45.9.9.1&path=/admin", "q=0.0.0.0/1", "q=2001:db8::/32", "asn=64500", "country=de", "country=none",
 		"client=CURL", "client=none", "client=chrome+on+windows", `client=odd"bot\`, "method=post", "rule=office+<1>", "signal=AutomationTool",
+		"decision=block", "decision=block&since=2d", "site=shop.example&decision=allow", "q=45.9.9.1&decision=block",
+		"score=90", "score=60",
 		"path=/admin", "path=/admin&exact=true", "path=/&exact=true", "path=/a%26b", "path=/été", "path=/products/7",
 		"site=shop.example.org&decision=block", "q=45.9.0.0/16&site=shop.example&since=3d&until=2d",
 		"visitor_id=" + all[9].VisitorID.String(), "request_id=" + all[9].RequestID.String(),
