@@ -143,7 +143,7 @@ func (a *Assessment) assessAccount(name string, status Status) {
 		// together could each win one and lose the other.
 		reserve := status == Attempted
 		for _, key := range t.budgets {
-			reserve = a.assessBudget(key, reserve)
+			reserve = a.assessBudget(key, p.Unlocked, reserve)
 		}
 	}
 	if a.checksRuns() {

@@ -27,9 +27,6 @@ const (
 	slowChallenge, slowBlock = 2, 10
 )
 
-// unlockLifetime is how long a budget remembers that it was unlocked. By then an older copy's count has faded.
-const unlockLifetime = 10 * slowHalfLife
-
 // fading is a count that halves as time passes.
 type fading struct {
 	Count float32 `cbor:"1,keyasint,omitempty"`
@@ -56,7 +53,7 @@ func (f *fading) larger(other fading, halfLife time.Duration) fading {
 type budget struct {
 	Guesses []guess `cbor:"1,keyasint,omitempty"`
 	Slow    fading  `cbor:"2,keyasint"`
-	// Unlocked is when an operator last emptied it, in Unix milliseconds. Nothing from before that is merged in.
+	// Unlocked is the latest of a profile's that it has applied. Its number is not 3, which marks a profile.
 	Unlocked int64 `cbor:"10,keyasint,omitempty"`
 }
 
@@ -127,9 +124,6 @@ func (a *Assessment) changeBudget(key state.Key, edit func(*budget)) {
 		// It is kept until the slow count is down to a half.
 		slow := b.Slow.at(a.now, slowHalfLife)
 		expires = a.now.Add(a.Limit.Window + time.Second + time.Duration(math.Log2(max(2*slow, 1))*float64(slowHalfLife)))
-		if marked := time.UnixMilli(b.Unlocked).Add(unlockLifetime); marked.After(expires) {
-			expires = marked
-		}
 		if slow >= float64(slowBlock*a.Limit.Guesses) {
 			pinned = a.now.Add(slowHalfLife)
 		} else if len(b.Guesses) >= a.Limit.Guesses {
@@ -141,10 +135,11 @@ func (a *Assessment) changeBudget(key state.Key, edit func(*budget)) {
 
 // assessBudget judges a repeated password as it would a new one, though it takes no new place.
 // Letting it by a spent budget would tell a guesser that he had hit on the owner's.
-func (a *Assessment) assessBudget(key state.Key, reserve bool) (reserved bool) {
+func (a *Assessment) assessBudget(key state.Key, unlocked int64, reserve bool) (reserved bool) {
 	var recent, slow int
 	limit, tickets := a.Limit.Guesses, a.tickets()
 	a.changeBudget(key, func(b *budget) {
+		b.applyUnlock(unlocked)
 		recent, slow = len(b.Guesses)+len(tickets)-1, int(math.Round(b.Slow.at(a.now, slowHalfLife)))
 		if a.reportsOutcome && a.placeOf(b, a.ticket) >= 0 {
 			recent-- // This is that guess's outcome, not another.

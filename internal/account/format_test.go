@@ -65,6 +65,23 @@ func TestTicketsRunsAndErasuresOpen(t *testing.T) {
 	}
 }
 
+func TestUnlocksOpen(t *testing.T) {
+	s := openFixture(t, "testdata/unlocks.txt", func(s *scene) {
+		for range 10 {
+			s.try(by("ann bob", "10.0.0.1", 0), failed)
+		}
+		for _, name := range []string{"ann", "bob"} {
+			if _, err := s.Unlock(t.Context(), []string{"a.test"}, name, s.now); err != nil {
+				t.Fatal(err)
+			}
+		}
+		s.try(by("bob", "10.0.0.1", 0), failed) // His budgets have applied it, and hers have yet to.
+	})
+	if ann, bob := s.guessesLeft("ann"), s.guessesLeft("bob"); ann != 10 || bob != 9 {
+		t.Errorf("%d and %d guesses are left", ann, bob)
+	}
+}
+
 func TestFormatOneOpens(t *testing.T) {
 	home := by("ann", "192.0.2.1", 1).in("DE", 0, 52.5, 13.4, 20)
 	s := openFixture(t, "testdata/format1.txt", func(s *scene) {

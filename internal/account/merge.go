@@ -44,10 +44,8 @@ func mergeAs[T any](shared, own []byte, merge func(into, from *T)) []byte {
 }
 
 func (b *budget) merge(other *budget) {
-	if b.Unlocked != other.Unlocked {
-		b.applyUnlock(other.Unlocked)
-		other.applyUnlock(b.Unlocked)
-	}
+	b.applyUnlock(other.Unlocked)
+	other.applyUnlock(b.Unlocked)
 	known := len(b.Guesses)
 	for _, g := range other.Guesses {
 		i := slices.IndexFunc(b.Guesses[:known], func(held guess) bool { return held == g || g.Ticket != 0 && held.Ticket == g.Ticket })
@@ -62,14 +60,6 @@ func (b *budget) merge(other *budget) {
 	b.Slow = b.Slow.larger(other.Slow, slowHalfLife)
 }
 
-// applyUnlock brings up to date a version that missed one. Its slow count cannot be split at that time, so it goes whole.
-func (b *budget) applyUnlock(unlocked int64) {
-	if unlocked > b.Unlocked {
-		b.Guesses = slices.DeleteFunc(b.Guesses, func(g guess) bool { return g.At <= unlocked })
-		b.Slow, b.Unlocked = fading{}, unlocked
-	}
-}
-
 func (p *profile) merge(other *profile) {
 	switch {
 	case p.Erased > other.Erased:
@@ -81,6 +71,7 @@ func (p *profile) merge(other *profile) {
 		return
 	}
 	p.Logins = max(p.Logins, other.Logins)
+	p.Unlocked = max(p.Unlocked, other.Unlocked)
 	for l := range levelCount {
 		p.Traits[l].merge(other.Traits[l], levels[l].kept)
 	}

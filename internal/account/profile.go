@@ -24,7 +24,7 @@ const (
 	maxVisits      = 8
 )
 
-// profile is what is known of an account's owner. Only a success makes one.
+// profile is what is known of an account's owner. Only a success or an unlock makes one.
 type profile struct {
 	// SameAs is set, alone, where this is another name of that account.
 	SameAs *ID               `cbor:"1,keyasint,omitempty"`
@@ -40,6 +40,8 @@ type profile struct {
 	StepsUp bool `cbor:"8,keyasint,omitempty"`
 	// Erased is when it last was, in Unix seconds. No copy from before that is merged in.
 	Erased int64 `cbor:"9,keyasint,omitempty"`
+	// Unlocked is when an operator last gave the account its budgets back, in Unix milliseconds.
+	Unlocked int64 `cbor:"10,keyasint,omitempty"`
 }
 
 // visit is one client's logins. Times are Unix seconds.

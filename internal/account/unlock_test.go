@@ -40,6 +40,33 @@ func TestUnlockGivesBackEveryBudgetOfOneAccount(t *testing.T) {
 	}
 }
 
+func TestUnlockTakesAHashAndCoversAnAccountsOtherNames(t *testing.T) {
+	s := newScene(t, state.NewVolatile(1<<12))
+	s.try(by("ann@a.test", "192.0.2.1", 1), Outcome{Status: Successful, User: "ann", Stated: true})
+	allowed := func() (count int) {
+		for i := range 2 * DefaultLimit.Guesses {
+			s.now = s.now.Add(time.Second)
+			if !strings.Contains(s.try(by("ann@a.test", somewhere(i), 0), failed), "BruteForce!") {
+				count++
+			}
+		}
+		return count
+	}
+	allowed()
+	ids, err := s.IDs(t.Context(), nil, "ann", s.now)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range []string{"ann", ids[0].String()} {
+		if wasUsed, err := s.Unlock(t.Context(), []string{"a.test"}, name, s.now); !wasUsed || err != nil {
+			t.Errorf("unlocking %s: %v, %v", name, wasUsed, err)
+		}
+		if got := allowed(); got != DefaultLimit.Guesses {
+			t.Errorf("after unlocking %s, %d guesses got in", name, got)
+		}
+	}
+}
+
 func TestNoOlderCopyLocksAnAccountAgain(t *testing.T) {
 	unlocked := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 	before, after := guess{At: unlocked.UnixMilli() - 1, Ticket: 1}, guess{At: unlocked.UnixMilli() + 1, Ticket: 2}
