@@ -51,9 +51,11 @@ func noDirectives(func(*directive) bool) {}
 // Once one waits, so do those after it, since they are to see what it finds.
 func (v *Visit) judgeOrWait(waiting []directive, check *Check, r *http.Request) []directive {
 	d := directive{check: check, settings: v.core.settingsFor(check, v.jar.Site), request: r}
-	if isUnderLiveBan(v) { // Nothing more is learned of it.
-		v.keepStrictest(&d, v.judge(&d, false))
-		return nil
+	if isUnderLiveBan(v) { // Its body is not read, even under monitor.
+		if outcome := v.weigh(&d, &v.facts); isLiveBan(&outcome) { // The ban may have just been removed.
+			v.keepStrictest(&d, outcome)
+			return nil
+		}
 	}
 	if check.JudgesAccounts() && v.attempt == nil && len(waiting) == 0 && hasOnlyHeaders(r) {
 		v.readLogin(&d)

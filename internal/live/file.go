@@ -124,7 +124,7 @@ func (s *Set) Problem() (problem error) {
 func (s *Set) tidy(now time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	next := s.index.Load().clone()
+	next := s.index.Load().edit()
 	var removals []*Rule
 	for id, m := range s.byID {
 		s.setIndexed(next, m, m.rule.InForce(now)) // It is put back if the clock is.
@@ -134,7 +134,7 @@ func (s *Set) tidy(now time.Time) {
 			removals = append(removals, &m.rule)
 		}
 	}
-	s.index.Store(&next)
+	s.index.Store(&next.index)
 	if excess := len(removals) - MaxRemovals; excess > 0 {
 		slices.SortFunc(removals, compareNeed)
 		for _, rule := range removals[:excess] {

@@ -26,7 +26,7 @@ func hasOnlyTheBan(s *Set) bool {
 	return decide(s, requestOf("192.0.2.7", "/"), noon) == Ban && s.List(Query{}, operator, noon).Total == 1
 }
 
-func edit(t *testing.T, path string, change func([]byte) []byte) {
+func editFile(t *testing.T, path string, change func([]byte) []byte) {
 	text, err := os.ReadFile(path)
 	must(t, err)
 	must(t, os.WriteFile(path, change(text), 0o600))
@@ -41,7 +41,7 @@ func TestEitherCopyMendsTheOther(t *testing.T) {
 	} {
 		dir, _ := fileWithRemoval(t)
 		for _, file := range []string{FileName, FileName + journal.CopySuffix} {
-			edit(t, filepath.Join(dir, file), damage)
+			editFile(t, filepath.Join(dir, file), damage)
 			if s := Open(dir, noon); !hasOnlyTheBan(s) || s.Problem() != nil {
 				t.Errorf("%s %s: %v, %v", file, name, s.List(Query{}, operator, noon), s.Problem())
 			}
@@ -52,7 +52,7 @@ func TestEitherCopyMendsTheOther(t *testing.T) {
 func TestDamageToBothCopiesIsReported(t *testing.T) {
 	dir, _ := fileWithRemoval(t)
 	for _, file := range []string{FileName, FileName + journal.CopySuffix} {
-		edit(t, filepath.Join(dir, file), func(text []byte) []byte { return text[:len(text)-9] })
+		editFile(t, filepath.Join(dir, file), func(text []byte) []byte { return text[:len(text)-9] })
 	}
 	if problem := Open(dir, noon).Problem(); problem == nil || !strings.Contains(problem.Error(), "both damaged") {
 		t.Errorf("got %v", problem)
@@ -62,7 +62,7 @@ func TestDamageToBothCopiesIsReported(t *testing.T) {
 func TestANewerFileIsLeftUntouched(t *testing.T) {
 	dir, _ := fileWithRemoval(t)
 	path, newer := filepath.Join(dir, FileName), journal.Encode(map[string]any{"format": 2, "id": 7})+"\n"
-	edit(t, path, func(text []byte) []byte { return append(text, newer...) })
+	editFile(t, path, func(text []byte) []byte { return append(text, newer...) })
 	s := Open(dir, noon)
 	add(t, s, "ban q=192.0.2.7")
 	s.tidy(noon)
@@ -122,7 +122,7 @@ func TestCountsAreKeptAndTheFileStaysSmall(t *testing.T) {
 		for _, ban := range bans {
 			s.byID[ban.ID].Count()
 		}
-		now = now.Add(upkeepInterval)
+		now = now.Add(tidyInterval)
 		must(t, sync.Tick(t.Context()))
 	}
 	s.byID[bans[0].ID].Count()

@@ -31,9 +31,10 @@ func newMatch(rule Rule) *Match {
 	m := &Match{rule: rule}
 	switch rule.Action {
 	case Ban:
-		m.Override = policy.Override{Decision: policy.Block, Rule: rule.ID, Reason: "A live rule bans it"}
+		m.Override = policy.Override{Decision: policy.Block, Rule: rule.ID, Reason: "The live rule " + rule.ID + " bans it"}
 	case Admit:
-		m.Override = policy.Override{Decision: policy.Allow, Rule: rule.ID, Reason: "A live rule admits it", YieldsToRules: rule.IsTenants()}
+		m.Override = policy.Override{Decision: policy.Allow, Rule: rule.ID, Reason: "The live rule " + rule.ID + " admits it"}
+		m.Override.YieldsToRules = rule.IsTenants()
 	}
 	return m
 }
@@ -46,7 +47,7 @@ type index map[string]siteIndex
 
 // siteIndex is the rules of one site, or those of all sites.
 type siteIndex struct {
-	// byNetwork is nil if it would be empty. An edit copies only the path to one network.
+	// byNetwork is nil if it would be empty.
 	byNetwork *bart.Table[[]*Match]
 	// elsewhere are the rules that name no network.
 	elsewhere []*Match
@@ -88,37 +89,60 @@ func (x index) neighbours(rule *Rule) []*Match {
 	return found
 }
 
-func (x index) clone() index { return maps.Clone(x) }
+// copyAfter is how many changes to one site make it quicker to copy its whole table than a path for each.
+const copyAfter = 256
 
-func (x index) add(m *Match) {
+// edit is the next index, which requests cannot see yet.
+type edit struct {
+	index
+	// changes counts those to each site's table.
+	changes map[string]int
+}
+
+func (x index) edit() *edit { return &edit{maps.Clone(x), map[string]int{}} }
+
+func (e *edit) add(m *Match) {
 	m.isIndexed = true
-	x.setNeighbours(&m.rule, append(slices.Clip(x.neighbours(&m.rule)), m))
+	e.setNeighbours(&m.rule, append(slices.Clip(e.neighbours(&m.rule)), m))
 }
 
-func (x index) remove(m *Match) {
+func (e *edit) remove(m *Match) {
 	m.isIndexed = false
-	x.setNeighbours(&m.rule, slices.DeleteFunc(slices.Clone(x.neighbours(&m.rule)), func(other *Match) bool { return other == m }))
+	e.setNeighbours(&m.rule, slices.DeleteFunc(slices.Clone(e.neighbours(&m.rule)), func(other *Match) bool { return other == m }))
 }
 
-func (x index) setNeighbours(rule *Rule, neighbours []*Match) {
-	s, network := x[rule.Filter.Site], rule.Filter.Network
-	if s.byNetwork == nil {
-		s.byNetwork = new(bart.Table[[]*Match])
-	}
-	switch {
-	case !network.IsValid():
+func (e *edit) setNeighbours(rule *Rule, neighbours []*Match) {
+	site, network := rule.Filter.Site, rule.Filter.Network
+	s := e.index[site]
+	if network.IsValid() {
+		e.changes[site]++
+		s.byNetwork = withNetwork(s.byNetwork, network, neighbours, e.changes[site])
+	} else {
 		s.elsewhere = neighbours
-	case len(neighbours) == 0:
-		s.byNetwork = s.byNetwork.DeletePersist(network)
-	default:
-		s.byNetwork = s.byNetwork.InsertPersist(network, neighbours)
-	}
-	if s.byNetwork.Size() == 0 {
-		s.byNetwork = nil
 	}
 	if s.byNetwork == nil && len(s.elsewhere) == 0 {
-		delete(x, rule.Filter.Site)
+		delete(e.index, site)
 	} else {
-		x[rule.Filter.Site] = s
+		e.index[site] = s
 	}
+}
+
+// withNetwork returns a table that has these rules for a network. It is told which change of an edit this is.
+func withNetwork(table *bart.Table[[]*Match], network netip.Prefix, rules []*Match, change int) *bart.Table[[]*Match] {
+	if table == nil {
+		table = new(bart.Table[[]*Match])
+	}
+	set := func([]*Match, bool) (_ []*Match, isDeleted bool) { return rules, len(rules) == 0 }
+	if change == copyAfter {
+		table = table.Clone()
+	}
+	if change < copyAfter {
+		table = table.ModifyPersist(network, set)
+	} else {
+		table.Modify(network, set)
+	}
+	if table.Size() == 0 {
+		return nil
+	}
+	return table
 }

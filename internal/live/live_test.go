@@ -299,6 +299,32 @@ func TestTheFirewallDropsExactlyThoseWhoAreAlwaysBanned(t *testing.T) {
 	})
 }
 
+func TestRequestsSeeEveryBanWhileManyOthersComeAndGo(t *testing.T) {
+	s, bans := inMemory(ruleOf(t, "ban q=192.0.2.7")), manyBans(t, 4*copyAfter, operator)
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		s.merge(bans, noon)
+		for i := range bans {
+			bans[i] = bans[i].removal(noon)
+		}
+		s.merge(bans, noon)
+	}()
+	for isDone := false; !isDone; {
+		select {
+		case <-done:
+			isDone = true
+		default:
+		}
+		if decide(s, requestOf("192.0.2.7", "/"), noon) != Ban {
+			t.Fatal("the ban was missed")
+		}
+	}
+	if left := (*s.index.Load())[allSites].byNetwork.Size(); left != 1 {
+		t.Errorf("%d networks are left", left)
+	}
+}
+
 func TestMatchingAllocatesNothing(t *testing.T) {
 	s := inMemory(append(manyBans(t, 1000, operator), ruleOf(t, "ban q=192.0.2.0/24"), ruleOf(t, "admit q=192.0.2.7&path=/hook"), ruleOf(t, "ban asn=1"))...)
 	r := *requestOf("192.0.2.7", "/hook/a")

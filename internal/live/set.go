@@ -142,12 +142,12 @@ func (s *Set) RemoveSite(name string, removed, now time.Time) {
 func (s *Set) Restore(rules []Rule, now time.Time) (added int, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	next := s.index.Load().clone()
+	next := s.index.Load().edit()
 	var changed []Rule
 	for _, rule := range rules {
 		isNew := s.byID[rule.ID] == nil && rule.InForce(now)
 		if isNew {
-			if noRoom := s.checkRoom(next, &rule); noRoom != nil {
+			if noRoom := s.checkRoom(next.index, &rule); noRoom != nil {
 				err = noRoom
 				continue
 			}
@@ -158,7 +158,7 @@ func (s *Set) Restore(rules []Rule, now time.Time) (added int, err error) {
 			s.unshared[rule.ID] = true
 		}
 	}
-	s.index.Store(&next)
+	s.index.Store(&next.index)
 	s.save(changed)
 	return added, cmp.Or(err, s.file.unsaved)
 }
@@ -176,17 +176,17 @@ func (s *Set) merge(rules []Rule, now time.Time) (changed []Rule) {
 	if len(rules) == 0 {
 		return nil
 	}
-	next := s.index.Load().clone()
+	next := s.index.Load().edit()
 	for _, rule := range rules {
 		if s.mergeOne(next, rule, now) {
 			changed = append(changed, rule)
 		}
 	}
-	s.index.Store(&next)
+	s.index.Store(&next.index)
 	return changed
 }
 
-func (s *Set) mergeOne(next index, rule Rule, now time.Time) (isChanged bool) {
+func (s *Set) mergeOne(next *edit, rule Rule, now time.Time) (isChanged bool) {
 	held := s.byID[rule.ID]
 	switch {
 	case held != nil && !rule.supersedes(&held.rule):
@@ -203,7 +203,7 @@ func (s *Set) mergeOne(next index, rule Rule, now time.Time) (isChanged bool) {
 	return true
 }
 
-func (s *Set) setIndexed(next index, m *Match, isIndexed bool) {
+func (s *Set) setIndexed(next *edit, m *Match, isIndexed bool) {
 	switch {
 	case isIndexed && !m.isIndexed:
 		next.add(m)

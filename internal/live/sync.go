@@ -6,8 +6,9 @@ import (
 )
 
 const (
-	// upkeepInterval is how often counts are stored, and the rules that have ended are cleared away.
-	upkeepInterval = 3 * time.Second
+	countInterval = 3 * time.Second
+	// tidyInterval is how often the rules that have ended are cleared away, and a file that failed is tried again.
+	tidyInterval = 15 * time.Second
 	// maxCounts are stored at a time, so that a ban for each of a botnet's addresses does not flood the stores.
 	maxCounts = 1000
 )
@@ -34,8 +35,9 @@ type Sync struct {
 	now   func() time.Time
 
 	// version is the store's when the two last agreed. It is zero when they have to be compared in full.
-	version    int64
-	lastUpkeep time.Time
+	version int64
+
+	lastCounted, lastTidied time.Time
 }
 
 // NewSync takes a nil store for a node that is alone.
@@ -49,12 +51,16 @@ func (s *Sync) Run(ctx context.Context) error { return s.inTurn(ctx, s.trade) }
 // Tick is Run, and the upkeep when that is due. Call it every second.
 func (s *Sync) Tick(ctx context.Context) error {
 	return s.inTurn(ctx, func(ctx context.Context) error {
-		if now := s.now(); now.Sub(s.lastUpkeep).Abs() >= upkeepInterval {
-			s.lastUpkeep = now
+		now := s.now()
+		if now.Sub(s.lastTidied).Abs() >= tidyInterval {
+			s.lastTidied = now
 			s.set.tidy(now)
-			return s.storeCounts(ctx)
 		}
-		return s.trade(ctx)
+		if err := s.trade(ctx); err != nil || now.Sub(s.lastCounted).Abs() < countInterval {
+			return err
+		}
+		s.lastCounted = now
+		return s.storeCounts(ctx)
 	})
 }
 
@@ -72,11 +78,7 @@ func (s *Sync) inTurn(ctx context.Context, work func(context.Context) error) err
 	return err
 }
 
-// storeCounts also trades.
 func (s *Sync) storeCounts(ctx context.Context) error {
-	if err := s.trade(ctx); err != nil {
-		return err
-	}
 	counts := s.set.counts(maxCounts)
 	if len(counts) == 0 {
 		return nil

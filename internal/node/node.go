@@ -4,9 +4,11 @@ package node
 
 import (
 	"context"
+	"fmt"
 	"net/netip"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -81,7 +83,9 @@ type Node struct {
 	fleet    *fleet
 	erasures *erasure.File
 	ruleSync *live.Sync
-	sessions *dashboard.Sessions
+	// unsharedRules is why they are not being exchanged, though the database is up.
+	unsharedRules atomic.Pointer[error]
+	sessions      *dashboard.Sessions
 }
 
 // Start opens the stores. What it starts in the background ends with ctx.
@@ -159,6 +163,19 @@ func (n *Node) Health() health.Report {
 
 // DashboardURL returns where the dashboard is served, or "" if it is not.
 func (n *Node) DashboardURL() string { return n.config.DashboardURL() }
+
+// ChooseSites returns the name of one site, or of all if none is asked for.
+func (n *Node) ChooseSites(asked string) ([]string, error) {
+	names := n.Core.Sites.Names()
+	if asked == "" {
+		return names, nil
+	}
+	name, _ := n.Core.Sites.Named(asked)
+	if !slices.Contains(names, name) {
+		return nil, fmt.Errorf("%w: there is no site %.100q; leave the name out to mean them all", site.ErrNotFound, asked)
+	}
+	return []string{name}, nil
+}
 
 // CheckCallback says why webhooks may not go to a URL.
 func (n *Node) CheckCallback(url string) error { return n.config.Guard.CheckURL(url) }

@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -16,7 +15,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/records"
-	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/util/timeout"
 )
 
@@ -24,6 +22,8 @@ const (
 	// A caller waits shareRulesTimeout for the other nodes to be told. The background may take syncRulesTimeout.
 	shareRulesTimeout = 2 * time.Second
 	syncRulesTimeout  = 30 * time.Second
+	// syncFailuresReported is how many in a row are a problem. An outage is noticed sooner.
+	syncFailuresReported = 5
 )
 
 type (
@@ -50,23 +50,35 @@ func (c *Config) openRules() (*live.Set, error) {
 
 // ruleStore returns nil unless PostgreSQL is a sink.
 func (c *Config) ruleStore() live.Store {
-	for _, sink := range c.Sinks {
-		if store, ok := sink.Destination.(live.Store); ok {
-			return store
-		}
+	if database := c.database(); database != nil {
+		return database
 	}
 	return nil
 }
 
 // syncRules stores their counts, and trades them with other nodes, until ctx ends.
 func (n *Node) syncRules(ctx context.Context) {
+	failures := 0
 	every(ctx, time.Second, func() {
 		ctx, cancel := context.WithTimeout(ctx, syncRulesTimeout)
 		defer cancel()
-		if err := n.ruleSync.Tick(ctx); err != nil { // The sink reports an outage.
-			n.Core.Logger.Debug("live rules were not exchanged with other nodes", zap.Error(err))
+		err := n.ruleSync.Tick(ctx)
+		if database := n.config.database(); err == nil || database == nil || database.Trouble() != nil { // The sink reports an outage.
+			failures = 0
+			n.unsharedRules.Store(nil)
+			return
+		}
+		failures++
+		if failures == syncFailuresReported {
+			n.Core.Logger.Error("live rules are not being exchanged with other nodes", zap.Error(err))
+			n.unsharedRules.Store(new(fmt.Errorf("they are not being exchanged with other nodes: %w", err)))
 		}
 	})
+}
+
+// rulesProblem says what the operator has to know of the live rules, or returns nil.
+func (n *Node) rulesProblem() error {
+	return errors.Join(n.Core.Rules.Problem(), *cmp.Or(n.unsharedRules.Load(), new(error)))
 }
 
 func (n *Node) tradeRules(ctx context.Context, limit time.Duration) error {
@@ -76,7 +88,7 @@ func (n *Node) tradeRules(ctx context.Context, limit time.Duration) error {
 }
 
 // AddRule puts a rule in force. Show its [Node.PreviewRule] first, and have any warnings confirmed.
-// Errors that are the author's to mend wrap [site.ErrInvalid], [site.ErrNotFound] or [site.ErrConflict].
+// Errors that are the author's to mend wrap site.ErrInvalid, site.ErrNotFound or site.ErrConflict.
 func (n *Node) AddRule(ctx context.Context, draft live.Draft, author live.Author) (live.Result, error) {
 	rule, err := n.newRule(ctx, draft, author)
 	if err != nil {
@@ -127,7 +139,9 @@ func (n *Node) RestoreRules(ctx context.Context, rules []live.Rule) (added int, 
 }
 
 // Banned returns the networks that a firewall can drop.
-func (n *Node) Banned() []netip.Prefix { return n.Core.Rules.Banned(n.config.TrustedProxies(), n.Core.Now()) }
+func (n *Node) Banned() []netip.Prefix {
+	return n.Core.Rules.Banned(n.config.TrustedProxies(), n.Core.Now())
+}
 
 // PreviewRule says what a rule would have matched in the last day, and what to beware of.
 // It refuses the drafts that AddRule would, unless that is for lack of room.
@@ -211,37 +225,4 @@ func ownAddresses() (own []netip.Addr) {
 		}
 	}
 	return own
-}
-
-// ChooseSites returns the name of one site, or of all if none is asked for.
-func (n *Node) ChooseSites(asked string) ([]string, error) {
-	names := n.Core.Sites.Names()
-	if asked == "" {
-		return names, nil
-	}
-	name, _ := n.Core.Sites.Named(asked)
-	if !slices.Contains(names, name) {
-		return nil, fmt.Errorf("%w: there is no site %.100q; leave the name out to mean them all", site.ErrNotFound, asked)
-	}
-	return []string{name}, nil
-}
-
-// Unlock gives an account its budgets back, on one site or else on all. It reports whether any had been used.
-// It fails if Redis was down at any point, since the other nodes would not know.
-func (n *Node) Unlock(ctx context.Context, siteName, account string) (wasUsed bool, err error) {
-	if strings.TrimSpace(account) == "" {
-		return false, fmt.Errorf("%w: give the account's name, as it is typed at the login", site.ErrInvalid)
-	}
-	sites, err := n.ChooseSites(siteName)
-	if err != nil {
-		return false, err
-	}
-	before := n.fleet.trouble()
-	if wasUsed, err = n.Core.Accounts.Unlock(ctx, sites, account, n.Core.Now()); err != nil {
-		return false, err
-	}
-	if trouble := cmp.Or(before, n.fleet.trouble()); trouble != nil {
-		return wasUsed, fmt.Errorf("the account is unlocked on this node alone, so do it again once Redis is back: %w", trouble)
-	}
-	return wasUsed, timeout.Run(syncTimeout, n.Ledger.Sync)
 }

@@ -50,11 +50,19 @@ func (c *Config) openSiteStore() (site.Store, error) {
 	return store, nil
 }
 
-func (c *Config) chooseSiteStore() (site.Store, error) {
+// database returns nil unless PostgreSQL is a sink.
+func (c *Config) database() *postgres.Store {
 	for _, sink := range c.Sinks {
 		if database, ok := sink.Destination.(*postgres.Store); ok {
-			return database.Sites(), nil
+			return database
 		}
+	}
+	return nil
+}
+
+func (c *Config) chooseSiteStore() (site.Store, error) {
+	if database := c.database(); database != nil {
+		return database.Sites(), nil
 	}
 	return share(c, siteStoreKey(c.DataDir), func() (sharedSiteStore, error) {
 		db, err := sitedb.Open(filepath.Join(c.DataDir, sitedb.Folder), c.StoreLogger)
@@ -137,7 +145,7 @@ func (n *Node) storeHealth() []health.Part {
 		{Kind: health.Store, Name: "secret", Problem: health.Describe(n.config.SecretProblem)},
 		{Kind: health.Store, Name: ledger.Folder, Problem: health.Describe(n.Ledger.Problem())},
 		{Kind: health.Store, Name: erasure.FileName, Problem: health.Describe(n.erasures.Problem())},
-		{Kind: health.Store, Name: live.FileName, Problem: health.Describe(n.Core.Rules.Problem())},
+		{Kind: health.Store, Name: live.FileName, Problem: health.Describe(n.rulesProblem())},
 	}
 	if sites, ok := n.SiteStore.(sharedSiteStore); ok {
 		parts = append(parts, health.Part{Kind: health.Store, Name: sitedb.Folder, Problem: health.Describe(sites.Problem())})
