@@ -23,6 +23,7 @@ var parts = map[string]func(t *testing.T, dir string){
 	"model":    writeModel,
 	"records":  writeRecords,
 	"redis":    writeRedis,
+	"rules":    writeRules,
 	"sinks":    writeSinks,
 	"spent":    writeSpentKeys,
 	"storage":  writeStorage,

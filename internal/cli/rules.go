@@ -170,7 +170,7 @@ func (c *Caddy) rulesCommand() *cobra.Command {
 		Use:   "rules [<address or network>]",
 		Short: "Lists and removes bans and admits",
 		Long:  "Lists the bans and admits that are in force, from the newest. With an address or a network, it lists those that name some of it.",
-		Args:  cobra.MatchAll(cobra.MaximumNArgs(1), networkOrCommand),
+		Args:  cobra.MatchAll(networkOrCommand, cobra.MaximumNArgs(1)),
 	}
 	onlyBanned := rules.Flags().Bool("banned", false, "print what a firewall can drop, one address or network a line")
 	site := rules.Flags().String("site", "", "only those that apply to this `site`")
