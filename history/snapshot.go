@@ -55,8 +55,8 @@ type Snapshot struct {
 	Decision string
 	// Monitor is set when the decision was recorded but not enforced.
 	Monitor bool
-	// Cause is the kind of thing that decided: rule, preset, exemption, score, pass,
-	// capacity, limit or fault. It is empty in snapshots from before it was recorded.
+	// Cause is the kind of thing that decided: ban, admit, rule, preset, exemption, score,
+	// pass, capacity, limit or fault. It is empty in snapshots from before it was recorded.
 	Cause string `json:",omitempty"`
 	// Reason says in words what decided.
 	Reason string

@@ -122,13 +122,10 @@ func (s server) signInLinks(w http.ResponseWriter, r *http.Request) error {
 	if root == "" {
 		return fmt.Errorf("%w: no site serves the dashboard, so add one with riskgate_api", site.ErrConflict)
 	}
-	names, err := s.chooseSites(request.Site)
+	names, err := s.ChooseSites(request.Site)
 	var links []SignInLink
 	for _, name := range names {
 		links = append(links, SignInLink{name, root, s.Sessions().Link(name, s.Core.Now())})
 	}
 	return send(w, http.StatusOK, links, err)
 }
-
-// chooseSites is ChooseSites.
-func (s server) chooseSites(asked string) ([]string, error) { return s.ChooseSites(asked) }

@@ -10,7 +10,7 @@ import (
 
 // showCrowds says how the site that is named stands, or else each.
 func (s server) showCrowds(w http.ResponseWriter, r *http.Request) error {
-	sites, err := s.chooseSites(r.URL.Query().Get("site"))
+	sites, err := s.ChooseSites(r.URL.Query().Get("site"))
 	return send(w, http.StatusOK, s.crowds(sites), err)
 }
 
@@ -26,7 +26,7 @@ func (s server) forceCrowds(w http.ResponseWriter, r *http.Request) error {
 	if !request.Mode.IsValid() {
 		return fmt.Errorf(`%w: send {"mode": "on"}, "off" or "auto"`, site.ErrInvalid)
 	}
-	sites, err := s.chooseSites(request.Site)
+	sites, err := s.ChooseSites(request.Site)
 	for _, name := range sites {
 		s.ForceCrowd(name, request.Mode)
 	}

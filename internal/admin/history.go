@@ -179,7 +179,7 @@ func (s server) explain(w http.ResponseWriter, r *http.Request) error {
 func (s server) suggest(w http.ResponseWriter, r *http.Request) error {
 	name := r.URL.Query().Get("site")
 	if name != "" {
-		names, err := s.chooseSites(name)
+		names, err := s.ChooseSites(name)
 		if err != nil {
 			return err
 		}
