@@ -121,5 +121,5 @@ func TimeOf(id uuid.UUID) time.Time {
 	const steps = 1 << 12
 	head := binary.BigEndian.Uint64(id[:])
 	nanos := (head%steps*1e6 + steps - 1) / steps
-	return time.UnixMilli(int64(head >> 16)).Add(time.Duration(nanos)).UTC() //nolint:gosec // Both are far below the limit.
+	return time.UnixMilli(int64(head >> 16)).Add(time.Duration(nanos)).UTC()
 }

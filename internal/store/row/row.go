@@ -34,8 +34,9 @@ const (
 	fieldCustom // repeated: a length-prefixed name, then the value
 
 	firstTextField protowire.Number = 32
-	textCount                       = 24
 )
+
+const textCount = 24
 
 // textFields numbers the plain text fields from firstTextField. Only append to it.
 // Fields that tend to repeat together are neighbours, which compresses better.

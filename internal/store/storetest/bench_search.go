@@ -11,6 +11,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/records"
+	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/records/top"
 )
 
@@ -25,9 +26,14 @@ func CPUTime(b *testing.B) time.Duration {
 // Each reports the days that it read, which are fewer than were asked for if it stopped early.
 func Filters(b *testing.B, store Store, rows int) {
 	m := NewBench(b, store, rows, false)
+	m.people.Gap = 28 * rollup.Day / time.Duration(rows) // so that the last day is a whole one
+	spooler, hasSpool := store.(interface{ Spooled() int64 })
 	for n := 0; n < rows; n += len(m.batch) {
 		addIncident(m.people.Refill(m.batch), n)
 		must(b, store.Write(b.Context(), m.batch))
+		for hasSpool && spooler.Spooled() > 0 { // A busy database would let the spool fill.
+			time.Sleep(50 * time.Millisecond)
+		}
 	}
 	m.people.Clock, m.people.Gap, m.batch = time.Now().UTC(), time.Millisecond, m.batch[:100]
 	defer m.writeInBackground()()
