@@ -32,15 +32,14 @@ func FuzzOfferedRules(f *testing.F) {
 		}
 		s := &history.Snapshot{Decision: "challenge", Source: history.SourceInline, Path: parsed.EscapedPath(), UserAgent: strings.ToValidUTF8(userAgent[:min(len(userAgent), 512)], "?"), Browser: name, Bot: "library"}
 		r := (&http.Request{URL: parsed}).WithContext(context.WithValue(t.Context(), caddy.ReplacerCtxKey, caddy.NewEmptyReplacer()))
-		for _, rule := range explain.Of(s, 32).Rules {
-			if _, err := adapt(":8080 {\nriskgate {\n" + rule.Caddyfile + "\n}\n}"); err != nil || strings.Contains(rule.Caddyfile, "{$") {
-				t.Fatalf("%s\n%v", rule.Caddyfile, err)
-			}
-			lines := strings.Split(rule.Caddyfile, "\n")
-			for _, line := range lines[1 : len(lines)-1] {
-				if !offeredLineMatches(t, line, r, s) {
-					t.Errorf("%q does not match %q from %q", line, s.Path, s.UserAgent)
-				}
+		rule := explain.NewRule("allow", "", explain.PathMatchers(s.Path)[0], explain.AgentMatcher(s))
+		if _, err := adapt(":8080 {\nriskgate {\n" + rule.Caddyfile + "\n}\n}"); err != nil || strings.Contains(rule.Caddyfile, "{$") {
+			t.Fatalf("%s\n%v", rule.Caddyfile, err)
+		}
+		lines := strings.Split(rule.Caddyfile, "\n")
+		for _, line := range lines[1 : len(lines)-1] {
+			if !offeredLineMatches(t, line, r, s) {
+				t.Errorf("%q does not match %q from %q", line, s.Path, s.UserAgent)
 			}
 		}
 	})

@@ -7,8 +7,6 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
-	"github.com/caddyserver/caddy/v2/modules/caddyhttp/fileserver"
-	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
 )
 
@@ -111,14 +109,8 @@ func (l *lookahead) pass(handler caddyhttp.MiddlewareHandler, depth int) (goesOn
 	case *rewrite.Rewrite:
 		h.Rewrite(l.request, replacerOf(l.request))
 		return true
-	case *reverseproxy.Handler:
-		return h.Rewrite != nil && len(h.HandleResponse) > 0 // as for forward_auth
-	case *fileserver.FileServer:
-		return h.PassThru
-	case *caddyhttp.StaticResponse, *caddyhttp.StaticError, *Auth:
-		return false
 	}
-	return l.follow(l.routesIn(handler), depth+1)
+	return !answers(handler) && l.follow(l.routesIn(handler), depth+1)
 }
 
 func (l *lookahead) holdsGate(route caddyhttp.Route, depth int) bool {

@@ -23,6 +23,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/node"
 	"github.com/riskgate/caddy-riskgate/internal/proof/page"
+	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/replay"
 	"github.com/riskgate/caddy-riskgate/internal/replay/accesslog"
 	"github.com/riskgate/caddy-riskgate/internal/state"
@@ -35,6 +36,7 @@ type replayer struct {
 	app          *App
 	core         *gate.Core
 	servers      []*replayServer
+	directives   directiveList
 	hosts        []string // that have a riskgate directive
 	host         string   // for a log that names none
 	hasDNS       bool     // on the live server
@@ -47,12 +49,12 @@ type replayer struct {
 	exchange exchange
 	request  *http.Request
 	unsure   bool
-	groups   []string
+	walk     outlineWalk
 }
 
 type replayServer struct {
 	ports   []string
-	routes  []*replayRoute
+	routes  []*outline
 	proxies accesslog.Proxies
 }
 
@@ -79,6 +81,7 @@ func openReplay(configFile, adapter, host string) (replay.Judge, error) {
 		hasDNS:       !slices.Contains(config.Apps.Riskgate.Resolvers, "off"),
 		notes:        map[string]bool{},
 	}
+	p.walk.meet = p.apply
 	p.app, err = appOf(ctx)
 	if err != nil {
 		return nil, err
@@ -136,6 +139,16 @@ func (p *replayer) openCore() (err error) {
 // Notes implements [replay.Judge].
 func (p *replayer) Notes() []string { return slices.Sorted(maps.Keys(p.notes)) }
 
+// Policy implements [replay.Judge].
+func (p *replayer) Policy() explain.Policy {
+	var servers [][]*outline
+	for _, server := range p.servers {
+		servers = append(servers, server.routes)
+	}
+	layout := p.app.layoutOf(servers, &p.directives, time.Time{})
+	return configPolicy{p.app, func() *gate.Layout { return layout }}
+}
+
 // Judge implements [replay.Judge].
 func (p *replayer) Judge(e *accesslog.Entry) (replay.Verdict, error) {
 	if strings.Contains(e.Request.URL.Path, page.Prefix) {
@@ -158,8 +171,8 @@ func (p *replayer) Judge(e *accesslog.Entry) (replay.Verdict, error) {
 	r, visit := p.begin(e), &p.visit
 	for _, server := range p.servers {
 		if !visit.Judged() && (byPort < 0 || slices.Contains(server.ports, port)) {
-			p.groups = p.groups[:0]
-			p.walk(server.routes, r)
+			p.walk.groups = p.walk.groups[:0]
+			p.walk.follow(server.routes, r)
 		}
 	}
 	verdict := replay.Verdict{Judged: visit.Judged(), Unsure: p.unsure}
@@ -212,10 +225,10 @@ func (p *replayer) mayHaveProof(verdict *gate.Verdict, refusal *history.Snapshot
 }
 
 // apply has a logged request meet one directive.
-func (p *replayer) apply(step replayStep, r *http.Request) (refused bool) {
+func (p *replayer) apply(step outlineStep, r *http.Request) (refused bool) {
 	p.exchange.entrance = step.entrance
 	if p.exchange.resemblesAPICall(r) { // A log has no keys, so any call may have had a valid one.
 		return false
 	}
-	return p.exchange.visit.Apply(step.check, r).Refuses()
+	return p.exchange.visit.Apply(step.directive.Check, r).Refuses()
 }

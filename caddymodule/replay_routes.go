@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"net"
-	"net/http"
 	"slices"
 
 	"github.com/caddyserver/caddy/v2"
@@ -14,21 +13,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/replay/accesslog"
 )
-
-// replayRoute is a Caddy route with only the handlers that bear on which gates a request meets.
-type replayRoute struct {
-	caddyhttp.Route
-	steps   []replayStep
-	guarded bool // it has a gate, at any depth
-}
-
-// replayStep is a check, further routes or a change. It is empty for a handler that answers the request.
-type replayStep struct {
-	check    *gate.Check
-	entrance *entrance // the check's
-	routes   []*replayRoute
-	change   caddyhttp.MiddlewareHandler
-}
 
 // routeLoader loads one site block, or all of a server that has no blocks.
 type routeLoader struct {
@@ -87,20 +71,12 @@ func (p *replayer) addServer(ctx caddy.Context, config *caddyhttp.Server) error 
 	return nil
 }
 
-// upToLastGate spares the matchers that come too late to matter, such as those that look for files.
-func upToLastGate(routes []*replayRoute) []*replayRoute {
-	for len(routes) > 0 && !routes[len(routes)-1].guarded {
-		routes = routes[:len(routes)-1]
-	}
-	return routes
-}
-
-func (l routeLoader) load(raw caddyhttp.Route) (*replayRoute, error) {
+func (l routeLoader) load(raw caddyhttp.Route) (*outline, error) {
 	l.depth++
 	if l.depth > maxRouteDepth {
 		return nil, errors.New("routes invoke each other in a circle")
 	}
-	route := &replayRoute{Route: raw}
+	route := &outline{Route: raw}
 	if err := route.ProvisionMatchers(l.ctx); err != nil {
 		return nil, err
 	}
@@ -113,7 +89,7 @@ func (l routeLoader) load(raw caddyhttp.Route) (*replayRoute, error) {
 	return route, nil
 }
 
-func (l routeLoader) addHandler(to *replayRoute, raw json.RawMessage, isLast bool) error {
+func (l routeLoader) addHandler(to *outline, raw json.RawMessage, isLast bool) error {
 	var handler struct {
 		Handler, Name string
 		Routes        caddyhttp.RouteList
@@ -126,7 +102,7 @@ func (l routeLoader) addHandler(to *replayRoute, raw json.RawMessage, isLast boo
 		if named := l.named[handler.Name]; named != nil {
 			handler.Routes = caddyhttp.RouteList{*named}
 		}
-		step := replayStep{routes: []*replayRoute{}}
+		step := outlineStep{routes: []*outline{}}
 		for _, raw := range handler.Routes {
 			route, err := l.load(raw)
 			if err != nil {
@@ -143,13 +119,13 @@ func (l routeLoader) addHandler(to *replayRoute, raw json.RawMessage, isLast boo
 		return l.addModule(to, handler.Handler, raw)
 	case "reverse_proxy", "file_server", "static_response", "error":
 		if handler.Rewrite == nil && !handler.PassThru {
-			to.steps = append(to.steps, replayStep{})
+			to.steps = append(to.steps, outlineStep{})
 		}
 	}
 	return nil
 }
 
-func (l routeLoader) addModule(to *replayRoute, name string, raw json.RawMessage) error {
+func (l routeLoader) addModule(to *outline, name string, raw json.RawMessage) error {
 	var fields map[string]json.RawMessage
 	if err := json.Unmarshal(raw, &fields); err != nil {
 		return err
@@ -168,49 +144,18 @@ func (l routeLoader) addModule(to *replayRoute, name string, raw json.RawMessage
 		}
 	case *Auth: // The log is the other proxy's, so it has the client's request.
 		l.addCheck(to, handler.compiled, &handler.Options)
-		to.steps = append(to.steps, replayStep{})
+		to.steps = append(to.steps, outlineStep{})
 	case caddyhttp.MiddlewareHandler:
-		to.steps = append(to.steps, replayStep{change: handler})
+		to.steps = append(to.steps, outlineStep{change: handler})
 	}
 	return err
 }
 
 // addCheck adds the part of a directive that judges bots.
-func (l routeLoader) addCheck(to *replayRoute, check *gate.Check, options *Options) {
+func (l routeLoader) addCheck(to *outline, check *gate.Check, options *Options) {
 	l.adaptToLogs(options)
 	l.entrance.numberLimits(options)
-	to.steps = append(to.steps, replayStep{check: check.WithoutBodies(options.forGate()), entrance: l.entrance})
+	directive := l.directives.add(check.WithoutBodies(options.forGate()), options)
+	to.steps = append(to.steps, outlineStep{directive: directive, entrance: l.entrance})
 	to.guarded = true
-}
-
-var nothingFollows = caddyhttp.HandlerFunc(func(http.ResponseWriter, *http.Request) error { return nil })
-
-// walk goes through routes as Caddy does, and reports whether the request has been answered.
-func (p *replayer) walk(routes []*replayRoute, r *http.Request) (answered bool) {
-	for _, route := range routes {
-		if route.Group != "" && slices.Contains(p.groups, route.Group) {
-			continue
-		}
-		if matched, _ := route.MatcherSets.AnyMatchWithError(r); !matched {
-			continue
-		}
-		p.groups = append(p.groups, route.Group)
-		for _, step := range route.steps {
-			switch {
-			case step.check != nil:
-				answered = p.apply(step, r)
-			case step.routes != nil:
-				answered = p.walk(step.routes, r)
-			default:
-				answered = step.change == nil || step.change.ServeHTTP(nil, r, nothingFollows) != nil
-			}
-			if answered {
-				return true
-			}
-		}
-		if route.Terminal {
-			return true
-		}
-	}
-	return false
 }

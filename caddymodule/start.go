@@ -58,6 +58,7 @@ func (a *App) start() (*node.Node, error) {
 		Emit:           a.emit,
 		SecretProblem:  secretErr,
 	}
+	config.Gate.Records.Policy = a.livePolicy()
 	config.Gate.Crowd = a.process.crowd
 	config.Gate.Capacity = a.process.capacity
 	config.Gate.OnDecision = a.emitDecision

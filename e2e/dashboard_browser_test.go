@@ -116,7 +116,7 @@ func TestTheDashboardShowsACrowdAndForcesIt(t *testing.T) {
 	contains(t, "the overview", v.read(""), "strangers on the whole site are challenged")
 	silent, solving, _ := strings.Cut(v.read("crowd"), "solve once and never return")
 	contains(t, "the state, and the groups that never answer", silent, "Answered 50.0%", "path /compare /compare/*", "client_ip 198.51.0.0/16")
-	contains(t, "those that solve once", solving, "capacity 20", "block", "client_ip 198.18.0.0/16", "header_regexp User-Agent")
+	contains(t, "those that solve once", solving, "too many people share this", "block", "client_ip 198.18.0.0/16", "header_regexp User-Agent")
 
 	var rules []string
 	for _, offered := range regexp.MustCompile(`(?s)<pre>(.*?)</pre>`).FindAllStringSubmatch(v.open("crowd").Text, -1) {

@@ -213,7 +213,7 @@ func TestWhatExplainOffersLiftsA429(t *testing.T) {
 	}
 	ofLimit := explain("/search", chrome)
 	contains(t, "a limit's explanation", ofLimit, "over rule search's limit of 1 in 1h",
-		"before rule search", "client_ip 127.0.0.1")
+		"above any other rules", "client_ip 127.0.0.1")
 	lacks(t, "a limit's explanation", ofLimit, "preset_rate")
 	contains(t, "a preset's explanation", explain("/", uptimeCheck), "preset_rate 600")
 	contains(t, "a preset's page", s.Get("/", uptimeCheck.With("Accept", "text/html")).Text, "Try again in 60 s.")

@@ -83,7 +83,7 @@ func TestSuggestFindsWhatASiteNeedsInAWeek(t *testing.T) {
 		must(t, err)
 		return string(output)
 	}
-	contains(t, "for scrapers alone", fromLog(scrapers), "# None of the")
+	contains(t, "for scrapers alone", fromLog(scrapers), "# None of the", "it asks for many different paths", "it is a crawler", "its path looks like a login")
 	everyone := slices.Concat(wantedActors, scrapers)
 	printed := fromLog(everyone)
 	contains(t, "the evidence", printed, "shop.test: a webhook, refused 34 times", "curl sent GET /healthz 1,002 times from 198.51.100.8, one every 10 minutes")

@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 )
 
@@ -20,6 +22,9 @@ func (c *Caddy) explainCommand() *cobra.Command {
 
 func showExplanation(table io.Writer, e explain.Explanation) {
 	row(table, fmt.Sprintf("%s, with a score of %d. %s.", e.Outcome, e.Snapshot.Score, e.Snapshot.Reason))
+	for _, note := range e.Notes {
+		row(table, note)
+	}
 	if len(e.Terms) > 0 {
 		row(table)
 	}
@@ -32,9 +37,56 @@ func showExplanation(table io.Writer, e explain.Explanation) {
 	}
 	for _, rule := range e.Rules {
 		row(table)
-		row(table, "# "+rule.Covers)
-		showCaddyfile(table, rule.Caddyfile)
+		comment(table, "To "+rule.Decision+": "+strings.ToLower(rule.Covers[:1])+rule.Covers[1:]+".")
+		if rule.Effect != "" {
+			comment(table, rule.Effect+".")
+		}
+		showOffer(table, rule.Where, rule.Caddyfile, rule.Live)
 	}
+}
+
+// comment prints a line that can be pasted into a Caddyfile, where {$NAME} is expanded even in a comment.
+func comment(table io.Writer, text string) { row(table, "# "+strings.ReplaceAll(text, "{", "(")) }
+
+// showOffer prints the lines for a config, and how to do the same without one. Either may be missing.
+func showOffer(table io.Writer, where, caddyfile string, live *explain.LiveRule) {
+	if caddyfile != "" {
+		comment(table, where+":")
+		showCaddyfile(table, caddyfile)
+	}
+	if preset, isPreset := strings.CutPrefix(caddyfile, "allow "); isPreset {
+		comment(table, "With the proxy command, add: --allow "+preset)
+	}
+	if live != nil {
+		comment(table, either(caddyfile == "", "Run", "Or, with no reload")+": "+commandFor(live))
+	}
+}
+
+// commandFor writes a live rule for a POSIX shell.
+func commandFor(rule *explain.LiveRule) string {
+	values, words := rule.Filter.Values(), []string{"caddy", "riskgate", rule.Action}
+	if values.Has(history.Argument) {
+		words = append(words, shellWord(values.Get(history.Argument)))
+	}
+	for _, flag := range requestFlags {
+		if value := values.Get(cmp.Or(flag.parameter, flag.name)); value != "" {
+			words = append(words, "--"+flag.name, shellWord(value))
+		}
+	}
+	if rule.Filter.Exact {
+		words = append(words, "--exact")
+	}
+	return strings.Join(words, " ") + " --for " + either(rule.Action == "ban", "1d", "forever")
+}
+
+var plainShellWord = regexp.MustCompile(`^[\w./:@%+-]+$`)
+
+// shellWord quotes text that a visitor chose.
+func shellWord(text string) string {
+	if plainShellWord.MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }
 
 // showCaddyfile indents with spaces, since a tab would start a column.

@@ -5,12 +5,16 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"strings"
 
 	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
+	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/records/suggest"
 	"github.com/riskgate/caddy-riskgate/internal/replay"
 	"github.com/riskgate/caddy-riskgate/internal/replay/accesslog"
@@ -21,6 +25,7 @@ func (c *Caddy) suggestCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "suggest [<access log>...]", Short: "Prints the lines that would let in refused clients that look legitimate",
 		Long: "Finds the webhooks, monitors, feed readers and other steady clients that are refused, and prints a few lines for each.\n" +
+			"It ends with what would still be refused.\n" +
 			"It reads the running server's last week of history. Given access logs, it judges them under --config, as replay does.",
 		RunE: func(cmd *cobra.Command, paths []string) (err error) {
 			var body []byte
@@ -53,7 +58,12 @@ func (c *Caddy) suggestFromLogs(cmd *cobra.Command, paths []string, site, host s
 	if err != nil {
 		return nil, err
 	}
-	watcher, lines := &refusalWatcher{judge: judge, site: site}, new(replay.Report)
+	finder, err := suggest.NewFinder(judge.Policy(), netip.Addr.BitLen)
+	if err != nil {
+		return nil, err
+	}
+	defer finder.Close()
+	watcher, lines := &refusalWatcher{judge: judge, site: site, finder: finder}, new(replay.Report)
 	for _, path := range paths {
 		if err := replayFile(cmd, path, watcher, lines, false); err != nil {
 			return nil, err
@@ -62,7 +72,13 @@ func (c *Caddy) suggestFromLogs(cmd *cobra.Command, paths []string, site, host s
 	if err := lines.CheckFound(); err != nil {
 		return nil, err
 	}
-	report := watcher.finder.Report()
+	report := finder.Report()
+	for i := range report.Remaining {
+		report.Remaining[i].Example = uuid.Nil // History does not have it.
+	}
+	if lines.Undecided > 0 {
+		report.Notes = append(report.Notes, humanize.Comma(lines.Undecided)+" more requests are left out, since the logs lack what would decide on them.")
+	}
 	report.Notes = append(report.Notes, lines.Problems...)
 	return json.Marshal(report)
 }
@@ -71,10 +87,12 @@ func (c *Caddy) suggestFromLogs(cmd *cobra.Command, paths []string, site, host s
 type refusalWatcher struct {
 	judge  replay.Judge
 	site   string
-	finder suggest.Finder
+	finder *suggest.Finder
 }
 
 func (w *refusalWatcher) Notes() []string { return w.judge.Notes() }
+
+func (w *refusalWatcher) Policy() explain.Policy { return w.judge.Policy() }
 
 func (w *refusalWatcher) Judge(e *accesslog.Entry) (replay.Verdict, error) {
 	verdict, err := w.judge.Judge(e)
@@ -87,16 +105,36 @@ func (w *refusalWatcher) Judge(e *accesslog.Entry) (replay.Verdict, error) {
 // showSuggestions prints only comments and lines for a riskgate block, so that all of it can be pasted.
 func showSuggestions(w io.Writer, report suggest.Report) {
 	if len(report.Suggestions) == 0 {
-		row(w, fmt.Sprintf("# None of the %s refused requests looks like one that the site needs. It takes three hours to tell.", humanize.Comma(report.Refused)))
+		comment(w, fmt.Sprintf("None of the %s refused requests needs a new rule, as far as can be told.", humanize.Comma(report.Refused)))
 	}
 	for _, s := range report.Suggestions {
-		row(w, fmt.Sprintf("# %s: a %s, refused %s times.", s.Site, s.Kind, humanize.Comma(s.Requests)))
-		// Caddy expands {$NAME} even in a comment.
-		row(w, "# "+strings.ReplaceAll(s.Evidence, "{", "(")+".")
-		showCaddyfile(w, s.Caddyfile)
+		comment(w, fmt.Sprintf("%s: a %s, refused %s %s.", s.Site, s.Kind, humanize.Comma(s.Requests), english.PluralWord(int(s.Requests), "time", "")))
+		comment(w, s.Evidence+".")
+		showOffer(w, s.Where, s.Caddyfile, s.Live)
 		row(w)
 	}
 	for _, note := range report.Notes {
-		row(w, "# "+note)
+		comment(w, note)
 	}
+	if report.LetIn > 0 {
+		comment(w, fmt.Sprintf("Let in by now: %s of the %s.", humanize.Comma(report.LetIn), humanize.Comma(report.Refused)))
+	}
+	comment(w, fmt.Sprintf("Would still be refused: %s of the %s.", humanize.Comma(report.RemainingRequests), humanize.Comma(report.Refused)))
+	for _, group := range report.Remaining {
+		showGroup(w, group)
+	}
+}
+
+func showGroup(w io.Writer, group suggest.Group) {
+	count := humanize.Comma(group.Requests)
+	if group.Site == "" {
+		comment(w, fmt.Sprintf("%9s  Others: %s.", count, group.Why))
+		return
+	}
+	comment(w, fmt.Sprintf("%9s  %s on %s: %s.", count, group.Client, group.Site, group.Why))
+	places := strings.Join(group.Places, ", ")
+	if group.Example != uuid.Nil {
+		places += ". The latest: caddy riskgate explain " + group.Example.String()
+	}
+	comment(w, fmt.Sprintf("%9s  %s", "", places))
 }

@@ -22,11 +22,13 @@ type suspect struct {
 func (c *call) crowd() error {
 	c.isLive = true
 	page := crowdPage{Status: new(c.gate.Crowd(c.session.Site)), Manages: c.session.manages}
-	for _, found := range c.gate.Suspects(c.session.Site) {
+	suspects := c.gate.Suspects(c.session.Site)
+	for i, offer := range c.gate.ForSuspects(c.session.Site, suspects) {
+		found := suspect{suspects[i], offer}
 		if found.Solves {
-			page.Solving = append(page.Solving, suspect{found, explain.RuleFor(found)})
+			page.Solving = append(page.Solving, found)
 		} else {
-			page.Silent = append(page.Silent, suspect{found, explain.RuleFor(found)})
+			page.Silent = append(page.Silent, found)
 		}
 	}
 	return c.render(http.StatusOK, "crowd", "Crowd", page)

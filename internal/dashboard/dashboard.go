@@ -45,6 +45,7 @@ type Gate interface {
 	Page(context.Context, records.Search) (records.Page, error)
 	Top(context.Context, records.Search, ...top.Kind) (records.Ranking, error)
 	Sender(*history.Snapshot) netip.Prefix
+	ForSuspects(site string, suspects []crowd.Suspect) []explain.Rule
 	Explain(*history.Snapshot) explain.Explanation
 	Totals(ctx context.Context, site string, step time.Duration, steps int) (*rollup.Period, error)
 	Suggest(ctx context.Context, site string) (suggest.Report, error)

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/records/suggest"
 )
 
@@ -17,18 +16,18 @@ const (
 	suggestionTime = 20 * time.Second
 )
 
-// Explain says why a stored request got its decision.
-func (l *Log) Explain(s *history.Snapshot) explain.Explanation {
-	return explain.Of(s, l.addressBits(s.IP))
-}
-
 // Suggest reads the last week's refusals for one site, or for all if that is empty.
 func (l *Log) Suggest(ctx context.Context, site string) (suggest.Report, error) {
 	sink, err := l.historySink(ctx)
 	if err != nil {
 		return suggest.Report{}, err
 	}
-	finder, now := &suggest.Finder{AddressBits: l.addressBits}, l.Now()
+	finder, err := suggest.NewFinder(l.Policy, l.addressBits)
+	if err != nil {
+		return suggest.Report{}, err
+	}
+	defer finder.Close()
+	now := l.Now()
 	var notes []string
 	floods := 0
 	for hour := range suggestionHours {

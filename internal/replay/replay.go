@@ -20,6 +20,8 @@ type Judge interface {
 	Judge(*accesslog.Entry) (Verdict, error)
 	// Notes say what the logs so far could not show.
 	Notes() []string
+	// Policy is the same config, for trying advice on what it has refused.
+	Policy() explain.Policy
 }
 
 // Verdict is what a config makes of a request.

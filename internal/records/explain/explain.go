@@ -33,9 +33,10 @@ type Term struct {
 	Description string `json:"description"`
 }
 
-// Of explains a snapshot, whose address was stored with that many leading bits.
-func Of(s *history.Snapshot, addressBits int) Explanation {
-	e := Explanation{Outcome: Outcome(s), Terms: []Term{}, Rules: rulesFor(s, addressBits), Snapshot: s}
+// Explain says what decided on a request. It offers the opposite, or both for a challenge.
+func (a *Adviser) Explain(s *history.Snapshot) Explanation {
+	e := Explanation{Outcome: Outcome(s), Terms: []Term{}, Rules: []Rule{}, Snapshot: s}
+	a.advise(&e)
 	for i, detail := range s.Details {
 		term := Term{Value: detail.Value, Description: detail.Description}
 		if i < len(s.Signals) {

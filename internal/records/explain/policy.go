@@ -48,9 +48,11 @@ type Request struct {
 type Verdict struct {
 	// Outcome has no decision if the request meets no directive.
 	policy.Outcome
+	// IsUnknown is set, and nothing else, if what refused it is something that its snapshot does not have.
+	IsUnknown bool
 	Directive Directive
-	// Met is how many directives it meets, up to one that refuses it.
-	Met int
+	// Met is the directives that it meets, up to one that refuses it.
+	Met []Directive
 	// IsLogin is set if one of those takes it for an account event.
 	IsLogin bool
 }

@@ -1,10 +1,8 @@
 package explain
 
 import (
-	"cmp"
 	"fmt"
 	"hash/crc32"
-	"net/http"
 	"net/netip"
 	"net/url"
 	"path"
@@ -14,14 +12,11 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/client/need"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
-	"github.com/riskgate/caddy-riskgate/policy"
 )
 
-// Rule is some lines for a riskgate block.
+// Rule is an offer: some lines for a riskgate block, a live rule that does the same, or both.
 type Rule struct {
 	Decision string `json:"decision"`
 	// Covers says which requests it is for, and what to beware of.
@@ -35,110 +30,63 @@ type Rule struct {
 	Live *LiveRule `json:"live,omitempty"`
 }
 
-// presets are by a snapshot's Bot.
-var presets = map[string]string{
-	"search": "search", "ai": "ai", "seo": "seo", "archive": "archives", "scanner": "scanners", "preview": "previews", "monitor": "monitors",
-	"feed": "feeds", "webhook": "webhooks", "git": "git", "registry": "registries", "packages": "packages",
-}
-
-// rolePresets are by the role that a request was made in.
-var rolePresets = map[useragent.Role]string{
-	useragent.Calendar: "calendars", useragent.Mail: "mail", useragent.Office: "office", useragent.DAV: "dav",
-	useragent.Fediverse: "fediverse", useragent.Downloader: "media",
-}
-
-// presetFor prefers the preset of the job that the request was doing, which is the narrower.
-func presetFor(s *history.Snapshot) string {
-	role := need.RoleOf(useragent.Parse(s.UserAgent), need.NewRequest(s.Method, s.Path, "", nil))
-	return cmp.Or(rolePresets[role], presets[s.Bot])
-}
-
-// rulesFor offers the opposite of what was decided, and both for a challenge.
-func rulesFor(s *history.Snapshot, addressBits int) []Rule {
-	rules := []Rule{}
-	add := func(decision, covers string, matchers ...string) {
-		if decision != s.Decision {
-			rules = append(rules, NewRule(decision, covers, matchers...))
-		}
-	}
-	// A rule that allows a login also lifts its limit on guesses, so none is offered that a guesser could meet.
-	isAttempt := s.Event != ""
-	warning := ""
-	if isAttempt || s.Method == http.MethodPost {
-		warning = ". At a login, the rule can lift the limit on guesses"
-	}
-	preset, cause := presetFor(s), CauseOf(s)
-	if cause == policy.CauseLimit && s.Rule != "" {
-		warning = ". It lifts the limit only if it comes before rule " + s.Rule + warning
-	}
-	if isOverPresetRate(s) {
-		rules = append(rules, Rule{Decision: "allow", Covers: presetRateCovers, Caddyfile: "preset_rate 600"})
-	}
-	isByScore := cause == policy.CauseScore || cause == policy.CausePass
-	if preset != "" && s.Decision != "allow" && isByScore && !isAttempt && !slices.Contains(s.Signals, "ForgedBot") {
-		rules = append(rules, Rule{Decision: "allow", Covers: "This kind of client, for what it needs and within a rate", Caddyfile: "allow " + preset})
-	}
-	if s.IP.IsValid() && !isGuessing(s) {
-		add("allow", "Everything from this address"+warning, "client_ip "+AddressRange(s.IP, addressBits))
-	}
-	if s.Source == history.SourceInline && !isAttempt {
-		add("allow", "This client, on this path. Anyone can send the same User-Agent"+warning, PathMatcher(s.Path), AgentMatcher(s))
-	}
-	if s.IP.IsValid() {
-		add("block", "Everything from this address. Several people may share it", "client_ip "+AddressRange(s.IP, addressBits))
-	}
-	if s.Bot != "" {
-		add("block", "This client, everywhere", AgentMatcher(s))
-	}
-	if s.ASN != 0 {
-		add("block", "This whole network", fmt.Sprintf("expression {riskgate.asn} == %d", s.ASN))
-	}
-	return rules
-}
-
-const presetRateCovers = "Twice the default rate, for every client that a preset allows. If you have set it, raise yours"
-
-// isOverPresetRate tells a preset's 429 from a blocked preset, which only the reason does.
-func isOverPresetRate(s *history.Snapshot) bool {
-	return CauseOf(s) == policy.CausePreset && strings.Contains(s.Reason, " is allowed, but ")
-}
-
-func isGuessing(s *history.Snapshot) bool {
-	return slices.Contains(s.Signals, string(evaluate.BruteForce)) || slices.Contains(s.Signals, string(evaluate.CredentialStuffing))
-}
-
-// NewRule names a rule after its matchers.
+// NewRule names a rule after its matchers. It leaves out those that are empty.
 func NewRule(decision, covers string, matchers ...string) Rule {
+	matchers = slices.DeleteFunc(slices.Clone(matchers), func(matcher string) bool { return matcher == "" })
 	lines := "\t" + strings.Join(matchers, "\n\t")
 	name := fmt.Sprintf("%s-%04x", decision, crc32.ChecksumIEEE([]byte(lines))&0xffff)
 	return Rule{Decision: decision, Covers: covers, Caddyfile: fmt.Sprintf("rule %s %s {\n%s\n}", name, decision, lines)}
 }
 
-// AddressRange counts an IPv6 /64 as one client.
-func AddressRange(addr netip.Addr, bits int) string {
-	prefix := netip.PrefixFrom(addr.WithZone(""), min(bits, addr.BitLen(), 64)).Masked()
-	if prefix.IsSingleIP() {
-		return addr.String()
+// NetworkOf returns what a stored address stands for, given how many of its bits are real. An IPv6 /64 is one client.
+func NetworkOf(addr netip.Addr, bits int) netip.Prefix {
+	return netip.PrefixFrom(addr.WithZone(""), min(bits, addr.BitLen(), 64)).Masked()
+}
+
+// AddressMatcher matches some networks.
+func AddressMatcher(networks ...netip.Prefix) string {
+	matcher := "client_ip"
+	for _, network := range networks {
+		if network.IsSingleIP() {
+			matcher += " " + network.Addr().String()
+		} else {
+			matcher += " " + network.String()
+		}
 	}
-	return prefix.String()
+	return matcher
 }
 
 // A visitor chose the text in these matchers, and an operator will paste them into a
 // config. So nothing in them can close a quote, or be a placeholder or a wildcard.
 var (
-	plainPath = regexp.MustCompile(`^(/[\w~-][\w.~-]*)*/?$`)
-	plainName = regexp.MustCompile(`^[\w ./+-]+$`)
+	plainPath   = regexp.MustCompile(`^(/[\w~-][\w.~-]*)*/?$`)
+	plainName   = regexp.MustCompile(`^[\w ./+-]+$`)
+	plainMethod = regexp.MustCompile(`^[A-Z][A-Z-]*$`)
 )
+
+// MethodMatcher returns "" for a method that is not safe to paste.
+func MethodMatcher(method string) string {
+	if !plainMethod.MatchString(method) {
+		return ""
+	}
+	return "method " + method
+}
 
 // pathParameters are such as ";jsessionid=1", of which a snapshot has only the semicolon. They stop at
 // a slash of either kind, since some servers read "/open;/..;/admin" as "/admin".
 const pathParameters = `(;[^/\x5c]*)?`
 
-// PathMatcher matches a snapshot's path and no other.
-func PathMatcher(recorded string) string {
+// PathMatchers each match a snapshot's path and no other. The second is for where a rewrite comes before the directive.
+func PathMatchers(recorded string) []string {
+	pattern := `"^` + pathPattern(recorded) + `$"`
+	matchers := []string{"path_regexp " + pattern, "vars_regexp {http.request.orig_uri.path} " + pattern}
 	if recorded != "" && plainPath.MatchString(recorded) {
-		return "path " + recorded
+		matchers[0] = "path " + recorded
 	}
+	return matchers
+}
+
+func pathPattern(recorded string) string {
 	escaped, hadParameters := strings.CutSuffix(recorded, ";")
 	ending := "/?"
 	if hadParameters {
@@ -149,7 +97,7 @@ func PathMatcher(recorded string) string {
 		unescaped = escaped
 	}
 	cleaned := path.Clean("/" + unescaped) // as Caddy does before it matches
-	return `path_regexp "^` + literally(strings.TrimSuffix(cleaned, "/")) + ending + `$"`
+	return literally(strings.TrimSuffix(cleaned, "/")) + ending
 }
 
 // AgentMatcher matches a snapshot's client.
@@ -157,12 +105,20 @@ func AgentMatcher(s *history.Snapshot) string {
 	switch {
 	case s.UserAgent == "":
 		return "header !User-Agent"
-	case s.Bot != "" && plainName.MatchString(s.Browser):
+	case ClientOf(s) != "":
 		return fmt.Sprintf("expression `{riskgate.client_name} == %q`", s.Browser) // whatever its version
 	case len(s.UserAgent) > useragent.MaxLength-utf8.UTFMax: // The snapshot may have only its start.
 		return `header_regexp User-Agent "^` + literally(strings.TrimSuffix(s.UserAgent, "?")) + `"`
 	}
 	return `header_regexp User-Agent "^` + literally(s.UserAgent) + `$"`
+}
+
+// ClientOf returns the name by which a live rule selects the clients that [AgentMatcher] does, or "" if there is none.
+func ClientOf(s *history.Snapshot) string {
+	if s.Bot != "" && plainName.MatchString(s.Browser) {
+		return s.Browser
+	}
+	return ""
 }
 
 func literally(text string) string {

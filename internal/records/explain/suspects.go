@@ -1,48 +1,126 @@
 package explain
 
 import (
+	"fmt"
+	"net/http"
+	"net/netip"
 	"regexp"
-	"strconv"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
+	"github.com/riskgate/caddy-riskgate/policy"
 )
+
+// strangerMatchers keep a rule to the pages that are loaded, with no pass, by a client that claims to be a
+// browser. A rule comes before presets and exemptions, so it must also leave alone whoever has
+// a score that needs one, and the paths that are open to all.
+func strangerMatchers(challengeFrom int) []string {
+	return []string{
+		"method GET",
+		"header Accept text/html*",
+		"not path /robots.txt /.well-known/*",
+		fmt.Sprintf("expression `{riskgate.client} == \"browser\" && !{riskgate.verified} && {riskgate.token} != \"valid\" && {riskgate.score} < %d`", challengeFrom),
+	}
+}
+
+// ForSuspects returns an offer for each group whose challenges end badly. Where nothing can be
+// offered, it has no lines, and Covers says why.
+func (a *Adviser) ForSuspects(site string, suspects []crowd.Suspect) []Rule {
+	rules := make([]Rule, len(suspects))
+	unchanged, err := a.Policy.With(Change{})
+	if err != nil || len(suspects) == 0 {
+		return rules
+	}
+	defer unchanged.Close()
+	// Each is read by itself, since in a crowd the challenges would hide all else.
+	challenged, _ := a.Recent(history.Filter{Site: site, Decision: string(policy.Challenge)}, maxRecent)
+	allowed, _ := a.Recent(history.Filter{Site: site, Decision: string(policy.Allow)}, maxRecent)
+	for i, suspect := range suspects {
+		matcher, has := describeSuspect(suspect)
+		isOther := func(s *history.Snapshot) bool { return !has(s) }
+		rules[i] = a.forSuspect(suspect, matcher, slices.DeleteFunc(slices.Concat(challenged, allowed), isOther), unchanged)
+	}
+	return rules
+}
+
+// forSuspect tries a rule on the group's recent requests, as if the site were calm again.
+func (a *Adviser) forSuspect(suspect crowd.Suspect, matcher string, recent []*history.Snapshot, unchanged Judge) Rule {
+	want, covers := policy.Challenge, "Goes on challenging browsers with no pass when the site is calm again. That takes JavaScript"
+	if suspect.Solves {
+		want, covers = policy.Block, "Blocks browsers with no pass, and so any new visitor among them"
+	}
+	if suspect.Solves && (suspect.Trait == crowd.ByPath || suspect.Trait == crowd.ByCountry) {
+		return Rule{Covers: "A challenge does not stop them, and too many people share this for a block. Go by their network or their client"}
+	}
+	const mostTried = 5
+	tried := 0
+	for _, s := range recent {
+		isPage := s.Method == http.MethodGet && crowd.LooksLikePage(s.Path) && isBrowser(s)
+		if s.Decision != string(policy.Challenge) || !isPage || tried == mostTried {
+			continue
+		}
+		request := Request{Snapshot: s, IsCalm: true}
+		today := unchanged.Judge(request, nil)
+		if today.Decision != policy.Allow {
+			continue
+		}
+		tried++
+		threshold := today.Met[len(today.Met)-1].Thresholds.Challenge
+		rule := NewRule(string(want), covers, append([]string{matcher}, strangerMatchers(threshold)...)...)
+		trial := Try(a.Policy, Change{Caddyfile: rule.Caddyfile, IsLast: true}, want, request)
+		if trial == nil {
+			continue
+		}
+		effect := trial.effectOn(recent, unchanged, true)
+		trial.Close()
+		if effect.passes+effect.proved+effect.programs == 0 {
+			rule.Where = trial.Where()
+			rule.Effect = fmt.Sprintf("It matches %d of the group's latest %d requests, and none from a program or with a pass", effect.requests, len(recent))
+			return rule
+		}
+	}
+	return Rule{Covers: "No rule is offered, since none was found that would stop their recent requests and nobody else's"}
+}
 
 var countryCode = regexp.MustCompile(`^[A-Z]{2}$`)
 
-// RuleFor offers what to do about a group whose challenges end badly.
-func RuleFor(s crowd.Suspect) Rule {
-	switch {
-	case !s.Solves:
-		return NewRule("challenge", "Keeps challenging them when the site is calm again", suspectMatcher(s))
-	case s.Trait == crowd.ByClient || s.Trait == crowd.ByNetwork:
-		return NewRule("block", "Blocks them, and any people among them", suspectMatcher(s))
-	}
-	// Too many people share a path or a country for a block.
-	return Rule{Decision: "challenge", Covers: "Keeps newcomers from filling the app. Use about half of its workers", Caddyfile: "capacity 20"}
-}
-
-func suspectMatcher(s crowd.Suspect) string {
+// describeSuspect returns a matcher for a group, and a test for the snapshots that it may match.
+func describeSuspect(s crowd.Suspect) (matcher string, has func(*history.Snapshot) bool) {
+	var filter history.Filter
 	switch s.Trait {
 	case crowd.ByPath:
-		if s.Value == "/" {
-			return "path /"
+		return folderMatcher(s.Value), func(other *history.Snapshot) bool {
+			return strings.HasPrefix(strings.ToLower(other.Path), strings.ToLower(s.Value))
 		}
-		if plainPath.MatchString(s.Value) {
-			return "path " + s.Value + " " + s.Value + "/*"
-		}
-		return `path_regexp "(?i)^` + literally(s.Value) + `"`
 	case crowd.ByClient:
+		start, end := s.Value, "$"
 		if len(s.Value) > crowd.MaxTalliedAgent-utf8.UTFMax { // Only its start was kept.
-			return `header_regexp User-Agent "^` + literally(strings.TrimSuffix(s.Value, "?")) + `"`
+			start, end = strings.TrimSuffix(s.Value, "?"), ""
 		}
-		return `header_regexp User-Agent "^` + literally(s.Value) + `$"`
+		return `header_regexp User-Agent "^` + literally(start) + end + `"`, func(other *history.Snapshot) bool {
+			return strings.HasPrefix(other.UserAgent, start)
+		}
 	case crowd.ByCountry:
-		return "expression `{riskgate.country} == " + strconv.Quote(countryCode.FindString(s.Value)) + "`"
+		filter.Country = countryCode.FindString(s.Value)
+		return "country " + filter.Country, filter.Matches
 	}
-	if number, isASN := strings.CutPrefix(s.Value, "AS"); isASN {
-		return "expression {riskgate.asn} == " + number
+	if asn, err := history.ParseASN(s.Value); err == nil {
+		filter.ASN = asn
+		return fmt.Sprint("asn ", asn), filter.Matches
 	}
-	return "client_ip " + s.Value
+	filter.Network, _ = netip.ParsePrefix(s.Value) // If it is none, the matcher does not load.
+	return AddressMatcher(filter.Network), filter.Matches
+}
+
+func folderMatcher(folder string) string {
+	switch {
+	case folder == "/":
+		return "path /"
+	case plainPath.MatchString(folder):
+		return "path " + folder + " " + folder + "/*"
+	}
+	return `path_regexp "(?i)^` + literally(folder) + `"`
 }

@@ -5,8 +5,10 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/client/need"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
+	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 )
 
 // Kind is what a client seems to be.
@@ -21,20 +23,33 @@ const (
 )
 
 var (
-	// Guessers and probes are as steady as any monitor.
-	riskyPath   = regexp.MustCompile(`log-?[io]n|sign-?(in|up)|register|passw|auth|token|session|xmlrpc|admin|/\.|\.\.|%|\.(env|sql|bak)$`)
+	// Guessers and probes are as steady as any monitor. This takes whole segments, so that /author is not /auth.
+	riskyPath = regexp.MustCompile(`/(wp-|user[_-]?)?(log[_-]?[io]n|sign[_-]?(in|up)|register|[\w-]*passw[\w-]*|o?auth2?|authenticate|tokens?|sessions?|xmlrpc|admin(istrator)?)` +
+		`(\.\w+)?(/|$)|/\.|\.(env|sql|bak)$`)
 	feedPath    = regexp.MustCompile(`/(feed|rss2?|atom)s?(/|\.\w+$|$)|\.(rss|atom|ics)$|/index\.xml$`)
 	healthPath  = regexp.MustCompile(`/[_-]?(health\w*|ping|status|up|ready\w*|live(z|ness)?|alive|heartbeat|metrics)(/|\.\w+)?$`)
-	plainMethod = regexp.MustCompile(`^[A-Z]+$`)
 	programPath = regexp.MustCompile(`/(api|v\d+|graphql|rpc|jobs?|tasks?)(/|$)|cron|\.json$`)
 )
+
+const isLogin = "it is a login, where a rule would lift the limit on guesses"
+
+// whyRisky returns "" for a target that is safe to open.
+func whyRisky(t target) string {
+	switch path := strings.ToLower(t.path); {
+	case !strings.HasPrefix(path, "/") || !need.IsPlainPath(path) || explain.MethodMatcher(t.method) == "":
+		return "its method or path is spelt in a way that apps read differently"
+	case riskyPath.MatchString(history.CleanPath(path)):
+		return "its path looks like a login, an admin's page or a hidden file"
+	}
+	return ""
+}
 
 // kindOf returns "" for a request that a scraper is as likely to make.
 func kindOf(agent *useragent.Agent, t target) Kind {
 	path, request := strings.ToLower(t.path), need.NewRequest(t.method, t.path, "", nil)
 	reads := need.Reads(request)
 	switch {
-	case riskyPath.MatchString(path) || !strings.HasPrefix(path, "/") || !plainMethod.MatchString(t.method):
+	case whyRisky(t) != "":
 		return ""
 	case !reads && isChosenByQuery(path):
 		return "" // Its body could ask for any page.
@@ -42,9 +57,9 @@ func kindOf(agent *useragent.Agent, t target) Kind {
 		return Webhook
 	case reads && (feedPath.MatchString(path) || agent.Category == useragent.Feed):
 		return FeedReader
-	case reads && (agent.Category == useragent.Monitor || healthPath.MatchString(path) || path == "/"):
+	case reads && (agent.Category == useragent.Monitor || healthPath.MatchString(path)):
 		return Monitor
-	case programPath.MatchString(path):
+	case programPath.MatchString(path), reads && path == "/" && agent.Category != useragent.Missing:
 		return Steady
 	}
 	return ""

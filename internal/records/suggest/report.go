@@ -10,13 +10,17 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/client/need"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
+	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 const (
-	maxSuggestions = 12
+	maxSuggestions, maxTries = 12, 100
 	// maxAddresses is how many a monitor or a steady client can have, unless its name says what it is.
 	maxAddresses = 6
 	// minRequests keeps a crowd's address that hit one path a few times by chance from being a habit.
@@ -28,8 +32,13 @@ const (
 // Report is the JSON of the suggest command.
 type Report struct {
 	// Refused is how many refused requests were read.
-	Refused     int64        `json:"refused"`
+	Refused int64 `json:"refused"`
+	// LetIn is how many of those the config and the live rules no longer refuse.
+	LetIn       int64        `json:"let_in"`
 	Suggestions []Suggestion `json:"suggestions"`
+	// Remaining has all the rest, and RemainingRequests is their sum.
+	Remaining         []Group `json:"remaining"`
+	RemainingRequests int64   `json:"remaining_requests"`
 	// Notes say what was not read.
 	Notes []string `json:"notes,omitempty"`
 }
@@ -59,47 +68,117 @@ type finding struct {
 	kind      Kind
 	agent     *useragent.Agent
 	addresses []netip.Addr
+	habits    []*habit
 }
 
-// Report returns the suggestions that would let in the most.
+// Report returns the suggestions that would let in the most, and what would still be refused.
 func (f *Finder) Report() Report {
-	report := Report{Refused: f.refused, Suggestions: []Suggestion{}}
-	findings := slices.DeleteFunc(f.findings(), func(found *finding) bool { return !found.looksLegitimate() })
+	report := Report{Refused: f.refused, LetIn: f.letIn, Suggestions: []Suggestion{}}
+	findings := f.findings()
 	slices.SortFunc(findings, func(a, b *finding) int {
 		return cmp.Or(cmp.Compare(b.requests, a.requests), cmp.Compare(fmt.Sprint(a.findingKey), fmt.Sprint(b.findingKey)))
 	})
+	tries := 0
 	for _, found := range findings {
-		next := Suggestion{Site: found.site, Kind: found.kind, Requests: found.requests, Evidence: found.evidence(), Caddyfile: f.linesFor(found)}
-		same := slices.IndexFunc(report.Suggestions, func(s Suggestion) bool { return s.Site == next.Site && s.Caddyfile == next.Caddyfile })
+		why := found.whyDoubtful()
 		switch {
-		case same >= 0:
-			report.Suggestions[same].Requests += next.Requests
-		case len(report.Suggestions) < maxSuggestions:
-			report.Suggestions = append(report.Suggestions, next)
+		case why != "" || !slices.ContainsFunc(found.habits, func(h *habit) bool { return !h.isCovered }):
+		case len(report.Suggestions) == maxSuggestions || tries == maxTries:
+			why = "there is no room for more suggestions: add these, and ask again"
 		default:
-			report.Notes = []string{"There are more. Add these, and ask again."}
+			tries++
+			why = f.suggest(found, &report)
 		}
+		for _, h := range found.habits {
+			h.why = why
+		}
+	}
+	for _, v := range f.visitors {
+		for _, h := range v.habits {
+			if !h.isCovered {
+				f.rest.add(h.latest, h.requests, cmp.Or(h.why, noRuleWorks))
+			}
+		}
+	}
+	report.Remaining = f.rest.groups()
+	for _, group := range report.Remaining {
+		report.RemainingRequests += group.Requests
 	}
 	return report
 }
 
+const (
+	noHabit     = "it has not come back to the same few paths in three different hours"
+	noRuleWorks = "no narrow rule lets it in"
+)
+
+// findings also tells each habit that is in none of them why not.
 func (f *Finder) findings() []*finding {
 	findings := map[findingKey]*finding{}
 	for key, v := range f.visitors {
 		for asked, h := range v.habits {
-			kind := kindOf(v.agent, asked)
-			// A webhook's sender uses each of its addresses only now and then.
-			if kind == "" || kind != Webhook && !v.isHabitual(h) || kind == Webhook && !v.onlyPostsHooks() {
-				continue
-			}
 			id := findingKey{key.client, asked}
-			found := cmp.Or(findings[id], &finding{findingKey: id, kind: kind, agent: v.agent})
-			found.add(*h)
-			found.addresses = append(found.addresses, key.addr)
-			findings[id] = found
+			found := cmp.Or(findings[id], &finding{findingKey: id, kind: kindOf(v.agent, asked), agent: v.agent})
+			switch {
+			case found.kind == "":
+				h.why = cmp.Or(whyRisky(asked), "nothing tells it from a scraper")
+			// A webhook's sender uses each of its addresses only now and then.
+			case found.kind == Webhook && !v.onlyPostsHooks():
+				h.why = "it does more than a webhook's sender would"
+			case found.kind != Webhook && !found.isEvident() && !v.isHabitual(h):
+				h.why = noHabit
+			default:
+				found.add(*h)
+				found.addresses, found.habits = append(found.addresses, key.addr), append(found.habits, h)
+				findings[id] = found
+			}
 		}
 	}
 	return slices.Collect(maps.Values(findings))
+}
+
+// suggest adds the first offer that works on a finding, or says why there is none.
+func (f *Finder) suggest(found *finding, report *Report) (why string) {
+	request := explain.Request{Snapshot: found.latest}
+	offers, filter := f.rulesFor(found)
+	if found.kind == FeedReader && found.isNamed() {
+		offers = slices.Insert(offers, 0, feedsPreset)
+	}
+	for _, offer := range offers {
+		trial := explain.Try(f.config, explain.Change{Caddyfile: offer}, policy.Allow, request)
+		if trial == nil {
+			continue
+		}
+		defer trial.Close()
+		if trial.Verdict.IsLogin {
+			return isLogin
+		}
+		suggestion := Suggestion{Site: found.site, Kind: found.kind, Evidence: found.evidence(), Caddyfile: offer, Where: trial.Where()}
+		suggestion.Requests = f.cover(found, trial, offer != feedsPreset)
+		if filter != nil {
+			suggestion.Live = explain.TryLive(f.config, *filter, policy.Allow, request)
+		}
+		report.Suggestions = append(report.Suggestions, suggestion)
+		break
+	}
+	return ""
+}
+
+// cover marks the habits that a trial lets in, and counts their requests.
+func (f *Finder) cover(found *finding, trial *explain.Trial, isForOnePath bool) (requests int64) {
+	path := history.CleanPath(found.path)
+	for key, v := range f.visitors {
+		for asked, h := range v.habits {
+			if h.isCovered || key.site != found.site || isForOnePath && !strings.EqualFold(history.CleanPath(asked.path), path) {
+				continue
+			}
+			if trial.Judge(explain.Request{Snapshot: h.latest}).Decision == policy.Allow {
+				h.isCovered = true
+				requests += h.requests
+			}
+		}
+	}
+	return requests
 }
 
 // isHabitual reports whether a visitor keeps coming back for one target, and does little but such things.
@@ -127,6 +206,11 @@ func (found *finding) isNamed() bool {
 	return found.agent.Category == map[Kind]useragent.Category{Webhook: useragent.Webhook, Monitor: useragent.Monitor, FeedReader: useragent.Feed}[found.kind]
 }
 
+// isEvident reports whether its name and its request say enough, so that it needs no habit.
+func (found *finding) isEvident() bool {
+	return found.isNamed() && (found.kind != Monitor || found.path == "/" || healthPath.MatchString(strings.ToLower(found.path)))
+}
+
 // needsAddresses reports whether only its addresses tell the client from any other script.
 func (found *finding) needsAddresses() bool {
 	return (found.kind == Monitor || found.kind == Steady) && !found.isNamed()
@@ -136,23 +220,33 @@ func (found *finding) pace() time.Duration {
 	return found.last.Sub(found.first) / time.Duration(max(found.requests-1, 1))
 }
 
-func (found *finding) looksLegitimate() bool {
-	if found.needsAddresses() {
-		return len(found.addresses) <= maxAddresses && found.pace() >= fastestPace && !slices.Contains(found.addresses, netip.Addr{})
+// whyDoubtful returns "" for a finding that looks legitimate.
+func (found *finding) whyDoubtful() string {
+	switch {
+	case !found.isEvident() && len(found.hours) < minHours:
+		return noHabit
+	case !found.needsAddresses():
+		return ""
+	case len(found.addresses) > maxAddresses || slices.Contains(found.addresses, netip.Addr{}):
+		return "it has no few addresses of its own that a rule could name"
+	case found.pace() < fastestPace:
+		return "it comes too fast for a monitor or a job"
 	}
-	return len(found.hours) >= minHours
+	return ""
 }
 
 func (found *finding) evidence() string {
 	from := found.addresses[0].String()
 	if len(found.addresses) > 1 || !found.addresses[0].IsValid() {
-		from = fmt.Sprint(len(found.addresses), " addresses")
+		from = english.Plural(len(found.addresses), "address", "addresses")
 	}
 	const when = "2 Jan 15:04"
-	return fmt.Sprintf("%s sent %s %s %s times from %s, one every %s on average, between %s and %s UTC",
-		cmp.Or(found.agent.Name, "A client with no known name"), found.method, found.path, humanize.Comma(found.requests), from,
-		inWords(found.pace()),
-		found.first.UTC().Format(when), found.last.UTC().Format(when))
+	sent := fmt.Sprintf("%s sent %s %s", cmp.Or(found.agent.Name, "A client with no known name"), found.method, found.path)
+	if found.requests == 1 {
+		return fmt.Sprintf("%s once from %s, at %s UTC", sent, from, found.first.UTC().Format(when))
+	}
+	return fmt.Sprintf("%s %s times from %s, one every %s on average, between %s and %s UTC",
+		sent, humanize.Comma(found.requests), from, inWords(found.pace()), found.first.UTC().Format(when), found.last.UTC().Format(when))
 }
 
 // inWords is such as "hour" or "10 minutes".
@@ -161,37 +255,45 @@ func inWords(gap time.Duration) string {
 	return strings.TrimPrefix(strings.TrimSpace(words), "1 ")
 }
 
-// linesFor opens one method and one path, or a preset that opens only feeds.
-func (f *Finder) linesFor(found *finding) string {
-	if found.kind == FeedReader && found.isNamed() && !strings.HasSuffix(found.path, ".ics") {
-		return "allow feeds"
+const feedsPreset = "allow feeds"
+
+// rulesFor returns the ways to open one method and one path, and a filter for the same requests if one can be as narrow.
+func (f *Finder) rulesFor(found *finding) (rules []string, filter *history.Filter) {
+	filter = &history.Filter{Site: found.site, Method: found.method, Path: history.CleanPath(found.path), Exact: true}
+	isFilterAsNarrow := true
+	method := explain.MethodMatcher(found.method)
+	var matchers []string
+	if found.kind != Webhook && need.Reads(need.NewRequest(found.method, found.path, "", nil)) {
+		method = "method GET HEAD"
 	}
-	methods := found.method
-	if found.kind == FeedReader || found.kind == Monitor {
-		methods = "GET HEAD"
-	}
-	matchers := []string{"method " + methods, explain.PathMatcher(found.path)}
 	if isChosenByQuery(strings.ToLower(found.path)) {
 		matchers = append(matchers, "vars_regexp {query} ^$")
+		isFilterAsNarrow = false
 	}
 	if found.kind != FeedReader {
 		matchers = append(matchers, found.matcher)
+		filter.Client = explain.ClientOf(found.latest)
+		isFilterAsNarrow = isFilterAsNarrow && filter.Client != ""
 	}
 	if found.needsAddresses() {
-		matchers = append(matchers, "client_ip "+f.ranges(found.addresses))
+		networks := f.networksOf(found.addresses)
+		matchers = append(matchers, explain.AddressMatcher(networks...))
+		// What a filter cannot say matters little once it names the address.
+		filter.Network, isFilterAsNarrow = networks[0], len(networks) == 1
 	}
-	return explain.NewRule("allow", "", matchers...).Caddyfile
+	if !isFilterAsNarrow {
+		filter = nil
+	}
+	for _, path := range explain.PathMatchers(found.path) {
+		rules = append(rules, explain.NewRule("allow", "", append([]string{method, path}, matchers...)...).Caddyfile)
+	}
+	return rules, filter
 }
 
-func (f *Finder) ranges(addresses []netip.Addr) string {
-	var ranges []string
+func (f *Finder) networksOf(addresses []netip.Addr) (networks []netip.Prefix) {
 	for _, addr := range addresses {
-		bits := addr.BitLen()
-		if f.AddressBits != nil {
-			bits = f.AddressBits(addr)
-		}
-		ranges = append(ranges, explain.AddressRange(addr, bits))
+		networks = append(networks, explain.NetworkOf(addr, f.addressBits(addr)))
 	}
-	slices.Sort(ranges)
-	return strings.Join(slices.Compact(ranges), " ")
+	slices.SortFunc(networks, netip.Prefix.Compare)
+	return slices.Compact(networks)
 }

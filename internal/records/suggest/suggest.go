@@ -2,6 +2,9 @@
 //
 // What tells them from scrapers is habit. A webhook, a monitor or a feed reader comes back hour
 // after hour to the same few paths. A scraper wanders, or never comes back from the same address.
+//
+// Every refusal is judged again by the config as it is now, and is then counted once: as let in
+// already, under a suggestion, or among what would still be refused.
 package suggest
 
 import (
@@ -18,21 +21,37 @@ import (
 )
 
 const (
-	maxVisitors = 20_000
+	maxHabits = 20_000
 	// maxTargets is how many paths one client at one address can ask for before it counts as wandering.
 	maxTargets = 12
 	// minHours is in how many different hours a request must have come to be a habit.
 	minHours = 3
 )
 
-// Finder takes snapshots in any order. Its zero value is ready.
+// Finder takes snapshots in any order, and then makes one report.
 type Finder struct {
-	// AddressBits says how much of a stored address is real. If it is nil, all is.
-	AddressBits func(netip.Addr) int
+	config explain.Policy
+	today  explain.Judge
+	// addressBits says how much of a stored address is real.
+	addressBits func(netip.Addr) int
 
-	refused  int64
-	visitors map[visitorKey]*visitor
+	refused, letIn int64
+	visitors       map[visitorKey]*visitor
+	size           int // the habits, and the visitors that have wandered
+	rest           remainder
 }
+
+// NewFinder returns a finder that tries its suggestions on a config. Close it after use.
+func NewFinder(config explain.Policy, addressBits func(netip.Addr) int) (*Finder, error) {
+	today, err := config.With(explain.Change{})
+	if err != nil {
+		return nil, err
+	}
+	return &Finder{config: config, today: today, addressBits: addressBits, visitors: map[visitorKey]*visitor{}, rest: remainder{}}, nil
+}
+
+// Close lets go of the config.
+func (f *Finder) Close() { f.today.Close() }
 
 // client is a kind of program on one site, whatever its version.
 type client struct{ site, matcher string }
@@ -56,14 +75,19 @@ type habit struct {
 	requests    int64
 	first, last time.Time
 	hours       []int64 // the first few different ones
+	latest      *history.Snapshot
+
+	// The report sets these: whether a suggestion lets the requests in, and otherwise why none does.
+	isCovered bool
+	why       string
 }
 
 func (h *habit) add(other habit) {
 	if h.requests == 0 || other.first.Before(h.first) {
 		h.first = other.first
 	}
-	if other.last.After(h.last) {
-		h.last = other.last
+	if h.requests == 0 || other.last.After(h.last) {
+		h.last, h.latest = other.last, other.latest
 	}
 	h.requests += other.requests
 	for _, hour := range other.hours {
@@ -79,47 +103,94 @@ func (f *Finder) Add(s *history.Snapshot) {
 		return
 	}
 	f.refused++
-	agent := useragent.Parse(s.UserAgent)
-	if !mayBeWanted(s, agent) {
+	if s.Source != history.SourceInline {
+		f.rest.add(s, 1, "it is a call to an API or from client.js, so the app decides")
 		return
 	}
-	v := f.visitorFor(visitorKey{client{s.Site, explain.AgentMatcher(s)}, s.IP}, agent)
+	today := f.today.Judge(explain.Request{Snapshot: s}, nil)
+	if !today.IsUnknown && (today.Decision == policy.Allow || today.Decision == "") {
+		f.letIn++
+		return
+	}
+	agent := useragent.Parse(s.UserAgent)
+	if why := whyUnwanted(s, agent, today); why != "" {
+		f.rest.add(s, 1, why)
+		return
+	}
+	f.addToHabit(s, agent)
+}
+
+const wanders = "it asks for many different paths, as a scraper does"
+
+func (f *Finder) addToHabit(s *history.Snapshot, agent *useragent.Agent) {
+	if f.size >= maxHabits {
+		f.makeRoom()
+	}
+	key := visitorKey{client{s.Site, explain.AgentMatcher(s)}, s.IP}
+	v := f.visitors[key]
+	if v == nil {
+		v = &visitor{agent: agent, habits: map[target]*habit{}}
+		f.visitors[key] = v
+	}
 	if v.habits == nil {
+		f.rest.add(s, 1, wanders)
 		return
 	}
 	v.requests++
 	asked, at := target{s.Method, s.Path}, s.LastRequestTime
 	if v.habits[asked] == nil {
 		v.habits[asked] = new(habit)
+		f.size++
 	}
-	v.habits[asked].add(habit{1, at, at, []int64{at.Unix() / 3600}})
+	v.habits[asked].add(habit{requests: 1, first: at, last: at, hours: []int64{at.Unix() / 3600}, latest: s})
 	if len(v.habits) > maxTargets {
-		v.habits = nil
+		f.giveUp(v, wanders)
+		f.size++
 	}
 }
 
-var unwanted = []useragent.Category{useragent.Browser, useragent.Automation, useragent.Search, useragent.AI, useragent.SEO, useragent.Scanner, useragent.Archive}
-
-// mayBeWanted leaves out what the operator chose to refuse, and clients that are disguised or that crawl.
-func mayBeWanted(s *history.Snapshot, agent *useragent.Agent) bool {
-	cause := explain.CauseOf(s)
-	return (cause == policy.CauseScore || cause == policy.CausePass) && s.Source == history.SourceInline && s.Event == "" &&
-		!slices.Contains(unwanted, agent.Category) && !slices.Contains(s.Signals, string(evaluate.ForgedBot))
+// giveUp counts a visitor's requests as still refused.
+func (f *Finder) giveUp(v *visitor, why string) {
+	for _, h := range v.habits {
+		f.rest.add(h.latest, h.requests, why)
+	}
+	f.size -= max(len(v.habits), 1)
+	v.habits = nil
 }
 
-func (f *Finder) visitorFor(key visitorKey, agent *useragent.Agent) *visitor {
-	if v := f.visitors[key]; v != nil {
-		return v
+var crawlers = []useragent.Category{useragent.Search, useragent.AI, useragent.SEO, useragent.Scanner, useragent.Archive}
+
+// whyUnwanted returns "" for a refusal that a suggestion might be about.
+func whyUnwanted(s *history.Snapshot, agent *useragent.Agent, today explain.Verdict) string {
+	switch {
+	case today.IsUnknown:
+		return "something decided that history does not keep"
+	case today.Cause == policy.CauseBan:
+		return "it is banned"
+	case today.Cause == policy.CauseRule:
+		return "rule " + today.Rule + " refuses it"
+	case today.Cause == policy.CauseLimit && today.Rule != "":
+		return "it was over the limit of rule " + today.Rule
+	case today.Cause == policy.CauseCapacity:
+		return "the app had no room"
+	case today.Retry != "":
+		return "it was told to come back later"
+	case today.Cause == policy.CausePreset:
+		return "its preset is blocked"
+	case today.Cause == policy.CauseAnswer:
+		return "the app gave another kind of answer than it was let in for"
+	case s.Event != "":
+		return isLogin
+	case slices.Contains(s.Signals, string(evaluate.ForgedBot)):
+		return "it poses as a crawler that it is not"
+	case agent.Category == useragent.Browser && today.Decision == policy.Challenge:
+		return "it claims to be a browser, and can answer the challenge"
+	case agent.Category == useragent.Browser || agent.Category == useragent.Automation:
+		return "it is a driven or disguised browser"
+	case slices.Contains(crawlers, agent.Category):
+		return "it is a crawler, which only you can choose to allow"
 	}
-	if f.visitors == nil {
-		f.visitors = map[visitorKey]*visitor{}
-	}
-	if len(f.visitors) >= maxVisitors {
-		f.makeRoom()
-	}
-	v := &visitor{agent: agent, habits: map[target]*habit{}}
-	f.visitors[key] = v
-	return v
+	return ""
 }
 
 // makeRoom forgets the visitors of the client that has the most addresses, which is a crowd if there is one.
@@ -129,15 +200,23 @@ func (f *Finder) makeRoom() {
 	for key := range f.visitors {
 		addresses[key.client]++
 	}
-	const enough = maxVisitors / 4
-	for _, forget := range []func(visitorKey, *visitor) bool{
+	const enough = maxHabits / 4
+	isFull := func() bool { return f.size > maxHabits-enough }
+	for _, isDue := range []func(visitorKey, *visitor) bool{
 		func(key visitorKey, v *visitor) bool { return addresses[key.client] >= enough && !v.hasReturned() },
 		func(_ visitorKey, v *visitor) bool { return !v.hasReturned() },
-		func(visitorKey, *visitor) bool { return len(f.visitors) > maxVisitors-enough },
+		func(visitorKey, *visitor) bool { return isFull() },
 	} {
-		if len(f.visitors) > maxVisitors-enough {
-			maps.DeleteFunc(f.visitors, forget)
+		if !isFull() {
+			return
 		}
+		maps.DeleteFunc(f.visitors, func(key visitorKey, v *visitor) bool {
+			isForgotten := isDue(key, v)
+			if isForgotten {
+				f.giveUp(v, "it came from too many addresses to follow each")
+			}
+			return isForgotten
+		})
 	}
 }
 

@@ -1,0 +1,131 @@
+package caddymodule
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"regexp"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/riskgate/caddy-riskgate/internal/gate"
+	"github.com/riskgate/caddy-riskgate/internal/records/explain"
+	"github.com/riskgate/caddy-riskgate/internal/replay"
+)
+
+// configPolicy tries advice on a config. It loads the very text that an operator would paste.
+type configPolicy struct {
+	app    *App
+	layout func() *gate.Layout
+}
+
+// livePolicy reads the routes only when it is first asked, since they are not ready before the start.
+func (a *App) livePolicy() explain.Policy {
+	since := a.process.now()
+	return configPolicy{a, sync.OnceValue(func() *gate.Layout {
+		directives := new(directiveList)
+		var servers [][]*outline
+		for _, server := range a.servers {
+			servers = append(servers, upToLastGate(outlineOf(server, server.Routes, directives, 0)))
+		}
+		return a.layoutOf(servers, directives, since)
+	})}
+}
+
+func (a *App) layoutOf(servers [][]*outline, directives *directiveList, since time.Time) *gate.Layout {
+	layout := &gate.Layout{Directives: directives.all, SureRules: map[string]bool{}, Since: since}
+	for _, routes := range servers {
+		layout.Servers = append(layout.Servers, func(r *http.Request, meet func(*gate.Directive, *http.Request) bool) {
+			walk := outlineWalk{meet: func(step outlineStep, r *http.Request) bool { return meet(step.directive, r) }}
+			walk.follow(routes, r)
+		})
+	}
+	rules := slices.Concat(a.Defaults.Rules, directives.rules)
+	for _, s := range a.Sites {
+		rules = append(rules, s.Rules...)
+	}
+	for _, rule := range rules {
+		wasSure, isRepeated := layout.SureRules[rule.Name]
+		layout.SureRules[rule.Name] = (wasSure || !isRepeated) && !slices.ContainsFunc(allMatchers(rule.matchers), needsMoreThanSnapshot)
+	}
+	return layout
+}
+
+var notInSnapshots = regexp.MustCompile(`(?i)query|uri\b|referer|riskgate\.(rate|crowd)`)
+
+func needsMoreThanSnapshot(matcher any) bool {
+	_, isQuery := matcher.(*caddyhttp.MatchQuery)
+	text, err := json.Marshal(matcher)
+	return isQuery || err != nil || notInSnapshots.Match(text) || needOf(matcher) != replay.AnyLog
+}
+
+// directiveList gives each of a config's directives a name.
+type directiveList struct {
+	all   []*gate.Directive
+	rules []*Rule
+}
+
+func (l *directiveList) add(check *gate.Check, options *Options) *gate.Directive {
+	if at := slices.IndexFunc(l.all, func(d *gate.Directive) bool { return d.Check == check }); at >= 0 {
+		return l.all[at] // A named route is invoked from several places.
+	}
+	directive := &gate.Directive{Check: check, Name: fmt.Sprintf("the config's riskgate handler number %d", len(l.all)+1)}
+	if line := options.Lines[directiveLine]; line != "" {
+		directive.Name = "the directive at " + line
+	}
+	l.all, l.rules = append(l.all, directive), append(l.rules, options.Rules...)
+	return directive
+}
+
+// With implements [explain.Policy].
+func (p configPolicy) With(change explain.Change) (explain.Judge, error) {
+	run := p.app.started.Load()
+	if run == nil {
+		return nil, errors.New("the config has not started")
+	}
+	amendment, release := gate.Amendment{IsLast: change.IsLast, Live: change.Live}, func() {}
+	var err error
+	if change.Caddyfile != "" {
+		var ctx caddy.Context // Its modules are let go with it, and not kept for as long as the config.
+		ctx, release = caddy.NewContext(p.app.ctx)
+		amendment.Options, err = p.load(ctx, change.Caddyfile)
+	}
+	var rehearsal *gate.Rehearsal
+	if err == nil {
+		rehearsal, err = run.Core.Rehearse(p.layout(), amendment)
+	}
+	if err != nil {
+		release()
+		return nil, err
+	}
+	return closingJudge{rehearsal, release}, nil
+}
+
+func (p configPolicy) load(ctx caddy.Context, lines string) (*gate.Options, error) {
+	tokens, err := caddyfile.Tokenize([]byte("riskgate {\n"+lines+"\n}"), "Caddyfile")
+	if err != nil {
+		return nil, err
+	}
+	d, options := caddyfile.NewDispenser(tokens), new(Options)
+	d.Next()
+	if err := parseBlock(d, options.check, options.caddyfileOptions()); err != nil {
+		return nil, err
+	}
+	if err := options.provision(ctx, p.app.process.metrics); err != nil {
+		return nil, err
+	}
+	return options.forGate(), nil
+}
+
+type closingJudge struct {
+	*gate.Rehearsal
+	release func()
+}
+
+func (j closingJudge) Close() { j.release() }

@@ -1,0 +1,268 @@
+package gate
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/live"
+	"github.com/riskgate/caddy-riskgate/internal/records/explain"
+	"github.com/riskgate/caddy-riskgate/policy"
+)
+
+// Layout is where a config's directives stand.
+type Layout struct {
+	// Servers has a function for each. It takes a request through the server's routes, and stops once meet returns true.
+	Servers    []func(r *http.Request, meet func(*Directive, *http.Request) (isRefused bool))
+	Directives []*Directive
+	// SureRules names the rules whose matchers need only what a snapshot has.
+	SureRules map[string]bool
+	// Since is when the config started.
+	Since time.Time
+}
+
+// Directive is a check that an operator can find.
+type Directive struct {
+	Check *Check
+	Name  string
+	// IsAsked is set if its requests come in another proxy's questions, and so follow no route here.
+	IsAsked bool
+}
+
+// Amendment is a change to the config, as [explain.Change] has it. Any part may be missing.
+type Amendment struct {
+	Options *Options
+	IsLast  bool
+	Live    *explain.LiveRule
+}
+
+// Rehearsal judges recorded requests again, by the real policy, with or without an amendment.
+// It counts and records nothing.
+//
+// A snapshot lacks the query, most headers, and the state of the limits. What it does say is taken as
+// known: its signals are raised again, its rule matches again, and its limit is full again. If that
+// does not give the recorded refusal, though the config is the same, worse is supposed until it does.
+type Rehearsal struct {
+	layout    *Layout
+	amendment Amendment
+	// core is the real one, and amended has the amendment's live rule too.
+	core, amended *Core
+	compiled      map[compiledKey]*settings
+}
+
+type compiledKey struct {
+	check *Check
+	site  string
+}
+
+// Rehearse fails on a live rule that could not be made.
+func (c *Core) Rehearse(layout *Layout, amendment Amendment) (*Rehearsal, error) {
+	h := &Rehearsal{layout: layout, amendment: amendment, core: c, amended: c, compiled: map[compiledKey]*settings{}}
+	if amendment.Live == nil {
+		return h, nil
+	}
+	draft := live.Draft{Action: live.Action(amendment.Live.Action), Filter: amendment.Live.Filter, For: live.Forever}
+	rule, err := live.NewRule(draft, live.Author{}, c.Now())
+	if err != nil {
+		return nil, fmt.Errorf("the live rule: %w", err)
+	}
+	h.amended = &Core{Config: c.Config, Fault: c.Fault}
+	h.amended.Rules = c.Rules.With(rule)
+	return h, nil
+}
+
+// scenario is one guess at how a request came.
+type scenario struct {
+	server func(*http.Request, func(*Directive, *http.Request) bool)
+	// also is met after the server's directives, as one is whose matcher needs what the snapshot lacks.
+	also *Directive
+	// isDoubtful supposes a query, and that no rule let the request in.
+	isDoubtful bool
+}
+
+// Judge implements [explain.Judge].
+func (h *Rehearsal) Judge(request explain.Request, directives []string) explain.Verdict {
+	found, verdict := h.findScenario(request)
+	if len(directives) == 0 && h.amendment.Live == nil {
+		return verdict
+	}
+	return h.play(h.amended, found, request, directives)
+}
+
+// findScenario returns the first in which the config as it is does what was recorded. If there is none,
+// the config has changed, and it returns the first in which the request meets a directive.
+func (h *Rehearsal) findScenario(request explain.Request) (first scenario, itsVerdict explain.Verdict) {
+	for candidate := range h.scenarios(request) {
+		verdict := h.play(h.core, candidate, request, nil)
+		if verdict.Decision == "" {
+			continue
+		}
+		isOverridden := verdict.Cause == policy.CauseAdmit || verdict.Cause == policy.CauseBan
+		if string(verdict.Decision) == request.Decision || isOverridden {
+			return candidate, verdict
+		}
+		if itsVerdict.Decision == "" {
+			first, itsVerdict = candidate, verdict
+		}
+	}
+	if h.mustBeRefused(request) && (itsVerdict.Decision == "" || itsVerdict.Decision == policy.Allow) {
+		return scenario{}, explain.Verdict{IsUnknown: true}
+	}
+	return first, itsVerdict
+}
+
+// scenarios yields the likeliest first.
+func (h *Rehearsal) scenarios(request explain.Request) func(func(scenario) bool) {
+	return func(yield func(scenario) bool) {
+		if request.Source != history.SourceInline {
+			yield(scenario{also: &Directive{Check: h.core.siteCheck, Name: "the site's block in the global option, or its defaults"}})
+			return
+		}
+		var plain []scenario
+		for _, server := range h.layout.Servers {
+			plain = append(plain, scenario{server: server})
+		}
+		for _, directive := range h.layout.Directives {
+			if directive.IsAsked {
+				plain = append(plain, scenario{also: directive})
+			}
+		}
+		for _, each := range plain {
+			if !yield(each) {
+				return
+			}
+		}
+		if !h.mustBeRefused(request) {
+			return
+		}
+		for _, each := range plain {
+			if !yield(scenario{server: each.server, also: each.also, isDoubtful: true}) {
+				return
+			}
+		}
+		for _, directive := range h.layout.Directives {
+			for _, server := range h.layout.Servers {
+				if !yield(scenario{server: server, also: directive}) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// mustBeRefused reports whether this very config refused the request, for a cause that is supposed to hold still.
+func (h *Rehearsal) mustBeRefused(request explain.Request) bool {
+	cause := policy.Cause(request.Cause)
+	return h.isOfThisConfig(request.Snapshot) && request.Decision != string(policy.Allow) &&
+		!request.IsCalm && request.AddressRate == 0 && cause != policy.CauseBan
+}
+
+func (h *Rehearsal) isOfThisConfig(s *history.Snapshot) bool {
+	return !s.LastRequestTime.Before(h.layout.Since)
+}
+
+// play takes a request through one scenario, with the amendment's options in the named directives.
+func (h *Rehearsal) play(core *Core, guess scenario, request explain.Request, amend []string) (verdict explain.Verdict) {
+	request.HasQuery = request.HasQuery || guess.isDoubtful
+	recalled, r := recall(core, request)
+	v := recalled.visit
+	meet := func(d *Directive, r *http.Request) (isRefused bool) {
+		isFirst := len(verdict.Met) == 0
+		if isFirst && d.Check != h.core.siteCheck && core.SiteOf(d.Check, core.Sites.ForHost(request.Host)) != request.Site {
+			return true // It went some other way.
+		}
+		v.id = request.RequestID
+		verdict.Met = append(verdict.Met, describeDirective(d, core.settingsFor(d.Check, request.Site)))
+		for _, check := range checksMet(d.Check, r) {
+			s := h.settingsOf(check, request.Snapshot, slices.Contains(amend, d.Name), guess.isDoubtful)
+			recalled.judge(&directive{check: check, settings: s, request: r})
+			verdict.IsLogin = verdict.IsLogin || check.JudgesAccounts()
+			if v.verdict.settings == s {
+				verdict.Directive = verdict.Met[len(verdict.Met)-1]
+			}
+			if v.verdict.Refuses() {
+				return true
+			}
+		}
+		return false
+	}
+	err := recoverAsError(func() error { // Another module's matcher may need more than this request has.
+		if guess.server != nil {
+			guess.server(r, meet)
+		}
+		if guess.also != nil && !v.verdict.Refuses() {
+			meet(guess.also, r)
+		}
+		return nil
+	})
+	if err != nil {
+		return explain.Verdict{}
+	}
+	verdict.Outcome = v.verdict.Outcome
+	return verdict
+}
+
+// checksMet returns a check, and those parts of its profile that match.
+func checksMet(check *Check, r *http.Request) []*Check {
+	checks := []*Check{check}
+	for _, part := range check.parts {
+		if part.matches(r) {
+			checks = append(checks, part.check)
+		}
+	}
+	return checks
+}
+
+func describeDirective(d *Directive, s *settings) explain.Directive {
+	guardsLogins := slices.ContainsFunc(d.Check.parts, func(p part) bool { return p.check.JudgesAccounts() })
+	return explain.Directive{
+		Name:         d.Name,
+		Presets:      s.policy.Allowed,
+		Thresholds:   s.policy.Thresholds,
+		GuardsLogins: guardsLogins || d.Check.JudgesAccounts(),
+	}
+}
+
+// settingsOf returns a copy of a check's settings, in which the rules do what the snapshot says that they did.
+func (h *Rehearsal) settingsOf(check *Check, recorded *history.Snapshot, isAmended, isDoubtful bool) *settings {
+	s := *h.core.settingsFor(check, recorded.Site)
+	isAmended = isAmended && h.amendment.Options != nil
+	if isAmended {
+		s = *h.amendedSettings(check, recorded.Site)
+	}
+	s.policy.Rules = slices.Clone(s.policy.Rules)
+	for i := range s.policy.Rules {
+		rule := &s.policy.Rules[i]
+		isNew := isAmended && slices.ContainsFunc(h.amendment.Options.Rules, func(added policy.Rule) bool { return added.Name == rule.Name })
+		switch {
+		case isNew:
+		case hasMatched(recorded, rule) && (h.isOfThisConfig(recorded) || !h.layout.SureRules[rule.Name]):
+			rule.Match = func(*http.Request) bool { return true }
+		case isDoubtful && (rule.Decision == policy.Allow || rule.Score < 0):
+			rule.Match = func(*http.Request) bool { return false }
+		}
+	}
+	return &s
+}
+
+func hasMatched(recorded *history.Snapshot, rule *policy.Rule) bool {
+	if rule.Score == 0 {
+		return rule.Name == recorded.Rule
+	}
+	return slices.Contains(recorded.Details, history.Detail{Value: rule.Score, Description: "Rule " + rule.Name})
+}
+
+func (h *Rehearsal) amendedSettings(check *Check, site string) *settings {
+	key := compiledKey{check, site}
+	if h.compiled[key] == nil {
+		own := []*Options{check.Options, h.amendment.Options} // The rules of a later layer come first.
+		if h.amendment.IsLast {
+			slices.Reverse(own)
+		}
+		inherited := []*Options{h.core.Defaults, h.core.SiteOptions[h.core.SiteOf(check, site)]}
+		h.compiled[key] = compile(slices.Concat(check.profile, inherited, own)...)
+	}
+	return h.compiled[key]
+}
