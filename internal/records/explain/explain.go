@@ -74,9 +74,6 @@ func Outcome(s *history.Snapshot) string {
 	return done
 }
 
-// Identifiers are tried in this order, on text that does not say which it is.
-var Identifiers = []history.Identifier{history.ByIP, history.ByRequestID, history.ByVisitorID, history.ByDeviceID, history.ByUserHID}
-
 // Fact is one thing that is known of a request. By is set if History can be searched for its Value.
 type Fact struct {
 	Name, Value string
