@@ -106,12 +106,12 @@ func TestAnAccountIsUnlockedFromItsRequest(t *testing.T) {
 	equal(t, "the account is locked", last.StatusCode == http.StatusUnauthorized, false)
 
 	owner := s.signIn("key", key)
-	form := owner.formOn("request?id="+last.RequestID(), "unlock", "account", "bob")
-	contains(t, "another name", owner.submit("unlock", form).Text, "Nothing was unlocked")
-	form.Set("account", "Ann")
+	form := owner.formOn("request?id="+last.RequestID(), "unlock", "id", last.RequestID())
+	elsewhere := url.Values{"site": {"other.test"}, "id": {last.RequestID()}}
+	equal(t, "with another site's key", s.signIn("key", otherKey).submit("unlock", elsewhere).StatusCode, 404)
 	reader := s.signIn("key", s.addKey("site.test", `{"scopes":["history"]}`).Secret)
 	equal(t, "without the manage scope", reader.submit("unlock", form).StatusCode, 403)
 	equal(t, "it is still locked", guess().StatusCode, last.StatusCode)
-	contains(t, "its name", owner.submit("unlock", form).Text, "The account is unlocked")
+	contains(t, "unlocking", owner.submit("unlock", form).Text, "The account is unlocked")
 	equal(t, "a login afterwards", guess().StatusCode, http.StatusUnauthorized)
 }

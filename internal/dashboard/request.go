@@ -2,12 +2,8 @@ package dashboard
 
 import (
 	"net/http"
-	"slices"
-	"strings"
-	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 )
 
@@ -17,8 +13,8 @@ type requestPage struct {
 	// Pivots lead to the requests that share a fact, by the fact's name.
 	Pivots    map[string]string
 	CanUnlock bool
-	// Notice and Problem say how unlocking went.
-	Notice, Problem string
+	// Notice says how unlocking went.
+	Notice string
 }
 
 func (c *call) request() error {
@@ -26,7 +22,7 @@ func (c *call) request() error {
 	if err != nil {
 		return err
 	}
-	return c.renderRequest(http.StatusOK, snapshot, requestPage{})
+	return c.renderRequest(snapshot, "")
 }
 
 func (c *call) findRequest() (*history.Snapshot, error) {
@@ -44,10 +40,14 @@ func (c *call) findRequest() (*history.Snapshot, error) {
 	return found.Snapshots[0], nil
 }
 
-func (c *call) renderRequest(status int, s *history.Snapshot, page requestPage) error {
-	page.Explanation, page.Actions = c.gate.Explain(s), c.actionsOnSender(s)
-	page.CanUnlock = c.session.manages && s.Event != "" && s.Value(history.ByUserHID) != ""
-	page.Pivots = map[string]string{}
+func (c *call) renderRequest(s *history.Snapshot, notice string) error {
+	page := requestPage{
+		Explanation: c.gate.Explain(s),
+		Actions:     c.actionsOnSender(s),
+		Pivots:      map[string]string{},
+		CanUnlock:   c.session.manages && hasAccount(s),
+		Notice:      notice,
+	}
 	for name, filter := range map[string]history.Filter{
 		"Request": {Path: history.CleanPath(s.Path), Exact: true},
 		"Country": {Country: s.CountryCode},
@@ -58,10 +58,10 @@ func (c *call) renderRequest(status int, s *history.Snapshot, page requestPage) 
 			page.Pivots[name] = linkWith(filter.Values(), "search")
 		}
 	}
-	return c.render(status, "request", page.Outcome, page)
+	return c.render(http.StatusOK, "request", page.Outcome, page)
 }
 
-// unlock needs the account's name, since budgets are kept by its spellings and a snapshot has only a hash.
+// unlock takes a request's id, since history knows an account only by its hash.
 func (c *call) unlock() error {
 	if !c.session.manages {
 		return errNotManager
@@ -70,33 +70,17 @@ func (c *call) unlock() error {
 	if err != nil {
 		return err
 	}
-	name := strings.TrimSpace(c.r.PostFormValue("account"))
-	isTheirs, err := c.isRequestOf(name, snapshot)
-	if err != nil {
-		return err
+	if !hasAccount(snapshot) {
+		return refusal{http.StatusBadRequest, "That request is for no account."}
 	}
-	if !isTheirs {
-		page := requestPage{Problem: "Nothing was unlocked: that is not the name of this request’s account."}
-		return c.renderRequest(http.StatusBadRequest, snapshot, page)
-	}
-	wasUsed, err := c.gate.Unlock(c.r.Context(), c.session.Site, name)
-	if err != nil {
+	wasUsed, err := c.gate.Unlock(c.r.Context(), c.session.Site, snapshot.UserHID)
+	switch {
+	case err != nil:
 		return asRefusal(err)
+	case wasUsed:
+		return c.renderRequest(snapshot, "The account is unlocked: it has its guesses back, and so has whoever was guessing.")
 	}
-	page := requestPage{Notice: "The account is unlocked: it has its budget of attempts back."}
-	if !wasUsed {
-		page.Notice = "The account was not locked: it has used none of its budget of attempts."
-	}
-	return c.renderRequest(http.StatusOK, snapshot, page)
+	return c.renderRequest(snapshot, "The account was not locked: none of its guesses are used.")
 }
 
-// isRequestOf reports whether a search for a user finds the snapshot.
-func (c *call) isRequestOf(name string, s *history.Snapshot) (bool, error) {
-	if _, err := history.NewQuery(history.ByUserHID, name); err != nil || name == s.UserHID {
-		return false, nil //nolint:nilerr // It is nobody's name. Nor is the hash, which a search would find.
-	}
-	at := history.TimeOf(s.RequestID)
-	filter := history.Filter{By: history.ByUserHID, Value: name, Since: at, Until: at.Add(time.Millisecond)}
-	found, err := c.find(c.searchOf(selection{Filter: filter}, records.MaxRows))
-	return slices.ContainsFunc(found.Snapshots, func(other *history.Snapshot) bool { return other.RequestID == s.RequestID }), err
-}
+func hasAccount(s *history.Snapshot) bool { return s.Event != "" && s.Value(history.ByUserHID) != "" }
