@@ -115,3 +115,33 @@ func TestAnAccountIsUnlockedFromItsRequest(t *testing.T) {
 	contains(t, "unlocking", owner.submit("unlock", form).Text, "The account is unlocked")
 	equal(t, "a login afterwards", guess().StatusCode, http.StatusUnauthorized)
 }
+
+func TestTheButtonsBesideAdviceDoWhatItSays(t *testing.T) {
+	s := serve(t, apiConfig(siteWith()))
+	v := s.signIn("key", key)
+	firstButton := regexp.MustCompile(`<a class="button" href="\./rule\?([^"]*)"[^>]*>(Ban|Admit) now`)
+	press := func(page string) {
+		found := firstButton.FindStringSubmatch(v.open(page).Text)
+		if found == nil {
+			t.Fatalf("%s has no button:\n%s", page, v.read(page))
+		}
+		form := v.ruleForm("rule", htmltext.UnescapeString(found[1]))
+		form.Set("confirmed", "on")
+		equal(t, page+"'s button", v.submit("rule", form).StatusCode, 303)
+	}
+
+	stripe := from("198.51.100.1", header{"User-Agent": "Stripe/1.0 (+https://stripe.com/docs/webhooks)"})
+	hook := request{Method: "POST", URL: "/billing/paid", Header: stripe}
+	equal(t, "a webhook", s.Send(hook).Outcome(), "block")
+	press("suggestions")
+	equal(t, "the webhook afterwards", s.Send(hook).Outcome(), "app")
+	equal(t, "its sender elsewhere", s.Get("/admin", stripe).Outcome(), "block")
+
+	for address, step := range map[string]struct {
+		client header
+		want   string
+	}{"198.51.100.2": {curl, "app"}, "198.51.100.3": {chrome, "block"}} {
+		press("request?id=" + s.Get("/report", from(address, step.client)).RequestID())
+		equal(t, address+" afterwards", s.Get("/report", from(address, step.client)).Outcome(), step.want)
+	}
+}

@@ -16,15 +16,19 @@ type crowdPage struct {
 
 type suspect struct {
 	crowd.Suspect
-	Rule explain.Rule
+	Offer offer
 }
 
 func (c *call) crowd() error {
 	c.isLive = true
 	page := crowdPage{Status: new(c.gate.Crowd(c.session.Site)), Manages: c.session.manages}
 	suspects := c.gate.Suspects(c.session.Site)
-	for i, offer := range c.gate.ForSuspects(c.session.Site, suspects) {
-		found := suspect{suspects[i], offer}
+	rules, err := read(c, func() ([]explain.Rule, error) { return c.gate.ForSuspects(c.session.Site, suspects), nil })
+	if err != nil {
+		return err
+	}
+	for i, rule := range rules {
+		found := suspect{suspects[i], offer{rule, c.actionsFor(rule.Live)}}
 		if found.Solves {
 			page.Solving = append(page.Solving, found)
 		} else {

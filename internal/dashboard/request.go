@@ -10,6 +10,7 @@ import (
 type requestPage struct {
 	explain.Explanation
 	Actions actions
+	Offers  []offer
 	// Pivots lead to the requests that share a fact, by the fact's name.
 	Pivots    map[string]string
 	CanUnlock bool
@@ -47,6 +48,9 @@ func (c *call) renderRequest(s *history.Snapshot, notice string) error {
 		Pivots:      map[string]string{},
 		CanUnlock:   c.session.manages && hasAccount(s),
 		Notice:      notice,
+	}
+	for _, rule := range page.Rules {
+		page.Offers = append(page.Offers, offer{rule, c.actionsFor(rule.Live)})
 	}
 	for name, filter := range map[string]history.Filter{
 		"Request": {Path: history.CleanPath(s.Path), Exact: true},

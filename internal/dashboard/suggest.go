@@ -3,13 +3,49 @@ package dashboard
 import (
 	"net/http"
 
+	"github.com/riskgate/caddy-riskgate/internal/live"
+	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/records/suggest"
 )
+
+type suggestionsPage struct {
+	suggest.Report
+	Offers []suggestion
+}
+
+type suggestion struct {
+	suggest.Suggestion
+	Now actions
+}
+
+// offer is some advice, and the button that follows it with no reload.
+type offer struct {
+	explain.Rule
+	Now actions
+}
 
 func (c *call) suggest() error {
 	report, err := read(c, func() (suggest.Report, error) { return c.gate.Suggest(c.r.Context(), c.session.Site) })
 	if err != nil {
 		return err
 	}
-	return c.render(http.StatusOK, "suggestions", "Suggestions", report)
+	page := suggestionsPage{Report: report}
+	for _, each := range report.Suggestions {
+		page.Offers = append(page.Offers, suggestion{each, c.actionsFor(each.Live)})
+	}
+	return c.render(http.StatusOK, "suggestions", "Suggestions", page)
+}
+
+// actionsFor takes nil for advice that no live rule can follow.
+func (c *call) actionsFor(rule *explain.LiveRule) actions {
+	if rule == nil {
+		return actions{}
+	}
+	offered := c.actionsOn(rule.Filter)
+	if live.Action(rule.Action) == live.Ban {
+		offered.Admit = ""
+	} else {
+		offered.Ban = ""
+	}
+	return offered
 }

@@ -4,11 +4,10 @@ import (
 	"net/netip"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 )
 
-// Sender returns the addresses that a snapshot's stands for: more than one if it was stored
-// truncated, and for IPv6 at least the /64 that one machine can use all of.
+// Sender returns the addresses that a snapshot's stands for, which are many if it was stored truncated.
 func (l *Log) Sender(s *history.Snapshot) netip.Prefix {
-	const machineBits = 64
-	return netip.PrefixFrom(s.IP, min(l.addressBits(s.IP), machineBits)).Masked()
+	return explain.NetworkOf(s.IP, l.addressBits(s.IP))
 }

@@ -15,18 +15,19 @@
   /** @param {Document} page */
   function addCopyButtons(page) {
     if (!navigator.clipboard) return;
-    page.querySelectorAll(".rule pre").forEach((text) => {
+    page.querySelectorAll(".rule pre + .actions").forEach((row) => {
       const button = page.createElement("button");
-      button.className = "plain copy";
+      button.className = "button copy";
       button.textContent = "Copy";
-      text.after(button);
+      row.append(button);
     });
   }
 
   /** @param {MouseEvent} event */
   async function copy({ target }) {
-    if (!(target instanceof Element && target.matches(".copy") && target.previousElementSibling)) return;
-    await navigator.clipboard.writeText(target.previousElementSibling.textContent || "");
+    if (!(target instanceof Element && target.matches(".copy") && target.parentElement)) return;
+    const lines = target.parentElement.previousElementSibling;
+    await navigator.clipboard.writeText((lines && lines.textContent) || "");
     target.textContent = "Copied";
   }
 
