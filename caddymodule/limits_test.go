@@ -98,7 +98,7 @@ func TestNamedLimitsHaveTheDocumentedValues(t *testing.T) {
 		"a database":             {int64(ipintel.MaxDatabaseSize), int64(2 << 30)},
 		"a scan's time":          {sandbox.Timeout, 15 * time.Second},
 		"a token":                {token.MaxLength, 4 << 10},
-		"a replayed form":        {challenge.MaxReplaySize, 64 << 10},
+		"a replayed form":        {challenge.MaxReplaySize, 32 << 20},
 		"an operator's page":     {page.MaxTemplateSize, 1 << 20},
 		"a log's line":           {accesslog.MaxLine, 256 << 10},
 		"a sink's queue":         {recorder.Capacity, 16_384},
