@@ -25,11 +25,8 @@ const (
 
 // Scan implements [scan.Source].
 func (s *Store) Scan(ctx context.Context, q history.Query, hint *history.Filter, visit func(scan.Row) error) (next uuid.UUID, err error) {
-	if err := ctx.Err(); err != nil {
-		return uuid.Nil, err
-	}
-	if q.By == "" || s.isCommon(q, hint) {
-		return s.scanRows(q, hint, visit)
+	if q.By == "" || s.isCommon(ctx, q, hint) {
+		return s.scanRows(ctx, q, hint, visit)
 	}
 	q.Limit = min(q.Limit, maxIndexedStep)
 	found, err := s.List(ctx, q)
@@ -40,17 +37,17 @@ func (s *Store) Scan(ctx context.Context, q history.Query, hint *history.Filter,
 }
 
 // isCommon reports whether many of the next rows have the query's identifier, as in a flood from one address.
-func (s *Store) isCommon(q history.Query, hint *history.Filter) bool {
+func (s *Store) isCommon(ctx context.Context, q history.Query, hint *history.Filter) bool {
 	q.Limit = sampleSize
 	matches := 0
-	_, err := s.scanRows(q, &history.Filter{Network: hint.Network}, func(scan.Row) error {
+	_, err := s.scanRows(ctx, q, &history.Filter{Network: hint.Network}, func(scan.Row) error {
 		matches++
 		return nil
 	})
 	return err == nil && matches >= commonInSample
 }
 
-func (s *Store) scanRows(q history.Query, hint *history.Filter, visit func(scan.Row) error) (uuid.UUID, error) {
+func (s *Store) scanRows(ctx context.Context, q history.Query, hint *history.Filter, visit func(scan.Row) error) (uuid.UUID, error) {
 	// The work outlives Use if the disk breaks, and must visit nothing after that.
 	var visiting sync.Mutex
 	var hasReturned bool
@@ -74,7 +71,7 @@ func (s *Store) scanRows(q history.Query, hint *history.Filter, visit func(scan.
 		rows.add(s.traffic.db, *s.traffic.segments.Load())
 		rows.add(s.events.db, *s.events.segments.Load())
 		defer func() { err = errors.Join(err, rows.close()) }()
-		next, err = rows.scan(visitInTime)
+		next, err = rows.scan(ctx, visitInTime)
 		return err
 	})
 	if err != nil {
@@ -115,11 +112,14 @@ func (m *merge) add(db *pebble.DB, segments []segment) {
 }
 
 // scan is one step of [Store.Scan].
-func (m *merge) scan(visit func(scan.Row) error) (last uuid.UUID, err error) {
+func (m *merge) scan(ctx context.Context, visit func(scan.Row) error) (last uuid.UUID, err error) {
 	var at *cursor
 	brief := row.NewBrief()
 	whole := func() (*history.Snapshot, error) { return decodeAt(at.rows) }
 	for range m.query.Limit {
+		if err := ctx.Err(); err != nil {
+			return uuid.Nil, err
+		}
 		if at, err = m.newest(); at == nil {
 			return uuid.Nil, err
 		}

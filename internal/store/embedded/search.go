@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -130,9 +131,8 @@ var errEnough = errors.New("the results are full")
 
 // scan reads rows from newest to oldest, until no other could enter the results.
 func (s *search) scan(ctx context.Context, db *pebble.DB, segments []segment) (err error) {
-	const rowsPerStep = 1 << 14
 	step := s.query
-	step.From, step.Limit = s.floor(), rowsPerStep
+	step.From, step.Limit = s.floor(), math.MaxInt
 	rows := newMerge(step, new(history.Filter))
 	rows.add(db, segments)
 	keep := func(r scan.Row) error {
@@ -145,11 +145,7 @@ func (s *search) scan(ctx context.Context, db *pebble.DB, segments []segment) (e
 		}
 		return err
 	}
-	for next := uuid.Max; next != uuid.Nil && err == nil; {
-		if err = ctx.Err(); err == nil {
-			next, err = rows.scan(keep)
-		}
-	}
+	_, err = rows.scan(ctx, keep)
 	if errors.Is(err, errEnough) {
 		err = nil
 	}

@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -38,7 +39,7 @@ func (s *Store) Scan(ctx context.Context, q history.Query, hint *history.Filter,
 		query := fmt.Sprintf(`SELECT n, id, snapshot FROM (SELECT row_number() OVER (ROWS UNBOUNDED PRECEDING) AS n, * FROM (%[1]s) AS examined) AS numbered
 			WHERE n = %[2]d OR %[3]s`, examined, q.Limit, strings.Join(likely.terms, " AND "))
 		rows, _ := tx.Query(ctx, query, likely.uncached()...)
-		next, err = readRows(rows, q.Limit, visit)
+		next, err = readRows(ctx, rows, q.Limit, visit)
 		return err
 	}
 	err = s.read(ctx, func(db *link) error { return pgx.BeginTxFunc(ctx, db, beginScan, step) })
@@ -90,7 +91,7 @@ func (f *filter) hasFewerThan(ctx context.Context, tx pgx.Tx, limit int) (bool, 
 }
 
 // readRows visits rows of a number, an id and a snapshot. It returns the id whose number is the limit, if there is one.
-func readRows(rows pgx.Rows, limit int, visit func(scan.Row) error) (next uuid.UUID, err error) {
+func readRows(ctx context.Context, rows pgx.Rows, limit int, visit func(scan.Row) error) (next uuid.UUID, err error) {
 	defer rows.Close()
 
 	var encoded []byte
@@ -100,7 +101,7 @@ func readRows(rows pgx.Rows, limit int, visit func(scan.Row) error) (next uuid.U
 		return snapshot, json.Unmarshal(encoded, snapshot)
 	}
 	last := strconv.Itoa(limit)
-	for rows.Next() {
+	for ctx.Err() == nil && rows.Next() {
 		values := rows.RawValues()
 		id, err := uuid.ParseBytes(values[1])
 		if err != nil {
@@ -118,7 +119,7 @@ func readRows(rows pgx.Rows, limit int, visit func(scan.Row) error) (next uuid.U
 			return uuid.Nil, err
 		}
 	}
-	return next, rows.Err()
+	return next, cmp.Or(ctx.Err(), rows.Err())
 }
 
 // addHints adds terms that are true of every row that the query and the hint select, and of few others.

@@ -1,6 +1,7 @@
 package storetest
 
 import (
+	"context"
 	"net/netip"
 	"net/url"
 	"slices"
@@ -15,6 +16,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/records/top"
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/store/scan"
 )
 
 // borrowed is a store that its test closes.
@@ -138,5 +140,22 @@ func ranks(t *testing.T, log *records.Log, search records.Search, matches []*his
 				t.Errorf("%s of %s: %+v; its filter selects %d, with %d blocked", kind, search.Filter, row, requests, blocked)
 			}
 		}
+	}
+}
+
+// endsAScan shows that a deadline cuts a step short, and that the step does not pass for the last.
+func endsAScan(t *testing.T, store Store) {
+	all := mixed(100)
+	must(t, store.Write(t.Context(), all))
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	visited := 0
+	_, err := store.Scan(ctx, history.Query{Limit: len(all)}, new(history.Filter), func(scan.Row) error {
+		visited++
+		cancel()
+		return nil
+	})
+	if err == nil || visited == len(all) {
+		t.Errorf("%d rows were visited: %v", visited, err)
 	}
 }

@@ -28,7 +28,7 @@ var must = testbed.Must
 func Run(t *testing.T, open func(*testing.T) Store) {
 	for name, check := range map[string]func(*testing.T, Store){
 		"lists the latest": lists, "restores and exports": restores, "keeps totals": keepsTotals, "finds odd names": findsOddNames,
-		"filters and ranks": filters, "erases a site": erasesASite,
+		"filters and ranks": filters, "erases a site": erasesASite, "ends a scan with its context": endsAScan,
 	} {
 		t.Run(name, func(t *testing.T) { check(t, open(t)) })
 	}
