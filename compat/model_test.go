@@ -14,7 +14,7 @@ import (
 // lessons are by label. They were made up for this test.
 var lessons = [...][]string{
 	{"Could you tell me when my order will arrive?", "Thanks, see you at lunch on Friday", "The second chapter helped me a lot"},
-	{"CHEAP PILLS, buy now at http://pills.example", "Free ringtones! Text WIN to 80000", "Check out my channel for free gifts"},
+	{"CHEAP PILLS, buy now at http://pills.example", "Free ringtones! Text WIN to 80000", "Check out my channel for free gifts at bit.ly/x1"},
 	{"Your account is locked, confirm your password", "You have won $5,000, send the fee to claim it", "I doubled my bitcoin with this trader"},
 	{"We help firms like yours rank first on Google", "Do you have 15 minutes for a quick demo?", "Our agency builds websites at a fair price"},
 }
@@ -42,8 +42,9 @@ func writeModel(t *testing.T, dir string) {
 // A model's weights mean nothing once a text is split or hashed in another way.
 func TestReleasedModelsJudgeAsTheyDid(t *testing.T) {
 	eachRelease(t, "model", checkModel)
-	// Format 2 is in no release's folder yet.
-	t.Run("format 2", func(t *testing.T) { checkModel(t, filepath.Join("testdata", "model-2")) })
+	for _, name := range []string{"model-2", "model-3"} {
+		t.Run(name, func(t *testing.T) { checkModel(t, filepath.Join("testdata", name)) })
+	}
 }
 
 func checkModel(t *testing.T, dir string) {

@@ -13,7 +13,7 @@ var Labels = [...]string{"genuine", "spam", "fraud", "cold_email"}
 
 // Report is a judgement of one message.
 type Report struct {
-	// Unwanted is a probability, for a form where a fifth of the messages are.
+	// Unwanted is a probability, for a form where about a fifth of the messages are.
 	Unwanted float64
 	// Categories add up to it.
 	Categories map[string]float64
@@ -22,12 +22,13 @@ type Report struct {
 	Flags    []string
 }
 
-// Judge reads a message, apart from its links.
+// Judge reads a message. Of its links it sees only their shape.
 func (m *Model) Judge(text string) Report {
 	text = clean(text)
 	words, links := m.read(text)
-	unwanted, kinds := m.predict(features(words))
-	if countWords(words) == 0 {
+	linked := shapeOf(text, countWords(words))
+	unwanted, kinds := m.predict(m.logitsOf(features(words)), linked)
+	if countWords(words) == 0 && m.links[linked] == m.links[0] {
 		unwanted = 0
 	}
 	report := Report{Unwanted: unwanted, Categories: map[string]float64{}, Language: language(words), Flags: flags(text, words, links)}

@@ -42,14 +42,35 @@ func TestTheSameTextWrittenDifferently(t *testing.T) {
 	}
 }
 
-func TestALinkChangesNoJudgement(t *testing.T) {
+func TestWhatALinkChanges(t *testing.T) {
+	const shared, promoted = ": https://www.dropbox.com/scl/fi/q8w7/plan.pdf?rlkey=a1", " https://www.twitch.tv/someone"
 	for _, text := range []string{"", pitch, "Here is the drawing"} {
-		want := BuiltIn().Judge(text).Unwanted
-		for _, link := range []string{": https://www.dropbox.com/scl/fi/q8w7/plan.pdf?rlkey=a1", " www.cheap-casino.example", "\nbit.ly/3xYz"} {
-			if got := BuiltIn().Judge(text + link).Unwanted; got != want {
-				t.Errorf("%q: got %v, want %v", text+link, got, want)
-			}
+		if got, want := BuiltIn().Judge(text+shared).Unwanted, BuiltIn().Judge(text).Unwanted; got != want {
+			t.Errorf("%q with a shared file: got %v, want %v", text, got, want)
 		}
+	}
+	for text, isHeld := range map[string]bool{
+		promoted: true, "www.cheap-casino.example": true, "follow me" + promoted: true,
+		"Could you quote for moving our office in May? Our site is https://www.brook-legal.example": false,
+		"I saw the table on your page and would like to order two of them." + promoted:              false,
+	} {
+		if got := BuiltIn().Judge(text).Unwanted; got >= 0.55 != isHeld {
+			t.Errorf("%q: got %v", text, got)
+		}
+	}
+}
+
+func TestASiteWhoseCustomersSendBareLinksCanTeachIt(t *testing.T) {
+	var examples []Example
+	for i := range 40 {
+		examples = append(examples, Example{Text: fmt.Sprintf("https://shop%d.example/", i)}, Example{Text: fmt.Sprint(pitch, i), Label: 1})
+	}
+	adapted, err := Parse(BuiltIn().Adapt(examples).File())
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := adapted.Judge("https://another.example/").Unwanted; got > 0.3 {
+		t.Errorf("got %v", got)
 	}
 }
 

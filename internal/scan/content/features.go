@@ -90,8 +90,7 @@ func tokens(text string) (words []string, links int) {
 	return words, links
 }
 
-// read returns a clean text's tokens, and how many links it has. Customers send links as
-// spammers do, so a link is no word: package urlscan judges it by itself.
+// read returns a clean text's tokens, and how many links it has. A link is no word.
 func (m *Model) read(text string) (words []string, links int) {
 	if m.isFirstFormat {
 		return tokens(text)

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/riskgate/caddy-riskgate/internal/scan/linear"
@@ -33,10 +34,11 @@ const (
 	columnCount = firstKind + len(Labels) - 1
 )
 
-// Model is safe for concurrent use. Its file is a magic and then the parameters,
+// Model is safe for concurrent use. Its file is a magic, the parameters and the link terms,
 // little-endian, and may be gzipped. The magic's version covers the features too.
 type Model struct {
 	parameters
+	links linkTerms
 	// isFirstFormat is set for a model that learned with a text's links left in, and so must read them.
 	isFirstFormat bool
 }
@@ -46,27 +48,39 @@ type parameters struct {
 	Weights     [linear.RowCount][columnCount]int8
 }
 
-const magic, firstMagic = "riskgate model 2", "riskgate model 1"
+// Format 2 has no link terms, which is the same as terms of zero.
+const magic, secondMagic, firstMagic = "riskgate model 3", "riskgate model 2", "riskgate model 1"
 
 // MaxFileSize is more than any model's size.
 const MaxFileSize = 8 << 20
 
-// predict returns the probability that a text is unwanted, and each kind's share of that.
-func (m *Model) predict(text linear.Vector) (unwanted float64, kinds []float64) {
+// logits are the columns' answers.
+type logits [columnCount]float64
+
+func (m *Model) logitsOf(text linear.Vector) (all logits) {
 	var sums [2][columnCount]int32
 	for _, row := range text.Rows {
 		for k, weight := range &m.Weights[row] {
 			sums[row/linear.BlockSize][k] += int32(weight)
 		}
 	}
-	var p [columnCount]float64
-	for k := range p {
-		p[k] = linear.Sigmoid(float64(m.Bias[k] + m.Scale[k]*(float32(sums[0][k])*text.Values[0]+float32(sums[1][k])*text.Values[1])))
+	for k := range all {
+		all[k] = float64(m.Bias[k] + m.Scale[k]*(float32(sums[0][k])*text.Values[0]+float32(sums[1][k])*text.Values[1]))
 	}
+	return all
+}
+
+// predict returns the probability that a text is unwanted, and each kind's share of that.
+func (m *Model) predict(all logits, s shape) (unwanted float64, kinds []float64) {
+	media, experts := m.links.opinions(all, s)
 	if m.isFirstFormat {
-		p[firstMedium+int(Comments)] *= firstCommentOdds
+		media[Comments] *= firstCommentOdds
+		media = shares(media)
 	}
-	return mix(p[firstMedium:firstKind], p[firstExpert:firstMedium]), shares(p[firstKind:])
+	for _, logit := range all[firstKind:] {
+		kinds = append(kinds, linear.Sigmoid(logit))
+	}
+	return mix(media, experts), shares(kinds)
 }
 
 func shares(weights []float64) []float64 {
@@ -84,7 +98,7 @@ func shares(weights []float64) []float64 {
 const firstCommentOdds = 10
 
 func mix(media, experts []float64) (unwanted float64) {
-	for i, share := range shares(media) {
+	for i, share := range media {
 		unwanted += share * experts[i]
 	}
 	return unwanted
@@ -108,32 +122,37 @@ func Parse(data []byte) (*Model, error) {
 		data, _ = io.ReadAll(io.LimitReader(zipped, MaxFileSize)) // Damage shows as a wrong size.
 	}
 	m := new(Model)
-	m.isFirstFormat = bytes.HasPrefix(data, []byte(firstMagic))
-	data, marked := bytes.CutPrefix(data, []byte(m.magic()))
-	if size, err := binary.Decode(data, binary.LittleEndian, &m.parameters); err != nil || size != len(data) || !marked {
-		return nil, errors.New("it is not a whole model in format 1 or 2: make one with caddy riskgate train")
+	version := string(data[:min(len(data), len(magic))])
+	m.isFirstFormat = version == firstMagic
+	rest := bytes.NewReader(data[len(version):])
+	err := binary.Read(rest, binary.LittleEndian, &m.parameters)
+	if err == nil && version == magic {
+		err = binary.Read(rest, binary.LittleEndian, &m.links)
 	}
-	for k := range columnCount {
-		if sum := float64(m.Bias[k] + m.Scale[k]); math.IsNaN(sum) || math.IsInf(sum, 0) {
-			return nil, errors.New("the model is damaged: train it again")
-		}
+	if err != nil || rest.Len() > 0 || !slices.Contains([]string{magic, secondMagic, firstMagic}, version) {
+		return nil, errors.New("it is not a whole model in format 1, 2 or 3: make one with caddy riskgate train")
+	}
+	numbers := slices.Concat(m.Bias[:], m.Scale[:])
+	for _, terms := range m.links {
+		numbers = append(numbers, terms[:]...)
+	}
+	if slices.ContainsFunc(numbers, func(n float32) bool { return math.IsNaN(float64(n)) || math.IsInf(float64(n), 0) }) {
+		return nil, errors.New("the model is damaged: train it again")
 	}
 	return m, nil
-}
-
-func (m *Model) magic() string {
-	if m.isFirstFormat {
-		return firstMagic
-	}
-	return magic
 }
 
 // File returns the model as Parse reads it.
 func (m *Model) File() []byte {
 	var out bytes.Buffer // Writing to memory cannot fail.
 	zipped := gzip.NewWriter(&out)
-	_, _ = io.WriteString(zipped, m.magic())
-	_ = binary.Write(zipped, binary.LittleEndian, &m.parameters)
+	parts := []any{[]byte(magic), &m.parameters, &m.links}
+	if m.isFirstFormat {
+		parts = []any{[]byte(firstMagic), &m.parameters}
+	}
+	for _, part := range parts {
+		_ = binary.Write(zipped, binary.LittleEndian, part)
+	}
 	_ = zipped.Close()
 	return out.Bytes()
 }

@@ -18,9 +18,13 @@ type Example struct {
 const (
 	// foreignWeight is what an expert makes of another medium's example.
 	foreignWeight = 0.03
+	// chatWeight is more, for a genuine text or comment. They are short, and so are often taken for one another.
+	chatWeight = 0.2
 	// formsPrior is the share of a form's messages that its probabilities take to be unwanted.
-	formsPrior = 0.2
-	fewWords   = 4
+	formsPrior = 0.18
+	// formsOdds leans towards the expert on forms, which is the slowest to doubt a customer.
+	formsOdds = 5
+	fewWords  = 4
 )
 
 // These were chosen by cross-validation.
@@ -35,6 +39,9 @@ func (e Example) lesson(k int) (yes bool, weight float64) {
 		return e.Medium == Medium(k-firstMedium), 1
 	case e.Medium == Medium(k-firstExpert):
 		return e.Label > 0, 1
+	}
+	if e.Medium != Forms && e.Label == 0 {
+		return false, chatWeight
 	}
 	return e.Label > 0, foreignWeight
 }
@@ -67,33 +74,61 @@ func (m *Model) store(k int, r *linear.Regression, slope, offset float64) {
 // Train makes a model, and gives the same one each time. It also returns each example's
 // probability under a model that had not seen it.
 func Train(examples []Example) (*Model, []float64) {
-	m, unseen, texts := new(Model), make([][columnCount]float64, len(examples)), make([]string, len(examples))
+	m, unseen, texts := new(Model), make([]logits, len(examples)), make([]string, len(examples))
 	for i, example := range examples {
 		texts[i] = example.Text
 	}
 	var wg sync.WaitGroup
 	for k, lessons := range m.syllabus(examples) {
 		wg.Go(func() {
-			logits := linear.CrossValidate(lessons, texts, bayesShare[k])
-			slope, offset := calibrate(lessons, k, logits)
-			for i, logit := range logits {
-				unseen[i][k] = linear.Sigmoid(slope*logit + offset)
+			raw := linear.CrossValidate(lessons, texts, bayesShare[k])
+			slope, offset := calibrate(lessons, k, raw)
+			for i, logit := range raw {
+				unseen[i][k] = slope*logit + offset
 			}
 			m.store(k, linear.Fit(lessons, bayesShare[k]), slope, offset)
 		})
 	}
 	wg.Wait()
+	m.links.learn(m.linkLessons(examples, unseen, Example.linkWeight))
 	probabilities := make([]float64, len(examples))
-	for i, p := range unseen {
-		probabilities[i] = mix(p[firstMedium:firstKind], p[firstExpert:firstMedium])
+	for i, example := range examples {
+		probabilities[i], _ = m.predict(unseen[i], m.shapeIn(example.Text))
 	}
 	return m, probabilities
+}
+
+// linkWeight puts a form's genuine messages first.
+func (e Example) linkWeight() float64 {
+	switch {
+	case e.Medium != Forms:
+		return 1
+	case e.Label == 0:
+		return 1.5
+	}
+	return 0.2
+}
+
+func (m *Model) shapeIn(text string) shape {
+	text = clean(text)
+	words, _ := m.read(text)
+	return shapeOf(text, countWords(words))
+}
+
+func (m *Model) linkLessons(examples []Example, all []logits, weightOf func(Example) float64) (lessons []linkLesson) {
+	for i, example := range examples {
+		if s := m.shapeIn(example.Text); s != 0 {
+			lessons = append(lessons, linkLesson{logits: all[i], shape: s, yes: example.Label > 0, weight: weightOf(example)})
+		}
+	}
+	return lessons
 }
 
 // Adapt returns a copy of a model that has gone on to learn more examples, of no particular medium.
 func (m *Model) Adapt(examples []Example) *Model {
 	adapted := *m
-	for k, lessons := range m.syllabus(examples) {
+	syllabus := m.syllabus(examples)
+	for k, lessons := range syllabus {
 		if k < firstMedium {
 			for i := range lessons {
 				lessons[i].Weight = 1
@@ -109,11 +144,18 @@ func (m *Model) Adapt(examples []Example) *Model {
 		r.Bias = float64(m.Bias[k]) // The operator's mix of examples says nothing of how common spam is.
 		adapted.store(k, r, 1, 0)
 	}
+	if !m.isFirstFormat {
+		all := make([]logits, len(examples))
+		for i, lesson := range syllabus[firstExpert] {
+			all[i] = adapted.logitsOf(lesson.Vector)
+		}
+		adapted.links.learn(m.linkLessons(examples, all, func(Example) float64 { return 1 }))
+	}
 	return &adapted
 }
 
 // calibrate is Platt's scaling, on the lessons that count in full.
-func calibrate(lessons []linear.Lesson, k int, logits []float64) (slope, offset float64) {
+func calibrate(lessons []linear.Lesson, k int, raw []float64) (slope, offset float64) {
 	slope = 1
 	var count, positives float64
 	for range 1000 {
@@ -121,16 +163,19 @@ func calibrate(lessons []linear.Lesson, k int, logits []float64) (slope, offset 
 		count, positives = 0, 0
 		for i := range lessons {
 			if l := &lessons[i]; l.Weight == 1 {
-				by := l.Miss(slope*logits[i] + offset)
-				if bySlope, byOffset, count = bySlope+by*logits[i], byOffset+by, count+1; l.Yes {
+				by := l.Miss(slope*raw[i] + offset)
+				if bySlope, byOffset, count = bySlope+by*raw[i], byOffset+by, count+1; l.Yes {
 					positives++
 				}
 			}
 		}
 		slope, offset = slope-2*bySlope/count, offset-4*byOffset/count
 	}
-	if k == firstExpert+int(Forms) {
+	switch k {
+	case firstExpert + int(Forms):
 		offset += math.Log(formsPrior/(1-formsPrior)) - math.Log(positives/(count-positives))
+	case firstMedium + int(Forms):
+		offset += math.Log(formsOdds)
 	}
 	return slope, offset
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"math/rand/v2"
+	"slices"
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/scan/corpus"
@@ -23,6 +24,13 @@ var leadIns = map[string]string{
 	"zh": "详情请见|链接在这里|请点击查看",
 }
 
+// sampleLinks have the kinds of host in a mix that is assumed for customers.
+var sampleLinks = slices.Concat(
+	slices.Repeat([]string{"https://files.example/page"}, 7),
+	slices.Repeat([]string{"https://example.com/page"}, 11),
+	slices.Repeat([]string{"https://example.com/@page"}, 2),
+)
+
 func hasLink(text string) bool { return urlscan.Links(text, 1) != nil }
 
 // balanceLinks gives genuine messages links until as many have one as unwanted messages do.
@@ -43,6 +51,6 @@ func balanceLinks(messages []*corpus.Message) {
 	random := rand.New(rand.NewPCG(1, 2)) //nolint:gosec // It is meant to repeat.
 	for _, i := range random.Perm(len(plain))[:min(max(shortfall, 0), len(plain))] {
 		choices := strings.Split(leadIns[plain[i].Language], "|")
-		plain[i].Text += " " + choices[random.IntN(len(choices))] + " https://example.com/page"
+		plain[i].Text += " " + choices[random.IntN(len(choices))] + " " + sampleLinks[i%len(sampleLinks)]
 	}
 }

@@ -12,7 +12,13 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/scan/corpus"
 )
 
-var media = map[string]content.Medium{"sms.jsonl": content.TextMessages, "youtube.jsonl": content.Comments}
+// media has the files that are not from forms.
+var media = map[string]content.Medium{
+	"sms.jsonl":          content.TextMessages,
+	"train-texts.tsv":    content.TextMessages,
+	"youtube.jsonl":      content.Comments,
+	"train-comments.tsv": content.Comments,
+}
 
 func main() {
 	files, _ := filepath.Glob("internal/scan/content/messages/train-*.tsv")
@@ -26,7 +32,7 @@ func main() {
 		for _, m := range messages {
 			if media[filepath.Base(file)] == content.Forms {
 				forms = append(forms, &m)
-			} else if corpus.HeldOut(m.Text) {
+			} else if filepath.Ext(file) != ".tsv" && corpus.HeldOut(m.Text) {
 				continue
 			}
 			all, sources = append(all, &m), append(sources, filepath.Base(file))
@@ -41,11 +47,16 @@ func main() {
 	if err := os.WriteFile("internal/scan/content/model.bin", model.File(), 0o600); err != nil {
 		log.Fatal(err)
 	}
-	var score corpus.Score
+	var score, allForms corpus.Score
 	for i, source := range sources {
-		if score.Add(examples[i].Label, unseen[i]); i+1 == len(sources) || sources[i+1] != source {
+		score.Add(examples[i].Label, unseen[i])
+		if examples[i].Medium == content.Forms {
+			allForms.Add(examples[i].Label, unseen[i])
+		}
+		if i+1 == len(sources) || sources[i+1] != source {
 			fmt.Printf("%s, cross-validated: %s\n", source, score)
 			score = corpus.Score{}
 		}
 	}
+	fmt.Printf("all forms, cross-validated: %s; %.0f genuine held\n", allForms, allForms.Flagged)
 }
