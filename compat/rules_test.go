@@ -39,7 +39,7 @@ func writeRules(t *testing.T, dir string) {
 	add(live.Draft{Action: live.Ban, Filter: bannedUser}, operator, "00ff")
 	add(live.Draft{Action: live.Admit, Filter: admitted, For: time.Hour}, live.Author{Name: "support", Key: "k1", Site: domain})
 	got(set.Remove(add(live.Draft{Action: live.Ban, Filter: noLongerBanned, For: live.Forever}, operator), operator, then))(t)
-	must(t, set.Close())
+	must(t, set.Close(then))
 }
 
 func checkRules(t *testing.T, set *live.Set) {

@@ -171,7 +171,7 @@ func openInput(cmd *cobra.Command, path string) (io.ReadCloser, error) {
 func (c *Caddy) importCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "import <file>", Short: "Adds an archive to a running server's store", Args: cobra.ExactArgs(1),
-		Long: "Adds an archive to a running server's store. It removes nothing and adds nothing twice, so after a failure, run it again. - is standard input.",
+		Long: "Adds an archive to a running server's store. It adds nothing twice, and removes only the rules that the archive has as removed, so after a failure, run it again. - is standard input.",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			server, err := c.endpointOf(cmd)
 			if err != nil {
@@ -184,7 +184,7 @@ func (c *Caddy) importCommand() *cobra.Command {
 			defer func() { _ = file.Close() }()
 			to, progress := &importer{server: server}, newProgress(cmd)
 			err = archive.Read(file, func(line []byte, sofar archive.Counts) error {
-				progress.tell("%d snapshots so far", sofar.Snapshots)
+				progress.tell("%d rules and %d snapshots so far", sofar.Rules, sofar.Snapshots)
 				return to.add(line, sofar)
 			})
 			// What came before a damaged line is good, and may be all that there is.

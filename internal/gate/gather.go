@@ -17,7 +17,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/gate/rates"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
-	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 // dnsWait is how long a request waits for a crawler's proof.
@@ -102,7 +101,7 @@ func (v *Visit) lookUp(r *http.Request) (err error) {
 		IsNavigation: agent.Category == useragent.Browser && purpose.IsNavigation(r),
 	}
 	v.facts.Rates, v.jobRate = counted.CountClient(v.core.State)
-	if overrideFor(v).Decision == policy.Block {
+	if isBanned(v) {
 		return err // It costs no DNS, and none of the budget that it shares with others of its name.
 	}
 	v.facts.Proof = v.core.checkProof(r, v.target, agent, &v.facts, v.time)

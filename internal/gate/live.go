@@ -42,7 +42,7 @@ func liveRuleFor(v *Visit) *live.Match {
 // overrideFor returns the ban or the admission that a visit is under, or the zero Override.
 func overrideFor(v *Visit) policy.Override {
 	if rule := liveRuleFor(v); rule != nil {
-		return rule.Override
+		return rule.Override()
 	}
 	if v.facts.Network.Is(ipintel.Banned) {
 		return bannedByList
@@ -52,7 +52,15 @@ func overrideFor(v *Visit) policy.Override {
 
 func isUnderLiveBan(v *Visit) bool {
 	rule := liveRuleFor(v)
-	return rule != nil && rule.Override.Decision == policy.Block
+	return rule != nil && rule.IsBan()
+}
+
+// isBanned also goes by the lists.
+func isBanned(v *Visit) bool {
+	if rule := liveRuleFor(v); rule != nil {
+		return rule.IsBan()
+	}
+	return v.facts.Network.Is(ipintel.Banned)
 }
 
 // isLiveBan reports whether an outcome is enforced even under monitor. That is for trying out
@@ -61,12 +69,9 @@ func isLiveBan(outcome *policy.Outcome) bool {
 	return outcome.Cause == policy.CauseBan && outcome.Rule != ""
 }
 
-// countLiveRule adds a visit to the matches of the rule that decided it.
-func countLiveRule(v *Visit) {
-	if cause := v.verdict.Cause; cause != policy.CauseBan && cause != policy.CauseAdmit {
-		return
-	}
-	if rule := liveRuleFor(v); rule != nil {
-		rule.Count()
+// countLiveRule adds a request to the matches of the live rule that decided it, if one did.
+func countLiveRule(rules *live.Set, outcome *policy.Outcome) {
+	if isLiveBan(outcome) || outcome.Cause == policy.CauseAdmit {
+		rules.Count(outcome.Rule)
 	}
 }

@@ -34,7 +34,7 @@ const (
 
 // record queues the snapshot if a directive wants it, and a webhook if the site does, and adds to the totals.
 func (v *Visit) record() {
-	countLiveRule(v)
+	countLiveRule(v.core.Rules, &v.verdict.Outcome)
 	log := v.core.Records
 	to := records.Audience{
 		Sinks:      v.outputs&recordOutput(v.verdict.Decision) != 0 && len(log.Sinks) > 0,

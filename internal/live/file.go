@@ -1,6 +1,7 @@
 package live
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -47,13 +48,13 @@ func read(dataDir string, now time.Time) *Set {
 	path := filepath.Join(dataDir, FileName)
 	file, rules := journal.Read(path, maxFileSize, Decode)
 	s := &Set{
-		byID:     map[string]*Match{},
-		inForce:  census{byTenant: map[string]int{}},
-		unshared: map[string]bool{},
+		byID:     map[ruleKey]entry{},
+		inForce:  census{byTenant: map[siteKey]int{}},
+		unshared: map[ruleKey]bool{},
 		file:     ruleFile{File: file, path: path, lines: len(rules)},
 		syncing:  make(chan struct{}, 1),
 	}
-	s.index.Store(&index{})
+	s.index.Store(newIndex())
 	s.merge(rules, now)
 	return s
 }
@@ -70,28 +71,32 @@ func Decode(line []byte) (rule Rule, err error) {
 	return rule, rule.Check()
 }
 
-// save adds versions of rules to the file.
-func (s *Set) save(rules []Rule) {
+// save adds the latest versions of some rules to the file.
+func (s *Set) save(ids []ruleKey) {
 	switch {
-	case len(rules) == 0:
+	case len(ids) == 0:
 	case s.file.NeedsReplace:
 		s.rewrite()
 	default:
-		lines := make([]string, len(rules))
-		for i := range rules {
-			lines[i] = rules[i].Encode()
+		lines := make([]string, len(ids))
+		for i, id := range ids {
+			lines[i] = string(s.lineOf(s.byID[id]))
 		}
 		s.file.lines += len(lines)
 		s.file.unsaved = s.file.Append(lines)
 	}
 }
 
+// rewrite drops the outdated lines, in memory and in the file.
 func (s *Set) rewrite() {
 	lines := make([]string, 0, len(s.byID))
-	for _, m := range s.byID {
-		lines = append(lines, m.rule.Encode())
+	var kept []byte
+	for id, e := range s.byID {
+		line := s.lineOf(e)
+		e.start, e.end = len(kept), len(kept)+len(line)
+		s.byID[id], kept, lines = e, append(kept, line...), append(lines, string(line))
 	}
-	slices.Sort(lines)
+	s.lines = kept
 	s.file.lines = len(lines)
 	s.file.unsaved = s.file.Replace(lines)
 }
@@ -125,20 +130,21 @@ func (s *Set) tidy(now time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	next := s.index.Load().edit()
-	var removals []*Rule
-	for id, m := range s.byID {
-		s.setIndexed(next, m, m.rule.InForce(now)) // It is put back if the clock is.
-		if m.rule.HasEnded(now.Add(-KeptAfterEnd)) {
+	var removals []entry
+	longAgo := now.Add(-KeptAfterEnd)
+	for id, e := range s.byID {
+		s.setIndexed(next, e, e.inForce(now)) // It is put back if the clock is.
+		if e.hasEnded(longAgo) {
 			delete(s.byID, id)
-		} else if m.rule.isRemoved() {
-			removals = append(removals, &m.rule)
+		} else if e.removed != 0 {
+			removals = append(removals, e)
 		}
 	}
-	s.index.Store(&next.index)
+	s.index.Store(next.index)
 	if excess := len(removals) - MaxRemovals; excess > 0 {
 		slices.SortFunc(removals, compareNeed)
-		for _, rule := range removals[:excess] {
-			delete(s.byID, rule.ID)
+		for _, e := range removals[:excess] {
+			delete(s.byID, e.id)
 		}
 	}
 	if s.file.NeedsReplace && s.file.Err == nil || s.file.lines > 2*len(s.byID)+spareLines {
@@ -147,20 +153,20 @@ func (s *Set) tidy(now time.Time) {
 }
 
 // compareNeed puts first the removals that can best be forgotten.
-func compareNeed(a, b *Rule) int {
+func compareNeed(a, b entry) int {
 	switch {
-	case a.Until.IsZero() == b.Until.IsZero():
-		return a.Removed.Compare(b.Removed)
-	case a.Until.IsZero():
+	case (a.until == 0) == (b.until == 0):
+		return cmp.Compare(a.removed, b.removed)
+	case a.until == 0:
 		return 1
 	}
 	return -1
 }
 
 // Close saves the counts of matches.
-func (s *Set) Close() error {
+func (s *Set) Close(now time.Time) error {
 	s.syncing <- struct{}{} // A Sync that is under way may be storing the same counts.
 	defer func() { <-s.syncing }()
-	s.keepCounts(s.counts(MaxStored))
+	s.keepCounts(s.counts(MaxStored), now)
 	return s.Unsaved()
 }

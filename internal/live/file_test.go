@@ -120,15 +120,15 @@ func TestCountsAreKeptAndTheFileStaysSmall(t *testing.T) {
 	const rounds = 12
 	for range rounds {
 		for _, ban := range bans {
-			s.byID[ban.ID].Count()
+			s.Count(ban.ID)
 		}
 		now = now.Add(tidyInterval)
 		must(t, sync.Tick(t.Context()))
 	}
-	s.byID[bans[0].ID].Count()
-	must(t, s.Close())
+	s.Count(bans[0].ID)
+	must(t, s.Close(now))
 	again := Open(dir, now)
-	if first, second := again.byID[bans[0].ID].rule.Matches, again.byID[bans[1].ID].rule.Matches; first != rounds+1 || second != rounds {
+	if first, second := again.byID[keyOf(bans[0].ID)].matches, again.byID[keyOf(bans[1].ID)].matches; first != rounds+1 || second != rounds {
 		t.Errorf("the counts are %d and %d", first, second)
 	}
 	if again.file.lines > 3*len(bans)+spareLines+1 {

@@ -7,21 +7,23 @@ import (
 	"time"
 
 	"go4.org/netipx"
-
-	"github.com/riskgate/caddy-riskgate/history"
 )
 
 // Banned returns the networks from which every request is banned, on every site. They do not overlap.
 // A firewall that drops them stops nobody whom the rules let in, so those of the proxies are left out too.
 func (s *Set) Banned(proxies []netip.Prefix, now time.Time) []netip.Prefix {
-	rules := s.firewallRules(now)
-	slices.SortFunc(rules, func(a, b *Rule) int { return cmp.Compare(a.strength(), b.strength()) })
+	// These are the operator's bans of nothing but a network, and the admits that may lift them.
+	rules := s.find(func(e *entry) bool {
+		isPlain := !e.isDetailed && e.site == allSites
+		return e.inForce(now) && !e.isTenants && e.network != packedPrefix{} && (isPlain || !e.isBan)
+	})
+	slices.SortFunc(rules, func(a, b found) int { return cmp.Compare(a.strength, b.strength) })
 	var banned netipx.IPSetBuilder
 	for _, rule := range rules { // The stronger come later, and so have the last word.
-		if rule.Action == Ban {
-			banned.AddPrefix(rule.Filter.Network)
+		if rule.isBan {
+			banned.AddPrefix(rule.network.unpack())
 		} else {
-			banned.RemovePrefix(rule.Filter.Network)
+			banned.RemovePrefix(rule.network.unpack())
 		}
 	}
 	for _, proxy := range proxies {
@@ -29,18 +31,4 @@ func (s *Set) Banned(proxies []netip.Prefix, now time.Time) []netip.Prefix {
 	}
 	set, _ := banned.IPSet() // It leaves out a network that is not valid.
 	return set.Prefixes()
-}
-
-// firewallRules are the operator's bans of nothing but a network, and the admits that may lift them.
-func (s *Set) firewallRules(now time.Time) (rules []*Rule) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, m := range s.byID {
-		rule, network := &m.rule, m.rule.Filter.Network
-		isPlain := rule.Filter == history.Filter{Network: network}
-		if rule.InForce(now) && !rule.IsTenants() && network.IsValid() && (isPlain || rule.Action == Admit) {
-			rules = append(rules, rule)
-		}
-	}
-	return rules
 }

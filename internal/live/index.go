@@ -4,145 +4,138 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
-	"sync/atomic"
 	"time"
-
-	"github.com/gaissmai/bart"
-
-	"github.com/riskgate/caddy-riskgate/policy"
 )
 
-// allSites is the Site of a filter that names none.
-const allSites = ""
+// shardCount keeps small what has to be copied to add one rule.
+const shardCount = 4096
 
-// Match is a rule as requests meet it.
-type Match struct {
-	// Override is what a policy is to be told.
-	Override policy.Override
-
-	// rule changes only in its Matches, which requests do not read.
-	rule Rule
-	// uncounted is the matches that rule.Matches does not have yet.
-	uncounted atomic.Int64
-	isIndexed bool
+// index has the rules in force. Once requests can see it, it does not change.
+//
+// It is a hash table by site and network. A request looks up its address once for each size of network that has rules.
+type index struct {
+	shards [shardCount]shard
+	sizes  map[siteKey][]sizeInUse
 }
 
-func newMatch(rule Rule) *Match {
-	m := &Match{rule: rule}
-	switch rule.Action {
-	case Ban:
-		m.Override = policy.Override{Decision: policy.Block, Rule: rule.ID, Reason: "The live rule " + rule.ID + " bans it"}
-	case Admit:
-		m.Override = policy.Override{Decision: policy.Allow, Rule: rule.ID, Reason: "The live rule " + rule.ID + " admits it"}
-		m.Override.YieldsToRules = rule.IsTenants()
-	}
-	return m
+func newIndex() *index { return &index{sizes: map[siteKey][]sizeInUse{}} }
+
+type shard struct {
+	// rules are sorted by hash.
+	rules    []Match
+	detailed map[ruleKey]*Rule
 }
 
-// Count notes that the rule has decided a request.
-func (m *Match) Count() { m.uncounted.Add(1) }
-
-// index has the rules in force, by their site. Once requests can see it, it does not change.
-type index map[string]siteIndex
-
-// siteIndex is the rules of one site, or those of all sites.
-type siteIndex struct {
-	// byNetwork is nil if it would be empty.
-	byNetwork *bart.Table[[]*Match]
-	// elsewhere are the rules that name no network.
-	elsewhere []*Match
+type sizeInUse struct {
+	size
+	rules int
 }
 
-func (s siteIndex) match(r *Request, now time.Time, found *contest) {
-	enter := func(candidates []*Match) {
-		for _, m := range candidates {
-			if m.rule.selects(r) && !m.rule.HasEnded(now) {
+// match enters those of one site's rules that select a request.
+func (x *index) match(site siteKey, r *Request, now time.Time, found *contest) {
+	addr := r.Addr.Unmap()
+	for _, used := range x.sizes[site] {
+		var network netip.Prefix
+		if used.addrBits != 0 {
+			if int(used.addrBits) != addr.BitLen() {
+				continue
+			}
+			network, _ = addr.Prefix(int(used.bits)) // The address has that many.
+		}
+		packed := pack(network)
+		hash := hashOf(site, packed)
+		shard := &x.shards[hash%shardCount]
+		candidates := shard.withHash(hash)
+		for i := range candidates {
+			m := &candidates[i]
+			if m.isAt(site, packed) && !m.hasEnded(now) && (!m.isDetailed || shard.detailed[m.id].selects(r)) {
 				found.enter(m)
 			}
 		}
 	}
-	enter(s.elsewhere)
-	if s.byNetwork == nil || !r.Addr.IsValid() {
-		return
+}
+
+func (m *Match) isAt(site siteKey, network packedPrefix) bool {
+	return m.network == network && m.site == site
+}
+
+func (s *shard) withHash(hash uint64) []Match {
+	first := s.position(hash)
+	end := first
+	for end < len(s.rules) && s.rules[end].hash == hash {
+		end++
 	}
-	addr := r.Addr.Unmap().WithZone("")
-	for bits := addr.BitLen(); bits >= 0; {
-		network, candidates, ok := s.byNetwork.LookupPrefixLPM(netip.PrefixFrom(addr, bits))
-		if !ok {
-			return
-		}
-		enter(candidates)
-		bits = network.Bits() - 1
+	return s.rules[first:end]
+}
+
+// position returns where a hash is, or would be. Hashes are spread evenly, so it starts at the
+// likely place, and reads less memory than a binary search would.
+func (s *shard) position(hash uint64) int {
+	at := int(hash>>48) * len(s.rules) >> 16
+	for at > 0 && s.rules[at-1].hash >= hash {
+		at--
 	}
+	for at < len(s.rules) && s.rules[at].hash < hash {
+		at++
+	}
+	return at
 }
 
 // neighbours returns the rules that have the same site and network as this one.
-func (x index) neighbours(rule *Rule) []*Match {
-	s, network := x[rule.Filter.Site], rule.Filter.Network
-	if !network.IsValid() {
-		return s.elsewhere
-	}
-	if s.byNetwork == nil {
-		return nil
-	}
-	found, _ := s.byNetwork.Get(network)
-	return found
+func (x *index) neighbours(rule *Rule) []Match {
+	site, network := siteKeyOf(rule.Filter.Site), pack(rule.Filter.Network)
+	hash := hashOf(site, network)
+	candidates := slices.Clone(x.shards[hash%shardCount].withHash(hash))
+	return slices.DeleteFunc(candidates, func(m Match) bool { return !m.isAt(site, network) })
 }
-
-// copyAfter is how many changes to one site make it quicker to copy its whole table than a path for each.
-const copyAfter = 256
 
 // edit is the next index, which requests cannot see yet.
 type edit struct {
-	index
-	// changes counts those to each site's table.
-	changes map[string]int
+	*index
+	isCopied [shardCount]bool
 }
 
-func (x index) edit() *edit { return &edit{maps.Clone(x), map[string]int{}} }
+func (x *index) edit() *edit { return &edit{index: &index{x.shards, maps.Clone(x.sizes)}} }
 
-func (e *edit) add(m *Match) {
-	m.isIndexed = true
-	e.setNeighbours(&m.rule, append(slices.Clip(e.neighbours(&m.rule)), m))
+// add needs the whole rule only if the Match is detailed.
+func (e *edit) add(m Match, whole *Rule) {
+	s := e.ownShard(m.hash)
+	s.rules = slices.Insert(s.rules, s.position(m.hash), m)
+	if m.isDetailed {
+		if s.detailed == nil {
+			s.detailed = map[ruleKey]*Rule{}
+		}
+		s.detailed[m.id] = whole
+	}
+	e.countSize(m, 1)
 }
 
-func (e *edit) remove(m *Match) {
-	m.isIndexed = false
-	e.setNeighbours(&m.rule, slices.DeleteFunc(slices.Clone(e.neighbours(&m.rule)), func(other *Match) bool { return other == m }))
+func (e *edit) remove(m Match) {
+	s := e.ownShard(m.hash)
+	s.rules = slices.DeleteFunc(s.rules, func(other Match) bool { return other.id == m.id })
+	delete(s.detailed, m.id)
+	e.countSize(m, -1)
 }
 
-func (e *edit) setNeighbours(rule *Rule, neighbours []*Match) {
-	site, network := rule.Filter.Site, rule.Filter.Network
-	s := e.index[site]
-	if network.IsValid() {
-		e.changes[site]++
-		s.byNetwork = withNetwork(s.byNetwork, network, neighbours, e.changes[site])
+// ownShard returns a shard that can be changed in place.
+func (e *edit) ownShard(hash uint64) *shard {
+	at := hash % shardCount
+	s := &e.shards[at]
+	if !e.isCopied[at] {
+		*s, e.isCopied[at] = shard{slices.Clone(s.rules), maps.Clone(s.detailed)}, true
+	}
+	return s
+}
+
+func (e *edit) countSize(m Match, change int) {
+	sizes := slices.Clone(e.sizes[m.site])
+	if at := slices.IndexFunc(sizes, func(used sizeInUse) bool { return used.size == m.network.size }); at >= 0 {
+		sizes[at].rules += change
 	} else {
-		s.elsewhere = neighbours
+		sizes = append(sizes, sizeInUse{m.network.size, change})
 	}
-	if s.byNetwork == nil && len(s.elsewhere) == 0 {
-		delete(e.index, site)
-	} else {
-		e.index[site] = s
+	e.sizes[m.site] = slices.DeleteFunc(sizes, func(used sizeInUse) bool { return used.rules == 0 })
+	if len(e.sizes[m.site]) == 0 {
+		delete(e.sizes, m.site)
 	}
-}
-
-// withNetwork returns a table that has these rules for a network. It is told which change of an edit this is.
-func withNetwork(table *bart.Table[[]*Match], network netip.Prefix, rules []*Match, change int) *bart.Table[[]*Match] {
-	if table == nil {
-		table = new(bart.Table[[]*Match])
-	}
-	set := func([]*Match, bool) (_ []*Match, isDeleted bool) { return rules, len(rules) == 0 }
-	if change == copyAfter {
-		table = table.Clone()
-	}
-	if change < copyAfter {
-		table = table.ModifyPersist(network, set)
-	} else {
-		table.Modify(network, set)
-	}
-	if table.Size() == 0 {
-		return nil
-	}
-	return table
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"net/url"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -73,10 +74,13 @@ func requestOf(addr, path string) *Request {
 
 // decide returns the action of the rule that matches, or nothing.
 func decide(s *Set, r *Request, now time.Time) Action {
-	if m := s.Match(r, now); m != nil {
-		return m.rule.Action
+	switch m := s.Match(r, now); {
+	case m == nil:
+		return ""
+	case m.isBan:
+		return Ban
 	}
-	return ""
+	return Admit
 }
 
 func TestWhichRuleDecides(t *testing.T) {
@@ -300,7 +304,7 @@ func TestTheFirewallDropsExactlyThoseWhoAreAlwaysBanned(t *testing.T) {
 }
 
 func TestRequestsSeeEveryBanWhileManyOthersComeAndGo(t *testing.T) {
-	s, bans := inMemory(ruleOf(t, "ban q=192.0.2.7")), manyBans(t, 4*copyAfter, operator)
+	s, bans := inMemory(ruleOf(t, "ban q=192.0.2.7")), manyBans(t, shardCount, operator)
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
@@ -320,8 +324,8 @@ func TestRequestsSeeEveryBanWhileManyOthersComeAndGo(t *testing.T) {
 			t.Fatal("the ban was missed")
 		}
 	}
-	if left := (*s.index.Load())[allSites].byNetwork.Size(); left != 1 {
-		t.Errorf("%d networks are left", left)
+	if left := s.index.Load().sizes[allSites]; len(left) != 1 || left[0].rules != 1 {
+		t.Errorf("%v are left", left)
 	}
 }
 
@@ -334,6 +338,19 @@ func TestMatchingAllocatesNothing(t *testing.T) {
 		}
 	}); allocations != 0 {
 		t.Errorf("%v allocations", allocations)
+	}
+}
+
+// The collector's cost is its time for one run, which a busy server spends every few thousand requests.
+func BenchmarkCollector(b *testing.B) {
+	for _, count := range []int{0, 100_000} {
+		s := inMemory(manyBans(b, count, operator)...)
+		b.Run(fmt.Sprint(count, " bans"), func(b *testing.B) {
+			for b.Loop() {
+				runtime.GC()
+			}
+		})
+		runtime.KeepAlive(s)
 	}
 }
 

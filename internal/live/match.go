@@ -24,7 +24,7 @@ type Request struct {
 }
 
 // IsEmpty reports whether there is no rule to match. A nil Set is empty.
-func (s *Set) IsEmpty() bool { return s == nil || len(*s.index.Load()) == 0 }
+func (s *Set) IsEmpty() bool { return s == nil || len(s.index.Load().sizes) == 0 }
 
 // Match returns the rule that decides on a request, or nil.
 //
@@ -32,12 +32,12 @@ func (s *Set) IsEmpty() bool { return s == nil || len(*s.index.Load()) == 0 }
 // they are as narrow. A tenant's admit never lifts an operator's ban. A listed address is admitted
 // only by an operator's rule for that one address.
 func (s *Set) Match(r *Request, now time.Time) *Match {
-	bySite := *s.index.Load()
+	x := s.index.Load()
 	var found contest
-	bySite[allSites].match(r, now, &found)
-	bySite[r.Site].match(r, now, &found)
+	x.match(allSites, r, now, &found)
+	x.match(siteKeyOf(r.Site), r, now, &found)
 	winner := found.winner()
-	if winner != nil && r.IsListed && winner.rule.Action == Admit && !winner.rule.liftsList() {
+	if winner != nil && r.IsListed && !winner.isBan && !winner.liftsList {
 		return nil
 	}
 	return winner
@@ -52,13 +52,13 @@ type contest struct {
 
 func (c *contest) enter(m *Match) {
 	leader := &c.strongest
-	if m.rule.Action == Admit && m.rule.IsTenants() {
+	if !m.isBan && m.isTenants {
 		leader = &c.tenantAdmit
 	}
-	if *leader == nil || m.rule.strength() > (*leader).rule.strength() {
+	if *leader == nil || m.strength > (*leader).strength {
 		*leader = m
 	}
-	c.isBannedByOperator = c.isBannedByOperator || m.rule.Action == Ban && !m.rule.IsTenants()
+	c.isBannedByOperator = c.isBannedByOperator || m.isBan && !m.isTenants
 }
 
 func (c *contest) winner() *Match {
@@ -67,7 +67,7 @@ func (c *contest) winner() *Match {
 		return c.strongest
 	case c.strongest == nil:
 		return c.tenantAdmit
-	case c.strongest.rule.Action == Ban && c.tenantAdmit.rule.strength() > c.strongest.rule.strength():
+	case c.strongest.isBan && c.tenantAdmit.strength > c.strongest.strength:
 		return c.tenantAdmit
 	}
 	return c.strongest

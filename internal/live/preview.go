@@ -274,9 +274,9 @@ func (t *Trial) checkOtherRules(around Surroundings) {
 	others := around.Rules.List(Query{Site: own.Filter.Site, Network: own.Filter.Network, Opposite: own.Action, Limit: maxNamed}, around.Author, own.Created)
 	for _, other := range others.Rules {
 		var both contest
-		both.enter(&Match{rule: other})
-		both.enter(&Match{rule: *own})
-		switch wins := both.winner().rule.ID == own.ID; {
+		both.enter(new(newEntry(&other).Match))
+		both.enter(new(newEntry(own).Match))
+		switch wins := both.winner().id == keyOf(own.ID); {
 		case wins:
 			t.note("Where both match, it comes before %s (%s).", other.ID, other.Filter)
 		case own.Action == Admit && own.Filter.Network.IsValid():

@@ -44,6 +44,8 @@ const (
 	MaxNote = 200
 
 	format = 1
+	// idLength is that of the random part of an id.
+	idLength = 10
 )
 
 // Rule bans or admits the requests that its filter selects. Its JSON is the stored format.
@@ -121,7 +123,6 @@ type Result struct {
 
 // NewRule checks a draft, and gives it an id. It is not in force until it is added to a [Set].
 func NewRule(draft Draft, author Author, now time.Time) (Rule, error) {
-	const idLength = 10
 	rule := Rule{
 		Format:  format,
 		ID:      string(draft.Action) + "-" + strings.ToLower(rand.Text()[:idLength]),
@@ -234,11 +235,6 @@ func (r *Rule) InForce(now time.Time) bool { return !r.isRemoved() && !r.HasEnde
 // removal returns what is kept of the rule once it is removed.
 func (r *Rule) removal(now time.Time) Rule {
 	return Rule{Format: format, ID: r.ID, Until: r.Until, Removed: now.UTC()}
-}
-
-// supersedes reports whether this version of a rule has something that the held one lacks.
-func (r *Rule) supersedes(held *Rule) bool {
-	return !held.isRemoved() && (r.isRemoved() || r.Matches > held.Matches)
 }
 
 // isSameAs reports whether two rules differ only in their times, notes and makers' names.

@@ -3,8 +3,6 @@ package live
 import (
 	"cmp"
 	"fmt"
-	"net/netip"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -30,14 +28,18 @@ const (
 // Set is a data_dir's rules. It is safe for concurrent use.
 type Set struct {
 	index atomic.Pointer[index]
+	// uncounted has an *atomic.Int64, by id, for each rule that has lately matched.
+	uncounted sync.Map
 
 	mu sync.Mutex
 	// byID also has the removals, and the rules that have lately ended.
-	byID map[string]*Match
+	byID map[ruleKey]entry
+	// lines holds the rules, encoded. It is only appended to, or replaced.
+	lines []byte
 	// inForce counts the rules in the index.
 	inForce census
 	// unshared are the ids of the rules that were changed here, and that other nodes have yet to be told of.
-	unshared map[string]bool
+	unshared map[ruleKey]bool
 	file     ruleFile
 
 	// syncing has room for one. The configs before and after a reload each have a Sync.
@@ -47,18 +49,18 @@ type Set struct {
 // census counts rules by whose they are.
 type census struct {
 	operator, tenants int
-	byTenant          map[string]int
+	byTenant          map[siteKey]int
 }
 
-func (c *census) add(rule *Rule, n int) {
-	if !rule.IsTenants() {
+func (c *census) add(m Match, n int) {
+	if !m.isTenants {
 		c.operator += n
 		return
 	}
 	c.tenants += n
-	c.byTenant[rule.Filter.Site] += n
-	if c.byTenant[rule.Filter.Site] == 0 {
-		delete(c.byTenant, rule.Filter.Site)
+	c.byTenant[m.site] += n
+	if c.byTenant[m.site] == 0 {
+		delete(c.byTenant, m.site)
 	}
 }
 
@@ -69,12 +71,12 @@ func (s *Set) Add(rule Rule, now time.Time) (replaced []string, err error) {
 	defer s.mu.Unlock()
 	changes := []Rule{rule}
 	for _, m := range s.index.Load().neighbours(&rule) {
-		if m.rule.isSameAs(&rule) && m.rule.InForce(now) {
-			changes, replaced = append(changes, m.rule.removal(now)), append(replaced, m.rule.ID)
+		if old := s.ruleOf(s.byID[m.id]); old.isSameAs(&rule) && old.InForce(now) {
+			changes, replaced = append(changes, old.removal(now)), append(replaced, old.ID)
 		}
 	}
 	if len(replaced) == 0 {
-		if err := s.checkRoom(*s.index.Load(), &rule); err != nil {
+		if err := s.checkRoom(s.index.Load(), &rule); err != nil {
 			return nil, err
 		}
 	}
@@ -82,21 +84,21 @@ func (s *Set) Add(rule Rule, now time.Time) (replaced []string, err error) {
 	return replaced, nil
 }
 
-func (s *Set) checkRoom(x index, rule *Rule) error {
+func (s *Set) checkRoom(x *index, rule *Rule) error {
 	full := func(count int, kind string) error {
 		return fmt.Errorf("%w: there are already %d rules %s", site.ErrConflict, count, kind)
 	}
 	switch {
 	case !rule.IsTenants() && s.inForce.operator >= maxOperatorRules:
 		return full(maxOperatorRules, "in force: remove some, or move the addresses to an ip_list banned")
-	case rule.IsTenants() && s.inForce.byTenant[rule.Filter.Site] >= maxRulesOfTenant:
+	case rule.IsTenants() && s.inForce.byTenant[siteKeyOf(rule.Filter.Site)] >= maxRulesOfTenant:
 		return full(maxRulesOfTenant, "that this site's keys have made: remove some")
 	case rule.IsTenants() && s.inForce.tenants >= maxTenantRules:
 		return full(maxTenantRules, "that keys have made on this server: ask its operator")
 	}
 	neighbours := 0
 	for _, m := range x.neighbours(rule) {
-		if m.rule.IsTenants() == rule.IsTenants() {
+		if m.isTenants == rule.IsTenants() {
 			neighbours++
 		}
 	}
@@ -113,15 +115,16 @@ func (s *Set) checkRoom(x index, rule *Rule) error {
 func (s *Set) Remove(id string, author Author, now time.Time) (Rule, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	m := s.byID[strings.ToLower(id)]
+	e, isHeld := s.byID[keyOf(strings.ToLower(id))]
 	switch {
-	case m == nil || !m.rule.InForce(now) || author.IsTenant() && m.rule.Filter.Site != author.Site:
+	case !isHeld || !e.inForce(now) || author.IsTenant() && e.site != siteKeyOf(author.Site):
 		return Rule{}, fmt.Errorf("%w: no rule %.40q is in force; it may have ended, or been removed", site.ErrNotFound, id)
-	case author.IsTenant() && !m.rule.IsTenants():
+	case author.IsTenant() && !e.isTenants:
 		return Rule{}, fmt.Errorf("%w: the server's operator made that rule, so a key cannot remove it", site.ErrConflict)
 	}
-	s.change([]Rule{m.rule.removal(now)}, now)
-	return m.shownTo(author), nil
+	rule := s.shownTo(author, found{e, s.lineOf(e)})[0]
+	s.change([]Rule{rule.removal(now)}, now)
+	return rule, nil
 }
 
 // RemoveSite removes the rules that were made for a site up to the time of its removal.
@@ -129,9 +132,10 @@ func (s *Set) RemoveSite(name string, removed, now time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var removals []Rule
-	for _, m := range s.byID {
-		if m.rule.Filter.Site == name && m.rule.InForce(now) && !m.rule.Created.After(removed) {
-			removals = append(removals, m.rule.removal(now))
+	for _, e := range s.byID {
+		if e.site == siteKeyOf(name) && e.inForce(now) && e.created <= removed.UnixMicro() {
+			rule := s.ruleOf(e)
+			removals = append(removals, rule.removal(now))
 		}
 	}
 	s.change(removals, now)
@@ -143,22 +147,21 @@ func (s *Set) Restore(rules []Rule, now time.Time) (added int, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	next := s.index.Load().edit()
-	var changed []Rule
+	var changed []ruleKey
 	for _, rule := range rules {
-		isNew := s.byID[rule.ID] == nil && rule.InForce(now)
-		if isNew {
+		if _, isHeld := s.byID[keyOf(rule.ID)]; !isHeld && rule.InForce(now) {
 			if noRoom := s.checkRoom(next.index, &rule); noRoom != nil {
 				err = noRoom
 				continue
 			}
 			added++
 		}
-		if !rule.HasEnded(now) && s.mergeOne(next, rule, now) {
-			changed = append(changed, rule)
-			s.unshared[rule.ID] = true
+		if !rule.HasEnded(now) && s.mergeOne(next, &rule, now) {
+			changed = append(changed, keyOf(rule.ID))
+			s.unshared[keyOf(rule.ID)] = true
 		}
 	}
-	s.index.Store(&next.index)
+	s.index.Store(next.index)
 	s.save(changed)
 	return added, cmp.Or(err, s.file.unsaved)
 }
@@ -166,120 +169,67 @@ func (s *Set) Restore(rules []Rule, now time.Time) (added int, err error) {
 // change merges what was done on this node.
 func (s *Set) change(rules []Rule, now time.Time) {
 	for _, rule := range rules {
-		s.unshared[rule.ID] = true
+		s.unshared[keyOf(rule.ID)] = true
 	}
 	s.save(s.merge(rules, now))
 }
 
-// merge takes in versions of rules, and returns those that had something new.
-func (s *Set) merge(rules []Rule, now time.Time) (changed []Rule) {
+// merge takes in versions of rules, and returns the ids of those that had something new.
+func (s *Set) merge(rules []Rule, now time.Time) (changed []ruleKey) {
 	if len(rules) == 0 {
 		return nil
 	}
 	next := s.index.Load().edit()
-	for _, rule := range rules {
-		if s.mergeOne(next, rule, now) {
-			changed = append(changed, rule)
+	for i := range rules {
+		if s.mergeOne(next, &rules[i], now) {
+			changed = append(changed, keyOf(rules[i].ID))
 		}
 	}
-	s.index.Store(&next.index)
+	s.index.Store(next.index)
 	return changed
 }
 
-func (s *Set) mergeOne(next *edit, rule Rule, now time.Time) (isChanged bool) {
-	held := s.byID[rule.ID]
+func (s *Set) mergeOne(next *edit, rule *Rule, now time.Time) (isChanged bool) {
+	e, isHeld := s.byID[keyOf(rule.ID)]
 	switch {
-	case held != nil && !rule.supersedes(&held.rule):
+	case !isHeld:
+		e = newEntry(rule)
+	case !rule.version().supersedes(e.version()):
 		return false
-	case held != nil && !rule.isRemoved():
-		held.rule.Matches = rule.Matches
-		return true
-	case held != nil:
-		s.setIndexed(next, held, false)
+	case rule.isRemoved():
+		s.setIndexed(next, e, false)
+		e = newEntry(rule)
+	default: // Nothing but its count can change.
+		e.matches = rule.Matches
+		rule = new(s.ruleOf(e))
+		rule.Matches = e.matches
 	}
-	m := newMatch(rule)
-	s.byID[rule.ID] = m
-	s.setIndexed(next, m, rule.InForce(now))
+	e.start = len(s.lines)
+	s.lines = append(s.lines, rule.Encode()...)
+	e.end = len(s.lines)
+	s.byID[e.id] = e
+	s.setIndexed(next, e, e.inForce(now))
 	return true
 }
 
-func (s *Set) setIndexed(next *edit, m *Match, isIndexed bool) {
+func (s *Set) setIndexed(next *edit, e entry, isIndexed bool) {
 	switch {
-	case isIndexed && !m.isIndexed:
-		next.add(m)
-		s.inForce.add(&m.rule, 1)
-	case !isIndexed && m.isIndexed:
-		next.remove(m)
-		s.inForce.add(&m.rule, -1)
+	case isIndexed == e.isIndexed:
+		return
+	case !isIndexed:
+		next.remove(e.Match)
+		s.inForce.add(e.Match, -1)
+	case e.isDetailed:
+		next.add(e.Match, new(s.ruleOf(e)))
+		s.inForce.add(e.Match, 1)
+	default:
+		next.add(e.Match, nil)
+		s.inForce.add(e.Match, 1)
 	}
+	e.isIndexed = isIndexed
+	s.byID[e.id] = e
 }
 
-// Query selects the rules to list.
-type Query struct {
-	// Site keeps the rules that apply to it. A tenant gets those for its own site alone.
-	Site string
-	// Network keeps the rules whose network overlaps it.
-	Network netip.Prefix
-	// Opposite, if set, keeps the rules that have the other action.
-	Opposite Action
-	// Limit is the most that are returned. Zero means all.
-	Limit int
-}
+func (s *Set) lineOf(e entry) []byte { return s.lines[e.start:e.end] }
 
-// List is some rules, from the newest, and how many the query selects in all.
-type List struct {
-	Rules []Rule `json:"rules"`
-	Total int    `json:"total"`
-}
-
-// List returns the rules in force that an author may see.
-func (s *Set) List(q Query, author Author, now time.Time) List {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	var found []*Match
-	for _, m := range s.byID {
-		filter := &m.rule.Filter
-		switch {
-		case !m.rule.InForce(now) || m.rule.Action == q.Opposite:
-		case author.IsTenant() && filter.Site != author.Site:
-		case q.Site != "" && filter.Site != allSites && filter.Site != q.Site:
-		case q.Network.IsValid() && !q.Network.Overlaps(filter.Network):
-		default:
-			found = append(found, m)
-		}
-	}
-	slices.SortFunc(found, func(a, b *Match) int {
-		return cmp.Or(b.rule.Created.Compare(a.rule.Created), cmp.Compare(a.rule.ID, b.rule.ID))
-	})
-	list := List{Total: len(found)}
-	list.Rules = make([]Rule, min(cmp.Or(q.Limit, list.Total), list.Total))
-	for i := range list.Rules {
-		list.Rules[i] = found[i].shownTo(author)
-	}
-	return list
-}
-
-// shownTo keeps an operator's name and note from a tenant.
-func (m *Match) shownTo(author Author) Rule {
-	rule := m.rule
-	rule.Matches += m.uncounted.Load()
-	if author.IsTenant() && !rule.IsTenants() {
-		rule.By, rule.Note = "the operator", ""
-	}
-	return rule
-}
-
-// Stored returns what a backup has to hold: the rules in force, and the removals of those that would be.
-// It fails if the file cannot be read, since the backup would pass for the whole.
-func (s *Set) Stored(now time.Time) ([]Rule, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	var rules []Rule
-	for _, m := range s.byID {
-		if !m.rule.HasEnded(now) {
-			rules = append(rules, m.shownTo(Author{}))
-		}
-	}
-	slices.SortFunc(rules, func(a, b Rule) int { return cmp.Compare(a.ID, b.ID) })
-	return rules, s.file.Err
-}
+func (s *Set) ruleOf(e entry) Rule { return found{e, s.lineOf(e)}.rule() }

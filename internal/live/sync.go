@@ -8,7 +8,7 @@ import (
 const (
 	countInterval = 3 * time.Second
 	// tidyInterval is how often the rules that have ended are cleared away, and a file that failed is tried again.
-	tidyInterval = 15 * time.Second
+	tidyInterval = 30 * time.Second
 	// maxCounts are stored at a time, so that a ban for each of a botnet's addresses does not flood the stores.
 	maxCounts = 1000
 )
@@ -88,14 +88,14 @@ func (s *Sync) storeCounts(ctx context.Context) error {
 			return err
 		}
 	}
-	s.set.keepCounts(counts)
+	s.set.keepCounts(counts, s.now())
 	return nil
 }
 
 // trade fetches before it sends, since its own change would hide that the store has lost others.
 func (s *Sync) trade(ctx context.Context) error {
 	if s.store == nil {
-		s.set.takeUnshared()
+		s.set.takeUnshared() // Nobody is to be told.
 		return nil
 	}
 	rules, latest, err := s.store.RulesSince(ctx, s.version)
@@ -107,7 +107,11 @@ func (s *Sync) trade(ctx context.Context) error {
 		return err
 	}
 	s.set.learn(rules, s.version == 0, s.now())
-	if changes := s.set.takeUnshared(); len(changes) > 0 {
+	if unshared := s.set.takeUnshared(); len(unshared) > 0 {
+		changes := make([]Change, len(unshared))
+		for i, f := range unshared {
+			changes[i].Rule = f.rule()
+		}
 		// If this fails, the next run compares everything, and finds them again.
 		if err := s.store.MergeRules(ctx, changes); err != nil {
 			return err
@@ -125,54 +129,27 @@ func (s *Set) learn(shared []Rule, isAll bool, now time.Time) {
 	if !isAll {
 		return
 	}
-	byID := make(map[string]*Rule, len(shared))
+	versions := make(map[ruleKey]version, len(shared))
 	for i := range shared {
-		byID[shared[i].ID] = &shared[i]
+		versions[keyOf(shared[i].ID)] = shared[i].version()
 	}
-	for id, m := range s.byID {
-		if theirs := byID[id]; !m.rule.HasEnded(now) && (theirs == nil || m.rule.supersedes(theirs)) {
+	for id, e := range s.byID {
+		if theirs, isShared := versions[id]; !e.hasEnded(now) && (!isShared || e.version().supersedes(theirs)) {
 			s.unshared[id] = true
 		}
 	}
 }
 
-func (s *Set) takeUnshared() (changes []Change) {
+func (s *Set) takeUnshared() (unshared []found) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for id := range s.unshared {
-		if m := s.byID[id]; m != nil {
-			changes = append(changes, Change{Rule: m.rule})
+		if e, isHeld := s.byID[id]; isHeld {
+			unshared = append(unshared, found{e, s.lineOf(e)})
 		}
 	}
 	if len(s.unshared) > 0 {
-		s.unshared = map[string]bool{}
+		s.unshared = map[ruleKey]bool{}
 	}
-	return changes
-}
-
-// counts returns some of the rules that have matches which are not stored.
-func (s *Set) counts(limit int) (counts []Change) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, m := range s.byID {
-		if matches := m.uncounted.Load(); matches > 0 && len(counts) < limit {
-			counts = append(counts, Change{m.rule, matches})
-		}
-	}
-	return counts
-}
-
-// keepCounts adds what counts returned to the rules, and saves them.
-func (s *Set) keepCounts(counts []Change) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	var changed []Rule
-	for _, count := range counts {
-		if m := s.byID[count.ID]; m != nil && !m.rule.isRemoved() {
-			m.uncounted.Add(-count.NewMatches)
-			m.rule.Matches += count.NewMatches
-			changed = append(changed, m.rule)
-		}
-	}
-	s.save(changed)
+	return unshared
 }

@@ -30,11 +30,14 @@ type (
 	rulesKey    string
 	sharedRules struct {
 		*live.Set
+		now          func() time.Time
 		closeTimeout func() time.Duration
 	}
 )
 
-func (s sharedRules) Destruct() error { return timeout.Run(s.closeTimeout(), s.Close) }
+func (s sharedRules) Destruct() error {
+	return timeout.Run(s.closeTimeout(), func() error { return s.Close(s.now()) })
+}
 
 // openRules comes after the stores, whose locks show that data_dir is this process's.
 func (c *Config) openRules() (*live.Set, error) {
@@ -43,7 +46,7 @@ func (c *Config) openRules() (*live.Set, error) {
 		if problem := set.Problem(); problem != nil {
 			c.Gate.Logger.Error("the live rules need attention", zap.Error(problem))
 		}
-		return sharedRules{set, c.CloseTimeout}, nil
+		return sharedRules{set, c.Gate.Now, c.CloseTimeout}, nil
 	})
 	return shared.Set, err
 }

@@ -57,8 +57,8 @@ func TestNodesAgreeOnRules(t *testing.T) {
 		tick(a, b)
 
 		for _, n := range []*ruleNode{a, a, b, b, b} {
-			n.match("192.0.2.1").Count()
-			n.match("192.0.2.2").Count() // A's count of it comes after B's removal.
+			n.Count(n.match("192.0.2.1").Override().Rule)
+			n.Count(n.match("192.0.2.2").Override().Rule) // A's count of it comes after B's removal.
 		}
 		_, err := b.Remove(lifted, live.Author{}, b.now)
 		must(t, err)
