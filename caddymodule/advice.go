@@ -32,7 +32,9 @@ func (a *App) livePolicy() explain.Policy {
 		directives := new(directiveList)
 		var servers [][]*outline
 		for _, server := range a.servers {
-			servers = append(servers, upToLastGate(outlineOf(server, server.Routes, directives, 0)))
+			if routes := upToLastGate(outlineOf(server, server.Routes, directives, 0)); len(routes) > 0 {
+				servers = append(servers, routes)
+			}
 		}
 		return a.layoutOf(servers, directives, since)
 	})}

@@ -50,6 +50,7 @@ func runOffered(t *testing.T, c *testbed.Caddy, line string) (ruleID string) {
 func TestEveryOfferWorksWhenItIsTaken(t *testing.T) {
 	t.Parallel()
 	const login = "riskgate /login risk {\nuser form name\noutcome failed status 401\n}\n"
+	form := chrome.With("Content-Type", "application/x-www-form-urlencoded")
 	base := config{Servers: testbed.TrustLoopback}
 	s := &server{t: t, Caddy: start(t, config{Site: gate()})}
 	s.App.Serve("/news/feed", "text/html", "<!doctype html>"+strings.Repeat("<p>Not a feed", 5000))
@@ -81,12 +82,15 @@ func TestEveryOfferWorksWhenItIsTaken(t *testing.T) {
 		{"a score by a header", gate(rule("debug", "+90", "header X-Debug *")), "GET /", chrome.With("X-Debug", "1"), 0, nil, nil},
 		{"monitor", gate("monitor"), "PUT /it's%20$(here)", curl, 0, []string{"Would have been blocked"}, nil},
 		{"a login", gate() + login, "POST /login", curl, 0, nil, []string{"limit on guesses"}},
+		{"a form", gate() + "riskgate /contact {\nform {\nhoneypot url\n}\n}\n", "POST /contact", form, 0, []string{"Honeypot", ", and in"}, nil},
+		{"a guesser", gate() + login, "POST /login", form, 12, []string{"BruteForce", "riskgate unlock", "rule block-"}, []string{"To allow"}},
 		{"an allowed script", gate(rule("all", "allow", "path *")), "GET /", curl, 0, []string{"caddy riskgate ban"}, []string{"To allow"}},
 	} {
 		address := "198.51.100." + strconv.Itoa(n+1)
 		method, target, _ := strings.Cut(test.line, " ")
+		body := map[string]string{"POST": "name=ann&url=x"}[method]
 		send := func() history.Snapshot {
-			return s.Snapshot(s.Send(request{Method: method, URL: target, Header: from(address, test.client)}))
+			return s.Snapshot(s.Send(request{Method: method, URL: target, Header: from(address, test.client), Body: body}))
 		}
 		base.Site = test.site
 		s.Reload(base)
@@ -118,6 +122,17 @@ func TestEveryOfferWorksWhenItIsTaken(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestAnOfferNamesEveryServerThatTheRequestMayHaveReached(t *testing.T) {
+	t.Parallel()
+	s := &server{t: t, Caddy: start(t, config{Site: gate(), Sites: ":$PORT2 {\n" + gate() + "reverse_proxy $APP\n}"})}
+	second := "http://site.test:" + s.Port2 + "/a"
+	offer := decode[explain.Explanation](t, s.admin("GET", "explain/"+s.Get(second, curl).RequestID(), "").Text).Rules[0]
+	caddyfile, err := os.ReadFile(s.Caddyfile())
+	must(t, err)
+	s.Reload(paste(string(caddyfile), offer.Where, offer.Caddyfile))
+	equal(t, offer.Where, s.Get(second, curl).Outcome(), "app")
 }
 
 func TestExplainSaysHowToLiftABan(t *testing.T) {

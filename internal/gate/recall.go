@@ -155,6 +155,8 @@ var policySignals = []evaluate.Signal{evaluate.MissingToken, evaluate.ReplayedTo
 // raiseSignals gives the facts those of the recorded signals that a directive could have found.
 func (c *recollection) raiseSignals(d *directive) {
 	facts := &c.visit.facts
+	// What one directive has found in a form, the later ones see too.
+	hasForm := d.check.Form != nil || facts.Submission != nil
 	facts.Witnessed, facts.Account, facts.Submission = nil, nil, nil
 	for i, name := range c.Signals {
 		finding := evaluate.Finding{Signal: evaluate.Signal(name)}
@@ -168,10 +170,10 @@ func (c *recollection) raiseSignals(d *directive) {
 			if d.check.Mode != ModeRisk {
 				facts.Witnessed = append(facts.Witnessed, finding)
 			}
+		case hasForm && info.Class == evaluate.ClassAbuse, c.Source != history.SourceInline:
+			facts.Submission = append(facts.Submission, finding)
 		case d.check.JudgesAccounts():
 			facts.Account = append(facts.Account, finding)
-		case d.check.Form != nil && info.Class == evaluate.ClassAbuse || c.Source != history.SourceInline:
-			facts.Submission = append(facts.Submission, finding)
 		}
 	}
 }

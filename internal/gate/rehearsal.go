@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
@@ -15,7 +16,7 @@ import (
 // Layout is where a config's directives stand.
 type Layout struct {
 	// Servers has a function for each. It takes a request through the server's routes, and stops once meet returns true.
-	Servers    []func(r *http.Request, meet func(*Directive, *http.Request) (isRefused bool))
+	Servers    []func(r *http.Request, meet func(*Directive, *http.Request) (isDone bool))
 	Directives []*Directive
 	// SureRules names the rules whose matchers need only what a snapshot has.
 	SureRules map[string]bool
@@ -49,6 +50,7 @@ type Rehearsal struct {
 	amendment Amendment
 	// core is the real one, and amended has the amendment's live rule too.
 	core, amended *Core
+	guesses       [][]scenario
 	compiled      map[compiledKey]*settings
 }
 
@@ -59,7 +61,7 @@ type compiledKey struct {
 
 // Rehearse fails on a live rule that could not be made.
 func (c *Core) Rehearse(layout *Layout, amendment Amendment) (*Rehearsal, error) {
-	h := &Rehearsal{layout: layout, amendment: amendment, core: c, amended: c, compiled: map[compiledKey]*settings{}}
+	h := &Rehearsal{layout: layout, amendment: amendment, core: c, amended: c, guesses: guessesFor(layout), compiled: map[compiledKey]*settings{}}
 	if amendment.Live == nil {
 		return h, nil
 	}
@@ -82,74 +84,83 @@ type scenario struct {
 	isDoubtful bool
 }
 
-// Judge implements [explain.Judge].
-func (h *Rehearsal) Judge(request explain.Request, directives []string) explain.Verdict {
-	found, verdict := h.findScenario(request)
-	if len(directives) == 0 && h.amendment.Live == nil {
-		return verdict
-	}
-	return h.play(h.amended, found, request, directives)
+// attempt is a scenario, and its verdict under the config as it is.
+type attempt struct {
+	scenario
+	verdict explain.Verdict
 }
 
-// findScenario returns the first in which the config as it is does what was recorded. If there is none,
-// the config has changed, and it returns the first in which the request meets a directive.
-func (h *Rehearsal) findScenario(request explain.Request) (first scenario, itsVerdict explain.Verdict) {
-	for candidate := range h.scenarios(request) {
-		verdict := h.play(h.core, candidate, request, nil)
-		if verdict.Decision == "" {
-			continue
+// Judge implements [explain.Judge]. A snapshot has no port, so several servers may fit it. A change
+// has then done its work only once it has on them all.
+func (h *Rehearsal) Judge(request explain.Request, directives []string) (verdict explain.Verdict) {
+	for _, fit := range h.findFits(request) {
+		if len(directives) == 0 && h.amendment.Live == nil {
+			return fit.verdict
 		}
-		isOverridden := verdict.Cause == policy.CauseAdmit || verdict.Cause == policy.CauseBan
-		if string(verdict.Decision) == request.Decision || isOverridden {
-			return candidate, verdict
-		}
-		if itsVerdict.Decision == "" {
-			first, itsVerdict = candidate, verdict
+		verdict = h.play(h.amended, fit.scenario, request, directives)
+		if verdict.Decision == fit.verdict.Decision {
+			break
 		}
 	}
-	if h.mustBeRefused(request) && (itsVerdict.Decision == "" || itsVerdict.Decision == policy.Allow) {
-		return scenario{}, explain.Verdict{IsUnknown: true}
-	}
-	return first, itsVerdict
+	return verdict
 }
 
-// scenarios yields the likeliest first.
-func (h *Rehearsal) scenarios(request explain.Request) func(func(scenario) bool) {
-	return func(yield func(scenario) bool) {
-		if request.Source != history.SourceInline {
-			yield(scenario{also: &Directive{Check: h.core.siteCheck, Name: "the site's block in the global option, or its defaults"}})
-			return
-		}
-		var plain []scenario
-		for _, server := range h.layout.Servers {
-			plain = append(plain, scenario{server: server})
-		}
-		for _, directive := range h.layout.Directives {
-			if directive.IsAsked {
-				plain = append(plain, scenario{also: directive})
+// findFits returns the likeliest scenarios in which the config as it is does what was recorded. If there
+// is none, the config has changed, and it returns the first in which the request meets a directive.
+func (h *Rehearsal) findFits(request explain.Request) (fits []attempt) {
+	var first attempt
+	for _, alike := range h.scenarios(request) {
+		for _, guess := range alike {
+			tried := attempt{guess, h.play(h.core, guess, request, nil)}
+			isOverridden := tried.verdict.Cause == policy.CauseAdmit || tried.verdict.Cause == policy.CauseBan
+			if string(tried.verdict.Decision) == request.Decision || isOverridden {
+				fits = append(fits, tried)
+			} else if first.verdict.Decision == "" {
+				first = tried
 			}
 		}
-		for _, each := range plain {
-			if !yield(each) {
-				return
-			}
-		}
-		if !h.mustBeRefused(request) {
-			return
-		}
-		for _, each := range plain {
-			if !yield(scenario{server: each.server, also: each.also, isDoubtful: true}) {
-				return
-			}
-		}
-		for _, directive := range h.layout.Directives {
-			for _, server := range h.layout.Servers {
-				if !yield(scenario{server: server, also: directive}) {
-					return
-				}
-			}
+		if len(fits) > 0 {
+			return fits
 		}
 	}
+	if h.mustBeRefused(request) && (first.verdict.Decision == "" || first.verdict.Decision == policy.Allow) {
+		first = attempt{verdict: explain.Verdict{IsUnknown: true}}
+	}
+	return []attempt{first}
+}
+
+// scenarios returns groups of equally likely ones, from the likeliest.
+func (h *Rehearsal) scenarios(request explain.Request) [][]scenario {
+	switch {
+	case request.Source != history.SourceInline:
+		return [][]scenario{{{also: &Directive{Check: h.core.siteCheck, Name: "the site's block in the global option, or its defaults"}}}}
+	case h.mustBeRefused(request):
+		return h.guesses
+	}
+	return h.guesses[:1]
+}
+
+func guessesFor(layout *Layout) [][]scenario {
+	var plain, doubtful []scenario
+	for _, server := range layout.Servers {
+		plain = append(plain, scenario{server: server})
+	}
+	for _, directive := range layout.Directives {
+		if directive.IsAsked {
+			plain = append(plain, scenario{also: directive})
+		}
+	}
+	for _, guess := range plain {
+		guess.isDoubtful = true
+		doubtful = append(doubtful, guess)
+	}
+	var unrouted []scenario
+	for _, directive := range layout.Directives {
+		for _, server := range layout.Servers {
+			unrouted = append(unrouted, scenario{server: server, also: directive})
+		}
+	}
+	return [][]scenario{plain, doubtful, unrouted}
 }
 
 // mustBeRefused reports whether this very config refused the request, for a cause that is supposed to hold still.
@@ -168,7 +179,7 @@ func (h *Rehearsal) play(core *Core, guess scenario, request explain.Request, am
 	request.HasQuery = request.HasQuery || guess.isDoubtful
 	recalled, r := recall(core, request)
 	v := recalled.visit
-	meet := func(d *Directive, r *http.Request) (isRefused bool) {
+	meet := func(d *Directive, r *http.Request) (isDone bool) {
 		isFirst := len(verdict.Met) == 0
 		if isFirst && d.Check != h.core.siteCheck && core.SiteOf(d.Check, core.Sites.ForHost(request.Host)) != request.Site {
 			return true // It went some other way.
@@ -176,14 +187,14 @@ func (h *Rehearsal) play(core *Core, guess scenario, request explain.Request, am
 		v.id = request.RequestID
 		verdict.Met = append(verdict.Met, describeDirective(d, core.settingsFor(d.Check, request.Site)))
 		for _, check := range checksMet(d.Check, r) {
+			verdict.IsLogin = verdict.IsLogin || check.JudgesAccounts()
+			if v.verdict.Refuses() {
+				continue // The walk goes on, since a change may let the request get this far.
+			}
 			s := h.settingsOf(check, request.Snapshot, slices.Contains(amend, d.Name), guess.isDoubtful)
 			recalled.judge(&directive{check: check, settings: s, request: r})
-			verdict.IsLogin = verdict.IsLogin || check.JudgesAccounts()
 			if v.verdict.settings == s {
 				verdict.Directive = verdict.Met[len(verdict.Met)-1]
-			}
-			if v.verdict.Refuses() {
-				return true
 			}
 		}
 		return false
@@ -192,7 +203,7 @@ func (h *Rehearsal) play(core *Core, guess scenario, request explain.Request, am
 		if guess.server != nil {
 			guess.server(r, meet)
 		}
-		if guess.also != nil && !v.verdict.Refuses() {
+		if guess.also != nil {
 			meet(guess.also, r)
 		}
 		return nil
@@ -232,6 +243,7 @@ func (h *Rehearsal) settingsOf(check *Check, recorded *history.Snapshot, isAmend
 	if isAmended {
 		s = *h.amendedSettings(check, recorded.Site)
 	}
+	s.policy.OneTimeToken = recorded.Source == history.SourceAPI && (raised(recorded, evaluate.MissingToken) || raised(recorded, evaluate.ReplayedToken))
 	s.policy.Rules = slices.Clone(s.policy.Rules)
 	for i := range s.policy.Rules {
 		rule := &s.policy.Rules[i]

@@ -2,6 +2,7 @@ package explain
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -91,7 +92,7 @@ func (a *Adviser) waysIn(request Request) (ways []candidate) {
 	here := history.Filter{Site: s.Site, Method: s.Method, Path: history.CleanPath(s.Path), Exact: true}
 	hasPath := s.Source == history.SourceInline && len(s.Path) < longestPath
 	if hasPath && s.IP.IsValid() {
-		way := allowHere(s, "This method and path, from this address", AddressMatcher(network))
+		way := allowHere(s, "This method and path, from "+describe(network), AddressMatcher(network))
 		way.scope, way.isScopeExact = here, true
 		way.scope.Network = network
 		ways = append(ways, way)
@@ -115,10 +116,18 @@ func (a *Adviser) waysIn(request Request) (ways []candidate) {
 		ways = append(ways, candidate{Rule: Rule{Decision: "allow", Covers: covers, Caddyfile: rate}})
 	}
 	if s.IP.IsValid() {
-		rule := NewRule("allow", "Everything from this address", AddressMatcher(network))
+		rule := NewRule("allow", "Everything from "+describe(network), AddressMatcher(network))
 		ways = append(ways, candidate{Rule: rule, scope: history.Filter{Site: s.Site, Network: network}, isScopeExact: true})
 	}
 	return ways
+}
+
+// describe owns up to a network that stands for a truncated address.
+func describe(network netip.Prefix) string {
+	if network.IsSingleIP() || network.Bits() == 64 {
+		return "this address"
+	}
+	return "this address's whole network, since history has no more of it"
 }
 
 // allowHere opens a request's method and path to those whom one more matcher selects.
@@ -147,7 +156,7 @@ func (a *Adviser) enoughRate(request Request) string {
 func (a *Adviser) waysOut(s *history.Snapshot) (ways []candidate) {
 	if s.IP.IsValid() {
 		network := NetworkOf(s.IP, a.AddressBits(s.IP))
-		rule := NewRule("block", "Everything from this address. Several people may share it", AddressMatcher(network))
+		rule := NewRule("block", "Everything from "+describe(network)+". Several people may share it", AddressMatcher(network))
 		ways = append(ways, candidate{Rule: rule, scope: history.Filter{Site: s.Site, Network: network}, isScopeExact: true})
 	}
 	if s.Bot != "" {

@@ -51,7 +51,7 @@ type Verdict struct {
 	// IsUnknown is set, and nothing else, if what refused it is something that its snapshot does not have.
 	IsUnknown bool
 	Directive Directive
-	// Met is the directives that it meets, up to one that refuses it.
+	// Met is the directives on its way, whether or not it gets to them.
 	Met []Directive
 	// IsLogin is set if one of those takes it for an account event.
 	IsLogin bool

@@ -49,7 +49,7 @@ func (t *Trial) place(request Request) bool {
 			return len(t.Directives) > 0 || t.change.Live != nil
 		}
 		next := t.Verdict.Directive
-		if met := t.Verdict.Met; t.want != policy.Allow && len(met) > 0 {
+		if met := t.Verdict.Met; t.want != policy.Allow && len(met) > 0 && !slices.Contains(t.names(), met[len(met)-1].Name) {
 			next = met[len(met)-1] // Caddy puts the directive that has the most requests last.
 		}
 		if t.change.Live != nil || next.Name == "" || slices.Contains(t.names(), next.Name) {
