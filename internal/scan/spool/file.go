@@ -2,10 +2,10 @@ package spool
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"net/http"
-	"os"
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/state"
@@ -18,16 +18,16 @@ type File struct {
 	owner  state.Key
 
 	// Only Save writes these.
-	file       *os.File
-	isUnlinked bool
-	size       int64
-	unwritten  []byte // read, and then found no room
+	content   storage
+	size      int64
+	unwritten []byte // read, and then found no room
 
 	// The store's lock guards these.
-	isFirst bool // its address had no other
-	room    int64
-	moved   time.Time
-	ended   error // why it was removed
+	isFirst   bool // its address had no other
+	room      int64
+	moved     time.Time
+	ended     error  // why it was removed
+	interrupt func() // ends the transfer that is under way
 }
 
 // Size returns how many bytes were saved.
@@ -35,16 +35,58 @@ func (f *File) Size() int64 { return f.size }
 
 // Reader returns all that was read from the sender, from its start.
 func (f *File) Reader() io.Reader {
-	return io.MultiReader(io.NewSectionReader(f.file, 0, f.size), bytes.NewReader(f.unwritten))
+	if f.content == nil {
+		return bytes.NewReader(nil)
+	}
+	return io.MultiReader(f.content.reader(f.size), bytes.NewReader(f.unwritten))
 }
 
-// fill copies the upload, and puts the timer back at each step.
-func (f *File) fill(r io.Reader, timer *time.Timer) error {
+// SendBack copies the file to out, which leads to the response w. A sender that stops reading has stalled too.
+func (f *File) SendBack(out io.Writer, w http.ResponseWriter) error {
+	interrupt := func() { _ = http.NewResponseController(w).SetWriteDeadline(longAgo) }
+	return f.transfer(interrupt, func(moved func()) error {
+		content := f.Reader()
+		for left := f.size; left > 0; left -= step {
+			if _, err := io.CopyN(out, content, min(left, step)); err != nil {
+				return ErrBroken
+			}
+			moved()
+		}
+		return nil
+	})
+}
+
+// transfer runs a copy that waits on the sender, and that calls moved after each step.
+func (f *File) transfer(interrupt func(), run func(moved func()) error) error {
+	s := f.store
+	s.mu.Lock()
+	f.interrupt, f.moved = interrupt, time.Now()
+	if f.ended == nil {
+		s.inTransit[f] = struct{}{}
+	}
+	s.mu.Unlock()
+
+	timer := time.AfterFunc(deadline, f.expire)
+	err := run(func() {
+		timer.Reset(deadline)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		f.moved = time.Now()
+	})
+	timer.Stop()
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.inTransit, f)
+	return cmp.Or(f.ended, err)
+}
+
+func (f *File) fill(r io.Reader, moved func()) error {
 	buffer := make([]byte, 32<<10)
 	for {
 		n, readErr := r.Read(buffer)
 		if (f.size+int64(n))/step > f.size/step {
-			timer.Reset(deadline)
+			moved()
 		}
 		if err := f.write(buffer[:n]); err != nil {
 			return err
@@ -66,7 +108,7 @@ func (f *File) write(p []byte) error {
 		f.unwritten = p
 		return err
 	}
-	n, err := f.file.Write(p)
+	n, err := f.content.Write(p)
 	f.size += int64(n)
 	if err != nil {
 		f.unwritten = p[n:]
@@ -79,9 +121,6 @@ func (f *File) write(p []byte) error {
 func (f *File) makeRoom(size int64) error {
 	f.store.mu.Lock()
 	defer f.store.mu.Unlock()
-	if size/step > f.size/step {
-		f.moved = time.Now()
-	}
 	if size <= f.room {
 		return nil
 	}
@@ -92,7 +131,7 @@ func (f *File) makeRoom(size int64) error {
 func (f *File) expire() {
 	f.store.mu.Lock()
 	defer f.store.mu.Unlock()
-	if _, isArriving := f.store.arriving[f]; isArriving {
+	if _, isInTransit := f.store.inTransit[f]; isInTransit {
 		f.store.remove(f, ErrStalled)
 	}
 }

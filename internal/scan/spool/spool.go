@@ -1,4 +1,5 @@
-// Package spool holds uploads in temporary files while they are scanned, so that a slow one takes no memory.
+// Package spool holds uploads: in temporary files while they are scanned, so that a slow one takes
+// no memory, or in memory while a refused form goes back to its sender.
 //
 // The room is shared, and visitors decide how much of it they ask for and for how long. So a
 // [Store] has a budget, one address gets only a share of it, and an upload that stalls gives
@@ -7,6 +8,7 @@
 package spool
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -26,8 +28,8 @@ const (
 	maxBudget = 1 << 30
 	// sharesInBudget gives one address a quarter of the budget, besides its first upload.
 	sharesInBudget = 4
-	// block is the unit in which room is taken. Every file has one, which caps their number too.
-	block = 256 << 10
+	// Room is taken in blocks. Every file has one, which caps their number too.
+	diskBlock, memoryBlock = 256 << 10, 64 << 10
 
 	// An upload is moving while it brings a step of bytes now and then. After stallAfter without
 	// one it yields its room to an upload that needs it, and after deadline it is ended.
@@ -56,23 +58,43 @@ func freeSpace(dir string) int64 {
 	return int64(min(usage.AvailBytes, 2*maxBudget))
 }
 
-// Store shares out the room in one folder. It is safe for concurrent use.
+// Store shares out the room in one folder, or in memory. It is safe for concurrent use.
 type Store struct {
-	dir  string
-	free func(dir string) int64
+	block  int64
+	create func() (storage, error)
+	// measure returns the budget, given how much of it is in use.
+	measure func(used int64) int64
 
 	mu     sync.Mutex
 	budget int64
 	used   int64
 	usedBy map[state.Key]int64
-	// arriving has the files whose senders are still sending. Only they can stall.
-	arriving map[*File]struct{}
+	// inTransit has the files that wait on their senders. Only they can stall.
+	inTransit map[*File]struct{}
 }
 
 // New returns a Store in a folder, or in the system's temporary one if dir is empty.
 // free says how many bytes the folder has left.
 func New(dir string, free func(dir string) int64) *Store {
-	return &Store{dir: dir, free: free, usedBy: map[state.Key]int64{}, arriving: map[*File]struct{}{}}
+	s := newStore(diskBlock)
+	s.create = func() (storage, error) { return createOnDisk(dir) }
+	s.measure = func(used int64) int64 {
+		left := free(cmp.Or(dir, os.TempDir()))
+		return min((left+used)/4*3, maxBudget) // A quarter is left for the folder's other users.
+	}
+	return s
+}
+
+// InMemory returns a Store that writes nothing to a disk.
+func InMemory(budget int64) *Store {
+	s := newStore(memoryBlock)
+	s.create = func() (storage, error) { return new(inMemory), nil }
+	s.measure = func(int64) int64 { return budget }
+	return s
+}
+
+func newStore(block int64) *Store {
+	return &Store{block: block, usedBy: map[state.Key]int64{}, inTransit: map[*File]struct{}{}}
 }
 
 // Sender is who an upload comes from.
@@ -85,12 +107,14 @@ type Sender struct {
 	Unrefusable bool
 }
 
+var longAgo = time.Unix(1, 0)
+
 // Interrupter returns a Sender's Interrupt for the request that w answers. It sets no deadline
 // until it is called, so the server's own timeouts stay as they are.
 func Interrupter(w http.ResponseWriter) func() {
 	return func() {
 		// A writer that has no deadlines leaves the read waiting, but its room is given back all the same.
-		_ = http.NewResponseController(w).SetReadDeadline(time.Unix(1, 0))
+		_ = http.NewResponseController(w).SetReadDeadline(longAgo)
 	}
 }
 
@@ -102,44 +126,27 @@ func (s *Store) Save(ctx context.Context, r io.Reader, limit int64, from Sender)
 	if err := s.open(f); err != nil {
 		return f, err
 	}
-	timer := time.AfterFunc(deadline, f.expire)
-	err := f.fill(io.LimitReader(r, limit+1), timer)
-	timer.Stop()
-
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	delete(s.arriving, f)
-	switch {
-	case f.ended != nil:
-		return f, f.ended
-	case f.size > limit:
+	err := f.transfer(from.Interrupt, func(moved func()) error { return f.fill(io.LimitReader(r, limit+1), moved) })
+	if f.size > limit && !errors.Is(err, ErrStalled) {
 		return f, ErrTooLarge
 	}
 	return f, err
 }
 
-// open gives a file its first block and its place on the disk.
+// open gives a file its first block and its storage.
 func (s *Store) open(f *File) error {
-	dir := s.dir
-	if dir == "" {
-		dir = os.TempDir()
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	// A quarter is left for the folder's other users.
-	s.budget = min((s.free(dir)+s.used)/4*3, maxBudget)
+	s.budget = s.measure(s.used)
 	f.isFirst = s.usedBy[f.owner] == 0
 	if err := s.addBlock(f); err != nil {
 		return err
 	}
-	file, err := os.CreateTemp(dir, "riskgate-upload")
+	content, err := s.create()
 	if err != nil {
 		return diskError(err)
 	}
-	f.file = file
-	f.isUnlinked = os.Remove(file.Name()) == nil // Where that works on an open file, a crash leaves nothing behind.
-	f.moved = time.Now()
-	s.arriving[f] = struct{}{}
+	f.content = content
 	return nil
 }
 
@@ -148,26 +155,26 @@ func (s *Store) addBlock(f *File) error {
 	if f.ended != nil {
 		return f.ended
 	}
-	if !f.isFirst && s.usedBy[f.owner]+block > s.budget/sharesInBudget {
+	if !f.isFirst && s.usedBy[f.owner]+s.block > s.budget/sharesInBudget {
 		return ErrNoRoom
 	}
-	for s.used+block > s.budget {
+	for s.used+s.block > s.budget {
 		stalled := s.longestStalled(f)
 		if stalled == nil {
 			return ErrNoRoom
 		}
 		s.remove(stalled, ErrStalled)
 	}
-	f.room += block
-	s.used += block
-	s.usedBy[f.owner] += block
+	f.room += s.block
+	s.used += s.block
+	s.usedBy[f.owner] += s.block
 	return nil
 }
 
 // longestStalled returns nil if every upload but the given one is moving. It needs the lock.
 func (s *Store) longestStalled(except *File) (stalled *File) {
 	since := time.Now().Add(-stallAfter)
-	for f := range s.arriving {
+	for f := range s.inTransit {
 		if f != except && !f.sender.Unrefusable && !f.moved.After(since) {
 			stalled, since = f, f.moved
 		}
@@ -181,15 +188,12 @@ func (s *Store) remove(f *File, why error) {
 		return
 	}
 	f.ended = why
-	if _, isArriving := s.arriving[f]; isArriving && errors.Is(why, ErrStalled) && f.sender.Interrupt != nil {
-		f.sender.Interrupt()
+	if _, isInTransit := s.inTransit[f]; isInTransit && errors.Is(why, ErrStalled) && f.interrupt != nil {
+		f.interrupt()
 	}
-	delete(s.arriving, f)
-	if f.file != nil {
-		_ = f.file.Close() // Nothing in it is wanted.
-		if !f.isUnlinked {
-			_ = os.Remove(f.file.Name())
-		}
+	delete(s.inTransit, f)
+	if f.content != nil {
+		f.content.discard()
 	}
 	s.used -= f.room
 	s.usedBy[f.owner] -= f.room

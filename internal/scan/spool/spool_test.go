@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net/http"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -17,9 +18,11 @@ import (
 const mib = 1 << 20
 
 // storeOf returns a Store in a folder of 16 MiB, so with a budget of 12 and shares of 3.
-func storeOf(t *testing.T) *Store {
+func storeOf(t *testing.T) *Store { return storeIn(t.TempDir()) }
+
+func storeIn(dir string) *Store {
 	var s *Store
-	s = New(t.TempDir(), func(string) int64 { return 16*mib - s.used })
+	s = New(dir, func(string) int64 { return 16*mib - s.used })
 	return s
 }
 
@@ -135,7 +138,8 @@ func TestOnlyAnUploadThatStopsMeetsTheDeadline(t *testing.T) {
 
 func TestAllRoomComesBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := storeOf(t)
+		dir := t.TempDir()
+		s := storeIn(dir)
 		var uploads sync.WaitGroup
 		for n := range byte(40) {
 			uploads.Go(func() {
@@ -148,7 +152,7 @@ func TestAllRoomComesBack(t *testing.T) {
 		}
 		uploads.Wait()
 		synctest.Wait()
-		if left, _ := os.ReadDir(s.dir); s.used != 0 || len(s.usedBy)+len(s.arriving)+len(left) > 0 {
+		if left, _ := os.ReadDir(dir); s.used != 0 || len(s.usedBy)+len(s.inTransit)+len(left) > 0 {
 			t.Errorf("%d bytes, %v and the files %v are left", s.used, s.usedBy, left)
 		}
 	})
@@ -157,4 +161,55 @@ func TestAllRoomComesBack(t *testing.T) {
 func TestAMissingFolderIsAFault(t *testing.T) {
 	_, err := New(filepath.Join(t.TempDir(), "gone"), freeSpace).Save(t.Context(), zeros(1), 1, Sender{})
 	expect(t, "saving", err, ErrDisk)
+}
+
+func TestTheDiskGetsNothingInClear(t *testing.T) {
+	sent := bytes.Repeat([]byte("password=quince&"), 10_000)
+	file, err := storeOf(t).Save(t.Context(), bytes.NewReader(sent), mib, Sender{})
+	expect(t, "saving", err, nil)
+	written, _ := io.ReadAll(io.NewSectionReader(file.content.(*onDisk).file, 0, mib))
+	if len(written) != len(sent) || bytes.Contains(written, []byte("quince")) {
+		t.Errorf("the disk has %d bytes, starting %.40q", len(written), written)
+	}
+	for range 2 {
+		if got, _ := io.ReadAll(file.Reader()); !bytes.Equal(got, sent) {
+			t.Errorf("it reads back as %.40q", got)
+		}
+	}
+}
+
+// response is a client that reads when the test does.
+type response struct {
+	http.ResponseWriter
+	client *io.PipeReader
+}
+
+func (r response) SetWriteDeadline(time.Time) error { return r.client.Close() }
+
+func TestASenderThatDoesNotReadItsFormBackGivesWay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, sent := InMemory(4*mib), bytes.Repeat([]byte("0123456789"), 300_000)
+		sendBack := func(n byte) (client *io.PipeReader, result chan error) {
+			file, err := s.Save(t.Context(), bytes.NewReader(sent), 4*mib, Sender{Addr: address(n)})
+			expect(t, "saving", err, nil)
+			client, out := io.Pipe()
+			result = make(chan error, 1)
+			go func() { result <- file.SendBack(out, response{client: client}) }()
+			return client, result
+		}
+		_, idle := sendBack(1)
+		<-time.After(stallAfter)
+		client, result := sendBack(2)
+		expect(t, "the one that was not read", <-idle, ErrStalled)
+
+		got := make([]byte, len(sent)-1)
+		if _, err := io.ReadFull(client, got); err != nil || !bytes.HasPrefix(sent, got) {
+			t.Errorf("the other came back changed: %v", err)
+		}
+		stopped := time.Now()
+		expect(t, "once its reader stops too", <-result, ErrStalled)
+		if waited := time.Since(stopped); waited != deadline || s.used != 0 {
+			t.Errorf("it ended %s later, and %d bytes are held", waited, s.used)
+		}
+	})
 }
