@@ -21,6 +21,13 @@ func inBrowsers(t *testing.T, test func(t *testing.T, open testbed.Browser)) {
 	}
 }
 
+// inEngines is inBrowsers with WebKit too.
+func inEngines(t *testing.T, test func(t *testing.T, open testbed.Browser)) {
+	for name, open := range testbed.Engines {
+		t.Run(name, func(t *testing.T) { test(t, open) })
+	}
+}
+
 // twoSites serves site.test behind the directives, and other.test with none.
 func twoSites(t *testing.T, scheme, directives string, base config) (c *testbed.Caddy, site, other string) {
 	tls := map[string]string{"https": "$TLS"}[scheme]
@@ -111,35 +118,6 @@ func TestThreeTabsAllPass(t *testing.T) {
 
 const challengePosts = "rule posts challenge {\nmethod POST\n}"
 
-func TestAChallengedFormArrivesOnceAndWhole(t *testing.T) {
-	// The names shadow what a script needs from a form, and the values need care.
-	fields := `<input name=submit value="a&b=c+d %41"><input name=appendChild value=x><input type=hidden name=_charset_>
-		<input name=tag value=1><input name=tag value=""><textarea name="a b[]">one&#10;two &#x65e5;&#x672c; &lt;/script>"'{{x}}</textarea>`
-	inBrowsers(t, func(t *testing.T, open testbed.Browser) {
-		for scheme, charset := range map[string]string{"https": "utf-8", "http": "shift_jis"} {
-			t.Run(charset, func(t *testing.T) {
-				c, site, other := twoSites(t, scheme, gate(challengePosts), config{})
-				form := afterLoad(`<form method=post action="/save?draft=1#top" accept-charset=`+charset+`>`+fields+`</form>`,
-					`HTMLFormElement.prototype.submit.call(document.forms[0])`)
-				c.App.Serve("/form", html, form)
-				// The same form goes first to a site with no gate, to learn what whole means.
-				c.App.Serve("other.test/landing.js", "text/javascript", `location = "`+site+`/form"`)
-				open(t, other+"/form", testbed.Settings{})
-
-				equal(t, "URL", c.App.Last("/landed").URL.Query().Get("url"), site+"/save?draft=1#top")
-				saves := c.App.Requests("/save")
-				if len(saves) != 2 {
-					t.Fatalf("the app got %d forms, want one from each site", len(saves))
-				}
-				equal(t, "method", saves[1].Method, "POST")
-				equal(t, "body", saves[1].Text, saves[0].Text)
-				equal(t, "Origin", saves[1].Header.Get("Origin"), site)
-				equal(t, "challenges solved", c.Metric("riskgate_challenges_total", "solved"), 1)
-			})
-		}
-	})
-}
-
 func TestAPassComesWithACrossSitePost(t *testing.T) {
 	inBrowsers(t, func(t *testing.T, open testbed.Browser) {
 		c, site, other := twoSites(t, "https", gate("token required"), config{})
@@ -169,10 +147,11 @@ func TestWithoutJavaScriptABrowserWaitsAndGetsIn(t *testing.T) {
 }
 
 // spy is a challenge page that reports what it shows, by way of an image at an exempt URL.
-const spy = `<!doctype html>{{template "solver" .}}<img src="/.well-known/shown/{{.Challenge.WithoutScript}}"><script>
+const spy = `<!doctype html><h1>{{.Title}}</h1>{{template "solver" .}}<img src="/.well-known/shown/{{.Challenge.WithoutScript}}"><script>
 	const status = document.querySelector("[role=status]");
 	new MutationObserver(() => {
-		if (!document.querySelector("button").hidden) new Image().src = "/.well-known/webfinger?" + new URLSearchParams({rel: status.textContent});
+		const shown = new URLSearchParams({rel: status.textContent, resource: document.querySelector("h1").textContent});
+		if (!document.querySelector("button").hidden) new Image().src = "/.well-known/webfinger?" + shown;
 	}).observe(status, {childList: true})</script>`
 
 func spiedMessage(c *testbed.Caddy) string {
@@ -205,24 +184,18 @@ func TestAPassThatNeverArrivesEndsInAMessage(t *testing.T) {
 		"http://:$PORT2 {\n"+gate("token required", spying(t)), config{})
 	testbed.Chromium(t, site+"/page", testbed.Settings{})
 	contains(t, "message", spiedMessage(c), "could not be finished")
+	equal(t, "heading", c.App.Last("/.well-known/webfinger").URL.Query().Get("resource"), "Check stopped")
 	equal(t, "challenges issued", c.Metric("riskgate_challenges_total", "issued"), 4)
 }
 
-func TestOtherPostsAreNotReplayed(t *testing.T) {
-	inBrowsers(t, func(t *testing.T, open testbed.Browser) {
-		for _, kind := range []string{"cross-site", "multipart"} {
-			t.Run(kind, func(t *testing.T) {
-				c, site, other := twoSites(t, "https", gate(challengePosts, spying(t)), config{})
-				from, encoding := other, ""
-				if kind == "multipart" {
-					from, encoding = site, "enctype=multipart/form-data"
-				}
-				c.App.Serve("/form", html, afterLoad(`<form method=post `+encoding+` action="`+site+`/save"><input name=a value=1></form>`, `document.forms[0].submit()`))
-				open(t, from+"/form", testbed.Settings{})
-				contains(t, "message", spiedMessage(c), "Go back and send it again")
-				equal(t, "challenges solved", c.Metric("riskgate_challenges_total", "solved"), 1)
-				equal(t, "forms that reached the app", len(c.App.Requests("/save")), 0)
-			})
-		}
+func TestAnotherSitesFormIsNotReplayed(t *testing.T) {
+	inEngines(t, func(t *testing.T, open testbed.Browser) {
+		c, site, other := twoSites(t, "https", gate(challengePosts, spying(t)), config{})
+		c.App.Serve("/form", html, afterLoad(`<form method=post action="`+site+`/save"><input name=a value=1></form>`, `document.forms[0].submit()`))
+		open(t, other+"/form", testbed.Settings{})
+		contains(t, "message", spiedMessage(c), "Go back and send it again")
+		equal(t, "heading", c.App.Last("/.well-known/webfinger").URL.Query().Get("resource"), "Check finished")
+		equal(t, "challenges solved", c.Metric("riskgate_challenges_total", "solved"), 1)
+		equal(t, "forms that reached the app", len(c.App.Requests("/save")), 0)
 	})
 }

@@ -25,7 +25,9 @@ func (v *Visit) Refuse(w http.ResponseWriter, r *http.Request) *BlockedError {
 		RetryAfter: verdict.RetryAfter,
 		Waitable:   verdict.Waitable,
 		Unreadable: v.unreadable,
-		Client:     v.refusedClient(),
+		// A screen refuses a copy of the request, whose body the app has taken.
+		HasReachedApp: r.Body == http.NoBody && r.ContentLength < 0 && !v.onlyAsked,
+		Client:        v.refusedClient(),
 	})
 	if answer.ForErrorRoutes {
 		return &BlockedError{answer.Status}

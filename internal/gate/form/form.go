@@ -37,11 +37,18 @@ type Submitted struct {
 	upload     *upload // nil if there is no document to scan
 }
 
+// TooLargeError is [inspect.ErrTooLarge] for a body that is over a size which its sender can be told.
+type TooLargeError struct{ MaxSize int64 }
+
+func (TooLargeError) Error() string { return inspect.ErrTooLarge.Error() }
+
+func (TooLargeError) Unwrap() error { return inspect.ErrTooLarge }
+
 // Hold saves a request's body until the app reads it, so that its documents can be scanned.
 // Whatever the error, the body can still be read whole unless it has stalled.
 func (f *Form) Hold(r *http.Request, store *spool.Store, from spool.Sender) (*spool.File, error) {
 	if r.ContentLength > f.MaxUpload {
-		return nil, inspect.ErrTooLarge
+		return nil, TooLargeError{f.MaxUpload}
 	}
 	file, err := store.Save(r.Context(), r.Body, f.MaxUpload, from)
 	r.Body = struct {
@@ -50,7 +57,7 @@ func (f *Form) Hold(r *http.Request, store *spool.Store, from spool.Sender) (*sp
 	}{io.MultiReader(file.Reader(), r.Body), r.Body}
 	switch {
 	case errors.Is(err, spool.ErrTooLarge):
-		return nil, inspect.ErrTooLarge
+		return nil, TooLargeError{f.MaxUpload}
 	case err != nil:
 		return nil, err
 	}
@@ -63,7 +70,7 @@ func (f *Form) Read(r *http.Request, held *spool.File, maxBody int64) (*Submitte
 	submitted := &Submitted{submission: screen.Submission{Signup: f.Signup}}
 	if held != nil {
 		if held.Size() > f.MaxUpload {
-			return nil, inspect.ErrTooLarge
+			return nil, TooLargeError{f.MaxUpload}
 		}
 		var err error
 		r, submitted.upload, err = splitUpload(held, r.Header, maxBody)
@@ -72,6 +79,9 @@ func (f *Form) Read(r *http.Request, held *spool.File, maxBody int64) (*Submitte
 		}
 	}
 	fields, err := inspect.Fields(r, maxBody, append([]string{f.Email, f.Honeypot, widgetField}, f.Text...)...)
+	if errors.Is(err, inspect.ErrTooLarge) && r.ContentLength > maxBody {
+		return nil, TooLargeError{maxBody}
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -17,7 +17,7 @@ func (wr *Writer) prepareChallenge(header http.Header, r *http.Request, f *Refus
 	if !purpose.IsNavigation(r) {
 		return wr.challengeCall(header, r, f)
 	}
-	c := &page.Challenge{Puzzle: wr.issuePuzzle(r, f), Resume: challenge.PlanResume(r), WithoutScript: page.NeedsScript}
+	c := &page.Challenge{Puzzle: wr.issuePuzzle(r, f), Resume: f.planResume(r), WithoutScript: page.NeedsScript}
 	if c.Action == challenge.Reload && !f.Client.ViaOtherProxy {
 		c.Arrival = f.rememberArrival(header, r)
 	}
@@ -26,7 +26,14 @@ func (wr *Writer) prepareChallenge(header http.Header, r *http.Request, f *Refus
 	}
 	data := f.pageData(r)
 	data.Challenge = c
-	return asPage(f.Style.Challenge, data)
+	how := f.Style.Challenge
+	answer := asPage(how, data)
+	if c.Action != challenge.Reload {
+		answer.servePage = f.withForm(r, c.Resume, func(w http.ResponseWriter, held *page.Form) error {
+			return how.Page.Serve(w, how.Status, data, held)
+		})
+	}
+	return answer
 }
 
 func (wr *Writer) issuePuzzle(r *http.Request, f *Refusal) challenge.Puzzle {
@@ -42,19 +49,15 @@ func (wr *Writer) offerWait(header http.Header, r *http.Request, f *Refusal, c *
 		jar.Framed = pass.IsFramed(r.Header)
 		setCookie(header, wr.passes.GrantTimed(jar, client.Time))
 	}
-	// A page's refresh is same-site, so without an arrival cookie it would carry too much.
-	canRefresh := !c.CrossSite || c.Arrival != ""
 	switch {
-	case c.Action != challenge.Reload || !canRefresh || !client.Cookies.HasRoomForArrival():
+	case !f.canRefresh(c.Resume, c.Arrival):
 		c.WithoutScript = page.WaitsForUser
 	case !client.IsWaiting && f.isRefresh(r):
 		c.WithoutScript = page.NeedsCookies
 	default:
 		c.WithoutScript = page.WaitsThenGo
 		c.RefreshURL = client.refreshURL()
-		if c.Arrival != "" { // No script will set it.
-			header.Add("Set-Cookie", c.Arrival)
-		}
+		setArrival(header, c.Arrival)
 	}
 }
 

@@ -16,10 +16,5 @@ func (f *Refusal) prepareLockout(header http.Header, r *http.Request) Answer {
 	if !purpose.IsNavigation(r) {
 		return f.inJSON(http.StatusTooManyRequests, lockoutMessage)
 	}
-	data := f.pageData(r)
-	return Answer{
-		Status:       http.StatusTooManyRequests,
-		ResetHeaders: func(header http.Header) { page.SetBusyHeaders(header, data) },
-		servePage:    func(w http.ResponseWriter) error { return page.ServeLockout(w, data, f.LockedFor) },
-	}
+	return f.asNotice(r, page.Lockout(f.pageData(r), f.LockedFor))
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
+	"github.com/riskgate/caddy-riskgate/internal/gate/form"
 	"github.com/riskgate/caddy-riskgate/internal/proof/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/proof/page"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
@@ -58,7 +59,9 @@ type Refusal struct {
 	LockedFor time.Duration
 	// Unreadable is why the request's fields could not be inspected, or nil.
 	Unreadable error
-	Client     Client
+	// HasReachedApp is set if the refusal takes the place of the app's answer.
+	HasReachedApp bool
+	Client        Client
 }
 
 // Client is who is refused.
@@ -108,7 +111,8 @@ type Answer struct {
 	body        []byte
 }
 
-// Send writes the answer. An error is a fault in a page's template.
+// Send writes the answer. It may read the request's body, to have a form sent again.
+// An error is a fault in a page's template.
 func (a *Answer) Send(w http.ResponseWriter) error {
 	if a.servePage != nil {
 		return a.servePage(w)
@@ -117,7 +121,7 @@ func (a *Answer) Send(w http.ResponseWriter) error {
 	return nil
 }
 
-// Prepare sets the response's headers and writes nothing. It may read the body, to have a form sent again.
+// Prepare sets the response's headers and writes nothing.
 func (wr *Writer) Prepare(header http.Header, r *http.Request, refusal *Refusal) Answer {
 	values := []string{string(refusal.Decision), refusal.RequestID}
 	header[HeaderDecision], header[HeaderRequestID] = values[:1:1], values[1:]
@@ -138,7 +142,8 @@ func (f *Refusal) prepareBlock(header http.Header, r *http.Request) Answer {
 	if f.Unreadable != nil {
 		message = "This request was refused: " + f.Unreadable.Error() + "."
 	}
-	if errors.Is(f.Unreadable, inspect.ErrTooLarge) {
+	isTooLarge := errors.Is(f.Unreadable, inspect.ErrTooLarge)
+	if isTooLarge {
 		how.Status = http.StatusRequestEntityTooLarge
 	}
 	switch {
@@ -147,6 +152,9 @@ func (f *Refusal) prepareBlock(header http.Header, r *http.Request) Answer {
 		return Answer{Status: how.Status, ForErrorRoutes: true}
 	case !purpose.IsNavigation(r):
 		return f.inJSON(how.Status, message)
+	case isTooLarge:
+		over, _ := errors.AsType[form.TooLargeError](f.Unreadable)
+		return f.asNotice(r, page.TooLarge(f.pageData(r), over.MaxSize))
 	}
 	return asPage(how, f.pageData(r))
 }
@@ -165,8 +173,16 @@ func asPage(how Reply, data *page.Data) Answer {
 		Status:         how.Status,
 		ShowsChallenge: data.Challenge != nil,
 		ResetHeaders:   func(header http.Header) { how.Page.SetHeaders(header, data) },
-		servePage:      func(w http.ResponseWriter) error { return how.Page.Serve(w, how.Status, data) },
+		servePage:      func(w http.ResponseWriter) error { return how.Page.Serve(w, how.Status, data, nil) },
 	}
+}
+
+func (f *Refusal) asNotice(r *http.Request, notice *page.Notice) Answer {
+	var resume challenge.Resume
+	if notice.Retry != nil {
+		resume = notice.Retry.Resume
+	}
+	return Answer{Status: notice.Status, ResetHeaders: notice.SetHeaders, servePage: f.withForm(r, resume, notice.Serve)}
 }
 
 // rememberArrival returns the cookie for a page of ours that will reload itself. If this
@@ -177,6 +193,19 @@ func (f *Refusal) rememberArrival(header http.Header, r *http.Request) string {
 	}
 	arrival := pass.Arrival{Header: r.Header, Path: f.Client.Path, Query: f.Client.Query, BasePath: f.Style.BasePath}
 	return arrival.Remember().String()
+}
+
+// canRefresh reports whether a page without JavaScript can repeat its request. A refresh is a
+// same-site GET, so after another site's link it would carry too much without an arrival cookie.
+func (f *Refusal) canRefresh(resume challenge.Resume, arrival string) bool {
+	return resume.Action == challenge.Reload && (!resume.CrossSite || arrival != "") && f.Client.Cookies.HasRoomForArrival()
+}
+
+// setArrival is for a refresh, before which no script sets the cookie.
+func setArrival(header http.Header, arrival string) {
+	if arrival != "" {
+		header.Add("Set-Cookie", arrival)
+	}
 }
 
 // refreshURL is "" for Firefox, which alone reloads a URL that has a fragment. The others need a link without it.

@@ -22,7 +22,7 @@ const firefox = "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefo
 
 var now = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
-func newWriter(t *testing.T) *Writer {
+func newWriter(t testing.TB) *Writer {
 	secrets, store := []string{"a secret that is long enough for any test"}, state.NewMemory(1<<10)
 	passes, _ := pass.NewKeeper(secrets, store)
 	challenges, _ := challenge.NewIssuer(secrets, passes, store)
@@ -87,13 +87,6 @@ func TestAPersonGetsAPageAndAProgramGetsJSON(t *testing.T) {
 		}
 	}
 	refusals.Wait()
-}
-
-func TestTheChallengePageHoldsTheFormThatItWillSendAgain(t *testing.T) {
-	w := send(t, newWriter(t), requestIn("navigate", "text=quince+jam"), completed(Refusal{Decision: policy.Challenge}))
-	if !strings.Contains(w.Body.String(), "text=quince") {
-		t.Errorf("the page lacks the form:\n%s", w.Body)
-	}
 }
 
 func TestALockoutSaysWhenToTryAgainAndHoldsNoPassword(t *testing.T) {

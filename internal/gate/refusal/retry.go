@@ -39,23 +39,13 @@ func (wr *Writer) prepareRetry(header http.Header, r *http.Request, f *Refusal, 
 		return f.inJSON(how.status, how.message)
 	}
 
-	data := f.pageData(r)
-	answer := Answer{Status: how.status, ResetHeaders: func(header http.Header) { page.SetBusyHeaders(header, data) }}
 	if f.Retry == policy.RetryBusy {
 		wr.keepPlace(header, &f.Client)
 		// The delays differ, so that all do not come back together.
-		refresh := f.planRefresh(header, r, 3+int(crc32.ChecksumIEEE([]byte(f.RequestID))%3))
-		answer.servePage = func(w http.ResponseWriter) error { return page.ServeBusy(w, data, refresh) }
-		return answer
+		delay := 3 + int(crc32.ChecksumIEEE([]byte(f.RequestID))%3)
+		return f.asNotice(r, page.Busy(f.pageData(r), f.planRetry(header, r, delay)))
 	}
-	refresh := ""
-	if seconds <= maxReloadSeconds {
-		refresh = f.planRefresh(header, r, seconds)
-	}
-	answer.servePage = func(w http.ResponseWriter) error {
-		return page.ServeTooMany(w, data, time.Duration(seconds)*time.Second, refresh)
-	}
-	return answer
+	return f.asNotice(r, page.TooMany(f.pageData(r), time.Duration(seconds)*time.Second, f.planRetry(header, r, seconds)))
 }
 
 func setRetryAfter(header http.Header, wait time.Duration) (seconds int) {
@@ -64,20 +54,23 @@ func setRetryAfter(header http.Header, wait time.Duration) (seconds int) {
 	return seconds
 }
 
-// planRefresh returns what has a page reload itself after some seconds, or "" if that would change the request.
-func (f *Refusal) planRefresh(header http.Header, r *http.Request, seconds int) string {
-	switch {
-	case r.Method != http.MethodGet, !f.Client.Cookies.HasRoomForArrival():
-		return ""
-	case !f.Client.ViaOtherProxy:
-		header.Add("Set-Cookie", f.rememberArrival(header, r))
-	case challenge.PlanResume(r).CrossSite:
-		return "" // A refresh is same-site, and another proxy's request cannot be put back as it was.
+// planRetry says how a page is to repeat its request after some seconds.
+func (f *Refusal) planRetry(header http.Header, r *http.Request, seconds int) *page.Retry {
+	retry := &page.Retry{Resume: f.planResume(r)}
+	if seconds <= maxReloadSeconds {
+		retry.Seconds = seconds
 	}
-	if url := f.Client.refreshURL(); url != "" {
-		return strconv.Itoa(seconds) + ";url=" + url
+	if retry.Action != challenge.Reload {
+		return retry
 	}
-	return strconv.Itoa(seconds)
+	if !f.Client.ViaOtherProxy {
+		retry.Arrival = f.rememberArrival(header, r)
+	}
+	if retry.Seconds > 0 && f.canRefresh(retry.Resume, retry.Arrival) {
+		retry.Refresh = page.Refresh(seconds, f.Client.refreshURL())
+		setArrival(header, retry.Arrival)
+	}
+	return retry
 }
 
 // The busy page's cookie says when its URL was first asked for, so that the person keeps their

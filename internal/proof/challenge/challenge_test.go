@@ -6,7 +6,6 @@ import (
 	"errors"
 	"net/http/httptest"
 	"runtime"
-	"strings"
 	"testing"
 	"time"
 
@@ -107,31 +106,23 @@ func TestWorkIsHonouredWhileTheStoreIsDown(t *testing.T) {
 	}
 }
 
-func TestPlanResume(t *testing.T) {
-	const form = "application/x-www-form-urlencoded"
-	largest := "a=" + strings.Repeat("x", MaxReplaySize-2)
-	for name, test := range map[string]struct{ method, contentType, fetchSite, origin, body, want string }{
-		"GET":                      {"GET", "", "cross-site", "", "", Reload},
-		"same-origin form":         {"POST", form + "; charset=UTF-8", "same-origin", "", "a=%E9&b=+", Replay},
-		"empty form":               {"POST", form, "same-origin", "", "", Replay},
-		"at the limit":             {"POST", form, "same-origin", "", largest, Replay},
-		"over the limit":           {"POST", form, "same-origin", "", largest + "x", Resend},
-		"plain HTTP":               {"POST", form, "", "http://a.example", "a=1", Replay},
-		"plain HTTP, cross-site":   {"POST", form, "", "http://a.example.evil.example", "a=1", Resend},
-		"plain HTTP, another port": {"POST", form, "", "http://a.example:81", "a=1", Resend},
-		"null origin":              {"POST", form, "", "null", "a=1", Resend},
-		"no origin":                {"POST", form, "", "", "a=1", Resend},
-		"from a subdomain":         {"POST", form, "same-site", "http://a.example", "a=1", Resend},
-		"cross-site":               {"POST", form, "cross-site", "http://a.example", "a=1", Resend},
-		"multipart":                {"POST", "multipart/form-data; boundary=x", "same-origin", "", "a=1", Resend},
-		"not a browser's encoding": {"POST", form, "same-origin", "", "a={{env}}&b=1", Resend},
-		"a field with no name":     {"POST", form, "same-origin", "", "a=1&=2", Resend},
-		"a broken escape":          {"POST", form, "same-origin", "", "a=%4", Resend},
+func TestOnlyASameOriginFormIsReplayed(t *testing.T) {
+	for name, test := range map[string]struct{ method, fetchSite, origin, want string }{
+		"GET":                      {"GET", "cross-site", "", Reload},
+		"same-origin form":         {"POST", "same-origin", "", Replay},
+		"no form's method":         {"PUT", "same-origin", "", Resend},
+		"plain HTTP":               {"POST", "", "http://a.example", Replay},
+		"plain HTTP, cross-site":   {"POST", "", "http://a.example.evil.example", Resend},
+		"plain HTTP, another port": {"POST", "", "http://a.example:81", Resend},
+		"null origin":              {"POST", "", "null", Resend},
+		"no origin":                {"POST", "", "", Resend},
+		"from a subdomain":         {"POST", "same-site", "http://a.example", Resend},
+		"cross-site":               {"POST", "cross-site", "http://a.example", Resend},
 	} {
-		r := httptest.NewRequest(test.method, "http://a.example/", strings.NewReader(test.body))
-		r.Header = map[string][]string{"Content-Type": {test.contentType}, "Sec-Fetch-Site": {test.fetchSite}, "Origin": {test.origin}}
-		if got := PlanResume(r); got.Action != test.want || got.Form != map[string]string{Replay: test.body}[test.want] {
-			t.Errorf("%s: got %s with %d bytes, want %s", name, got.Action, len(got.Form), test.want)
+		r := httptest.NewRequest(test.method, "http://a.example/", nil)
+		r.Header = map[string][]string{"Sec-Fetch-Site": {test.fetchSite}, "Origin": {test.origin}}
+		if got := PlanResume(r); got.Action != test.want {
+			t.Errorf("%s: got %s, want %s", name, got.Action, test.want)
 		}
 	}
 }

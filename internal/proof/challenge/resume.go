@@ -1,21 +1,18 @@
 package challenge
 
 import (
-	"io"
-	"mime"
 	"net/http"
 	"net/url"
 	"strings"
 )
 
-// MaxReplaySize is the size of the largest form that the page sends again.
-const MaxReplaySize = 64 << 10
+// MaxReplaySize is the size of the largest form that a page carries a copy of.
+const MaxReplaySize = 32 << 20
 
-// Resume is how the page gets the visitor to what they asked for. None of the
+// Resume is how a page of ours gets the visitor to what they asked for. None of the
 // ways takes an address, so none can be made to lead elsewhere.
 type Resume struct {
 	Action string // Reload, Replay or Resend
-	Form   string // the URL-encoded body, for Replay
 	// NoReferrer is set if the form's page hid itself from the app, as the replay then must.
 	NoReferrer bool
 	// CrossSite is set if another site led to a page load.
@@ -29,23 +26,17 @@ const (
 	Resend = "resend" // ask the visitor to go back and send it again
 )
 
-// PlanResume chooses how to resume a challenged request. It may read the body.
+// PlanResume chooses how to resume a refused request.
 func PlanResume(r *http.Request) Resume {
 	if r.Method == http.MethodGet || r.Method == http.MethodHead {
 		return Resume{Action: Reload, CrossSite: isCrossSite(r)}
 	}
-	mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
 	// A replay comes from our origin. Replaying another site's form would carry
 	// it past the app's defences against cross-site requests.
-	if r.Method != http.MethodPost || mediaType != "application/x-www-form-urlencoded" || !isSameOrigin(r) ||
-		r.ContentLength < 0 || r.ContentLength > MaxReplaySize || r.Header.Get("Content-Encoding") != "" {
+	if r.Method != http.MethodPost || !IsSameOrigin(r) {
 		return Resume{Action: Resend}
 	}
-	body, err := io.ReadAll(io.LimitReader(r.Body, MaxReplaySize))
-	if err != nil || !isBrowserForm(string(body)) {
-		return Resume{Action: Resend}
-	}
-	return Resume{Action: Replay, Form: string(body), NoReferrer: r.Header.Get("Origin") == "null"}
+	return Resume{Action: Replay, NoReferrer: r.Header.Get("Origin") == "null"}
 }
 
 func isCrossSite(r *http.Request) bool {
@@ -57,29 +48,16 @@ func isCrossSite(r *http.Request) bool {
 	return err == nil && from.Host != "" && !strings.EqualFold(from.Hostname(), (&url.URL{Host: r.Host}).Hostname())
 }
 
-func isSameOrigin(r *http.Request) bool {
+// IsSameOrigin reports whether the client says that one of the host's own pages made the request.
+func IsSameOrigin(r *http.Request) bool {
 	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
 		return site == "same-origin"
 	}
-	// Plain HTTP and older browsers.
-	origin, err := url.Parse(r.Header.Get("Origin"))
+	// Plain HTTP and older browsers. They name the origin of a write, and only the page of a read.
+	from := r.Header.Get("Origin")
+	if from == "" && r.Method == http.MethodGet {
+		from = r.Referer()
+	}
+	origin, err := url.Parse(from)
 	return err == nil && origin.Host != "" && strings.EqualFold(origin.Host, r.Host) && (r.TLS == nil || origin.Scheme == "https")
 }
-
-// isBrowserForm reports whether submitting the body's fields gives the same body.
-func isBrowserForm(body string) bool {
-	if body == "" {
-		return true
-	}
-	for field := range strings.SplitSeq(body, "&") {
-		if name, _, ok := strings.Cut(field, "="); !ok || name == "" {
-			return false
-		}
-	}
-	_, err := url.QueryUnescape(body)
-	return err == nil && strings.Trim(body, formAlphabet) == ""
-}
-
-// formAlphabet is all that a browser leaves unescaped. Keeping to it also keeps
-// the body inert in the page, should a templates handler process that.
-const formAlphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789*-._+%&="

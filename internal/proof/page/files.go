@@ -32,7 +32,8 @@ type file struct {
 // and no second request.
 var served = map[string][]string{
 	"page.css":     {"page.css"},
-	"challenge.js": {"probe.js", "solver.js", "resume.js", "challenge.js"},
+	"challenge.js": {"probe.js", "solver.js", "replay.js", "resume.js", "challenge.js"},
+	"notice.js":    {"replay.js", "resume.js", "notice.js"},
 	"follow.js":    {"follow.js"},
 	"back.js":      {"back.js"},
 	"client.js":    {"probe.js", "solver.js", "forms.js", "renew.js", "client.js"},

@@ -18,11 +18,13 @@ type Language struct {
 	Lang string // BCP 47
 	Dir  string // ltr or rtl
 	Text struct {
-		CheckTitle, Checking, Progress, Done, Resend, GoBack, Failed, TryAgain string
-		NeedsCookies, NeedsScript, WaitsThenGo, WaitsForUser                   string
-		BlockTitle, Blocked, RequestID, Contact                                string
-		Press, Continue, Framed, OpenTab, BusyTitle, Busy                      string
-		TooManyTitle, WillReload, LockedTitle, KnownBrowser                    string
+		CheckTitle, CheckedTitle, StoppedTitle, Checking, Progress, Done, Failed string
+		NeedsCookies, NeedsScript, WaitsThenGo, WaitsForUser                     string
+		Press, Continue, Framed, OpenTab, GoBack, TryAgain                       string
+		Resend, KeepOpen, Confirm, ReloadForm                                    string
+		BlockTitle, Blocked, RequestID, Contact                                  string
+		BusyTitle, Busy, TooManyTitle, WillReload, LockedTitle, KnownBrowser     string
+		TooLargeTitle, TooLarge, SizeLimit                                       string
 		// TryAgainIn has a %s for one of the other three, which have a %d.
 		TryAgainIn, Seconds, Minutes, Hours string
 	}

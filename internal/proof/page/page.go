@@ -1,4 +1,4 @@
-// Package page renders the challenge and block pages, and serves their files.
+// Package page renders the challenge page, the block page and notices, and serves their files.
 package page
 
 import (
@@ -9,14 +9,12 @@ import (
 	"html/template"
 	"io"
 	"net/http"
-	"net/mail"
 	"strconv"
 	"strings"
 	"sync"
 
 	"github.com/riskgate/caddy-riskgate/internal/proof/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
-	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
 )
 
@@ -64,12 +62,14 @@ const (
 )
 
 // Refresh returns what makes a page without JavaScript reload itself.
-func (c *Challenge) Refresh() string {
-	seconds := strconv.Itoa(int(pass.Wait.Seconds()) + 1)
-	if c.RefreshURL == "" {
-		return seconds
+func (c *Challenge) Refresh() string { return Refresh(int(pass.Wait.Seconds())+1, c.RefreshURL) }
+
+// Refresh returns the content of a refresh tag. The URL is from [OwnURL], or empty for a plain reload.
+func Refresh(seconds int, url string) string {
+	if url == "" {
+		return strconv.Itoa(seconds)
 	}
-	return seconds + ";url=" + c.RefreshURL
+	return strconv.Itoa(seconds) + ";url=" + url
 }
 
 // OwnURL returns a page's link to itself. It is relative to the page's folder, so
@@ -89,17 +89,6 @@ func (d *Data) Title() string {
 		return d.Text.BlockTitle
 	}
 	return d.Text.CheckTitle
-}
-
-// ContactURL is where the contact links to, or "" if it is plain text.
-func (d *Data) ContactURL() string {
-	if strings.HasPrefix(d.Contact, "https://") || strings.HasPrefix(d.Contact, "http://") {
-		return d.Contact
-	}
-	if address, err := mail.ParseAddress(strings.TrimPrefix(d.Contact, "mailto:")); err == nil {
-		return "mailto:" + address.Address
-	}
-	return ""
 }
 
 // Template is a page. It is safe for concurrent use.
@@ -154,18 +143,18 @@ func Load(path string, isChallenge bool) (*Template, error) {
 
 var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
-// Serve writes the page. If an operator's template fails, the visitor gets the
-// built-in page and the caller gets the error.
-func (t *Template) Serve(w http.ResponseWriter, status int, data *Data) error {
+// Serve writes the page, with the form that it is to send again. That may be nil. If an operator's
+// template fails, the visitor gets the built-in page and the caller gets the error.
+func (t *Template) Serve(w http.ResponseWriter, status int, data *Data, form *Form) error {
 	body := buffers.Get().(*bytes.Buffer)
 	defer buffers.Put(body)
 	body.Reset()
 	err := t.render(body, data)
 	if err != nil && t.custom {
-		return errors.Join(err, BuiltIn().Serve(w, status, data))
+		return errors.Join(err, BuiltIn().Serve(w, status, data, form))
 	}
 	t.SetHeaders(w.Header(), data)
-	reply.Send(w, status, "", body.Bytes())
+	send(w, status, body.Bytes(), form)
 	return err
 }
 

@@ -1,6 +1,7 @@
 package page
 
 import (
+	"html"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
@@ -90,7 +91,7 @@ func TestAPageThatFailsLaterGivesWayToTheBuiltInOne(t *testing.T) {
 		t.Fatal(err)
 	}
 	response := httptest.NewRecorder()
-	err = page.Serve(response, 403, &Data{Language: Negotiate("de"), RequestID: "the-id"})
+	err = page.Serve(response, 403, &Data{Language: Negotiate("de"), RequestID: "the-id"}, nil)
 	if body := response.Body.String(); err == nil || response.Code != 403 || !strings.Contains(body, "the-id") || strings.Contains(body, "ours") {
 		t.Errorf("error %v, status %d, body %s", err, response.Code, body)
 	}
@@ -103,6 +104,16 @@ func TestContactLinks(t *testing.T) {
 	} {
 		if got := (&Data{Contact: contact}).ContactURL(); got != want {
 			t.Errorf("%s links to %q", contact, got)
+		}
+	}
+}
+
+func TestAPhoneNumberReadsLeftToRightInArabic(t *testing.T) {
+	for _, number := range []string{"+971 4 123 4567", "(555) 010-0199", "٠٥٥ ١٢٣ ٤٥٦٧"} {
+		response := httptest.NewRecorder()
+		err := BuiltIn().Serve(response, 403, &Data{Language: Negotiate("ar"), Contact: "اتصل على " + number + " صباحًا"}, nil)
+		if page := html.UnescapeString(response.Body.String()); err != nil || !strings.Contains(page, `<bdi dir="ltr">`+number+"</bdi>") {
+			t.Errorf("%s: %v\n%s", number, err, page)
 		}
 	}
 }

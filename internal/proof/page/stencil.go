@@ -28,10 +28,9 @@ type stencil struct{ parts, marks []string }
 var (
 	stencils = memo.NewTable[shape, stencil](1024)
 
-	seedMark                                 = uuid.New()
-	idMark, tokenMark, formMark, refreshMark = uuid.NewString(), uuid.NewString(), uuid.NewString(), uuid.NewString()
-	arrivalMark                              = uuid.NewString()
-	anyMark                                  = regexp.MustCompile(strings.Join([]string{seedMark.String(), idMark, tokenMark, formMark, refreshMark, arrivalMark}, "|"))
+	seedMark                                    = uuid.New()
+	idMark, tokenMark, refreshMark, arrivalMark = uuid.NewString(), uuid.NewString(), uuid.NewString(), uuid.NewString()
+	anyMark                                     = regexp.MustCompile(strings.Join([]string{seedMark.String(), idMark, tokenMark, refreshMark, arrivalMark}, "|"))
 )
 
 func stencilFor(data *Data) (*stencil, error) {
@@ -46,7 +45,7 @@ func stencilFor(data *Data) (*stencil, error) {
 	marked := &Data{Language: data.Language, Contact: data.Contact, BasePath: data.BasePath, RequestID: idMark}
 	if data.Challenge != nil {
 		c := *data.Challenge
-		c.Token, c.Seed, c.Form, c.Arrival = tokenMark, seedMark, formMark, arrivalMark
+		c.Token, c.Seed, c.Arrival = tokenMark, seedMark, arrivalMark
 		if key.refreshesTo {
 			c.RefreshURL = refreshMark
 		}
@@ -68,8 +67,6 @@ func (s *stencil) fill(page *bytes.Buffer, data *Data) {
 			value = data.RequestID
 		case tokenMark:
 			value = data.Challenge.Token
-		case formMark:
-			value = data.Challenge.Form
 		case arrivalMark:
 			value = data.Challenge.Arrival
 		case refreshMark:

@@ -17,11 +17,11 @@ func TestAFilledStencilIsWhatTheTemplateGives(t *testing.T) {
 				data := &Data{Language: language, RequestID: uuid.NewString() + text, Contact: text}
 				if offer != "" {
 					data.Challenge = &Challenge{Puzzle: challenge.Puzzle{Token: uuid.NewString(), Seed: uuid.New(), Count: 64, Bits: len(text)},
-						Resume: challenge.Resume{Action: challenge.Replay, Form: text}, WithoutScript: offer, RefreshURL: text, Arrival: text}
+						Resume: challenge.Resume{Action: challenge.Replay}, WithoutScript: offer, RefreshURL: text, Arrival: text}
 				}
 				var want strings.Builder
 				got := httptest.NewRecorder()
-				if BuiltIn().execute(&want, "", data) != nil || BuiltIn().Serve(got, 403, data) != nil || got.Body.String() != want.String() {
+				if BuiltIn().execute(&want, "", data) != nil || BuiltIn().Serve(got, 403, data, nil) != nil || got.Body.String() != want.String() {
 					t.Fatalf("got\n%s\nwant\n%s", got.Body, &want)
 				}
 			}

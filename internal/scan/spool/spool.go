@@ -133,6 +133,18 @@ func (s *Store) Save(ctx context.Context, r io.Reader, limit int64, from Sender)
 	return f, err
 }
 
+// Discard reads up to limit bytes and keeps none, so it needs no room. It has the same deadline as Save.
+func Discard(r io.Reader, limit int64, interrupt func()) {
+	timer := time.AfterFunc(deadline, interrupt)
+	defer timer.Stop()
+	for ; limit > 0; limit -= step {
+		if _, err := io.CopyN(io.Discard, r, min(limit, step)); err != nil {
+			return
+		}
+		timer.Reset(deadline)
+	}
+}
+
 // open gives a file its first block and its storage.
 func (s *Store) open(f *File) error {
 	s.mu.Lock()

@@ -213,3 +213,19 @@ func TestASenderThatDoesNotReadItsFormBackGivesWay(t *testing.T) {
 		}
 	})
 }
+
+func TestDiscardingEndsAtItsLimitOrTheDeadline(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		body := bytes.NewReader(make([]byte, mib+7))
+		Discard(body, mib, func() {})
+		if body.Len() != 7 {
+			t.Errorf("%d bytes are left", body.Len())
+		}
+		silent, sender := io.Pipe()
+		began := time.Now()
+		Discard(silent, mib, func() { sender.CloseWithError(os.ErrDeadlineExceeded) })
+		if waited := time.Since(began); waited != deadline {
+			t.Errorf("it waited %s for a sender that had stopped", waited)
+		}
+	})
+}

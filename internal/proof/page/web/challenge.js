@@ -1,5 +1,5 @@
 // Solves Riskgate's challenge in place, then resumes what the visitor asked for.
-/* global probe, inWorker, solve, forgetArrival, reloadPage, replayForm, foreignLink */
+/* global probe, inWorker, solve, prepareResume, resume, say, showButton, foreignLink */
 (function () {
   "use strict";
 
@@ -11,9 +11,8 @@
   const scriptURL = /** @type {HTMLScriptElement} */ (document.currentScript).src;
   const root = /** @type {HTMLElement} */ (document.getElementById("riskgate"));
   const data = /** @type {Record<string, string>} */ (root.dataset);
-  const status = /** @type {HTMLElement} */ (root.querySelector("[role=status]"));
   const progress = /** @type {HTMLProgressElement} */ (root.querySelector("progress"));
-  const button = /** @type {HTMLButtonElement} */ (root.querySelector("button"));
+  const goOn = () => resume(root, scriptURL);
 
   /**
    * @param {string} name
@@ -28,13 +27,6 @@
       body: JSON.stringify(body),
     });
     return response.ok ? "" : (await response.json()).error || "failed";
-  }
-
-  /** Repeats the challenged request, where that is safe. */
-  function resume() {
-    if (data.resume === "replay") replayForm(root, data.form, "noReferrer" in data);
-    else if (data.resume === "reload") reloadPage(root, scriptURL);
-    else stop(data.resend);
   }
 
   /**
@@ -58,34 +50,42 @@
   }
 
   /**
-   * @param {string} message
-   * @param {string} label
-   * @param {(event: MouseEvent) => void} act
+   * Stops saying that the check is under way. An operator's own heading stays.
+   * @param {string} title
    */
-  function showButton(message, label, act) {
-    status.textContent = message;
-    progress.hidden = true;
-    button.textContent = label;
-    button.onclick = act;
-    button.hidden = false;
-    button.focus();
+  function retitle(title) {
+    document.querySelectorAll("title, h1, h2").forEach((heading) => {
+      if (heading.textContent === data.checkTitle) heading.textContent = title;
+    });
   }
 
   /**
-   * Leaves the next step to the visitor.
+   * Ends a check that has failed, and leaves the next step to the visitor.
    * @param {string} message
    */
   function stop(message) {
-    if (data.resume === "resend") showButton(message, data.back, () => history.back());
-    else showButton(message, data.retry, resume);
+    retitle(data.stoppedTitle);
+    progress.hidden = true;
+    showButton(root, message, data.resume === "resend" ? data.back : data.retry, goOn);
   }
 
   /** Ends a check whose cookie the browser did not keep. */
   function stopWithoutCookie() {
     if (top === self || data.resume !== "reload") return stop(data.cookies);
-    status.textContent = data.framed;
+    retitle(data.stoppedTitle);
     progress.hidden = true;
+    say(root, data.framed);
     root.appendChild(foreignLink(data.tab, location.href, "_blank"));
+  }
+
+  function succeed() {
+    retitle(data.checkedTitle);
+    if (data.resume === "resend") {
+      progress.hidden = true;
+      return showButton(root, data.resend, data.back, goOn);
+    }
+    say(root, data.done);
+    goOn();
   }
 
   /**
@@ -96,15 +96,15 @@
   async function send(answer) {
     const refusal = await call("answer", answer);
     if (refusal !== "press") return refusal;
-    await new Promise((resolve) => showButton(data.press, data.continue, resolve));
-    button.hidden = true;
+    progress.hidden = true;
+    await new Promise((resolve) => showButton(root, data.press, data.continue, () => resolve(undefined)));
     return call("answer", Object.assign({ pressed: true }, answer));
   }
 
   async function run() {
-    status.textContent = data.checking;
+    say(root, data.checking);
     progress.hidden = false;
-    forgetArrival(data.arrival);
+    prepareResume(root);
     const browser = await probe(scriptURL);
     performance.mark("riskgate-start");
     const seed = Array.from(data.seed.replace(/-/g, "").match(/.{8}/g) || [], (hex) => parseInt(hex, 16) | 0);
@@ -116,8 +116,7 @@
     if (!hasPass && !refusal) return stopWithoutCookie();
     // A challenge that expired in a sleeping tab is replaced by asking again.
     if ((!hasPass && refusal !== "expired") || isLooping()) return stop(data.failed);
-    if (data.resume !== "resend") status.textContent = data.done;
-    resume();
+    succeed();
   }
 
   run().catch((error) => {

@@ -1,7 +1,7 @@
 // Gives a visit its identifiers and one-time tokens, and shows the server the
 // browser's own evidence. It also earns a new pass when a fetch is challenged.
 //
-//   <script src="/.riskgate/client.js" data-user-hid="optional" async></script>
+//   <script src="/.riskgate/client.js" data-user-hid="optional" defer></script>
 //
 // From another origin it also needs data-public-key. It defines Riskgate, and then
 // sends the window a "riskgate" event.

@@ -1,18 +1,60 @@
-// Repeats a challenged request, so that the app and its page see what they would have seen the first time.
-/* exported forgetArrival, reloadPage, replayForm, foreignLink */
+// Repeats a refused request, so that the app and its page see what they would have seen the first time.
+/* global keepLoading, outlastActivation, finishLoading, readForm, buildForm */
+/* exported prepareResume, resume, say, showButton, foreignLink */
 
 /**
- * Removes the cookie that came with the page, which is for a browser that runs no scripts.
- * @param {string} arrival
+ * Call this as the page starts.
+ * @param {HTMLElement} root the element that says how to resume
  */
-function forgetArrival(arrival) {
+function prepareResume(root) {
+  const { arrival, resume: action } = root.dataset;
+  // The cookie that came with the page is for a browser that runs no scripts.
   if (arrival) document.cookie = arrival.replace(/Max-Age=\d+/, "Max-Age=0");
+  if (action === "replay") keepLoading();
+}
+
+/**
+ * Repeats the request where that is safe, and otherwise goes back.
+ * @param {HTMLElement} root
+ * @param {string} scriptURL
+ */
+function resume(root, scriptURL) {
+  if (root.dataset.resume === "replay") replayForm(root, scriptURL);
+  else if (root.dataset.resume === "reload") reloadPage(root, scriptURL);
+  else history.back();
+}
+
+/**
+ * Leaves the next step to the visitor. The button works once, so that no form is sent twice.
+ * @param {HTMLElement} root
+ * @param {string} message
+ * @param {string} label
+ * @param {() => void} act
+ */
+function showButton(root, message, label, act) {
+  const button = /** @type {HTMLButtonElement} */ (root.querySelector("button"));
+  say(root, message);
+  button.textContent = label;
+  button.onclick = () => {
+    button.hidden = true;
+    act();
+  };
+  button.hidden = false;
+  button.focus();
+}
+
+/**
+ * @param {HTMLElement} root
+ * @param {string | undefined} message
+ */
+function say(root, message) {
+  /** @type {HTMLElement} */ (root.querySelector("[role=status]")).textContent = message || "";
 }
 
 /**
  * Loads the page again. The best way is one in which the browser repeats the first request, with
  * its referrer and without the cookies that it withheld. Failing that, the server mends the request.
- * @param {HTMLElement} root the solver's element. Its arrival cookie is "" if the server cannot mend anything.
+ * @param {HTMLElement} root its arrival cookie is "" if the server cannot mend anything.
  * @param {string} scriptURL
  */
 function reloadPage(root, scriptURL) {
@@ -56,9 +98,12 @@ function followFromSandbox(url, scriptURL) {
 
 function canStepAside() {
   const isChromium = "chrome" in window && /Chrome\//.test(navigator.userAgent);
-  // Going back does not scroll to a fragment. A frame shares its history with the page
-  // around it, and a service worker may answer for any path.
-  return isChromium && !location.hash && top === self && !(navigator.serviceWorker && navigator.serviceWorker.controller);
+  return isChromium && !location.hash && hasOwnHistory(); // Going back does not scroll to a fragment.
+}
+
+/** A frame shares its history with the page around it, and a service worker may answer for any path. */
+function hasOwnHistory() {
+  return top === self && !(navigator.serviceWorker && navigator.serviceWorker.controller);
 }
 
 /**
@@ -85,37 +130,37 @@ function leaveFragment() {
 }
 
 /**
- * Submits the challenged form again. Each byte becomes one windows-1252
- * character and is encoded back, so the body is the same in any charset.
- * @param {HTMLElement} parent
- * @param {string} body
- * @param {boolean} noReferrer
+ * Has the browser send its own copy of the form. It may ask first.
+ * @param {HTMLElement} root
+ * @param {string} scriptURL
  */
-function replayForm(parent, body, noReferrer) {
-  const form = document.createElement("form");
-  const decoder = new TextDecoder("windows-1252");
-  /** @param {string} text */
-  const decode = (text) =>
-    text.replace(/\+/g, " ").replace(/%([0-9a-f]{2})/gi, (_, hex) => decoder.decode(Uint8Array.of(parseInt(hex, 16))));
-  form.method = "post";
-  form.action = location.href;
-  form.acceptCharset = "windows-1252";
-  form.hidden = true;
-  // Fields shadow their form's methods by name, so they are reached through the prototype.
-  for (const pair of body ? body.split("&") : []) {
-    const field = document.createElement("textarea");
-    const equals = pair.indexOf("=");
-    field.name = decode(pair.slice(0, equals));
-    field.value = decode(pair.slice(equals + 1));
-    Node.prototype.appendChild.call(form, field);
-  }
-  parent.appendChild(form);
-  if (noReferrer) {
-    parent.appendChild(Object.assign(document.createElement("meta"), { name: "referrer", content: "no-referrer" }));
+async function repost(root, scriptURL) {
+  const { confirm, reload } = root.dataset;
+  say(root, confirm);
+  if (!isWebKit()) return location.reload();
+  // WebKit makes a script's reload a GET, but posts again when it goes back to a page that it has not kept.
+  if (!hasOwnHistory()) return say(root, reload);
+  await finishLoading();
+  addEventListener("pageshow", (event) => event.persisted && say(root, reload));
+  location.assign(new URL("back", scriptURL).href);
+}
+
+/**
+ * Submits the refused form again.
+ * @param {HTMLElement} root
+ * @param {string} scriptURL
+ */
+async function replayForm(root, scriptURL) {
+  const copy = await readForm();
+  if (!copy) return repost(root, scriptURL);
+  await outlastActivation();
+  const form = root.appendChild(buildForm(copy));
+  if ("noReferrer" in root.dataset) {
+    root.appendChild(Object.assign(document.createElement("meta"), { name: "referrer", content: "no-referrer" }));
   } else if (isOwn(document.referrer)) {
     history.replaceState(null, "", document.referrer); // The form is then sent from the page that it was on.
   }
-  HTMLFormElement.prototype.submit.call(form);
+  form.submit();
 }
 
 /**
