@@ -24,6 +24,7 @@ type crowdVisit struct {
 	mode    crowd.Mode // the first check's
 	// isWatched is set if the detector is to learn from the response.
 	isWatched bool
+	excuse    crowd.Excuse
 }
 
 // applyCrowd may turn an Allow into a challenge, or into a refusal for being over a budget.
@@ -135,10 +136,19 @@ func (v *Visit) askDetector(outcome *policy.Outcome, s *settings, r *http.Reques
 	if hasPass && request.Navigation && v.held.ID != uuid.Nil {
 		detector.CountPass(request, v.facts.Network.CountryCode, v.held.ID, v.time.Sub(v.held.Issued))
 	}
+	if !hasPass {
+		if device := v.core.visitors.Device(v.jar, v.cookies); device != uuid.Nil {
+			return detector.JudgeLoggedIn(request, device)
+		}
+	}
 	if outcome.ByProfile {
 		return detector.JudgeOpening(request, outcome.Rule)
 	}
-	return detector.Judge(request)
+	refusal := detector.Judge(request)
+	if refusal.Reason != "" && challenge.IsSameOrigin(r) && v.crowd.excuse.Covers(request, refusal) {
+		return crowd.Refusal{}
+	}
+	return refusal
 }
 
 // describeTo tells the detector what it needs of a check's options.
@@ -179,7 +189,8 @@ func (c *crowdVisit) countPageLoad(detector *crowd.Detector, verdict *Verdict, c
 func (c *crowdVisit) noteResponse(core *Core, status int, header http.Header, basePath string, engine useragent.Engine) {
 	c.isWatched = false
 	response := crowd.Classify(status, header)
-	canLink := response == crowd.Page && allowsOwn(header, "img-src")
+	c.excuse.Settle(&c.request, response)
+	canLink := response == crowd.Page && !c.request.EarnsNothing() && allowsOwn(header, "img-src")
 	if form := core.Crowd.Served(&c.request, response, canLink); form != crowd.NoLink {
 		header.Add("Link", "<"+basePath+core.linkFor(&c.request)+">; "+linkRelation(form, engine, header))
 	}
@@ -195,6 +206,7 @@ func (c *crowdVisit) noteUnseenResponse(detector *crowd.Detector) {
 	if c.request.Method == http.MethodGet && crowd.LooksLikePage(c.request.Path) {
 		response = crowd.LikelyPage
 	}
+	c.excuse.Settle(&c.request, response)
 	detector.Served(&c.request, response, false)
 }
 
