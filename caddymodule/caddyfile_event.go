@@ -11,7 +11,7 @@ func (e *AccountEvent) eventOptions() options {
 	const places = "form <field> | json <path> | query <field> | xml <path>... | header <name>"
 	return options{
 		"event":    textOption("event login", &e.Event),
-		"user":     credentialOption("user "+places+" | <placeholder>", &e.Users),
+		"user":     credentialOption("user "+places+" | set_cookie <name> | <placeholder>", &e.Users),
 		"password": credentialOption("password "+places, &e.Passwords),
 		"outcome": {
 			usage:      "outcome successful|failed status <code>... | header <name> <value> | cookie <name>",

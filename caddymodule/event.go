@@ -37,7 +37,8 @@ type AccountEvent struct {
 // UserSource is one place where a request names its account, or has its password.
 type UserSource struct {
 	// "form", "json", "query", "xml", "header" or, for a name, "placeholder". The first two both
-	// search the query and every kind of body, since many apps accept any.
+	// search the query and every kind of body, since many apps accept any. "set_cookie" is a cookie in
+	// which the answer names who has signed in, for a request that names nobody, such as a second factor.
 	From string `json:"from"`
 
 	// The field, the path, the header, or the text with placeholders.
@@ -69,7 +70,7 @@ func (e *AccountEvent) checkEvent() (err error) {
 		}
 		err = errors.Join(
 			err,
-			validate.Choice("user", user.From, "form", "json", "query", "xml", "header", "placeholder"),
+			validate.Choice("user", user.From, "form", "json", "query", "xml", "header", "placeholder", "set_cookie"),
 			new(login.Sources).Add(user.From, user.Name),
 		)
 	}
@@ -95,11 +96,14 @@ func (e *AccountEvent) checkEvent() (err error) {
 func (e *AccountEvent) forGate() login.Event {
 	event := login.Event{Name: e.Event}
 	for _, user := range e.Users {
-		if user.From == "placeholder" {
+		switch user.From {
+		case "placeholder":
 			event.UserTexts = append(event.UserTexts, func(r *http.Request) string {
 				return replacerOf(r).ReplaceAll(user.Name, "")
 			})
-		} else {
+		case "set_cookie":
+			event.UserCookies = append(event.UserCookies, user.Name)
+		default:
 			_ = event.User.Add(user.From, user.Name) // checkEvent reports the error.
 		}
 	}

@@ -49,12 +49,7 @@ func (r *recipe) startHAProxy() {
 }
 
 func (r *recipe) startTraefik() {
-	program, err := exec.LookPath(testbed.Root("bin", "traefik", "bin", "traefik"))
-	if err != nil {
-		if program, err = exec.LookPath("traefik"); err != nil {
-			testbed.Missing(r.t, "traefik (conda-forge package traefik)")
-		}
-	}
+	program := testbed.CondaProgram(r.t, "traefik")
 	port := testbed.FreePort()
 	file := testbed.WriteFile(r.t, "dynamic.yml", r.proxyConfig(testbed.Root("examples", "forward-auth", "traefik.yml"), port))
 	r.runProxy(port, filepath.Dir(file), program, "--entrypoints.web.address=127.0.0.1:"+port, "--providers.file.filename="+file, "--global.checknewversion=false")

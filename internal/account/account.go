@@ -46,6 +46,8 @@ type Attempt struct {
 	Password string
 	// OnePassword says that an account has few passwords, so that successes with others are not believed.
 	OnePassword bool
+	// BasicLength is the length of a password that came as Basic credentials, or else zero.
+	BasicLength int
 	// Guesses is how many the request makes, if it is a batch.
 	Guesses int
 	Addr    netip.Addr
@@ -62,6 +64,8 @@ type Assessment struct {
 	Findings []evaluate.Finding
 	// Account is zero if the attempt names none.
 	Account ID
+	// LockedFor is how long until such an attempt could go on, or zero if no finding blocks it.
+	LockedFor time.Duration
 
 	session
 	Attempt
@@ -78,13 +82,16 @@ type Assessment struct {
 	passwords state.Ledger
 	ticket    ticket
 	triedKey  state.Key // zero if the password is not known
+	isTrusted bool
 }
 
 // target is an account that the attempt may be for.
 type target struct {
 	typed, account ID
 	standing       standing
-	budgets        []state.Key
+	// hasOwnBudget is set for a device that has got in before, whether or not it is familiar yet.
+	hasOwnBudget bool
+	budgets      []state.Key
 }
 
 // standing is how well an account knows a client.
@@ -109,17 +116,23 @@ func (t *Tracker) Assess(ctx context.Context, attempt Attempt, status Status, no
 	for _, name := range attempt.Names {
 		a.assessAccount(name, status)
 	}
-	trust := stranger
+	trust, hasGotIn := stranger, a.isTrusted
 	if len(a.targets) > 0 {
 		a.Account, a.crowdTag = a.targets[0].account, s.tag("account", string(a.targets[0].typed[:]))
 		trust = slices.MinFunc(a.targets, func(x, y target) int { return int(x.standing - y.standing) }).standing
+		hasGotIn = hasGotIn || !slices.ContainsFunc(a.targets, func(t target) bool { return !t.hasOwnBudget })
 	}
-	if a.kind == login {
-		a.assessCrowd(status, trust)
+	if a.kind == login && !a.isTrusted {
+		a.assessCrowd(status, trust, hasGotIn)
+	}
+	if a.LockedFor > 0 && a.hasBasicPassword() {
+		a.addDoubt(func(d *doubts) { d.Refused.add(a.now, slowHalfLife) })
 	}
 	if errors.Is(a.err, state.ErrFull) { // Visitors can bring this about, so it is a verdict.
-		if a.err = nil; trust == stranger {
+		a.err = nil
+		if trust == stranger && !hasGotIn {
 			a.raise(evaluate.BruteForce, 2, "too many accounts are locked to count guesses at another")
+			a.lock(a.Limit.Window)
 		}
 	}
 	return a, a.err
@@ -137,7 +150,9 @@ func (a *Assessment) assessAccount(name string, status Status) {
 	} else if p.knows(network, a.client) && !a.Network.Is(chosenExits) {
 		t.standing = knownNetwork
 	}
-	if a.kind == login || a.kind == stepUp {
+	// A thief who has the password can get in on any number of devices, so that earns no guesses at a second factor.
+	t.hasOwnBudget = t.standing == knownDevice || a.kind == login && slices.Contains(p.Devices, a.client[device])
+	if a.kind == login && !a.isTrusted || a.kind == stepUp {
 		t.budgets = a.budgetsOf(t, name)
 		// Once one budget refuses, no place is taken in the next, or guesses sent
 		// together could each win one and lose the other.
@@ -146,7 +161,7 @@ func (a *Assessment) assessAccount(name string, status Status) {
 			reserve = a.assessBudget(key, p.Unlocked, reserve)
 		}
 	}
-	if a.checksRuns() {
+	if a.checksRuns() && !a.isTrusted {
 		a.assessRun(t)
 	}
 	a.assessProfile(&p, t.standing)
@@ -171,6 +186,9 @@ func (a *Assessment) raise(signal evaluate.Signal, factor float64, note string) 
 		a.Findings[i] = finding
 	}
 }
+
+// lock notes a wait. The longest stands.
+func (a *Assessment) lock(wait time.Duration) { a.LockedFor = max(a.LockedFor, wait, time.Second) }
 
 // Withdraw is for an attempt that never reached the app.
 func (a *Assessment) Withdraw(ctx context.Context, now time.Time) error {
@@ -209,10 +227,13 @@ func (a *Assessment) Settle(ctx context.Context, outcome Outcome, now time.Time)
 	if a.checksRuns() && len(a.targets) == 1 && outcome.Status == Successful && !outcome.Stated && !a.believeSuccess(a.targets[0].account) {
 		outcome.Status = Unknown
 	}
-	repeated := outcome.Status == Failed && a.changeTried(func(t *tried) { t.Failed = true }).Failed
+	repeated := outcome.Status == Failed && a.changeTried(func(t *tried) { t.Failed, t.Trusted = true, false }).Failed
+	if a.hasBasicPassword() {
+		a.settleTrust(outcome, repeated)
+	}
 	for _, t := range a.targets {
 		for _, key := range t.budgets {
-			a.settleBudget(key, t.standing, outcome.Status, repeated)
+			a.settleBudget(key, t.hasOwnBudget, outcome.Status, repeated)
 		}
 	}
 	a.settleCrowd(outcome.Status)

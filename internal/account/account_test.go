@@ -157,8 +157,8 @@ func TestAnAccountsNamesShareItsProfileAndBudget(t *testing.T) {
 	s.try(by("ann", "192.0.2.1", 1), Outcome{Status: Successful, User: "user-7", Stated: true})
 	s.expect("a name not seen before", by("ann@a.test", "10.0.0.1", 9), Outcome{Status: Successful, User: "user-7"}, "NewDevice", false)
 	s.expect("what that login taught", by("user-7", "10.0.0.1", 9), failed, "NewDevice", true)
-	for i := range 10 {
-		s.expect("guess", by([]string{"ann", "ann@a.test"}[i%2], somewhere(i), 0), failed, "BruteForce!", i == 9)
+	for i := range 11 {
+		s.expect("guess", by([]string{"ann", "ann@a.test"}[i%2], somewhere(i), 0), failed, "BruteForce!", i == 10)
 	}
 	if ids, _ := s.IDs(t.Context(), []string{"a.test"}, " ANN", s.now); len(ids) != 2 {
 		t.Errorf("History would look for %v", ids)

@@ -49,7 +49,7 @@ func (f *fading) larger(other fading, halfLife time.Duration) fading {
 }
 
 // budget is the guesses at one account by all strangers together, by one known
-// network, or by one known device. So no one of them can lock the others out.
+// network, or by one device that has got in. So no one of them can lock the others out.
 type budget struct {
 	Guesses []guess `cbor:"1,keyasint,omitempty"`
 	Slow    fading  `cbor:"2,keyasint"`
@@ -92,10 +92,10 @@ var budgetKinds = map[eventKind]string{login: "passwords", stepUp: "codes"}
 
 func (a *Assessment) budgetsOf(t target, name string) []state.Key {
 	kind := budgetKinds[a.kind]
-	switch t.standing {
-	case knownDevice:
+	switch {
+	case t.hasOwnBudget:
 		return []state.Key{a.recordKey(kind, t.account[:], a.client[device])}
-	case knownNetwork:
+	case t.standing == knownNetwork:
 		return []state.Key{a.recordKey(kind, t.account[:], a.client[network])}
 	}
 	return a.strangersBudgets(kind, t.account, name)
@@ -137,6 +137,7 @@ func (a *Assessment) changeBudget(key state.Key, edit func(*budget)) {
 // Letting it by a spent budget would tell a guesser that he had hit on the owner's.
 func (a *Assessment) assessBudget(key state.Key, unlocked int64, reserve bool) (reserved bool) {
 	var recent, slow int
+	var wait time.Duration
 	limit, tickets := a.Limit.Guesses, a.tickets()
 	a.changeBudget(key, func(b *budget) {
 		b.applyUnlock(unlocked)
@@ -145,6 +146,7 @@ func (a *Assessment) assessBudget(key state.Key, unlocked int64, reserve bool) (
 			recent-- // This is that guess's outcome, not another.
 		}
 		reserved = reserve && recent < limit && slow < slowBlock*limit
+		wait = a.waitFor(b, recent, slow)
 		if reserved {
 			a.takePlaces(b)
 		}
@@ -152,9 +154,28 @@ func (a *Assessment) assessBudget(key state.Key, unlocked int64, reserve bool) (
 	if reserved {
 		a.reserved = append(a.reserved, key)
 	}
+	if wait > 0 {
+		a.lock(wait)
+	}
 	a.grade(evaluate.BruteForce, recent, (limit+1)/2, limit, fmt.Sprintf("%d guesses in %.0f minutes", recent, a.Limit.Window.Minutes()))
 	a.grade(evaluate.BruteForce, slow, slowChallenge*limit, slowBlock*limit, fmt.Sprintf("%d failures in recent days", slow))
 	return reserved
+}
+
+// waitFor returns how long until a budget with these counts has room, or zero if it has now.
+func (a *Assessment) waitFor(b *budget, recent, slow int) (wait time.Duration) {
+	if excess := recent - a.Limit.Guesses; excess >= 0 {
+		wait = a.Limit.Window // for a batch that no budget could hold
+		if excess < len(b.Guesses) {
+			wait -= ageOf(a.now, time.UnixMilli(b.Guesses[excess].At))
+		}
+		wait += time.Millisecond
+	}
+	if blocked := slowBlock * a.Limit.Guesses; slow >= blocked {
+		halvings := math.Log2(b.Slow.at(a.now, slowHalfLife) / (float64(blocked) - 0.5)) // The count is rounded.
+		wait = max(wait, time.Duration(halvings*float64(slowHalfLife))+2*time.Second)
+	}
+	return wait
 }
 
 func (a *Assessment) takePlaces(b *budget) {
@@ -190,7 +211,7 @@ func (a *Assessment) grade(signal evaluate.Signal, count, raised, doubled int, n
 }
 
 // settleBudget is told whether this password has failed before.
-func (a *Assessment) settleBudget(key state.Key, trust standing, status Status, repeated bool) {
+func (a *Assessment) settleBudget(key state.Key, isOwn bool, status Status, repeated bool) {
 	a.changeBudget(key, func(b *budget) {
 		for _, own := range a.tickets() {
 			a.settleGuess(b, own, status)
@@ -200,7 +221,7 @@ func (a *Assessment) settleBudget(key state.Key, trust standing, status Status, 
 		}
 		// Other budgets are shared, so a success there must not give an attacker more. Where
 		// passwords are told apart, an owner's mistakes are too few to need clearing.
-		if status == Successful && trust == knownDevice && !a.OnePassword {
+		if status == Successful && isOwn && !a.OnePassword {
 			*b = budget{Unlocked: b.Unlocked}
 		}
 	})

@@ -76,7 +76,7 @@ func (a *Assessment) changeCrowd(l level, edit func(others []try, own *try) *try
 	})
 }
 
-func (a *Assessment) assessCrowd(status Status, trust standing) {
+func (a *Assessment) assessCrowd(status Status, trust standing, hasGotIn bool) {
 	for _, limit := range stuffingLimits {
 		var failed, excess int
 		a.changeCrowd(limit.level, func(others []try, own *try) *try {
@@ -86,8 +86,11 @@ func (a *Assessment) assessCrowd(status Status, trust standing) {
 			}
 			return own
 		})
-		if trust == knownNetwork { // A neighbour's attack must not lock the owner out.
+		if trust == knownNetwork || hasGotIn { // A neighbour's attack must not lock the owner out.
 			limit.block = math.MaxInt
+		}
+		if excess >= limit.block {
+			a.lock(crowdWindow)
 		}
 		if trust != knownDevice {
 			a.grade(evaluate.CredentialStuffing, excess, limit.challenge, limit.block, fmt.Sprintf("%d accounts from this %s in an hour", failed, limit.name))

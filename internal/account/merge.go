@@ -81,6 +81,11 @@ func (p *profile) merge(other *profile) {
 	if p.Risky == nil || other.Risky != nil && other.Risky.Last > p.Risky.Last {
 		p.Risky = other.Risky
 	}
+	for _, t := range other.Devices {
+		if !slices.Contains(p.Devices, t) {
+			p.addDevice(t)
+		}
+	}
 	p.Pending = mergeVisits(p.Pending, other.Pending)
 	p.Recent = mergeVisits(p.Recent, other.Recent)
 	p.StepsUp = p.StepsUp || other.StepsUp

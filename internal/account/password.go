@@ -23,6 +23,8 @@ type tried struct {
 	// Failed and Accepted are set once the app has answered so.
 	Failed   bool `cbor:"3,keyasint,omitempty"`
 	Accepted bool `cbor:"4,keyasint,omitempty"`
+	// Trusted is set for Basic credentials whose last outcome was a success. They are kept for longer.
+	Trusted bool `cbor:"5,keyasint,omitempty"`
 }
 
 // takeTicket finds the attempt's ticket. It forgets the password, and keeps 32 bits of its keyed hash.
@@ -34,7 +36,9 @@ func (a *Assessment) takeTicket() {
 	}
 	id := a.id(a.Names[0])
 	a.triedKey = a.recordKey(fmt.Sprint("tried ", a.kind), id[:], a.tag("password "+a.Names[0], password))
-	a.ticket = a.changeTried(func(*tried) {}).Ticket
+	known := a.changeTried(func(*tried) {})
+	a.ticket = known.Ticket
+	a.isTrusted = known.Trusted && a.hasBasicPassword() && a.mayTrust()
 }
 
 func (a *Assessment) knowsPassword() bool { return a.triedKey != state.Key{} }
@@ -44,9 +48,7 @@ func (a *Assessment) changeTried(edit func(*tried)) (before tried) {
 	if !a.knowsPassword() {
 		return before
 	}
-	inMemory := a.session
-	inMemory.ledger = a.passwords
-	change(&inMemory, a.triedKey, func(t *tried) (expires, pinned time.Time) {
+	changeInMemory(a, a.triedKey, func(t *tried) (expires, pinned time.Time) {
 		if t.Ticket == 0 {
 			t.Ticket = a.ticket
 		}
@@ -57,10 +59,20 @@ func (a *Assessment) changeTried(edit func(*tried)) (before tried) {
 			return expires, pinned
 		}
 		t.Seen = a.now.Unix()
+		if t.Trusted {
+			return a.now.Add(trustLifetime), a.now.Add(trustLifetime)
+		}
 		return a.now.Add(a.Limit.Window), pinned
 	})
-	a.err = inMemory.err
 	return before
+}
+
+// changeInMemory is change for a record that must not reach the disk.
+func changeInMemory[T any](a *Assessment, key state.Key, edit func(*T) (expires, pinned time.Time)) {
+	inMemory := a.session
+	inMemory.ledger = a.passwords
+	change(&inMemory, key, edit)
+	a.err = inMemory.err
 }
 
 // accepted is the passwords that an account's logins have begun to succeed with, in the window.
@@ -90,8 +102,9 @@ func (a *Assessment) assessRun(t target) {
 	run := a.recentlyAccepted(read[accepted](&a.session, a.acceptedKey(t.account)))
 	count := len(run)
 	own := slices.DeleteFunc(run, func(p acceptance) bool { return p.Device != a.client[device] })
-	if count >= max(a.Limit.Guesses, passwordsPerDevice) && (t.standing != knownDevice || len(own) >= passwordsPerDevice) {
+	if count >= max(a.Limit.Guesses, passwordsPerDevice) && (!t.hasOwnBudget || len(own) >= passwordsPerDevice) {
 		a.raise(evaluate.BruteForce, 2, fmt.Sprintf("%d different passwords seemed to succeed: check the outcome matchers", count))
+		a.lock(a.Limit.Window)
 	}
 }
 

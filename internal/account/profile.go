@@ -22,6 +22,7 @@ const (
 	sharingWindow  = day
 	riskyWindow    = day
 	maxVisits      = 8
+	maxDevices     = 16
 )
 
 // profile is what is known of an account's owner. Only a success or an unlock makes one.
@@ -42,6 +43,8 @@ type profile struct {
 	Erased int64 `cbor:"9,keyasint,omitempty"`
 	// Unlocked is when an operator last gave the account its budgets back, in Unix milliseconds.
 	Unlocked int64 `cbor:"10,keyasint,omitempty"`
+	// Devices have got in, with or without a challenge. The latest is last.
+	Devices []tag `cbor:"11,keyasint,omitempty"`
 }
 
 // visit is one client's logins. Times are Unix seconds.
@@ -71,6 +74,11 @@ func note(visits []visit, c client, now time.Time, lifetime time.Duration) ([]vi
 }
 
 func (p *profile) knows(l level, c client) bool { return p.Traits[l].index(c[l]) >= 0 }
+
+func (p *profile) addDevice(added tag) {
+	others := slices.DeleteFunc(p.Devices, func(t tag) bool { return t == added })
+	p.Devices = append(others[max(len(others)-maxDevices+1, 0):], added)
+}
 
 func (s *session) profileKey(id ID) state.Key { return s.recordKey("profile", id[:]) }
 
@@ -145,6 +153,9 @@ func (a *Assessment) learn(account ID, outcome Outcome) {
 }
 
 func (a *Assessment) learnLogin(p *profile, challenged bool) (joined []tag) {
+	if a.client[device] != 0 && a.BasicLength == 0 { // A program that keeps no cookie is a new device each time.
+		p.addDevice(a.client[device])
+	}
 	var own visit
 	if p.Recent, own = note(p.Recent, a.client, a.now, sharingWindow); challenged || a.risky {
 		p.Risky = new(own)

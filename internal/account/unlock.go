@@ -62,6 +62,9 @@ func (s *session) knownBudgets(account ID, p *profile, name string) (keys []stat
 		for _, seen := range slices.Concat(p.Traits[network].Seen, p.Traits[device].Seen) {
 			keys = append(keys, s.recordKey(kind, account[:], seen.Value))
 		}
+		for _, t := range p.Devices {
+			keys = append(keys, s.recordKey(kind, account[:], t))
+		}
 	}
 	return keys
 }

@@ -2,10 +2,12 @@ package gate
 
 import (
 	"net/http"
+	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/gate/refusal"
 	"github.com/riskgate/caddy-riskgate/internal/proof/challenge"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
+	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 // BlockedError is a block that the server's own error routes are to answer, under on_block error.
@@ -17,6 +19,10 @@ func (*BlockedError) Error() string { return "blocked by riskgate" }
 // headers but written nothing.
 func (v *Visit) Refuse(w http.ResponseWriter, r *http.Request) *BlockedError {
 	verdict := &v.verdict
+	var lockedFor time.Duration
+	if verdict.Decision == policy.Block && verdict.Cause == policy.CauseScore && v.unreadable == nil {
+		lockedFor = v.attempt.LockedFor()
+	}
 	answer := v.core.refusals.Prepare(w.Header(), r, &refusal.Refusal{
 		Style:      &verdict.settings.style,
 		RequestID:  v.requestID(),
@@ -24,6 +30,7 @@ func (v *Visit) Refuse(w http.ResponseWriter, r *http.Request) *BlockedError {
 		Retry:      verdict.Retry,
 		RetryAfter: verdict.RetryAfter,
 		Waitable:   verdict.Waitable,
+		LockedFor:  lockedFor,
 		Unreadable: v.unreadable,
 		// A screen refuses a copy of the request, whose body the app has taken.
 		HasReachedApp: r.Body == http.NoBody && r.ContentLength < 0 && !v.onlyAsked,

@@ -9,8 +9,8 @@ import (
 
 const sweepInterval = time.Minute
 
-// Volatile is a ledger for what must never reach a disk. When it is full it forgets any
-// record, pinned or not.
+// Volatile is a ledger for what must never reach a disk. When it is full it forgets a
+// record, and a pinned one only if it finds no other.
 type Volatile struct {
 	capacity int
 
@@ -55,12 +55,23 @@ func (v *Volatile) Update(_ context.Context, key Key, now time.Time, change func
 		return err
 	}
 	delete(v.records, key)
-	for other := range v.records {
-		if len(v.records) < v.capacity {
-			break
-		}
-		delete(v.records, other)
+	if len(v.records) >= v.capacity {
+		delete(v.records, v.victim(now))
 	}
 	v.records[key] = record
 	return nil
+}
+
+// victim looks at a few records, which a map gives in no fixed order.
+func (v *Volatile) victim(now time.Time) (key Key) {
+	const sample = 64
+	seen := 0
+	for candidate, record := range v.records {
+		key = candidate
+		seen++
+		if !record.Pinned.After(now) || seen == sample {
+			break
+		}
+	}
+	return key
 }

@@ -74,6 +74,7 @@ func (e *Event) Read(r *http.Request, query string, maxBody int64, client accoun
 	details.Event = strings.ToLower(cmp.Or(e.Name, "login"))
 	details.Device = cmp.Or(details.Device, uuid.New())
 	details.Names, details.Password, details.Guesses = found.names, found.password, found.guesses
+	details.BasicLength = found.basicLength
 	details.OnePassword = e.Password.isSet()
 
 	hasName := len(found.names) > 0
@@ -131,6 +132,14 @@ func (a *Attempt) Assess(ctx context.Context, accounts *account.Tracker, now tim
 		findings = slices.DeleteFunc(findings, func(f evaluate.Finding) bool { return f.Factor < 2 })
 	}
 	return findings, err
+}
+
+// LockedFor returns how long the client must wait after too many attempts. It is zero for a nil Attempt.
+func (a *Attempt) LockedFor() time.Duration {
+	if a == nil || a.assessment == nil {
+		return 0
+	}
+	return a.assessment.LockedFor
 }
 
 // Summary is what a snapshot says of an attempt.
@@ -200,6 +209,9 @@ func (a *Attempt) Withdraw(now time.Time) error {
 
 func (a *Attempt) learnFromApp(accounts *account.Tracker, ending Ending, now time.Time) (ownsDevice bool, err error) {
 	outcome := account.Outcome{User: strings.TrimSpace(ending.Header.Get(HeaderUser))}
+	if outcome.User == "" && len(a.details.Names) == 0 && !a.isRead {
+		outcome.User = a.event.signedInAs(ending.Header, now)
+	}
 	outcome.Status, outcome.Stated = account.ParseStatus(ending.Header.Get(HeaderStatus))
 	switch {
 	case outcome.Stated:

@@ -23,6 +23,8 @@ type credentials struct {
 	// guesses is set for a batch.
 	guesses int
 	isBasic bool
+	// basicLength is that of a Basic password.
+	basicLength int
 	// rest is set for an upload that has not been searched to its end.
 	rest *inspect.Rest
 }
@@ -135,7 +137,7 @@ func (e *Event) findBasic(r *http.Request) (found []credentials) {
 			if !isBasic {
 				continue
 			}
-			c := credentials{offersPassword: password != "", isBasic: true}
+			c := credentials{offersPassword: password != "", isBasic: true, basicLength: len(password)}
 			if !isBlank(name) {
 				c.names = []string{name}
 			}

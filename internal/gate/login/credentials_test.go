@@ -60,7 +60,7 @@ func TestACookieCountsIfABrowserWouldKeepAValue(t *testing.T) {
 		"": false, "lang=id_1=a": false, "xid_1=a": false, "id_1=": false, `id_1=""`: false, "id_1=%20": false, "id_1=+": false, "id_1=a; Max-Age=0": false,
 		"id_1=a; max-age=-1": false, "id_1=deleted; expires=Thu, 01-Jan-1970 00:00:01 GMT": false, "id_1=a\nid_1=a; Max-Age=0": false,
 	} {
-		if got := setsCookie(http.Header{"Set-Cookie": strings.Split(lines, "\n")}, "id_*", cookieTime); got != want {
+		if got := cookieSetBy(http.Header{"Set-Cookie": strings.Split(lines, "\n")}, "id_*", cookieTime) != ""; got != want {
 			t.Errorf("%q: got %t", lines, got)
 		}
 	}
@@ -69,7 +69,7 @@ func TestACookieCountsIfABrowserWouldKeepAValue(t *testing.T) {
 func FuzzAnotherCookieIsNoSuccess(f *testing.F) {
 	f.Add("%7C; id=a")
 	f.Fuzz(func(t *testing.T, text string) {
-		if setsCookie(http.Header{"Set-Cookie": {"lang=" + text, "id=;" + text}}, "id", cookieTime) {
+		if cookieSetBy(http.Header{"Set-Cookie": {"lang=" + text, "id=;" + text}}, "id", cookieTime) != "" {
 			t.Errorf("%q passes for the cookie", text)
 		}
 	})

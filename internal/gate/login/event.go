@@ -14,6 +14,8 @@ type Event struct {
 	User, Password Sources
 	// UserTexts find further names, in ways that only the server knows.
 	UserTexts []func(*http.Request) string
+	// UserCookies are those in which the app's answer names who has signed in, as after a second factor.
+	UserCookies []string
 	// Successes and Failures recognize the app's answer.
 	Successes, Failures []ResponseMatcher
 }

@@ -23,7 +23,7 @@ type ResponseMatcher struct {
 // do not match is taken for the other, unless it is an error.
 func (e *Event) statusOf(status int, header http.Header, now time.Time) account.Status {
 	matches := func(m ResponseMatcher) bool {
-		return m.Match(status, header) && (m.Cookie == "" || setsCookie(header, m.Cookie, now))
+		return m.Match(status, header) && (m.Cookie == "" || cookieSetBy(header, m.Cookie, now) != "")
 	}
 	switch {
 	case slices.ContainsFunc(e.Failures, matches):
@@ -38,9 +38,19 @@ func (e *Event) statusOf(status int, header http.Header, now time.Time) account.
 	return account.Unknown
 }
 
-// setsCookie reports whether a browser would be left with such a cookie, and a value in it.
-func setsCookie(header http.Header, pattern string, now time.Time) bool {
-	kept := map[[3]string]bool{} // Of several lines for one cookie, the last stands.
+// signedInAs returns the name in the app's cookie, or "". WordPress has more after a bar.
+func (e *Event) signedInAs(header http.Header, now time.Time) string {
+	for _, pattern := range e.UserCookies {
+		if name, _, _ := strings.Cut(cookieSetBy(header, pattern, now), "|"); name != "" {
+			return name
+		}
+	}
+	return ""
+}
+
+// cookieSetBy returns the value of such a cookie that a browser would be left with, or "".
+func cookieSetBy(header http.Header, pattern string, now time.Time) string {
+	kept := map[[3]string]string{} // Of several lines for one cookie, the last stands.
 	for _, line := range header.Values("Set-Cookie") {
 		pair, attributes, _ := strings.Cut(line, ";")
 		name, value, _ := strings.Cut(pair, "=")
@@ -53,9 +63,12 @@ func setsCookie(header http.Header, pattern string, now time.Time) bool {
 			value = unescaped
 		}
 		expired := cookie.MaxAge < 0 || cookie.MaxAge == 0 && !cookie.Expires.IsZero() && !cookie.Expires.After(now)
-		kept[[3]string{name, cookie.Domain, cookie.Path}] = !expired && strings.Trim(value, "\" \t") != ""
+		if expired {
+			value = ""
+		}
+		kept[[3]string{name, cookie.Domain, cookie.Path}] = strings.Trim(value, "\" \t")
 	}
-	return slices.Contains(slices.Collect(maps.Values(kept)), true)
+	return slices.Max(slices.AppendSeq([]string{""}, maps.Values(kept)))
 }
 
 // isSignedIn reports whether a request already has a cookie that shows a success.
