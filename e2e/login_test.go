@@ -262,7 +262,7 @@ func TestBasicCredentialsAndAnOutage(t *testing.T) {
 		equal(t, "while the app is down", try("/down", i), 502)
 	}
 	for i := range 12 {
-		equal(t, fmt.Sprint("guess ", i), try("/private", i), map[bool]int{true: 401, false: 403}[i < 10])
+		equal(t, fmt.Sprint("guess ", i), try("/private", i), map[bool]int{true: 401, false: 429}[i < 10])
 	}
 }
 
