@@ -41,7 +41,7 @@ func (a *App) livePolicy() explain.Policy {
 }
 
 func (a *App) layoutOf(servers [][]*outline, directives *directiveList, since time.Time) *gate.Layout {
-	layout := &gate.Layout{Directives: directives.all, SureRules: map[string]bool{}, Since: since}
+	layout := &gate.Layout{Directives: directives.all, Rules: map[string]gate.Knowledge{}, Since: since}
 	for _, routes := range servers {
 		layout.Servers = append(layout.Servers, func(r *http.Request, meet func(*gate.Directive, *http.Request) bool) {
 			walk := outlineWalk{meet: func(step outlineStep, r *http.Request) bool { return meet(step.directive, r) }}
@@ -53,18 +53,30 @@ func (a *App) layoutOf(servers [][]*outline, directives *directiveList, since ti
 		rules = append(rules, s.Rules...)
 	}
 	for _, rule := range rules {
-		wasSure, isRepeated := layout.SureRules[rule.Name]
-		layout.SureRules[rule.Name] = (wasSure || !isRepeated) && !slices.ContainsFunc(allMatchers(rule.matchers), needsMoreThanSnapshot)
+		known := knowledgeOf(rule)
+		if other, isRepeated := layout.Rules[rule.Name]; isRepeated && other != known {
+			known = gate.Partial
+		}
+		layout.Rules[rule.Name] = known
 	}
 	return layout
 }
 
-var notInSnapshots = regexp.MustCompile(`(?i)query|uri\b|referer|riskgate\.(rate|crowd)`)
+var needsQueryOrRate = regexp.MustCompile(`(?i)query|uri\b|referer|riskgate\.(rate|crowd)`)
 
-func needsMoreThanSnapshot(matcher any) bool {
-	_, isQuery := matcher.(*caddyhttp.MatchQuery)
-	text, err := json.Marshal(matcher)
-	return isQuery || err != nil || notInSnapshots.Match(text) || needOf(matcher) != replay.AnyLog
+func knowledgeOf(rule *Rule) gate.Knowledge {
+	known := gate.Complete
+	for _, matcher := range allMatchers(rule.matchers) {
+		_, isQuery := matcher.(*caddyhttp.MatchQuery)
+		text, err := json.Marshal(matcher)
+		switch {
+		case needOf(matcher) == replay.JSONLog:
+			return gate.Lacking
+		case isQuery || err != nil || needOf(matcher) == replay.NoLog || needsQueryOrRate.Match(text):
+			known = gate.Partial
+		}
+	}
+	return known
 }
 
 // directiveList gives each of a config's directives a name.

@@ -77,6 +77,7 @@ func TestEveryOfferWorksWhenItIsTaken(t *testing.T) {
 		{"the second directive", "riskgate /api/* {\nallow git\nweight AutomationTool 0\n}\n" + gate(), "GET /api/stock", curl, 0, nil, []string{", and in"}},
 		{"a rewrite", "rewrite /old /new\nroute {\n" + gate() + "}", "GET /old", curl, 0, nil, nil},
 		{"a rule on a header", gate(rule("keyed", "block", "header X-Debug *")), "GET /", chrome.With("X-Debug", "1"), 0, []string{"Rule keyed"}, nil},
+		{"an expression on a header", gate(rule("big", "block", "expression int({header.X-Size}) > 5")), "GET /", curl.With("X-Size", "1"), 0, nil, nil},
 		{"a directive by the query", "@export query export=*\nriskgate @export {\ntoken required\n}\n" + gate(), "GET /?export=1", chrome, 0, nil, nil},
 		{"an exemption that the query voids", gate(), "GET /robots.txt?page=2", curl, 0, nil, []string{"Today"}},
 		{"a score by a header", gate(rule("debug", "+90", "header X-Debug *")), "GET /", chrome.With("X-Debug", "1"), 0, nil, nil},
@@ -122,6 +123,7 @@ func TestEveryOfferWorksWhenItIsTaken(t *testing.T) {
 			}
 		}
 	}
+	lacks(t, "the log", s.Log(), `"level":"error"`)
 }
 
 func TestAnOfferNamesEveryServerThatTheRequestMayHaveReached(t *testing.T) {

@@ -18,11 +18,23 @@ type Layout struct {
 	// Servers has a function for each. It takes a request through the server's routes, and stops once meet returns true.
 	Servers    []func(r *http.Request, meet func(*Directive, *http.Request) (isDone bool))
 	Directives []*Directive
-	// SureRules names the rules whose matchers need only what a snapshot has.
-	SureRules map[string]bool
+	// Rules has the operator's, by name. A profile's are Partial.
+	Rules map[string]Knowledge
 	// Since is when the config started.
 	Since time.Time
 }
+
+// Knowledge is how much a snapshot has of what a rule's matchers look at.
+type Knowledge int
+
+// The degrees, from the least.
+const (
+	// Lacking rules need a header. They are not asked, since an expression would log an error for each request.
+	Lacking Knowledge = iota - 1
+	// Partial ones need the query or a rate, and are asked as if there were none.
+	Partial
+	Complete
+)
 
 // Directive is a check that an operator can find.
 type Directive struct {
@@ -248,11 +260,11 @@ func (h *Rehearsal) settingsOf(check *Check, recorded *history.Snapshot, isAmend
 	for i := range s.policy.Rules {
 		rule := &s.policy.Rules[i]
 		isNew := isAmended && slices.ContainsFunc(h.amendment.Options.Rules, func(added policy.Rule) bool { return added.Name == rule.Name })
-		switch {
+		switch known := h.layout.Rules[rule.Name]; {
 		case isNew:
-		case hasMatched(recorded, rule) && (h.isOfThisConfig(recorded) || !h.layout.SureRules[rule.Name]):
+		case hasMatched(recorded, rule) && (h.isOfThisConfig(recorded) || known != Complete):
 			rule.Match = func(*http.Request) bool { return true }
-		case isDoubtful && (rule.Decision == policy.Allow || rule.Score < 0):
+		case known == Lacking, isDoubtful && (rule.Decision == policy.Allow || rule.Score < 0):
 			rule.Match = func(*http.Request) bool { return false }
 		}
 	}
