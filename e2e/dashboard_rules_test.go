@@ -132,7 +132,12 @@ func TestTheButtonsBesideAdviceDoWhatItSays(t *testing.T) {
 
 	stripe := from("198.51.100.1", header{"User-Agent": "Stripe/1.0 (+https://stripe.com/docs/webhooks)"})
 	hook := request{Method: "POST", URL: "/billing/paid", Header: stripe}
-	equal(t, "a webhook", s.Send(hook).Outcome(), "block")
+	refused, operator := s.Send(hook), s.operator("site.test")
+	equal(t, "a webhook", refused.Outcome(), "block")
+	for _, page := range []string{"suggestions", "request?id=" + refused.RequestID()} {
+		contains(t, "an operator's "+page, operator.read(page), s.Caddyfile())
+		lacks(t, "a tenant's "+page, v.read(page), s.Caddyfile())
+	}
 	press("suggestions")
 	equal(t, "the webhook afterwards", s.Send(hook).Outcome(), "app")
 	equal(t, "its sender elsewhere", s.Get("/admin", stripe).Outcome(), "block")

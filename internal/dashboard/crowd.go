@@ -28,7 +28,7 @@ func (c *call) crowd() error {
 		return err
 	}
 	for i, rule := range rules {
-		found := suspect{suspects[i], offer{rule, c.actionsFor(rule.Live)}}
+		found := suspect{suspects[i], c.offerOf(rule)}
 		if found.Solves {
 			page.Solving = append(page.Solving, found)
 		} else {

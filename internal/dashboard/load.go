@@ -35,13 +35,15 @@ type userRow struct {
 func (c *call) userRows(users []capacity.User) (rows []userRow) {
 	for _, user := range users {
 		row := userRow{User: user}
-		value := user.Value
+		value, isOnePath := user.Value, false
 		if user.Trait == capacity.ByPath { // A shape such as /repo/*/*?ref is under its first folders.
 			value, _, _ = strings.Cut(value, "?")
+			isOnePath = !strings.Contains(value, "*")
 			value, _, _ = strings.Cut(value, "*")
 		}
 		filter, err := history.ParseFilter(url.Values{history.Argument: {value}}, c.api.Now())
 		if err == nil && filter.Value == "" && user.Trait != capacity.ByClient {
+			filter.Exact = isOnePath
 			row.Requests, row.Actions = linkWith(filter.Values(), "search"), c.actionsOn(filter)
 		}
 		rows = append(rows, row)

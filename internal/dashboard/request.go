@@ -50,7 +50,10 @@ func (c *call) renderRequest(s *history.Snapshot, notice string) error {
 		Notice:      notice,
 	}
 	for _, rule := range page.Rules {
-		page.Offers = append(page.Offers, offer{rule, c.actionsFor(rule.Live)})
+		page.Offers = append(page.Offers, c.offerOf(rule))
+	}
+	for i, note := range page.Notes {
+		page.Notes[i] = c.hideFiles(note)
 	}
 	for name, filter := range map[string]history.Filter{
 		"Request": {Path: history.CleanPath(s.Path), Exact: true},

@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"net/http"
+	"regexp"
 
 	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
@@ -31,9 +32,25 @@ func (c *call) suggest() error {
 	}
 	page := suggestionsPage{Report: report}
 	for _, each := range report.Suggestions {
+		each.Where = c.hideFiles(each.Where)
 		page.Offers = append(page.Offers, suggestion{each, c.actionsFor(each.Live)})
 	}
 	return c.render(http.StatusOK, "suggestions", "Suggestions", page)
+}
+
+func (c *call) offerOf(rule explain.Rule) offer {
+	rule.Where = c.hideFiles(rule.Where)
+	return offer{rule, c.actionsFor(rule.Live)}
+}
+
+var directivePlace = regexp.MustCompile(`the directive at .*?:\d+`)
+
+// hideFiles keeps the paths of the server's config out of what a tenant reads.
+func (c *call) hideFiles(advice string) string {
+	if c.session.isOperator() {
+		return advice
+	}
+	return directivePlace.ReplaceAllString(advice, "a directive of the server's config")
 }
 
 // actionsFor takes nil for advice that no live rule can follow.
