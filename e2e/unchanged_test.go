@@ -217,6 +217,7 @@ func (b *tour) manifest(t *testing.T) {
 	b.c.App.Serve("/app", html, `<!doctype html><link rel=manifest href="/site.webmanifest?v=2"><script src=/landing.js></script>`)
 	b.follow(t, b.site+"/app")
 	id := b.c.App.Last("/site.webmanifest").Header.Get("Riskgate-Request-Id")
+	testbed.Eventually(t, "its snapshot", func() bool { return len(b.c.History("request_id/"+id)) > 0 })
 	equal(t, "its pass", b.c.History("request_id/" + id)[0].Token, "none")
 }
 
