@@ -1,6 +1,8 @@
 package caddymodule
 
 import (
+	"context"
+	"net"
 	"net/http"
 	"net/netip"
 
@@ -117,6 +119,9 @@ func prepareRequest(visit *gate.Visit, r *http.Request, peer gate.Peer) *http.Re
 var noServer = new(caddyhttp.Server)
 
 func (x *exchange) withCaddyContext(r *http.Request) *http.Request {
+	if r.Context().Value(http.LocalAddrContextKey) == nil { // Caddy's placeholders for it would panic.
+		r = r.WithContext(context.WithValue(r.Context(), http.LocalAddrContextKey, new(net.TCPAddr)))
+	}
 	replacer := caddy.NewReplacer()
 	replacer.Map(x.placeholder)
 	return caddyhttp.PrepareRequest(r, replacer, noResponse{}, noServer)

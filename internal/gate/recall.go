@@ -2,9 +2,7 @@ package gate
 
 import (
 	"cmp"
-	"context"
 	"math"
-	"net"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -63,8 +61,6 @@ func recall(core *Core, recorded explain.Request) (*recollection, *http.Request)
 	if c.cause == policy.CausePreset && recorded.Decision == string(policy.Block) && recorded.AddressRate == 0 {
 		v.jobRate = math.MaxInt32 // Unless its preset is blocked, it came too fast.
 	}
-	// Caddy's placeholders panic on a request that has no local address.
-	r = r.WithContext(context.WithValue(context.Background(), http.LocalAddrContextKey, new(net.TCPAddr)))
 	return c, core.PrepareRequest(v, r, Peer{Addr: recorded.IP})
 }
 
