@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"encoding/base64"
 	"fmt"
 	"strings"
 	"testing"
@@ -82,10 +83,11 @@ func TestAuthChallengesAndRenewsPasses(t *testing.T) {
 	behindEachProxy(t, func(t *testing.T, r *recipe, proxy string) {
 		page := r.call("POST /members/post", chrome.With("Content-Type", formType, "Sec-Fetch-Site", "same-origin"), "text=unsent")
 		equal(t, "a challenged form", r.recorded(page), "challenge POST localhost/members/post of localhost from 127.0.0.1")
+		equal(t, "how it resumes", page.Attribute("data-resume"), "replay")
 		if proxy == "caddy" || proxy == "traefik" { // They send no body, and fetch no refusal.
-			contains(t, "its page", page.Text, `="resend"`)
+			lacks(t, "its page", page.Text, "data-body")
 		} else {
-			contains(t, "its page", page.Text, "text=unsent")
+			equal(t, "its page's copy", page.Attribute("data-body"), base64.StdEncoding.EncodeToString([]byte("text=unsent")))
 		}
 		fresh := r.call("POST /members/post", with(r.EarnPass(page)), "")
 		equal(t, "with a fresh pass", fresh.Outcome()+fresh.Cookie()+fresh.Header.Get("Cache-Control"), "app")
