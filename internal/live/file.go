@@ -130,20 +130,20 @@ func (s *Set) tidy(now time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	next := s.index.Load().edit()
-	var removals []entry
+	var past []entry
 	longAgo := now.Add(-KeptAfterEnd)
 	for id, e := range s.byID {
 		s.setIndexed(next, e, e.inForce(now)) // It is put back if the clock is.
 		if e.hasEnded(longAgo) {
 			delete(s.byID, id)
-		} else if e.removed != 0 {
-			removals = append(removals, e)
+		} else if !e.inForce(now) {
+			past = append(past, e)
 		}
 	}
 	s.index.Store(next.index)
-	if excess := len(removals) - MaxRemovals; excess > 0 {
-		slices.SortFunc(removals, compareNeed)
-		for _, e := range removals[:excess] {
+	if excess := len(past) - MaxPast; excess > 0 {
+		slices.SortFunc(past, compareNeed)
+		for _, e := range past[:excess] {
 			delete(s.byID, e.id)
 		}
 	}
@@ -152,7 +152,7 @@ func (s *Set) tidy(now time.Time) {
 	}
 }
 
-// compareNeed puts first the removals that can best be forgotten.
+// compareNeed puts first what can best be forgotten: the rules that have ended, and then the oldest removals.
 func compareNeed(a, b entry) int {
 	switch {
 	case (a.until == 0) == (b.until == 0):

@@ -96,9 +96,10 @@ type Trial struct {
 	addresses                map[netip.Addr]bool
 	clients, paths, crawlers tally
 	// refusedBy is by the name of the config's rule.
-	refusedBy tally
-	guesses   int
-	isOneID   bool // the filter's value is a request's id
+	refusedBy   tally
+	guesses     int
+	isMonitored bool
+	isOneID     bool // the filter's value is a request's id
 }
 
 // NewTrial starts with no snapshots.
@@ -136,6 +137,7 @@ func (t *Trial) Add(s *history.Snapshot) {
 	if slices.Contains(s.Signals, string(evaluate.BruteForce)) || slices.Contains(s.Signals, string(evaluate.CredentialStuffing)) {
 		t.guesses++
 	}
+	t.isMonitored = t.isMonitored || s.Monitor && s.Source != history.SourceBrowser
 	t.isOneID = t.isOneID || t.rule.Filter.Value != "" && t.rule.Filter.Value == s.RequestID.String()
 }
 
@@ -199,6 +201,9 @@ func (t *Trial) note(format string, args ...any) {
 
 func (t *Trial) checkBan(around Surroundings, hasHistory bool) {
 	p, filter := &t.preview, &t.rule.Filter
+	if t.isMonitored {
+		t.note("Those requests were under monitor, but a ban refuses them all the same.")
+	}
 	if p.People > 0 {
 		t.warn("It would have refused %s from what may be people: browsers that were let in, or had a pass.", plural(p.People, "request", "requests"))
 	}

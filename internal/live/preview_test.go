@@ -60,6 +60,11 @@ func TestWhatAPreviewWarnsOf(t *testing.T) {
 	if partial := NewTrial(rule).Finish(noon.Add(-PreviewPeriod/2), nil, around); !strings.HasPrefix(partial.Summary, "Since 2030-01-31 00:00:00 UTC") {
 		t.Errorf("with half a day: %s", partial.Summary)
 	}
+	monitored := NewTrial(rule)
+	monitored.Add(&history.Snapshot{IP: addr, Bot: "library", Decision: "block", Monitor: true})
+	if p := monitored.Finish(noon, nil, around); p.LetIn != 1 || len(p.Notes) != 1 || !strings.Contains(p.Notes[0], "under monitor") {
+		t.Errorf("under monitor: %+v", p)
+	}
 	if typo := NewTrial(ruleOf(t, "ban q=evil.example")).Finish(noon, nil, around); !strings.Contains(strings.Join(typo.Warnings, ""), "taken for a user") {
 		t.Errorf("with a host's name: %q", typo.Warnings)
 	}

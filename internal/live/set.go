@@ -19,8 +19,8 @@ const (
 	// maxNeighbours have one site and one network, or none. A request may be compared with each.
 	maxNeighbours = 200
 
-	// MaxRemovals are remembered. Past that the oldest are forgotten, and those of rules with no end last.
-	MaxRemovals = 200_000
+	// MaxPast is how many rules are remembered that have ended or been removed. The removals of rules with no end are forgotten last.
+	MaxPast = 200_000
 	// MaxStored is more than the rules and removals that a store can have.
 	MaxStored = 500_000
 )

@@ -25,9 +25,9 @@ const (
 	addMatches = `UPDATE riskgate_rules AS held SET matches = matches + added
 		FROM unnest($1::text[], $2::bigint[]) AS given (id, added) WHERE held.id = given.id AND added > 0 AND removed IS NULL`
 	dropEndedRules = `DELETE FROM riskgate_rules WHERE ends < now() - make_interval(secs => $1)`
-	// trimRemovals keeps those of rules with no end longest.
-	trimRemovals = `DELETE FROM riskgate_rules WHERE id IN
-		(SELECT id FROM riskgate_rules WHERE removed IS NOT NULL ORDER BY ends IS NULL DESC, removed DESC OFFSET $1)`
+	// trimPastRules keeps the removals of rules with no end longest.
+	trimPastRules = `DELETE FROM riskgate_rules WHERE id IN (SELECT id FROM riskgate_rules WHERE removed IS NOT NULL OR ends < now()
+		ORDER BY ends IS NULL DESC, removed DESC NULLS LAST OFFSET $1)`
 )
 
 // MergeRules implements [live.Store].
@@ -58,8 +58,8 @@ func batchOfRules(changes []live.Change) *pgx.Batch {
 	batch.Queue(mergeRules, ids, lines, matches, ends, removed)
 	batch.Queue(addMatches, ids, added)
 	batch.Queue(dropEndedRules, live.KeptAfterEnd.Seconds())
-	if slices.ContainsFunc(removed, func(at *time.Time) bool { return at != nil }) {
-		batch.Queue(trimRemovals, live.MaxRemovals)
+	if slices.Contains(added, 0) { // Counts alone add no row.
+		batch.Queue(trimPastRules, live.MaxPast)
 	}
 	return &batch
 }
