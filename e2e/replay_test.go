@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/riskgate/caddy-riskgate/internal/apps"
 	"github.com/riskgate/caddy-riskgate/internal/replay"
 	"github.com/riskgate/caddy-riskgate/internal/testbed"
 )
@@ -135,6 +136,17 @@ func TestReplayLeavesUndecidedWhatALiveGateMightLetIn(t *testing.T) {
 		testbed.WriteFile(t, "log", combinedLine(berlin, lastYear, "/", "curl/8.5.0")): "0 allowed, 0 challenged, 0 blocked, 1 undecided",
 	} {
 		equal(t, "the tally", s.tally(log), want+", 0 unguarded")
+	}
+}
+
+func TestReplayAndSuggestRunUnderEveryProfile(t *testing.T) {
+	log := combinedLine(berlin, lastYear, "/", "WordPress/6.8; https://other.test") + combinedLine(berlin, lastYear, "/private", "curl/8.5.0")
+	path := testbed.WriteFile(t, "access.log", log)
+	for _, app := range apps.Names() {
+		s := offline(t, config{Sites: "site.test:$PORT {\n" + gate("app "+app) + "}"})
+		printed := s.replay(path, "--list") + s.cli("suggest", "--config", s.Caddyfile(), path)
+		contains(t, app, printed, "/private")
+		lacks(t, app, strings.ToLower(printed), "error", "nil pointer", "panic")
 	}
 }
 

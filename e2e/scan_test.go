@@ -35,6 +35,8 @@ func TestVerifenceURLScans(t *testing.T) {
 	contains(t, "a listed URL", s.post("/v1/scan/url", object{"url": "https://phish-site.xyz/login"}).Text, `"verdict":"bad"`, `"code":"listed"`, `"credits_used":5`)
 	contains(t, "a clean one", s.post("/v1/scan/url", object{"url": "https://example.com"}).Text, `"verdict":"safe"`, `"reasons":[]`, `"web_risk":"off"`)
 	equal(t, "no URL", problem(s.post("/v1/scan/url", object{"url": "javascript:1"})), "422 validation_error")
+	contains(t, "an empty list", s.post("/v1/scan/url", object{"url": "example.com", "urls": []string{}}).Text, `"credits_used":5`)
+	contains(t, "an empty text", s.post("/v1/scan/url", object{"url": "", "urls": []string{"example.com"}}).Text, `"results":[`)
 	contains(t, "a batch", s.post("/v1/scan/url", object{"urls": []string{"example.com", ""}}).Text, `"credits_used":10`, `"code":"invalid"`)
 	equal(t, "balance", s.balance(), 20)
 	equal(t, "in a form", s.check("/v1/check", contact(enquiry+" See www.phish-site.xyz/a.", nil)).Decision, "review")

@@ -17,8 +17,11 @@ type Preset string
 type presetSpec struct {
 	// A preset opens needs to the clients of a category, and to any client what it needs in a role.
 	category useragent.Category
-	needs    func(need.Request) bool
-	role     useragent.Role
+	// purpose narrows the category. anyClient is for a protocol that any HTTP library may speak.
+	purpose   useragent.Purpose
+	anyClient bool
+	needs     func(need.Request) bool
+	role      useragent.Role
 	// busy multiplies the rate, for clients that make many requests for one job.
 	busy int
 	site siteBudget
@@ -39,30 +42,33 @@ var (
 	tools = siteBudget{12_000, 24_000}
 )
 
-const search, signed, textBrowsers, friendly Preset = "search", "signed", "text", "friendly"
+const search, signed, textBrowsers Preset = "search", "signed", "text"
 
 var presets = map[Preset]presetSpec{
-	search:       {category: useragent.Search, needs: need.Reads, busy: 1, site: crawlers},
-	"ai":         {category: useragent.AI, needs: need.Reads, busy: 1, site: crawlers},
-	"seo":        {category: useragent.SEO, needs: need.Reads, busy: 1, site: crawlers},
-	"archives":   {category: useragent.Archive, needs: need.Reads, busy: 1, site: crawlers},
-	"scanners":   {category: useragent.Scanner, needs: need.Reads, busy: 1, site: crawlers},
-	"previews":   {category: useragent.Preview, needs: need.Reads, role: useragent.Embedder, busy: 1, site: services},
-	"monitors":   {category: useragent.Monitor, needs: need.Reads, busy: 1, site: services},
-	"feeds":      {category: useragent.Feed, needs: need.Reads, role: useragent.FeedReader, busy: 1, site: services},
-	"media":      {category: useragent.Media, needs: need.Reads, role: useragent.Downloader, busy: 4, site: tools},
-	"webhooks":   {category: useragent.Webhook, needs: need.Hooks, busy: 4, site: tools},
-	"git":        {category: useragent.Git, needs: need.Git, busy: 4, site: tools},
-	"registries": {category: useragent.Registry, needs: need.Registry, busy: 4, site: tools},
-	"packages":   {category: useragent.Packages, needs: need.Reads, busy: 4, site: tools},
-	"apps":       {category: useragent.App, needs: need.Anything, busy: 4, site: tools},
-	"calendars":  {role: useragent.Calendar, busy: 1, site: followers},
-	"mail":       {role: useragent.Mail, busy: 4, site: tools},
-	"office":     {role: useragent.Office, busy: 1, site: services},
-	"dav":        {role: useragent.DAV, busy: 4, site: tools},
-	"fediverse":  {role: useragent.Fediverse, busy: 4, site: followers},
-	textBrowsers: {needs: need.Anything, busy: 1, site: crawlers},
-	signed:       {needs: need.Anything, busy: 1, site: tools},
+	search:          {category: useragent.Search, needs: need.Reads, busy: 1, site: crawlers},
+	"ai-training":   {category: useragent.AI, purpose: useragent.Training, needs: need.Reads, busy: 1, site: crawlers},
+	"ai-search":     {category: useragent.AI, purpose: useragent.Indexing, needs: need.Reads, busy: 1, site: crawlers},
+	"ai-assistants": {category: useragent.AI, purpose: useragent.Assisting, needs: need.Reads, busy: 1, site: crawlers},
+	"harvesters":    {anyClient: true, needs: need.Harvests, busy: 4, site: tools},
+	"seo":           {category: useragent.SEO, needs: need.Reads, busy: 1, site: crawlers},
+	"archives":      {category: useragent.Archive, needs: need.Reads, busy: 1, site: crawlers},
+	"scanners":      {category: useragent.Scanner, needs: need.Reads, busy: 1, site: crawlers},
+	"previews":      {category: useragent.Preview, needs: need.Reads, role: useragent.Embedder, busy: 1, site: services},
+	"monitors":      {category: useragent.Monitor, needs: need.Reads, busy: 1, site: services},
+	"feeds":         {category: useragent.Feed, needs: need.Reads, role: useragent.FeedReader, busy: 1, site: services},
+	"media":         {category: useragent.Media, needs: need.Reads, role: useragent.Downloader, busy: 4, site: tools},
+	"webhooks":      {category: useragent.Webhook, needs: need.Hooks, busy: 4, site: tools},
+	"git":           {category: useragent.Git, needs: need.Git, busy: 4, site: tools},
+	"registries":    {category: useragent.Registry, needs: need.Registry, busy: 4, site: tools},
+	"packages":      {category: useragent.Packages, needs: need.Reads, busy: 4, site: tools},
+	"apps":          {category: useragent.App, needs: need.Anything, busy: 4, site: tools},
+	"calendars":     {role: useragent.Calendar, busy: 1, site: followers},
+	"mail":          {role: useragent.Mail, busy: 4, site: tools},
+	"office":        {role: useragent.Office, busy: 1, site: services},
+	"dav":           {role: useragent.DAV, busy: 4, site: tools},
+	"fediverse":     {role: useragent.Fediverse, busy: 4, site: followers},
+	textBrowsers:    {needs: need.Anything, busy: 1, site: crawlers},
+	signed:          {needs: need.Anything, busy: 1, site: tools},
 }
 
 // searchTools is what the preset search gives a search engine's own tools, once they are proved.
@@ -79,6 +85,7 @@ var presetAnswers = map[Preset]Answer{
 	"mail":       AnswerData,
 	"dav":        AnswerFiles,
 	"fediverse":  AnswerData,
+	"harvesters": AnswerData,
 }
 
 func (p Preset) answerTo(request need.Request) Answer {
@@ -92,20 +99,29 @@ func (p Preset) answerTo(request need.Request) Answer {
 	return presetAnswers[p]
 }
 
-var friendlyPresets = []Preset{"feeds", "previews", "monitors", "calendars", "mail", "office", textBrowsers}
+// groups stand for several presets.
+var groups = map[Preset][]Preset{
+	"friendly": {"feeds", "previews", "monitors", "calendars", "mail", "office", textBrowsers},
+	"ai":       {"ai-training", "ai-search", "ai-assistants"},
+}
 
 // Presets returns every preset, sorted by name.
 func Presets() []Preset {
-	return slices.Sorted(slices.Values(append(slices.Collect(maps.Keys(presets)), friendly)))
+	all := slices.AppendSeq(slices.Collect(maps.Keys(presets)), maps.Keys(groups))
+	slices.Sort(all)
+	return all
 }
 
-// expand replaces friendly with the presets that it stands for.
+// IsGroup reports whether the preset stands for several narrower ones.
+func (p Preset) IsGroup() bool { return groups[p] != nil }
+
+// expand replaces each group with the presets that it stands for.
 func expand(named []Preset) iter.Seq[Preset] {
 	return func(yield func(Preset) bool) {
 		for i, preset := range named {
 			members := named[i : i+1]
-			if preset == friendly {
-				members = friendlyPresets
+			if preset.IsGroup() {
+				members = groups[preset]
 			}
 			for _, member := range members {
 				if !yield(member) {
@@ -124,7 +140,8 @@ func (p Preset) names(evidence *evaluate.Result) bool {
 	case textBrowsers:
 		return need.IsSmallBrowser(evidence.Agent)
 	}
-	return presets[p].category != "" && presets[p].category == evidence.Agent.Category
+	spec := presets[p]
+	return spec.category != "" && spec.category == evidence.Agent.Category && spec.purpose == useragent.PurposeOf(evidence.Agent)
 }
 
 // blocks goes by a client's main role, so that blocking feeds does not block Thunderbird.
@@ -187,7 +204,7 @@ func (p *Policy) applyPreset(preset Preset, evidence *evaluate.Result, request n
 	case isNamed && proof == evaluate.Proven:
 		o.decide(Allow, CausePreset, "The preset "+string(preset)+" is allowed, and the client has proved who it is")
 		return
-	case isNamed && spec.needs(request), need.InRole(spec.role, evidence.Agent, request):
+	case (isNamed || spec.anyClient) && spec.needs(request), need.InRole(spec.role, evidence.Agent, request):
 	default:
 		return
 	}

@@ -46,7 +46,7 @@ func (s *Service) scanEmail(c *api.Call) {
 		return
 	}
 	checked := s.Screener.CheckEmails(c.R.Context(), c.Site, nil, addresses...)
-	if body.Email != nil && checked[0].Problem != nil {
+	if isSingle(body.Email, body.Emails) && checked[0].Problem != nil {
 		c.Refuse(api.BadRequest, "email is not an address: "+checked[0].Problem.Error())
 		return
 	}
@@ -54,5 +54,5 @@ func (s *Service) scanEmail(c *api.Call) {
 	for i := range checked {
 		results[i] = describeEmail(addresses[i], &checked[i])
 	}
-	answer(c, body.Email != nil, results, 1)
+	answer(c, isSingle(body.Email, body.Emails), results, 1)
 }

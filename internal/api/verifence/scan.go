@@ -37,13 +37,13 @@ func (s *Service) scanURL(c *api.Call) {
 	}
 	var results []urlResult
 	for i, report := range s.URLs.Check(c.R.Context(), urls...) {
-		if report.Problem != nil && body.URL != nil {
+		if report.Problem != nil && isSingle(body.URL, body.URLs) {
 			c.Refuse(api.BadRequest, "url is not a URL: "+report.Problem.Error())
 			return
 		}
 		results = append(results, describeURL(urls[i], report, scannedAt(c)))
 	}
-	answer(c, body.URL != nil, results, urlCredits)
+	answer(c, isSingle(body.URL, body.URLs), results, urlCredits)
 }
 
 type urlResult struct {

@@ -49,6 +49,11 @@ func (r Request) pathHasWord(words ...string) bool {
 	return false
 }
 
+// isAfterScript finds a path whose end the app ignores. Only the script that routes the whole site reads what follows its name.
+func (r Request) isAfterScript() bool {
+	return strings.Contains(strings.Replace(r.path, "/index.php/", "/", 1), ".php/")
+}
+
 func (r Request) hasExtension(extensions []string) bool {
 	extension := strings.TrimPrefix(path.Ext(r.path), ".")
 	return extension != "" && slices.Contains(extensions, extension) && IsPlainPath(r.path)

@@ -124,9 +124,7 @@ func (r Request) asksForActivity() bool {
 // postsToInbox includes WordPress without permalinks, which names the route in its query.
 func (r Request) postsToInbox() bool {
 	isInbox := func(route string) bool { return strings.HasSuffix(route, "/inbox") }
-	// A script ignores what follows its name, except for the one that routes the whole site.
-	isScript := strings.Contains(strings.Replace(r.path, "/index.php/", "/", 1), ".php")
-	return r.Method == http.MethodPost && (r.pathHasWord("inbox") && !isScript ||
+	return r.Method == http.MethodPost && (r.pathHasWord("inbox") && !r.isAfterScript() ||
 		(r.path == "/" || r.path == "/index.php") && r.queryHas(isInbox, "rest_route"))
 }
 

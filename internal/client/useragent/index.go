@@ -16,13 +16,17 @@ func indexNames[G any](groups []G, namesOf func(G) []string) nameIndex[G] {
 	index, rank := nameIndex[G]{}, 0
 	for _, group := range groups {
 		for _, name := range namesOf(group) {
-			name, atStart := strings.CutPrefix(name, "^")
-			lower := lowerASCII(name)
-			index[lower[:2]] = append(index[lower[:2]], indexedName[G]{group, strings.TrimRight(name, " /)"), lower, atStart, rank})
+			text, atStart := strings.CutPrefix(name, "^")
+			lower := lowerASCII(text)
+			index[lower[:2]] = append(index[lower[:2]], indexedName[G]{group, displayName(name), lower, atStart, rank})
 			rank++
 		}
 	}
 	return index
+}
+
+func displayName(listed string) string {
+	return strings.TrimRight(strings.TrimPrefix(listed, "^"), " /)")
 }
 
 // find takes a string in lower case. Of several names, the one that was listed first wins.

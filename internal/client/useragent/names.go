@@ -18,14 +18,7 @@ var named = []namedGroup{
 		^ELB-HealthChecker ^GoogleHC ^kube-probe ^Envoy/HC Consul~Health~Check Cloudflare-Healthchecks Cloudflare-Traffic-Manager
 		Edge~Health~Probe Azure~Traffic~Manager HealthCheck/ SentryUptimeBot jetmon Chrome-Lighthouse PTST GTmetrix DareBoost
 		DMBrowser SpeedCurve Page~Speed`)},
-	{AI, words(`GPTBot ChatGPT OAI-SearchBot ClaudeBot Claude-Code Claude-User Claude-SearchBot Claude-Web anthropic-ai PerplexityBot
-		Perplexity-User CCBot Bytespider TikTokSpider Amazonbot Amzn-SearchBot Amzn-User AmazonBuyForMe amazon-kendra amazon-QBusiness
-		bedrockbot meta-externalagent meta-externalfetcher meta-webindexer FacebookBot Applebot-Extended Google-Extended
-		Google-CloudVertexBot CloudVertexBot Google-Agent GoogleAgent Google-NotebookLM NotebookLM Gemini-Deep-Research Google-Gemini
-		GoogleOther cohere-ai cohere-training MistralAI DeepSeekBot DuckAssistBot AI2Bot Diffbot YouBot PhindBot Andibot iAskBot
-		iaskspider Kimi-User ChatGLM TongyiBot YiyanBot PanguBot Timpibot omgili Webzio ImagesiftBot img2dataset LAION Kangaroo~Bot
-		Firecrawl Crawl4AI TavilyBot ExaBot/1 ExaSearchBot LinkupBot Manus-User Devin/ NovaAct AzureAI-SearchBot Cloudflare-AutoRAG
-		SBIntuitionsBot Cotoyogi ICC-Crawler VelenPublicWebCrawler YandexAdditional QuillBot LinerBot Brightbot Thinkbot`)},
+	{AI, aiNames},
 	{Feed, words(`Feedly Feedbin Inoreader NewsBlur Miniflux FreshRSS Tiny~Tiny~RSS NetNewsWire ^Reeder ReederForMac theoldreader
 		Feedspot FeedFetcher FeedBurner BazQux CommaFeed Nextcloud-News NextCloud-News Newsboat Liferea Akregator QuiteRSS RSSGuard
 		RSS~Guard RSSOwl Vienna/ Feeder feeder.co Readwise Netvibes Superfeedr SimplePie UniversalFeedParser feedparser rss2email
@@ -33,7 +26,8 @@ var named = []namedGroup{
 	{Preview, words(`TelegramBot facebookexternalhit Facebot Twitterbot Slackbot Slack-ImgProxy Discordbot LinkedInBot ^WhatsApp
 		SkypeUriPreview MicrosoftPreview Pinterestbot redditbot Mastodon Pleroma Akkoma Misskey SummalyBot GoToSocial Lemmy Bluesky
 		Cardyb Iframely Embedly Snap~URL~Preview vkShare kakaotalk-scrap line-poker Mattermost-Bot ^Synapse ZulipURLPreview
-		Discourse~Forum~Onebox Google-PageRenderer GoogleImageProxy YahooMailProxy github-camo Notion~Bot NotionEmbedder GoogleMessages`)},
+		Discourse~Forum~Onebox Google-PageRenderer GoogleImageProxy YahooMailProxy github-camo Notion~Bot NotionEmbedder GoogleMessages
+		Citoid ZoteroTranslationServer`)},
 	{Search, words(`Googlebot Google-InspectionTool Storebot-Google AdsBot-Google Mediapartners-Google bingbot adidxbot BingPreview msnbot
 		Applebot DuckDuckBot YandexBot YandexMobileBot YandexImages YandexVideo YandexFavicons YandexRenderResourcesBot Baiduspider
 		Yahoo!~Slurp SeznamBot Yeti/ Qwantbot Qwantify MojeekBot Kagibot Bravebot PetalBot Sogou~web 360Spider coccocbot Daum/

@@ -106,7 +106,7 @@ func (a *Adviser) waysIn(request Request) (ways []candidate) {
 	}
 	refusals := history.Filter{Site: s.Site, Decision: s.Decision}
 	for _, preset := range policy.Presets() {
-		if preset != "friendly" { // Each of those that it stands for is narrower.
+		if !preset.IsGroup() { // Each of those that it stands for is narrower.
 			covers := "This kind of client, for what it needs and within a rate"
 			ways = append(ways, candidate{Rule: Rule{Decision: "allow", Covers: covers, Caddyfile: "allow " + string(preset)}, scope: refusals})
 		}
