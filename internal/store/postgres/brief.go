@@ -1,206 +1,83 @@
 package postgres
 
 import (
-	"encoding/json"
 	"net/netip"
-	"strconv"
-	"strings"
 
 	"github.com/google/uuid"
+	"github.com/valyala/fastjson"
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/store/row"
 )
 
-// briefReader reads what a scan needs of a snapshot's JSON, about ten times as fast as
-// encoding/json reads it all. It knows only the compact form that Write stores, and
-// hands anything else to encoding/json.
+// briefReader reads what a scan needs of a snapshot's JSON, several times as fast as encoding/json reads it all.
 type briefReader struct {
+	parser   fastjson.Parser
 	snapshot history.Snapshot
-	rest     string
-	failed   bool
 }
 
-// read returns a snapshot that the next call overwrites, and whose strings are the JSON's own bytes.
+// read returns a snapshot that the next call overwrites, strings and all.
 func (r *briefReader) read(id uuid.UUID, encoded []byte) (*history.Snapshot, error) {
+	value, err := r.parser.ParseBytes(encoded)
+	if err != nil {
+		return nil, err
+	}
+	members, err := value.Object()
+	if err != nil {
+		return nil, err
+	}
 	s := &r.snapshot
 	*s = history.Snapshot{RequestID: id, Signals: s.Signals[:0], Details: s.Details[:0]}
-	r.rest, r.failed = row.Borrow(encoded), false
-	r.each('{', '}', func() { r.member(r.name()) })
-	if r.failed {
-		whole := new(history.Snapshot)
-		return whole, json.Unmarshal(encoded, whole)
-	}
+	members.Visit(r.readMember)
 	return s, nil
 }
 
-func (r *briefReader) member(name string) {
+func (r *briefReader) readMember(name []byte, value *fastjson.Value) {
 	s := &r.snapshot
-	switch name {
+	switch string(name) {
 	case "DeviceID":
-		s.DeviceID = r.id()
+		s.DeviceID, _ = uuid.ParseBytes(value.GetStringBytes()) // Write stored it.
 	case "VisitorID":
-		s.VisitorID = r.id()
-	case "UserHID":
-		s.UserHID = r.text()
+		s.VisitorID, _ = uuid.ParseBytes(value.GetStringBytes())
 	case "IP":
-		if text := r.text(); text != "" {
-			s.IP, _ = netip.ParseAddr(text)
-		}
+		s.IP, _ = netip.ParseAddr(textOf(value)) // It may have none.
+	case "UserHID":
+		s.UserHID = textOf(value)
 	case "OS":
-		s.OS = r.text()
+		s.OS = textOf(value)
 	case "Browser":
-		s.Browser = r.text()
+		s.Browser = textOf(value)
 	case "Decision":
-		s.Decision = r.text()
-	case "Monitor":
-		s.Monitor = r.literal() == "true"
+		s.Decision = textOf(value)
 	case "Rule":
-		s.Rule = r.text()
-	case "Signals":
-		r.each('[', ']', func() { s.Signals = append(s.Signals, r.text()) })
-	case "Score":
-		s.Score, _ = strconv.Atoi(r.literal())
-	case "Details":
-		r.each('[', ']', func() { s.Details = append(s.Details, r.detail()) })
+		s.Rule = textOf(value)
 	case "Event":
-		s.Event = r.text()
+		s.Event = textOf(value)
 	case "Site":
-		s.Site = r.text()
+		s.Site = textOf(value)
 	case "Method":
-		s.Method = r.text()
+		s.Method = textOf(value)
 	case "Path":
-		s.Path = r.text()
+		s.Path = textOf(value)
 	case "CountryCode":
-		s.CountryCode = r.text()
-	case "ASN":
-		number, _ := strconv.ParseUint(r.literal(), 10, 32)
-		s.ASN = uint32(number)
+		s.CountryCode = textOf(value)
 	case "Network":
-		s.Network = r.text()
-	default:
-		r.skip()
-	}
-}
-
-func (r *briefReader) detail() (d history.Detail) {
-	r.each('{', '}', func() {
-		switch r.name() {
-		case "Value":
-			d.Value, _ = strconv.Atoi(r.literal())
-		case "Description":
-			d.Description = r.text()
-		default:
-			r.skip()
+		s.Network = textOf(value)
+	case "Monitor":
+		s.Monitor = value.GetBool()
+	case "Score":
+		s.Score = value.GetInt()
+	case "ASN":
+		s.ASN = uint32(value.GetUint()) //nolint:gosec // It was one.
+	case "Signals":
+		for _, signal := range value.GetArray() {
+			s.Signals = append(s.Signals, textOf(signal))
 		}
-	})
-	return d
-}
-
-// each reads the items of an object or an array. A null has none.
-func (r *briefReader) each(opening, closing byte, item func()) {
-	if r.literal() == "null" {
-		return
-	}
-	r.expect(opening)
-	for first := true; !r.failed && !r.take(closing); first = false {
-		if !first {
-			r.expect(',')
-		}
-		item()
-	}
-}
-
-func (r *briefReader) skip() {
-	switch {
-	case strings.HasPrefix(r.rest, `"`):
-		r.quoted()
-	case strings.HasPrefix(r.rest, "["):
-		r.each('[', ']', r.skip)
-	case strings.HasPrefix(r.rest, "{"):
-		r.each('{', '}', func() {
-			r.name()
-			r.skip()
-		})
-	default:
-		r.literal()
-	}
-}
-
-func (r *briefReader) name() string {
-	name := r.quoted()
-	r.expect(':')
-	return name
-}
-
-func (r *briefReader) id() uuid.UUID {
-	text := r.quoted()
-	if text == "00000000-0000-0000-0000-000000000000" { // as most are
-		return uuid.Nil
-	}
-	id, _ := uuid.Parse(text)
-	return id
-}
-
-func (r *briefReader) text() string {
-	text := r.quoted()
-	if strings.IndexByte(text, '\\') < 0 {
-		return text
-	}
-	var unescaped string
-	if json.Unmarshal([]byte(`"`+text+`"`), &unescaped) != nil {
-		r.failed = true
-	}
-	return unescaped
-}
-
-// quoted returns a string's contents, with its escapes as they are.
-func (r *briefReader) quoted() string {
-	r.expect('"')
-	for end := 0; !r.failed; end++ {
-		length := strings.IndexByte(r.rest[end:], '"')
-		if length < 0 {
-			break
-		}
-		end += length
-		text := r.rest[:end]
-		if !endsInEscape(text) {
-			r.rest = r.rest[end+1:]
-			return text
+	case "Details":
+		for _, detail := range value.GetArray() {
+			s.Details = append(s.Details, history.Detail{Value: detail.GetInt("Value"), Description: textOf(detail.Get("Description"))})
 		}
 	}
-	r.failed = true
-	return ""
 }
 
-func endsInEscape(text string) (odd bool) {
-	for i := len(text) - 1; i >= 0 && text[i] == '\\'; i-- {
-		odd = !odd
-	}
-	return odd
-}
-
-// literal returns a number, true, false or null.
-func (r *briefReader) literal() string {
-	end := 0
-	for end < len(r.rest) && (r.rest[end] >= 'a' && r.rest[end] <= 'z' || r.rest[end] >= '-' && r.rest[end] <= '9') {
-		end++
-	}
-	text := r.rest[:end]
-	r.rest = r.rest[end:]
-	return text
-}
-
-func (r *briefReader) take(mark byte) bool {
-	found := r.rest != "" && r.rest[0] == mark
-	if found {
-		r.rest = r.rest[1:]
-	}
-	return found
-}
-
-func (r *briefReader) expect(mark byte) {
-	if !r.take(mark) {
-		r.failed = true
-	}
-}
+func textOf(value *fastjson.Value) string { return row.Borrow(value.GetStringBytes()) }

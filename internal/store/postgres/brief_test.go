@@ -40,9 +40,9 @@ func TestTheBriefReaderAgreesWithEncodingJSON(t *testing.T) {
 
 		compact, _ := json.Marshal(s)
 		indented, _ := json.MarshalIndent(s, "", " ")
-		for isQuick, encoded := range map[bool][]byte{true: compact, false: indented} {
+		for _, encoded := range [][]byte{compact, indented} {
 			got, err := reader.read(s.RequestID, encoded)
-			if err != nil || reader.failed == isQuick || !reflect.DeepEqual(briefPart(got), briefPart(s)) {
+			if err != nil || !reflect.DeepEqual(briefPart(got), briefPart(s)) {
 				t.Fatalf("%s\nwas read as %+v, %v", encoded, got, err)
 			}
 		}
