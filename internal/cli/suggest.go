@@ -104,6 +104,10 @@ func (w *refusalWatcher) Judge(e *accesslog.Entry) (replay.Verdict, error) {
 
 // showSuggestions prints only comments and lines for a riskgate block, so that all of it can be pasted.
 func showSuggestions(w io.Writer, report suggest.Report) {
+	if report.Refused == 0 && len(report.Notes) == 0 {
+		comment(w, "No refused request was found, so there is nothing to suggest.")
+		return
+	}
 	if len(report.Suggestions) == 0 {
 		comment(w, fmt.Sprintf("None of the %s refused requests needs a new rule, as far as can be told.", humanize.Comma(report.Refused)))
 	}
