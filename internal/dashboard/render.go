@@ -103,7 +103,7 @@ func link(page string, pairs ...any) string { return linkWith(nil, page, pairs..
 func linkWith(base url.Values, page string, pairs ...any) string {
 	values := url.Values{}
 	maps.Copy(values, base)
-	for i := 0; i < len(pairs); i += 2 {
+	for i := 0; i+1 < len(pairs); i += 2 {
 		name, value := fmt.Sprint(pairs[i]), fmt.Sprint(pairs[i+1])
 		values.Del(name)
 		if value != "" {
