@@ -42,8 +42,9 @@ func createOnDisk(dir string) (*onDisk, error) {
 	return d, nil
 }
 
-// keyStream can start from zero, since no other file has the key.
-func (d *onDisk) keyStream() cipher.Stream { return cipher.NewCTR(d.key, make([]byte, aes.BlockSize)) }
+func (d *onDisk) keyStream() cipher.Stream {
+	return cipher.NewCTR(d.key, make([]byte, aes.BlockSize)) //nolint:gosec // It can start from zero, since no other file has the key.
+}
 
 func (d *onDisk) reader(size int64) io.Reader {
 	return cipher.StreamReader{S: d.keyStream(), R: io.NewSectionReader(d.file, 0, size)}
