@@ -169,7 +169,7 @@ func (o *Options) parseRule(d *caddyfile.Dispenser, args []string) error {
 	}
 	if len(set) > 0 {
 		rule.MatchRaw = caddyhttp.RawMatcherSets{set}
-	} else if rule.Origin.isEmpty() {
+	} else if rule.isAnywhere() {
 		return fmt.Errorf("rule %s has no matchers: give it a block, with `path *` if it is to match everything", rule.Name)
 	}
 	o.Rules = append(o.Rules, rule)

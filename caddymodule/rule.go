@@ -96,7 +96,7 @@ func (r *Rule) provision(ctx caddy.Context, m *metrics.Metrics) error {
 // match treats a matcher's error as no match. A visitor can cause one, by leaving
 // out a header that an expression converts, and must not get on_error for it.
 func (r *Rule) match(req *http.Request) bool {
-	if !r.Origin.matches(req) {
+	if !r.isOriginOf(req) {
 		return false
 	}
 	matched, err := r.matchers.AnyMatchWithError(req)

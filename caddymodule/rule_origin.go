@@ -32,7 +32,7 @@ type Origin struct {
 	NotASN []uint32 `json:"not_asn,omitempty"`
 }
 
-func (o *Origin) isEmpty() bool {
+func (o *Origin) isAnywhere() bool {
 	return len(o.Country)+len(o.NotCountry)+len(o.ASN)+len(o.NotASN) == 0
 }
 
@@ -52,7 +52,7 @@ func (o *Origin) takeFrom(block caddyfile.Segment) (rest caddyfile.Segment, err 
 		}
 	}
 	switch {
-	case o.isEmpty():
+	case o.isAnywhere():
 		return block, nil
 	case len(lines) == 0:
 		return block[:1], nil
@@ -135,8 +135,8 @@ func (o *Origin) warnIfASNsAreUnknown(ctx caddy.Context, rule string) {
 	}
 }
 
-func (o *Origin) matches(r *http.Request) bool {
-	if o.isEmpty() {
+func (o *Origin) isOriginOf(r *http.Request) bool {
+	if o.isAnywhere() {
 		return true
 	}
 	replacer := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)

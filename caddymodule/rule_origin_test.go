@@ -27,7 +27,7 @@ func TestARuleThatCouldNeverMatchItsCountryOrASNIsRefused(t *testing.T) {
 		if err == nil {
 			err = provision(t, config)
 		}
-		if (err == nil) != (want == "") || err != nil && !(strings.Contains(err.Error(), want) && strings.Contains(err.Error(), "Caddyfile:")) {
+		if (err == nil) != (want == "") || err != nil && (!strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "Caddyfile:")) {
 			t.Errorf("%s: got %v, want %q and its line", matcher, err, want)
 		}
 	}

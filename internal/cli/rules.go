@@ -124,7 +124,7 @@ func confirmPreview(cmd *cobra.Command, body []byte, isConfirmed bool) error {
 	if isConfirmed || len(preview.Warnings) == 0 {
 		return nil
 	}
-	if input, isFile := cmd.InOrStdin().(*os.File); !isFile || !term.IsTerminal(int(input.Fd())) { //nolint:gosec // A descriptor is small.
+	if input, isFile := cmd.InOrStdin().(*os.File); !isFile || !term.IsTerminal(int(input.Fd())) {
 		return errors.New("no rule was added, because of the warning: to add it anyway, give --yes")
 	}
 	cmd.PrintErr("Add the rule anyway? [y/N] ")
