@@ -66,8 +66,8 @@ func (b board) showsSite(t *testing.T, cookie string) bool {
 func signInEachWay(t *testing.T) signIns {
 	b := openBoard(t)
 	return signIns{
-		Link:     b.sessions.Link(declaredDomain, then),
-		Operator: b.follow(b.sessions.Link(declaredDomain, then)),
+		Link:     b.sessions.Link(declaredDomain, false, then),
+		Operator: b.follow(b.sessions.Link(declaredDomain, false, then)),
 		Key:      b.signIn("key", configKeys[0], true),
 	}
 }

@@ -146,7 +146,7 @@ func TestTheDashboardIsAccessible(t *testing.T) {
 		if dir := os.Getenv("RISKGATE_SCREENSHOTS"); dir != "" {
 			screenshots = filepath.Join(dir, "dashboard-"+name)
 		}
-		return object{"Root": "http://localhost:" + s.Port2, "Link": s.link(site), "Views": views, "Screenshots": screenshots}
+		return object{"Root": "http://localhost:" + s.Port2, "Link": s.linkToAll(site), "Views": views, "Screenshots": screenshots}
 	}
 	for _, faults := range drive[[]string](t, "tour", []object{
 		task("full", full, "shop.test", map[string]string{

@@ -31,7 +31,7 @@ func TestALivePageRefreshesAndDisturbsNothing(t *testing.T) {
 func TestAnAdminSwitchesSitesAndATenantCannot(t *testing.T) {
 	s := serve(t, apiConfig(siteWith()))
 	s.Get("http://other.test:"+s.Port+"/theirs", curl)
-	admin, tenant := s.operator("site.test"), s.signIn("key", key)
+	admin, tenant := s.follow(s.linkToAll("site.test")), s.signIn("key", key)
 	contains(t, "the choice", admin.open("sites?page=search").Text, `href="./sites/other.test/search"`)
 	contains(t, "the other site", admin.read("sites/other.test/search"), "/theirs")
 	lacks(t, "the first, in another tab", admin.read("search"), "/theirs")
@@ -46,9 +46,11 @@ func TestAnAdminSwitchesSitesAndATenantCannot(t *testing.T) {
 	lacks(t, "the first site's", admin.read(""), "forced off")
 
 	for page, status := range map[string]int{"sites": 403, "sites/other.test/search": 409, "sites/typo.test/": 409, "sites/site.test/search": 200} {
-		response := tenant.open(page)
-		equal(t, "a tenant at "+page, response.StatusCode, status)
-		lacks(t, "a tenant at "+page, response.Text, "other.test", "/theirs")
+		for who, v := range map[string]*viewer{"a key": tenant, "a link for one site": s.operator("site.test")} {
+			response := v.open(page)
+			equal(t, who+" at "+page, response.StatusCode, status)
+			lacks(t, who+" at "+page, response.Text, "other.test", "/theirs")
+		}
 	}
 	elsewhere := (&viewer{server: s}).submit("sites/other.test/sign-in", url.Values{"key": {key}})
 	equal(t, "a tenant who signs in at another site's address", elsewhere.Header.Get("Location"), "./../../")

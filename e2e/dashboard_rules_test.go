@@ -29,7 +29,7 @@ func addedID(response *testbed.Response) string {
 
 func TestARuleIsMadeOnlyAsItWasPreviewed(t *testing.T) {
 	s := serve(t, apiConfig(siteWith()))
-	v := s.operator("site.test")
+	v := s.follow(s.linkToAll("site.test"))
 	s.Get("/", from("198.51.100.1", curl))
 
 	form := v.ruleForm("rule", "action=ban&q=198.51.100.1&note=<b>mine</b>")

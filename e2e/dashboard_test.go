@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -36,10 +37,18 @@ func (s *server) signIn(field, secret string) *viewer {
 
 func (s *server) link(site string) string { return strings.Fields(s.cli("dashboard", site))[1] }
 
-func (s *server) operator(site string) *viewer {
-	_, token, _ := strings.Cut(s.link(site), "#")
+// linkToAll starts at the site, and opens the others too.
+func (s *server) linkToAll(site string) string {
+	links := strings.Fields(s.cli("dashboard"))
+	return links[slices.Index(links, site)+1]
+}
+
+func (s *server) follow(link string) *viewer {
+	_, token, _ := strings.Cut(link, "#")
 	return s.signIn("link", token)
 }
+
+func (s *server) operator(site string) *viewer { return s.follow(s.link(site)) }
 
 var markup = regexp.MustCompile(`(<[^>]*>|\s)+`)
 

@@ -110,7 +110,7 @@ type SignInLink struct {
 	Path string `json:"path"`
 }
 
-// signInLinks makes a link for the site that is named, or else for each.
+// signInLinks makes a link that opens only the site that is named, or else one that starts at each and opens them all.
 func (s server) signInLinks(w http.ResponseWriter, r *http.Request) error {
 	var request struct {
 		Site string `json:"site"`
@@ -125,7 +125,7 @@ func (s server) signInLinks(w http.ResponseWriter, r *http.Request) error {
 	names, err := s.ChooseSites(request.Site)
 	var links []SignInLink
 	for _, name := range names {
-		links = append(links, SignInLink{name, root, s.Sessions().Link(name, s.Core.Now())})
+		links = append(links, SignInLink{name, root, s.Sessions().Link(name, request.Site == "", s.Core.Now())})
 	}
 	return send(w, http.StatusOK, links, err)
 }

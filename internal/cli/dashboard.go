@@ -15,8 +15,8 @@ func (c *Caddy) dashboardCommand() *cobra.Command {
 	var root string
 	command := &cobra.Command{
 		Use: "dashboard [<site>]", Short: "Prints a link that signs in to the dashboard, once", Args: cobra.MaximumNArgs(1),
-		Long: "Prints a link that signs in to a site's dashboard. It works once, within ten minutes. With no site, it prints one for each.\n" +
-			"Whoever follows it can switch to any other site, so give a tenant a key instead.",
+		Long: "Prints a link that signs in to a site's dashboard. It works once, within ten minutes.\n" +
+			"With no site, it prints one for each, and whoever follows any of those can switch between all sites.",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			body, err := c.send(cmd, adminCall{http.MethodPost, []string{"dashboard"}, map[string]string{"site": strings.Join(args, "")}})
 			if err != nil {

@@ -115,14 +115,18 @@ func (e endpoint) isTaken() bool {
 }
 
 func (e endpoint) signInLink(plan *quickstart.Plan) (string, error) {
-	request, _ := json.Marshal(map[string]string{"site": plan.Site()}) // It has only a string.
-	body, err := e.call(http.MethodPost, "/dashboard", request)
+	body, err := e.call(http.MethodPost, "/dashboard", []byte("{}")) // Naming no site lets the operator switch between them.
 	if err != nil {
 		return "", err
 	}
 	var links []admin.SignInLink
-	if err := json.Unmarshal(body, &links); err != nil || len(links) == 0 {
-		return "", errors.Join(errors.New("the server made no sign-in link"), err)
+	if err := json.Unmarshal(body, &links); err != nil {
+		return "", err
 	}
-	return plan.Private.URL() + links[0].Path, nil
+	for _, link := range links {
+		if link.Site == plan.Site() {
+			return plan.Private.URL() + link.Path, nil
+		}
+	}
+	return "", errors.New("the server made no sign-in link")
 }

@@ -29,7 +29,7 @@ func TestASessionLastsEightHoursAndALinkTenMinutes(t *testing.T) {
 		if got, _ := sessions.find(t.Context(), cookies, nil, issued.Add(8*time.Hour-early)); (got != nil) != want {
 			t.Errorf("%s before eight hours: %+v", early, got)
 		}
-		_, link, _ := strings.Cut(sessions.Link("a.test", issued), "#")
+		_, link, _ := strings.Cut(sessions.Link("a.test", false, issued), "#")
 		if got := sessions.redeem(t.Context(), link, issued.Add(10*time.Minute-early)); (got != nil) != want {
 			t.Errorf("%s before ten minutes: %+v", early, got)
 		}
@@ -76,7 +76,7 @@ func TestAnExportHasUpTo100000Rows(t *testing.T) {
 func TestASignInsCookieLastsEightHours(t *testing.T) {
 	now := time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
 	sessions, _ := NewSessions([]string{"secret"}, state.NewMemory(1000), state.NewVolatile(10), now)
-	_, link, _ := strings.Cut(sessions.Link("a.test", now), "#")
+	_, link, _ := strings.Cut(sessions.Link("a.test", false, now), "#")
 	w, r := httptest.NewRecorder(), httptest.NewRequest("POST", "/", strings.NewReader("link="+link))
 	r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	c := &call{Dashboard: New(nil, &api.Router{Now: func() time.Time { return now }}), sessions: sessions, w: w, r: r}

@@ -27,9 +27,11 @@ const (
 type session struct {
 	Site string `json:"site"`
 	// Key is the id of the key that signed in, or empty for an operator's link.
-	Key    string    `json:"key,omitempty"`
-	Issued time.Time `json:"issued"`
-	ID     uuid.UUID `json:"id,omitzero"`
+	Key string `json:"key,omitempty"`
+	// AllSites lets an operator switch from Site to any other.
+	AllSites bool      `json:"all_sites,omitempty"`
+	Issued   time.Time `json:"issued"`
+	ID       uuid.UUID `json:"id,omitzero"`
 
 	manages bool
 }
@@ -73,8 +75,8 @@ func open(signer *token.Signer, text string, lifetime time.Duration, now time.Ti
 
 // Link returns what follows the API's root in a URL that signs an operator in, once.
 // The token is in the fragment, so that no log and no link preview gets it.
-func (s *Sessions) Link(site string, now time.Time) string {
-	return mountPath + "/sign-in#" + seal(s.links, session{Site: site, Issued: now, ID: uuid.New()})
+func (s *Sessions) Link(site string, allSites bool, now time.Time) string {
+	return mountPath + "/sign-in#" + seal(s.links, session{Site: site, AllSites: allSites, Issued: now, ID: uuid.New()})
 }
 
 func (s *Sessions) redeem(ctx context.Context, link string, now time.Time) *session {
@@ -86,7 +88,7 @@ func (s *Sessions) redeem(ctx context.Context, link string, now time.Time) *sess
 	if first, _ := s.state.Spend(ctx, state.Key(opened.ID), now, opened.Issued.Add(linkLifetime)); !first {
 		return nil
 	}
-	return &session{Site: opened.Site, Issued: now}
+	return &session{Site: opened.Site, AllSites: opened.AllSites, Issued: now}
 }
 
 // find returns the first session that is still good, or nil.

@@ -51,8 +51,8 @@ func (c *call) signIn() error {
 		c.gate.Fault(err)
 	}
 	c.setCookie(seal(c.sessions.cookies, *opened), sessionLifetime)
-	if c.folder != "" && c.folder != opened.Site && !opened.isOperator() {
-		c.redirect(c.root()) // The key is another site's.
+	if c.folder != "" && c.folder != opened.Site && !opened.AllSites {
+		c.redirect(c.root()) // The sign-in is for another site.
 	} else {
 		c.redirect(c.nextPage())
 	}

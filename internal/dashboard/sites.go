@@ -29,12 +29,12 @@ func (c *call) root() string {
 	return "./"
 }
 
-// enterFolder points the session at the site in the address. Only an operator may name another than their own.
+// enterFolder points the session at the site in the address.
 func (c *call) enterFolder() error {
 	switch {
 	case c.folder == "" || c.folder == c.session.Site:
 		return nil
-	case !c.session.isOperator():
+	case !c.session.AllSites:
 		return c.otherSite()
 	case !slices.Contains(c.api.Sites.Names(), c.folder):
 		return refusal{http.StatusNotFound, "There is no such site."}
@@ -57,7 +57,7 @@ func (c *call) otherSite() error {
 		", which this browser is now signed in to. Nothing was done. Sign in to the page's site, and try again."}
 }
 
-func (c *call) canSwitch() bool { return c.session.isOperator() && len(c.api.Sites.Names()) > 1 }
+func (c *call) canSwitch() bool { return c.session.AllSites && len(c.api.Sites.Names()) > 1 }
 
 type siteChoice struct {
 	Name, Link string
@@ -66,8 +66,8 @@ type siteChoice struct {
 
 // chooseSite leads to the page that the operator came from, for each site.
 func (c *call) chooseSite() error {
-	if !c.session.isOperator() {
-		return refusal{http.StatusForbidden, "A key opens only its own site."}
+	if !c.session.AllSites {
+		return refusal{http.StatusForbidden, "This sign-in is for one site. To switch between sites, make a link without naming one: caddy riskgate dashboard"}
 	}
 	page := ""
 	if i := slices.IndexFunc(tabs, func(t tab) bool { return t.Page == c.r.FormValue("page") }); i >= 0 {
