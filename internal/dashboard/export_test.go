@@ -1,12 +1,14 @@
 package dashboard
 
 import (
+	"bytes"
 	"context"
 	"encoding/csv"
 	"encoding/json"
 	"errors"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -66,4 +68,41 @@ func TestAnExportThatFailsPartWayBreaksTheConnection(t *testing.T) {
 		}
 	}()
 	gateWithPages{pages: [][]*history.Snapshot{{{}}}, err: errors.New("the store is down")}.download(t, "csv")
+}
+
+// gateWithRows gives out its rows a page at a time.
+type gateWithRows struct {
+	Gate
+	left int
+}
+
+func (g *gateWithRows) Page(_ context.Context, search records.Search) (page records.Page, err error) {
+	size := min(search.Limit, g.left)
+	g.left -= size
+	page.Snapshots = slices.Repeat([]*history.Snapshot{{}}, size)
+	if g.left > 0 {
+		page.NextCursor = uuid.New()
+	}
+	return page, nil
+}
+
+type lineCounter struct {
+	http.ResponseWriter
+	lines int
+}
+
+func (c *lineCounter) Write(text []byte) (int, error) {
+	c.lines += bytes.Count(text, []byte("\n"))
+	return len(text), nil
+}
+
+func TestAnExportHasUpTo100000Rows(t *testing.T) {
+	for _, stored := range []int{100_000, 100_001} {
+		w := &lineCounter{ResponseWriter: httptest.NewRecorder()}
+		d := New(&gateWithRows{left: stored}, &api.Router{Now: func() time.Time { return time.Time{} }})
+		c := &call{Dashboard: d, w: w, r: httptest.NewRequest("GET", "/?format=json", nil), session: new(session)}
+		if err := c.export(); err != nil || w.lines-1 != 100_000 { // The last line closes the array.
+			t.Errorf("of %d rows, %d were exported: %v", stored, w.lines-1, err)
+		}
+	}
 }

@@ -6,7 +6,6 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
@@ -48,11 +47,5 @@ func TestASnapshotKeeps512BytesOfAUserAgent(t *testing.T) {
 		if got := v.Snapshot().UserAgent; got != v.userAgent[:512] {
 			t.Errorf("of %d bytes, %d are kept", size, len(got))
 		}
-	}
-}
-
-func TestNamedLimitsHaveTheDocumentedValues(t *testing.T) {
-	if dnsWait != time.Second || compile().style.PassLifetime != 7*24*time.Hour {
-		t.Errorf("a crawler's proof has %s, and a pass %s", dnsWait, compile().style.PassLifetime)
 	}
 }

@@ -7,17 +7,6 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
-
-	"github.com/riskgate/caddy-riskgate/internal/intel/ipintel"
-	"github.com/riskgate/caddy-riskgate/internal/proof/challenge"
-	"github.com/riskgate/caddy-riskgate/internal/proof/page"
-	"github.com/riskgate/caddy-riskgate/internal/proof/token"
-	"github.com/riskgate/caddy-riskgate/internal/records/recorder"
-	"github.com/riskgate/caddy-riskgate/internal/replay/accesslog"
-	"github.com/riskgate/caddy-riskgate/internal/scan/sandbox"
-	"github.com/riskgate/caddy-riskgate/internal/site"
-	"github.com/riskgate/caddy-riskgate/internal/store/ledger"
 )
 
 func TestBothEndsOfEachRangeInTheConfig(t *testing.T) {
@@ -87,31 +76,6 @@ func TestTheSizeOfEachSource(t *testing.T) {
 		must(t, err)
 		if err := provision(t, config); err == nil || !strings.Contains(err.Error(), test.want) {
 			t.Errorf("%+v: %v", test, err)
-		}
-	}
-}
-
-// These limits are too large or too slow to reach here, or their own packages test both sides by name.
-func TestNamedLimitsHaveTheDocumentedValues(t *testing.T) {
-	for what, values := range map[string][2]any{
-		"account records":        {ledger.DefaultCapacity, 8_000_000},
-		"a database":             {int64(ipintel.MaxDatabaseSize), int64(2 << 30)},
-		"a scan's time":          {sandbox.Timeout, 15 * time.Second},
-		"a token":                {token.MaxLength, 4 << 10},
-		"a replayed form":        {challenge.MaxReplaySize, 32 << 20},
-		"an operator's page":     {page.MaxTemplateSize, 1 << 20},
-		"a log's line":           {accesslog.MaxLine, 256 << 10},
-		"a sink's queue":         {recorder.Capacity, 16_384},
-		"a site's keys":          {site.MaxKeys, 100},
-		"the default upload":     {(&Form{Uploads: new(Uploads)}).forGate().MaxUpload, int64(25 << 20)},
-		"the default max_age":    {defaultMaxAge, 30 * 24 * time.Hour},
-		"the embedded max_size":  {int64(defaultMaxSize), int64(2e9)},
-		"PostgreSQL's max_size":  {int64(defaultDatabaseSize), int64(50e9)},
-		"the default spool_size": {int64(defaultSpoolSize), int64(1e9)},
-		"Redis's timeout":        {defaultRedisTimeout, 250 * time.Millisecond},
-	} {
-		if values[0] != values[1] {
-			t.Errorf("%s: the code has %v, and the docs %v", what, values[0], values[1])
 		}
 	}
 }

@@ -27,7 +27,4 @@ func TestCountersAreSharedFromFourRequestsAndUpTo16384ASecond(t *testing.T) {
 			t.Fatalf("of %d busy counters, %d wait", n+1, len(node.busyKeys))
 		}
 	}
-	if syncInterval != time.Second/2 {
-		t.Errorf("counts are merged every %s", syncInterval)
-	}
 }

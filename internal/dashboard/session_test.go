@@ -1,20 +1,13 @@
 package dashboard
 
 import (
-	"bytes"
-	"context"
-	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/google/uuid"
-
-	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/api"
-	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
@@ -32,43 +25,6 @@ func TestASessionLastsEightHoursAndALinkTenMinutes(t *testing.T) {
 		_, link, _ := strings.Cut(sessions.Link("a.test", false, issued), "#")
 		if got := sessions.redeem(t.Context(), link, issued.Add(10*time.Minute-early)); (got != nil) != want {
 			t.Errorf("%s before ten minutes: %+v", early, got)
-		}
-	}
-}
-
-// gateWithRows gives out its rows a page at a time.
-type gateWithRows struct {
-	Gate
-	left int
-}
-
-func (g *gateWithRows) Page(_ context.Context, search records.Search) (page records.Page, err error) {
-	size := min(search.Limit, g.left)
-	g.left -= size
-	page.Snapshots = slices.Repeat([]*history.Snapshot{{}}, size)
-	if g.left > 0 {
-		page.NextCursor = uuid.New()
-	}
-	return page, nil
-}
-
-type lineCounter struct {
-	http.ResponseWriter
-	lines int
-}
-
-func (c *lineCounter) Write(text []byte) (int, error) {
-	c.lines += bytes.Count(text, []byte("\n"))
-	return len(text), nil
-}
-
-func TestAnExportHasUpTo100000Rows(t *testing.T) {
-	for _, stored := range []int{100_000, 100_001} {
-		w := &lineCounter{ResponseWriter: httptest.NewRecorder()}
-		d := New(&gateWithRows{left: stored}, &api.Router{Now: func() time.Time { return time.Time{} }})
-		c := &call{Dashboard: d, w: w, r: httptest.NewRequest("GET", "/?format=json", nil), session: new(session)}
-		if err := c.export(); err != nil || w.lines-1 != 100_000 { // The last line closes the array.
-			t.Errorf("of %d rows, %d were exported: %v", stored, w.lines-1, err)
 		}
 	}
 }

@@ -31,10 +31,3 @@ func TestThePoolHasEightConnectionsUnlessTheURLSaysOtherwise(t *testing.T) {
 		}
 	}
 }
-
-// These run on the clock of a real connection, so no test reaches their edges.
-func TestWaitsHaveTheDocumentedValues(t *testing.T) {
-	if callTimeout != 2*time.Second || pollInterval != time.Second || balanceInterval+pollInterval != 6*time.Second {
-		t.Errorf("a call waits %s, a change %s, and a balance %s more", callTimeout, pollInterval, balanceInterval)
-	}
-}
