@@ -120,7 +120,7 @@ func fullSnapshot(t *testing.T) *history.Snapshot {
 		SessionID: uuid.New(), CookieID: uuid.New(), DeviceID: uuid.New(), VisitorID: uuid.New(), UserHID: "zoë",
 		IP: netip.MustParseAddr("2001:db8::1"), Country: "Japan", CountryCode: "JP", ASN: 4200000000, Network: "Example KK", ConnectionType: "vpn",
 		OS: "Linux", Browser: "Firefox", DeviceType: "desktop", UserAgent: `Mozilla/5.0 "<quoted>"`, Bot: "scanner", JA4: "t13d1516h2_8daaf6152771_02713d6af862",
-		Decision: "challenge", Monitor: true, Cause: "rule", Reason: "Rule admin matched", Rule: "admin", Token: "expired",
+		Decision: "challenge", Monitor: true, ChallengeBlocked: true, Cause: "rule", Reason: "Rule admin matched", Rule: "admin", Token: "expired",
 		Score: 60, Signals: []string{"NewCountry"}, Details: []history.Detail{{Value: 75, Description: "A new country"}, {Value: -15, Description: "Rule office"}},
 		Source: history.SourceAPI, Site: domain, Host: "www." + domain, Method: "POST", Path: "/login;", Protocol: "HTTP/3.0",
 		Event: "login", EventStatus: "FAILED", CustomFields: map[string]string{"plan": "free", "city": "東京"},

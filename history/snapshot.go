@@ -55,6 +55,8 @@ type Snapshot struct {
 	Decision string
 	// Monitor is set when the decision was recorded but not enforced.
 	Monitor bool
+	// ChallengeBlocked is set on a block that on_challenge made of a challenge.
+	ChallengeBlocked bool `json:",omitempty"`
 	// Cause is the kind of thing that decided: ban, admit, rule, preset, exemption, score,
 	// pass, capacity, limit or fault. It is empty in snapshots from before it was recorded.
 	Cause string `json:",omitempty"`

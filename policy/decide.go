@@ -73,7 +73,7 @@ func (p *Policy) completeChallenge(in Input, score evaluate.Score, rules matched
 		return
 	}
 	if p.BlockChallenged {
-		o.Decision, o.StepUp = Block, false
+		o.Decision, o.ChallengeBlocked, o.StepUp = Block, true, false
 		o.Reason += ", and on_challenge is block"
 	} else if token := in.Evidence.Token; token != evaluate.TokenShared && token != evaluate.TokenOverused {
 		waited := p.decideWithToken(in, evaluate.TokenTimed, score, rules)

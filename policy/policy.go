@@ -120,6 +120,8 @@ type Outcome struct {
 	ScoredBy []*Rule
 	// Limits is the matching rules that have a Limit, up to the operator's rule that allows the request.
 	Limits []*Rule
+	// ChallengeBlocked is set on a block that BlockChallenged made of a challenge.
+	ChallengeBlocked bool
 	// StepUp is set on a challenge that is about the account. Solving a puzzle does
 	// not answer it: that takes a second factor.
 	StepUp bool

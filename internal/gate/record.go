@@ -92,6 +92,8 @@ func (v *Visit) Snapshot() *history.Snapshot {
 		Details:  details(verdict.Terms),
 		Token:    string(v.evidence.Token),
 
+		ChallengeBlocked: verdict.ChallengeBlocked,
+
 		IP:             v.core.Records.Truncation.Apply(v.facts.Addr),
 		Country:        network.Country(),
 		CountryCode:    network.CountryCode,

@@ -7,6 +7,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/util/timeout"
 )
@@ -95,7 +96,7 @@ func (l *Log) Restore(ctx context.Context, snapshots []*history.Snapshot) (int, 
 	}
 	keeper := l.Totals()
 	for _, snapshot := range added {
-		keeper.Add(snapshot)
+		keeper.Add(explain.Upgrade(snapshot))
 	}
 	return len(added), keeper.Flush(ctx, l.Now())
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 // Explanation is the JSON of the admin route.
@@ -45,24 +44,6 @@ func (a *Adviser) Explain(s *history.Snapshot) Explanation {
 		e.Terms = append(e.Terms, term)
 	}
 	return e
-}
-
-// CauseOf returns the kind of thing that decided. A snapshot from before that was
-// recorded has only its Reason to tell, in which a pass cannot be told from the score.
-func CauseOf(s *history.Snapshot) policy.Cause {
-	switch {
-	case s.Cause != "":
-		return policy.Cause(s.Cause)
-	case strings.HasPrefix(s.Reason, "The score "):
-		return policy.CauseScore
-	case s.Rule != "":
-		return policy.CauseRule
-	case strings.HasPrefix(s.Reason, "The preset "), strings.HasPrefix(s.Reason, "The client's proof "):
-		return policy.CausePreset
-	case strings.HasPrefix(s.Reason, "An internal fault "):
-		return policy.CauseFault
-	}
-	return policy.CauseExemption
 }
 
 // Outcome says what happened to a request.

@@ -34,7 +34,7 @@ func TestWhatIfAgreesWithThePolicy(t *testing.T) {
 		}}
 		in := policy.Input{Evidence: evidence, Request: &http.Request{Method: rapid.SampledFrom([]string{"GET", "POST", "PUT"}).Draw(t, "method")}, Path: rapid.SampledFrom([]string{"/", "/robots.txt"}).Draw(t, "path")}
 		before := p.Decide(in)
-		s := &history.Snapshot{Decision: string(before.Decision), Score: before.Score, Reason: before.Reason, Token: string(evidence.Token)}
+		s := &history.Snapshot{Decision: string(before.Decision), Score: before.Score, Cause: string(before.Cause), Token: string(evidence.Token)}
 		for _, term := range before.Terms {
 			if detail := (history.Detail{Value: term.Value, Description: term.Description}); term.Signal != "" {
 				s.Details, s.Signals = slices.Insert(s.Details, len(s.Signals), detail), append(s.Signals, string(term.Signal))
@@ -50,6 +50,18 @@ func TestWhatIfAgreesWithThePolicy(t *testing.T) {
 			t.Fatalf("%+v became %+v, but the moves are %v", before, after, moves)
 		}
 	})
+}
+
+func TestWhatIfCountsABlockedChallengeAsAChallenge(t *testing.T) {
+	p := policy.Default()
+	p.BlockChallenged = true
+	evidence := &evaluate.Result{Agent: useragent.Parse(""), Findings: []evaluate.Finding{{Signal: evaluate.Tor}}}
+	outcome := p.Decide(policy.Input{Evidence: evidence, Request: &http.Request{Method: "GET"}, Path: "/"})
+	var summary Summary
+	summary.Add(&history.Snapshot{Decision: string(outcome.Decision), Score: outcome.Score, Cause: string(outcome.Cause), ChallengeBlocked: outcome.ChallengeBlocked})
+	if moves := summary.WhatIf(p.Thresholds); summary.Requests[Block] != 1 || moves[Challenge][Challenge] != 1 {
+		t.Errorf("%+v gave %v, and the moves %v", outcome, summary.Requests, moves)
+	}
 }
 
 func TestRankingsAreCappedAndKeepWhatIsCommon(t *testing.T) {

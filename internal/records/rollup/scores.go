@@ -1,11 +1,8 @@
 package rollup
 
 import (
-	"strings"
-
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -26,12 +23,12 @@ func (c cell) score() int { return int(c % 128) }
 // classify finds which thresholds had a say in a snapshot's decision, and the score
 // that they were held against. A test holds it to the policy's real decisions.
 func classify(s *history.Snapshot, decision int) (at cell, one Counts) {
-	if strings.HasSuffix(s.Reason, "on_challenge is block") {
+	if s.ChallengeBlocked {
 		decision = Challenge
 	}
 	one[decision] = 1
 	score := s.EvidenceScore()
-	switch cause := explain.CauseOf(s); {
+	switch cause := policy.Cause(s.Cause); {
 	case cause != policy.CauseScore && cause != policy.CausePass, s.LacksPass() && s.Source == history.SourceAPI:
 		at = byOtherMeans
 	case s.LacksPass():

@@ -32,6 +32,7 @@ const (
 	fieldDetail // repeated: a zigzag value, then the description
 	fieldSignal // repeated
 	fieldCustom // repeated: a length-prefixed name, then the value
+	fieldChallengeBlocked
 
 	firstTextField protowire.Number = 32
 )
@@ -73,6 +74,9 @@ func Append(row []byte, s *history.Snapshot) []byte {
 	row = appendNumber(row, fieldScore, int64(s.Score))
 	if s.Monitor {
 		row = appendNumber(row, fieldMonitor, 1)
+	}
+	if s.ChallengeBlocked {
+		row = appendNumber(row, fieldChallengeBlocked, 1)
 	}
 	var head [binary.MaxVarintLen64]byte
 	for _, d := range s.Details {
@@ -144,6 +148,8 @@ func setNumber(s *history.Snapshot, field protowire.Number, n int64) {
 		s.Score = int(n)
 	case fieldMonitor:
 		s.Monitor = true
+	case fieldChallengeBlocked:
+		s.ChallengeBlocked = true
 	case fieldASN:
 		s.ASN = uint32(n) //nolint:gosec // It was written from a uint32.
 	}

@@ -20,7 +20,7 @@ func everyField() *history.Snapshot {
 		UserHID: "u", IP: netip.MustParseAddr("192.0.2.1"), OS: "os", Country: "co", Score: 75,
 		Details:         []history.Detail{{Value: 90, Description: "d"}, {Value: -15, Description: "e"}},
 		LastRequestTime: time.Date(2030, 1, 1, 0, 0, 0, 500_000, time.UTC),
-		Browser:         "br", DeviceType: "dt", ConnectionType: "ct", Decision: "de", Monitor: true, Cause: "rule", Reason: "re", Rule: "ru",
+		Browser:         "br", DeviceType: "dt", ConnectionType: "ct", Decision: "de", Monitor: true, ChallengeBlocked: true, Cause: "rule", Reason: "re", Rule: "ru",
 		Signals: []string{"s"}, Source: "so", Site: "si", Host: "ho", Method: "me", Path: "pa", Protocol: "pr", UserAgent: "ua",
 		JA4: "ja", Bot: "bo", Token: "to", CountryCode: "cc", ASN: 64496, Network: "ne", Event: "ev", EventStatus: "es", CustomFields: map[string]string{"k": "v"},
 	}
@@ -49,6 +49,7 @@ func TestFormatOneIsStable(t *testing.T) {
 		cause = "ba030472756c65" // Older rows lack it.
 	)
 	s := everyField()
+	s.ChallengeBlocked = false // Older rows lack it too.
 	if got := hex.EncodeToString(Append(nil, s)); got != row+cause {
 		t.Errorf("row\n got %s\nwant %s", got, row+cause)
 	}

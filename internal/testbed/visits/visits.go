@@ -35,7 +35,7 @@ func New(size int, identified bool, start time.Time) *Source {
 			UserHID: history.Anonymous, OS: "Windows", Browser: "Chrome", DeviceType: "desktop", ConnectionType: "direct",
 			CountryCode: country[0], Country: country[1], ASN: asn * 131, Network: fmt.Sprintf("Provider %x Ltd", asn*7919),
 			UserAgent: fmt.Sprintf("Mozilla/5.0 (%s) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/%d.0.0.0 Safari/537.36", systems[i%4], 100+i/4%50),
-			Decision:  "allow", Reason: "The score is below the challenge threshold of 55", Token: "none",
+			Decision:  "allow", Cause: "score", Reason: "The score is below the challenge threshold of 55", Token: "none",
 			Source: history.SourceInline, Site: "shop.example", Host: "shop.example", Method: "GET", Protocol: "HTTP/2.0",
 			Details: []history.Detail{}, Signals: []string{},
 		}
