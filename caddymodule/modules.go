@@ -47,11 +47,10 @@ var command = caddycmd.Command{
 			hushCaddy()
 			return caddycmd.DetermineAdminAPIAddress(address, nil, config, adapter)
 		},
-		AdminRequest:  caddycmd.AdminAPIRequest,
-		ParseDuration: caddy.ParseDuration,
-		OpenReplay:    openReplay,
-		Serve:         serve,
-		DataDir:       dataDirOf,
+		AdminRequest: caddycmd.AdminAPIRequest,
+		OpenReplay:   openReplay,
+		Serve:        serve,
+		DataDir:      dataDirOf,
 	}).AddCommands,
 }
 

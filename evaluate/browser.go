@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
+	"github.com/riskgate/caddy-riskgate/internal/util/headers"
 )
 
 // claim is a request that says it comes from a browser.
@@ -75,7 +76,7 @@ func hasBrowserHeaders(req *Request) bool {
 		(c.has("Sec-Fetch-Site") || c.has("Referer") || c.has("Origin") || c.has("Upgrade-Insecure-Requests"))
 }
 
-func (c claim) has(name string) bool { return first(c.Header, name) != "" }
+func (c claim) has(name string) bool { return headers.First(c.Header, name) != "" }
 
 func (c claim) isWebSocket() bool { return c.has("Sec-Websocket-Version") && c.has("Origin") }
 
@@ -85,11 +86,11 @@ func (c claim) isSideRequest() bool {
 }
 
 func (c claim) isPageLoad() bool {
-	return first(c.Header, "Sec-Fetch-Mode") == "navigate" && first(c.Header, "Sec-Fetch-Dest") == "document"
+	return headers.First(c.Header, "Sec-Fetch-Mode") == "navigate" && headers.First(c.Header, "Sec-Fetch-Dest") == "document"
 }
 
 func (c claim) lacksLanguage() bool {
-	language := first(c.Header, "Accept-Language")
+	language := headers.First(c.Header, "Accept-Language")
 	isOptional := c.isSideRequest() || c.agent.Small && !c.agent.TextOnly // NetSurf and Dillo
 	return language == "*" || language == "" && !isOptional
 }
@@ -104,7 +105,7 @@ func (c claim) lacksCompression() bool {
 	if c.agent.Small && c.agent.TextOnly {
 		return false
 	}
-	return c.ownConnection && !c.has("Range") && !c.isSideRequest() && !strings.Contains(first(c.Header, "Accept-Encoding"), "gzip")
+	return c.ownConnection && !c.has("Range") && !c.isSideRequest() && !strings.Contains(headers.First(c.Header, "Accept-Encoding"), "gzip")
 }
 
 func (c claim) lacksFetchMetadata() bool {
@@ -128,7 +129,7 @@ func (c claim) isModern() bool {
 // lacksNavigationHeaders leaves out WebKit, which sends neither header. Chromium and Firefox
 // send one with every page load, and the other whenever a person starts it.
 func (c claim) lacksNavigationHeaders() bool {
-	return c.isPageLoad() && first(c.Header, "Sec-Fetch-Site") == "none" && !c.has("Upgrade-Insecure-Requests") && !c.has("Sec-Fetch-User") &&
+	return c.isPageLoad() && headers.First(c.Header, "Sec-Fetch-Site") == "none" && !c.has("Upgrade-Insecure-Requests") && !c.has("Sec-Fetch-User") &&
 		(c.agent.Engine == useragent.Chromium || c.agent.Engine == useragent.Gecko) && !c.agent.Embedded
 }
 
@@ -136,8 +137,8 @@ func (c claim) lacksNavigationHeaders() bool {
 // may remove both of those, so it also takes the generators' link from a sibling site that names no page.
 func (c claim) hasOlderHeaders() bool {
 	isNew := c.agent.Engine == useragent.Chromium && c.agent.Version.AtLeast(124, 0) || c.agent.Engine == useragent.Gecko && c.agent.Version.AtLeast(128, 0)
-	return isNew && first(c.Header, "Sec-Fetch-Site") == "same-site" && c.isPageLoad() && !c.has("Referer") &&
-		first(c.Header, "Accept-Encoding") == "gzip, deflate, br" && !c.has("Priority") && !c.agent.Embedded
+	return isNew && headers.First(c.Header, "Sec-Fetch-Site") == "same-site" && c.isPageLoad() && !c.has("Referer") &&
+		headers.First(c.Header, "Accept-Encoding") == "gzip, deflate, br" && !c.has("Priority") && !c.agent.Embedded
 }
 
 func (c claim) lacksHints() bool {
@@ -150,7 +151,7 @@ func (c claim) hasForeignHints() bool {
 }
 
 func (c claim) hintsDisagreeOnVersion() bool {
-	_, rest, ok := strings.Cut(first(c.Header, "Sec-Ch-Ua"), `"Chromium";v="`)
+	_, rest, ok := strings.Cut(headers.First(c.Header, "Sec-Ch-Ua"), `"Chromium";v="`)
 	// Apps fix their web view's User-Agent while the engine under it is updated.
 	if !ok || c.agent.Engine != useragent.Chromium || c.agent.Embedded {
 		return false
@@ -164,7 +165,7 @@ var hintedSystems = map[string]string{
 }
 
 func (c claim) hintsDisagreeOnSystem() bool {
-	hinted, ok := hintedSystems[first(c.Header, "Sec-Ch-Ua-Platform")]
+	hinted, ok := hintedSystems[headers.First(c.Header, "Sec-Ch-Ua-Platform")]
 	// A phone that asks for the desktop site calls itself Linux.
 	return ok && hinted != c.agent.OS && c.agent.OS != "Unknown" && (hinted != "Android" || c.agent.OS != "Linux")
 }

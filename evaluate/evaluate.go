@@ -13,6 +13,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/client/probe"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/intel/ipintel"
+	"github.com/riskgate/caddy-riskgate/internal/util/headers"
 )
 
 // Request is what is known about a request before it is judged.
@@ -142,7 +143,7 @@ func (r *Result) raise(signal Signal, note string) {
 
 // Validate gathers the evidence on whether a bot made the request.
 func (e *Engine) Validate(req *Request) Result {
-	r := Result{Agent: useragent.Parse(first(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Proof: req.Proof, Rates: req.Rates, SiteRates: req.SiteRates, Crowd: req.Crowd, Account: req.Submission}
+	r := Result{Agent: useragent.Parse(headers.First(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Proof: req.Proof, Rates: req.Rates, SiteRates: req.SiteRates, Crowd: req.Crowd, Account: req.Submission}
 	if req.Proof.State == Proven {
 		// Its operator answers for its address, its headers and its pace.
 		r.raise(VerifiedBot, req.Proof.By)
@@ -175,7 +176,7 @@ func merge(findings, more []Finding) []Finding {
 // Risk gathers the evidence on whether an account's owner made the request. It judges
 // the address, and what was witnessed, but not the headers: the client may well be a program.
 func (e *Engine) Risk(req *Request) Result {
-	r := Result{Agent: useragent.Parse(first(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Rates: req.Rates, earlier: req.Earlier}
+	r := Result{Agent: useragent.Parse(headers.First(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Rates: req.Rates, earlier: req.Earlier}
 	if r.Account = merge(req.Account, req.Submission); req.Earlier == nil {
 		r.checkNetwork()
 		r.Findings = merge(r.Findings, req.Witnessed)
@@ -235,12 +236,4 @@ func (r *Result) checkNetwork() {
 			r.raise(use.signal, "")
 		}
 	}
-}
-
-// first is Header.Get for a name that is already canonical.
-func first(header http.Header, name string) string {
-	if values := header[name]; len(values) > 0 {
-		return values[0]
-	}
-	return ""
 }

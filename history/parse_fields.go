@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/duration"
 )
 
 func parseNetwork(text string) (netip.Prefix, error) {
@@ -109,26 +111,9 @@ func timeParser(name string, now time.Time) func(string) (time.Time, error) {
 		if seconds, err := strconv.ParseUint(text, 10, 33); err == nil && (seconds == 0 || seconds >= 1e8) {
 			return time.Unix(int64(seconds), 0).UTC(), nil
 		}
-		if ago, ok := parseAge(text); ok {
+		if ago, ok := duration.Parse(text); ok {
 			return now.Add(-ago).UTC(), nil
 		}
 		return time.Time{}, fmt.Errorf("%s must be a time ago such as 2h or 7d, a time such as 2030-01-31T12:00:00Z, a date, or Unix seconds", name)
 	}
-}
-
-// parseAge is [time.ParseDuration] with days.
-func parseAge(text string) (age time.Duration, ok bool) {
-	if days, rest, found := strings.Cut(text, "d"); found {
-		count, err := strconv.ParseFloat(days, 64)
-		if err != nil || !(count >= 0 && count <= 36500) {
-			return 0, false
-		}
-		age = time.Duration(count * float64(24*time.Hour))
-		if rest == "" {
-			return age, true
-		}
-		text = rest
-	}
-	more, err := time.ParseDuration(text)
-	return age + more, err == nil && more >= 0 && age+more >= 0
 }

@@ -7,7 +7,6 @@ import (
 	"io"
 	"net/http"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -20,8 +19,6 @@ type Caddy struct {
 	AdminAddress func(address, config, adapter string) (string, error)
 	// AdminRequest sends a request there. A status of 400 or more is an error that quotes the body.
 	AdminRequest func(address, method, uri string, header http.Header, body io.Reader) (*http.Response, error)
-	// ParseDuration also reads days, as a Caddyfile does.
-	ParseDuration func(string) (time.Duration, error)
 	// Serve starts Caddy on a Caddyfile, and has signals stop it.
 	Serve func(caddyfile string) error
 	// DataDir returns that of a config, or the default one if there is no config.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/internal/admin"
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/util/duration"
 )
 
 func (c *Caddy) keysCommand() *cobra.Command {
@@ -29,7 +30,7 @@ func (c *Caddy) keysCommand() *cobra.Command {
 		for _, scope := range scopes {
 			request.Scopes = append(request.Scopes, site.Scope(scope))
 		}
-		request.ExpiresAt, err = c.parseExpiry(expires, time.Now())
+		request.ExpiresAt, err = parseExpiry(expires, time.Now())
 		return adminCall{http.MethodPost, []string{"sites", args[0], "keys"}, request}, err
 	}, func(table io.Writer, key admin.KeyView) {
 		showOne(table, key)
@@ -50,11 +51,11 @@ func (c *Caddy) keysCommand() *cobra.Command {
 	return keys
 }
 
-func (c *Caddy) parseExpiry(text string, now time.Time) (time.Time, error) {
+func parseExpiry(text string, now time.Time) (time.Time, error) {
 	if text == "" {
 		return time.Time{}, nil
 	}
-	if lifetime, err := c.ParseDuration(text); err == nil {
+	if lifetime, ok := duration.Parse(text); ok {
 		return now.Add(lifetime), nil
 	}
 	for _, layout := range []string{time.DateOnly, time.RFC3339} {

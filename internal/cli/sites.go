@@ -13,6 +13,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/internal/admin"
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/util/duration"
 )
 
 func (c *Caddy) sitesCommand() *cobra.Command {
@@ -74,7 +75,7 @@ func (c *Caddy) changedSettings(flags *pflag.FlagSet) (body map[string]any, err 
 		case "credits":
 			body[flag.Name], problem = parsePlan(text)
 		case "rate-limit":
-			body["rate_limit"], problem = c.parseRateLimit(text)
+			body["rate_limit"], problem = parseRateLimit(text)
 		}
 		err = errors.Join(err, problem)
 	})
@@ -92,13 +93,13 @@ func parsePlan(text string) (any, error) {
 	return map[string]any{"amount": amount, "monthly": monthly}, nil
 }
 
-func (c *Caddy) parseRateLimit(text string) (any, error) {
+func parseRateLimit(text string) (any, error) {
 	number, per, _ := strings.Cut(text, "/")
 	calls, callsErr := strconv.Atoi(number)
-	window, windowErr := c.ParseDuration(per)
+	window, isWindow := duration.Parse(per)
 	if text == "off" {
 		return nil, nil
-	} else if callsErr != nil || windowErr != nil {
+	} else if callsErr != nil || !isWindow {
 		return nil, errors.New("write --rate-limit like 60/1m, or off")
 	}
 	return site.RateLimit{Calls: calls, Seconds: int(window.Seconds())}, nil

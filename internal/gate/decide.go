@@ -10,6 +10,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/gate/form"
+	"github.com/riskgate/caddy-riskgate/internal/util/panics"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -144,7 +145,7 @@ func (v *Visit) weigh(d *directive, facts *evaluate.Request) (outcome policy.Out
 	// Caddy's matchers read placeholders through a replacer that is made once for the request, and
 	// that passes them no argument. So the visit has to say whose rules are being matched.
 	v.matching = s
-	err := recoverAsError(func() error {
+	err := panics.AsError(func() error {
 		v.evidence = s.examine(d.check.Mode, facts)
 		// Presets go by this rate. It comes after the signals, which would take it for page loads.
 		v.evidence.Rates.Alike = max(v.evidence.Rates.Alike, v.jobRate)

@@ -2,7 +2,6 @@ package gate
 
 import (
 	"cmp"
-	"fmt"
 	"net/http"
 	"time"
 
@@ -17,6 +16,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/gate/rates"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
+	"github.com/riskgate/caddy-riskgate/internal/util/panics"
 )
 
 // dnsWait is how long a request waits for a crawler's proof.
@@ -138,17 +138,8 @@ func (c *Core) checkProof(r *http.Request, sent target, agent *useragent.Agent, 
 
 // try runs one step of gathering. The other steps run even if it fails, and what they find counts.
 func (v *Visit) try(stage string, step func() error) {
-	if err := recoverAsError(step); err != nil {
+	if err := panics.AsError(step); err != nil {
 		v.fault = err
 		v.core.Fault(stage, err)
 	}
-}
-
-func recoverAsError(work func() error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic: %v", cause)
-		}
-	}()
-	return work()
 }

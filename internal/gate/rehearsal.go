@@ -10,6 +10,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
+	"github.com/riskgate/caddy-riskgate/internal/util/panics"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -211,7 +212,7 @@ func (h *Rehearsal) play(core *Core, guess scenario, request explain.Request, am
 		}
 		return false
 	}
-	err := recoverAsError(func() error { // Another module's matcher may need more than this request has.
+	err := panics.AsError(func() error { // Another module's matcher may need more than this request has.
 		if guess.server != nil {
 			guess.server(r, meet)
 		}

@@ -24,6 +24,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/store/journal"
+	"github.com/riskgate/caddy-riskgate/internal/util/duration"
 )
 
 // Action is what a rule does.
@@ -101,12 +102,8 @@ func ParseLifetime(text string) (time.Duration, error) {
 	case "forever":
 		return Forever, nil
 	}
-	lifetime, err := time.ParseDuration(text)
-	if days, inDays := strings.CutSuffix(text, "d"); inDays {
-		lifetime, err = time.ParseDuration(days + "h")
-		lifetime = 24 * min(max(lifetime, 0), 36500*time.Hour)
-	}
-	if err != nil || lifetime < time.Second {
+	lifetime, ok := duration.Parse(text)
+	if !ok || lifetime < time.Second {
 		return 0, fmt.Errorf("%w: %.40q is not how long a rule lasts: write a time such as 30m, 12h or 7d, or forever", site.ErrInvalid, text)
 	}
 	return lifetime, nil

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
+	"github.com/riskgate/caddy-riskgate/internal/util/headers"
 )
 
 // TurboStream is the media type of a page update that Turbo applies.
@@ -13,19 +14,19 @@ const TurboStream = "text/vnd.turbo-stream.html"
 
 // IsNavigation reports whether a person will see the response as a page.
 func IsNavigation(r *http.Request) bool {
-	mode := first(r.Header, "Sec-Fetch-Mode")
+	mode := headers.First(r.Header, "Sec-Fetch-Mode")
 	if mode == "navigate" {
 		return true
 	}
-	if accept := first(r.Header, "Accept"); !strings.HasPrefix(accept, "text/html") {
+	if accept := headers.First(r.Header, "Accept"); !strings.HasPrefix(accept, "text/html") {
 		// NetSurf, ELinks and Links ask for a page as for anything else.
 		return mode == "" && strings.HasPrefix(accept, "*/*") && useragent.Parse(r.UserAgent()).Small
 	}
 	if mode == "" {
-		return !isTurbo(r) && first(r.Header, "X-Requested-With") != "XMLHttpRequest" && first(r.Header, "Upgrade") == ""
+		return !isTurbo(r) && headers.First(r.Header, "X-Requested-With") != "XMLHttpRequest" && headers.First(r.Header, "Upgrade") == ""
 	}
 	// A service worker that passes a navigation on may change its mode.
-	return first(r.Header, "Upgrade-Insecure-Requests") == "1"
+	return headers.First(r.Header, "Upgrade-Insecure-Requests") == "1"
 }
 
 // IsRead reports whether the request's method is one that submits nothing.
@@ -35,17 +36,9 @@ func IsRead(r *http.Request) bool {
 
 // IsTurboUpdate reports a form's or a frame's request. When a link's is refused, Turbo follows the link itself.
 func IsTurboUpdate(r *http.Request) bool {
-	return strings.HasPrefix(first(r.Header, "Accept"), TurboStream) || first(r.Header, "Turbo-Frame") != ""
+	return strings.HasPrefix(headers.First(r.Header, "Accept"), TurboStream) || headers.First(r.Header, "Turbo-Frame") != ""
 }
 
 func isTurbo(r *http.Request) bool {
-	return first(r.Header, "X-Turbo-Request-Id") != "" || IsTurboUpdate(r)
-}
-
-// first is Header.Get for a name that is already canonical.
-func first(header http.Header, name string) string {
-	if values := header[name]; len(values) > 0 {
-		return values[0]
-	}
-	return ""
+	return headers.First(r.Header, "X-Turbo-Request-Id") != "" || IsTurboUpdate(r)
 }

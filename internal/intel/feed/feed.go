@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/panics"
 )
 
 // PollInterval is how often Refresh is meant to be called.
@@ -79,11 +81,6 @@ func readUpTo(source io.Reader, maxSize int64) ([]byte, error) {
 }
 
 func unpackAndParse[T any](data []byte, maxSize int64, parse func([]byte) (T, error)) (value T, err error) {
-	defer func() { // The data is a stranger's, and nothing else on this goroutine would save the proxy.
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("reading it panicked: %v", cause)
-		}
-	}()
 	if unzipped, err := gzip.NewReader(bytes.NewReader(data)); err == nil {
 		if data, err = readUpTo(unzipped, maxSize); err != nil {
 			return value, fmt.Errorf("unpacking it: %w", err)
@@ -92,5 +89,10 @@ func unpackAndParse[T any](data []byte, maxSize int64, parse func([]byte) (T, er
 	if len(data) > 262 && string(data[257:262]) == "ustar" || bytes.HasPrefix(data, []byte("PK\x03\x04")) {
 		return value, errors.New("it is an archive: unpack it and name the file inside")
 	}
-	return parse(data)
+	// The data is a stranger's, and nothing else on this goroutine would save the proxy.
+	err = panics.AsError(func() (err error) {
+		value, err = parse(data)
+		return err
+	})
+	return value, err
 }

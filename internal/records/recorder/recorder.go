@@ -5,13 +5,13 @@ package recorder
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/util/panics"
 )
 
 const (
@@ -228,7 +228,7 @@ func (r *Recorder) run(ctx context.Context) {
 		}
 		last = r.writeQueued(ctx)
 	}
-	r.closeErr = guard(r.sink.Close)
+	r.closeErr = panics.AsError(r.sink.Close)
 }
 
 func (r *Recorder) writeQueued(ctx context.Context) (last bool) {
@@ -247,7 +247,7 @@ func (r *Recorder) writeQueued(ctx context.Context) (last bool) {
 	}
 
 	slices.SortStableFunc(batch, func(a, b *history.Snapshot) int { return history.NewestFirst(b, a) })
-	err := guard(func() error { return r.sink.Write(ctx, batch) })
+	err := panics.AsError(func() error { return r.sink.Write(ctx, batch) })
 	r.mu.Lock()
 	count := r.inHand // zero if Close gave up and has counted the batch
 	r.inHand = 0
@@ -265,16 +265,6 @@ func (r *Recorder) writeQueued(ctx context.Context) (last bool) {
 		r.observer.Written(count)
 	}
 	return last
-}
-
-// guard keeps a sink's panic from ending the proxy.
-func guard(call func() error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("the sink panicked: %v", cause)
-		}
-	}()
-	return call()
 }
 
 func signal(c chan struct{}) {

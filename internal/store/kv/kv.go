@@ -19,6 +19,8 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/panics"
 )
 
 var (
@@ -123,17 +125,9 @@ func (d *Dir) open() (err error) {
 	if err := d.checkDamageNote(); err != nil {
 		return asDamage(err)
 	}
-	return asDamage(d.setUp())
-}
-
-func (d *Dir) setUp() (err error) {
-	defer func() {
-		if value := recover(); value != nil { // Pebble panics on some content.
-			err = fmt.Errorf("reading it failed: %v", value)
-		}
-	}()
 	d.unchecked = nil
-	return d.config.Setup(d.openDatabase)
+	// Pebble panics on some content.
+	return asDamage(panics.AsError(func() error { return d.config.Setup(d.openDatabase) }))
 }
 
 func (d *Dir) openDatabase(name string, options *pebble.Options) (*pebble.DB, error) {
