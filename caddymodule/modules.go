@@ -18,12 +18,18 @@ import (
 )
 
 func init() {
-	for _, module := range []caddy.Module{
-		new(App), new(Gate), new(Auth), new(API), adminRoutes{}, helloWatcher{},
-		new(EmbeddedSink), new(PostgresSink), new(FileSink), new(LogSink),
-	} {
-		caddy.RegisterModule(module)
-	}
+	// Caddy's download page finds modules by reading these calls, so each must name its type.
+	caddy.RegisterModule(new(App))
+	caddy.RegisterModule(new(Gate))
+	caddy.RegisterModule(new(Auth))
+	caddy.RegisterModule(new(API))
+	caddy.RegisterModule(new(EmbeddedSink))
+	caddy.RegisterModule(new(PostgresSink))
+	caddy.RegisterModule(new(FileSink))
+	caddy.RegisterModule(new(LogSink))
+	caddy.RegisterModule(adminRoutes{})
+	caddy.RegisterModule(helloWatcher{})
+
 	caddycmd.RegisterCommand(command)
 	httpcaddyfile.RegisterGlobalOption("riskgate", parseApp)
 	httpcaddyfile.RegisterHandlerDirective("riskgate", parseGate)
