@@ -83,6 +83,9 @@ func (x *exchange) admit(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	caddyhttp.SetVar(r.Context(), exchangeVar, x)
 	distrustForwardedClient(r)
 	run, err := e.app.running()
+	if r.URL.Path == readyPath {
+		return serveReady(w, err)
+	}
 	if err != nil {
 		// Caddy is about to discard this config. For that moment on_error decides, and
 		// nothing is logged, since keys in paths cannot be told.
