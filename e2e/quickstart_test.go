@@ -54,6 +54,18 @@ func TestOneCommandProtectsARealApp(t *testing.T) {
 	contains(t, "a second one", string(second), "another Caddy has the admin endpoint")
 }
 
+func TestTheProxyCommandServesMetricsOnAPortOfTheirOwn(t *testing.T) {
+	port := testbed.FreePort()
+	c, _ := startProxyCommand(t, []string{"RISKGATE_METRICS=" + port}, "riskgate", "proxy")
+	equal(t, "curl", c.Get("/", curl).Outcome(), "block")
+	equal(t, "the site's own /metrics", c.Get("/metrics", chrome).Outcome(), "app")
+	contains(t, "the metrics", c.Get("http://127.0.0.1:"+port+"/metrics", nil).Text,
+		`riskgate_decisions_total{decision="block",mode="enforce",site="default"} 1`)
+	for _, path := range []string{"/", "/config/", "/riskgate/status", "/dashboard/"} {
+		equal(t, path+" on that port", c.Get("http://127.0.0.1:"+port+path, nil).StatusCode, 404)
+	}
+}
+
 func TestTheProxyCommandPrintsACaddyfileThatRuns(t *testing.T) {
 	c := testbed.New(t, config{})
 	printed, err := c.Command("riskgate", "proxy", "--print", "--to", c.App.Address, "--domain", "localhost", "--listen", "127.0.0.1:"+c.Port,
@@ -68,7 +80,7 @@ func TestTheProxyCommandPrintsACaddyfileThatRuns(t *testing.T) {
 	equal(t, "curl, over HTTPS and under monitor", watched.Outcome()+" "+c.Snapshot(watched).Decision, "app block")
 }
 
-// No test runs Docker. This runs the image's commands, in its environment and the Compose file's.
+// This runs the image's commands, in its environment and the Compose file's. `make check-dist` runs the image itself.
 func TestTheImagesCommands(t *testing.T) {
 	find := func(file, pattern string) string {
 		text, err := os.ReadFile(testbed.Root(file))

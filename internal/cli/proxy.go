@@ -54,6 +54,7 @@ func (c *Caddy) proxyCommand() *cobra.Command {
 	set.StringSliceVar(&flags.TrustedProxies, "trusted-proxies", nil, "the addresses or ranges of a CDN or load balancer in front, or private_ranges")
 	set.StringVar(&flags.Dashboard, "dashboard", quickstart.DefaultDashboard,
 		"where to serve the dashboard, or off; a port alone is on loopback")
+	set.StringVar(&flags.Metrics, "metrics", "off", "where to serve /metrics for Prometheus; a port alone is on loopback")
 	set.StringVar(&flags.DataDir, "data-dir", "", "where to keep history (default: riskgate in Caddy's data directory)")
 	set.StringSliceVar(&flags.Resolvers, "resolvers", nil, "the DNS servers that prove crawlers, or off (default: the system's)")
 	set.BoolVar(&onlyPrint, "print", false, "print the Caddyfile that the flags stand for, and exit")

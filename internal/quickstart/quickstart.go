@@ -28,10 +28,11 @@ const (
 
 // Flags are the proxy command's, as they were typed.
 type Flags struct {
-	To, Listen, Dashboard, DataDir, Admin string
-	Domains, Apps, Allow, Block           []string
-	TrustedProxies, Resolvers, Alerts     []string
-	Monitor                               bool
+	To, DataDir, Admin                string
+	Listen, Dashboard, Metrics        string
+	Domains, Apps, Allow, Block       []string
+	TrustedProxies, Resolvers, Alerts []string
+	Monitor                           bool
 }
 
 // Plan is a set of flags that have been checked.
@@ -41,6 +42,8 @@ type Plan struct {
 	Upstream string
 	// Public and Private are where the site and the dashboard listen. Private is nil if the dashboard is off.
 	Public, Private *Listener
+	// Scraped is where the metrics are served, or nil.
+	Scraped *Listener
 }
 
 // Listener is an address to listen on. An empty Host is every interface.
@@ -55,7 +58,7 @@ func NewPlan(flags Flags) (*Plan, error) {
 			p.Domains = append(p.Domains, domain)
 		}
 	}
-	var upstreamErr, publicErr, privateErr error
+	var upstreamErr, publicErr, privateErr, metricsErr error
 	p.Upstream, upstreamErr = parseUpstream(flags.To)
 	usual := DefaultListen
 	if len(flags.Domains) > 0 {
@@ -66,7 +69,12 @@ func NewPlan(flags Flags) (*Plan, error) {
 		// It is plain HTTP, so only an address that says so opens it to other machines.
 		p.Private, privateErr = parseListener("--dashboard", cmp.Or(flags.Dashboard, DefaultDashboard), "127.0.0.1")
 	}
-	if err := errors.Join(upstreamErr, publicErr, privateErr, flags.checkNames(), flags.checkAddresses(), flags.checkAlerts()); err != nil {
+	if flags.Metrics != "" && flags.Metrics != "off" {
+		p.Scraped, metricsErr = parseListener("--metrics", flags.Metrics, "127.0.0.1")
+	}
+	err := errors.Join(upstreamErr, publicErr, privateErr, metricsErr,
+		flags.checkNames(), flags.checkAddresses(), flags.checkAlerts())
+	if err != nil {
 		return nil, err
 	}
 	return p, p.checkPorts()
@@ -171,24 +179,35 @@ func (f *Flags) checkAlerts() error {
 
 // checkPorts finds what would otherwise start, since Caddy shares ports, and then send requests round in a circle.
 func (p *Plan) checkPorts() error {
-	if p.Private != nil && p.Private.Port == p.Public.Port {
-		return fmt.Errorf("the site and the dashboard cannot both have port %s: change --listen or --dashboard", p.Public.Port)
-	}
-	upstream, err := parseAsURL(p.Upstream)
-	if err != nil {
-		return nil //nolint:nilerr // A socket has no port.
-	}
-	host := upstream.Hostname()
-	isLocal := host == "localhost" || net.ParseIP(host).IsLoopback()
-	for flag, listener := range map[string]*Listener{"--listen": p.Public, "--dashboard": p.Private} {
-		if listener == nil || listener.Port != upstream.Port() {
+	flagOfPort := map[string]string{}
+	for _, use := range []struct {
+		flag     string
+		listener *Listener
+	}{{"--listen", p.Public}, {"--dashboard", p.Private}, {"--metrics", p.Scraped}} {
+		if use.listener == nil {
 			continue
 		}
-		if listener.Host == host || isLocal && slices.Contains([]string{"", "0.0.0.0", "::", "127.0.0.1", "localhost"}, listener.Host) {
-			return fmt.Errorf("the app has port %s already: give Riskgate another with %s", listener.Port, flag)
+		port := use.listener.Port
+		if other, isTaken := flagOfPort[port]; isTaken {
+			return fmt.Errorf("%s and %s cannot both have port %s: change one", other, use.flag, port)
 		}
+		if use.listener.receives(p.Upstream) {
+			return fmt.Errorf("the app has port %s already: give Riskgate another with %s", port, use.flag)
+		}
+		flagOfPort[port] = use.flag
 	}
 	return nil
+}
+
+// receives reports whether requests for an upstream would come to this listener.
+func (l *Listener) receives(upstream string) bool {
+	parsed, err := parseAsURL(upstream)
+	if err != nil || parsed.Port() != l.Port { // A socket has no port.
+		return false
+	}
+	host := parsed.Hostname()
+	isLocal := host == "localhost" || net.ParseIP(host).IsLoopback()
+	return l.Host == host || isLocal && slices.Contains([]string{"", "0.0.0.0", "::", "127.0.0.1", "localhost"}, l.Host)
 }
 
 // URLs returns where the site is served.
@@ -274,6 +293,19 @@ http://:{{.Port}} {
 	bind {{.}}
 {{- end}}
 	riskgate_api
+}
+{{- end}}
+{{- with .Scraped}}
+
+# For Prometheus. It takes no key.
+http://:{{.Port}} {
+{{- with .Host}}
+	bind {{.}}
+{{- end}}
+	route {
+		metrics /metrics
+		respond 404
+	}
 }
 {{- end}}
 `))
