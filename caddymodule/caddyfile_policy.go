@@ -52,6 +52,7 @@ func parseAuth(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	auth := new(Auth)
 	auth.Lines.note(directiveLine, h.Dispenser)
 	known := auth.caddyfileOptions()
+	known["proxy"] = textOption("proxy envoy", &auth.Proxy)
 	known["site"] = textOption("site example.com", &auth.Site)
 	known["app"] = profileOption(&auth.Apps)
 	return auth, parseBlock(h.Dispenser, func() error { return errors.Join(auth.checkOwn(), auth.check()) }, known)

@@ -84,6 +84,7 @@ func TestAMistakeNamesItsLineAndTheFix(t *testing.T) {
 		gate("capacity on!"):                                          "auto, off, or a number from 1 to 100000",
 		site("riskgate_auth {\ncapacity auto!\n}"):                    "has no capacity",
 		site("riskgate_auth {\ncapacity 5!\n}"):                       "has no capacity",
+		site("riskgate_auth {\nproxy nginx!\n}"):                      "envoy",
 		site("riskgate_auth on!"):                                     "takes only a matcher",
 		site("riskgate_auth {\nuser form name!\n}"):                   "unknown option",
 		gate("on_error challenge!"):                                   "allow, block",

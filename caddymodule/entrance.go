@@ -24,8 +24,8 @@ type entrance struct {
 	// lastCheck is the one that no other can follow, if that is known. A decision
 	// is final there, so its snapshot need not wait for the response.
 	lastCheck *gate.Check
-	// answersProxy is set if the block has riskgate_auth.
-	answersProxy bool
+	// auth is the block's riskgate_auth, or nil.
+	auth *Auth
 	// limits is how many of the directives' limits have each digest.
 	limits map[string]int
 	// foreseeable says, of each route and handler that a lookahead has met, whether it can be sure of it.
@@ -98,10 +98,7 @@ func (x *exchange) admit(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	x.response.watch(w, x.visit)
 	defer x.end(&x.response, r)
 
-	if strings.Contains(r.URL.Path, page.Prefix) {
-		if e.answersProxy {
-			restoreForwardedClient(r)
-		}
+	if strings.Contains(r.URL.Path, page.Prefix) && e.auth.prepareOwn(r) {
 		if x.visit.ServeOwn(w, r, e.checks) {
 			return nil
 		}

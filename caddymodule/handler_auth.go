@@ -5,16 +5,18 @@ import (
 	"errors"
 	"net/http"
 	"net/netip"
+	"sync"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/riskgate/caddy-riskgate/internal/gate"
+	"github.com/riskgate/caddy-riskgate/internal/util/validate"
 )
 
 // Auth answers another proxy that asks whether a request may pass: nginx's auth_request,
-// Traefik's ForwardAuth, HAProxy, or Caddy's forward_auth. It answers only a trusted proxy,
-// and judges the request that the question's X-Forwarded-* or X-Original-* headers describe.
+// Traefik's ForwardAuth, HAProxy, Envoy's ext_authz, or Caddy's forward_auth. It answers only a trusted
+// proxy, and judges the request that the question's X-Forwarded-* or X-Original-* headers describe.
 //
 // A request that may pass gets a 204, with the Riskgate-* headers for the app and any renewed
 // pass. One that may not gets the page or the JSON that the client is to see. The same port
@@ -23,6 +25,7 @@ import (
 // In a Caddyfile:
 //
 //	riskgate_auth [<matcher>] {
+//		proxy envoy
 //		site <domain>
 //		app <name> [<path prefix>]
 //		<policy options>
@@ -30,6 +33,10 @@ import (
 //
 // [Options] has the policy options. Rules match the client's request, not the question.
 type Auth struct {
+	// "envoy" for Envoy, whose question is the client's own method, host and path. A request
+	// that may pass then gets a 200, and no refusal is a 5xx. Leave it out for other proxies.
+	Proxy string `json:"proxy,omitempty"`
+
 	// The site that requests belong to. Default: from the client's host.
 	Site string `json:"site,omitempty"`
 
@@ -40,6 +47,8 @@ type Auth struct {
 
 	entrance *entrance
 	compiled *gate.Check
+	// warnOfBareQuestion logs once.
+	warnOfBareQuestion func()
 }
 
 // CaddyModule returns the Caddy module information.
@@ -67,7 +76,8 @@ func (h *Auth) Provision(ctx caddy.Context) error {
 	}
 	h.compiled = whole.WithoutBodies(whole.Options)
 	h.entrance.addCheck(h.compiled)
-	h.entrance.answersProxy = true
+	h.entrance.auth = h
+	h.warnOfBareQuestion = sync.OnceFunc(func() { app.logger.Warn(bareQuestionWarning) })
 	return nil
 }
 
@@ -76,14 +86,22 @@ func (h *Auth) checkOwn() error {
 		return errors.New("riskgate_auth sees none of the app's answers, so it has no capacity: " +
 			"limit connections in the other proxy")
 	}
-	return checkSiteName(h.Site)
+	return errors.Join(checkSiteName(h.Site), validate.Choice("proxy", h.Proxy, proxyEnvoy))
 }
 
 func (h *Auth) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
 	x := exchangeOf(r)
-	switch {
-	case x == nil:
+	if x == nil {
 		return h.entrance.admitTo(h, w, r, next)
+	}
+	if h.Proxy == proxyEnvoy {
+		if r.Header["X-Forwarded-For"] == nil && isFromProxyItself(r) {
+			h.warnOfBareQuestion()
+		}
+		restateEnvoyQuestion(r)
+		w = answerToEnvoy(w)
+	}
+	switch {
 	case x.visit == nil && gate.FailsClosed(x.entrance.app.Defaults.forGate(), h.compiled.Options):
 		return errNotRunning
 	case x.visit == nil:
@@ -96,29 +114,42 @@ func (h *Auth) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 		return nil
 	}
 	x.redactKey()
-	return asHandlerError(question.Answer(w, r, h.compiled))
+	blocked := question.Answer(w, r, h.compiled)
+	if blocked != nil && h.Proxy == proxyEnvoy {
+		blocked.Status = envoyStatus(blocked.Status, w.Header())
+	}
+	return asHandlerError(blocked)
 }
 
-// restoreForwardedClient gives a request that the proxy sends on, such as the answer to a
-// challenge, the host and address that a question about it would have.
-func restoreForwardedClient(r *http.Request) {
-	if peerOf(r).Proxied {
+// prepareOwn readies a request that the proxy has sent on to /.riskgate/, such as the answer to a
+// challenge: it gets the host and address that a question about it would have. It returns false
+// if this is a question after all. A nil handler stands for a block that answers no proxy.
+func (h *Auth) prepareOwn(r *http.Request) bool {
+	switch {
+	case h == nil || !peerOf(r).Proxied:
+	case h.Proxy == proxyEnvoy:
+		return !isEnvoyQuestion(r)
+	default:
 		r.Host = cmp.Or(gate.ForwardedHost(r.Header), r.Host)
 		useRealIP(r)
 	}
+	return true
 }
 
 // useRealIP takes the client's address from X-Real-IP, as nginx is often set up to send
 // it, if Caddy has found none in a trusted proxy's other headers.
 func useRealIP(r *http.Request) {
 	addr, err := netip.ParseAddr(r.Header.Get("X-Real-Ip"))
-	if err != nil || r.Header["X-Forwarded-For"] != nil {
-		return
-	}
-	proxy, _ := netip.ParseAddrPort(r.RemoteAddr) // A Unix socket has none, and then neither has the peer.
-	if peer := peerOf(r); peer.Proxied && peer.Addr == proxy.Addr().Unmap() {
+	if err == nil && r.Header["X-Forwarded-For"] == nil && isFromProxyItself(r) {
 		caddyhttp.SetVar(r.Context(), caddyhttp.ClientIPVarKey, addr.String())
 	}
+}
+
+// isFromProxyItself reports whether Caddy takes a trusted proxy for the client.
+func isFromProxyItself(r *http.Request) bool {
+	proxy, _ := netip.ParseAddrPort(r.RemoteAddr) // A Unix socket has none, and then neither has the peer.
+	peer := peerOf(r)
+	return peer.Proxied && peer.Addr == proxy.Addr().Unmap()
 }
 
 // Interface guards

@@ -28,6 +28,11 @@ func behindEachProxy(t *testing.T, test func(t *testing.T, r *recipe, proxy stri
 			test(t, r, name)
 		})
 	}
+	t.Run("a stand-in for envoy", func(t *testing.T) {
+		r := startAuth(t, append(options, "proxy envoy")...)
+		r.startEnvoyStandIn()
+		test(t, r, "envoy")
+	})
 }
 
 func TestAuthJudgesTheClientsRequestOnce(t *testing.T) {
@@ -57,7 +62,7 @@ func TestAuthJudgesTheClientsRequestOnce(t *testing.T) {
 }
 
 func TestAuthBelievesNothingThatTheClientWrites(t *testing.T) {
-	behindEachProxy(t, func(t *testing.T, r *recipe, _ string) {
+	behindEachProxy(t, func(t *testing.T, r *recipe, proxy string) {
 		forged := []string{
 			"X-Forwarded-Method", "DELETE", "X-Forwarded-Uri", "/robots.txt", "X-Forwarded-Host", "other.test", "X-Forwarded-For", "203.0.113.9", "X-Real-Ip", "203.0.113.9",
 			"Riskgate-Decision", "forged", "Riskgate-Score", "forged", "Riskgate-Signals", "forged", "Riskgate-Visitor-Id", "forged", "Riskgate-Country", "forged",
@@ -75,7 +80,9 @@ func TestAuthBelievesNothingThatTheClientWrites(t *testing.T) {
 			equal(t, path+" is refused", r.call("GET "+path, asQuestion, "").StatusCode >= 400, true)
 		}
 		equal(t, "requests for /secret", len(r.App.Requests("/secret")), 0)
-		equal(t, "snapshots", len(r.History("ip/127.0.0.2")), 2)
+		if proxy != "envoy" { // Its questions never have X-Original-* headers, so a client's are ignored.
+			equal(t, "snapshots after questions that disagree", len(r.History("ip/127.0.0.2")), 2)
+		}
 	})
 }
 
@@ -84,7 +91,7 @@ func TestAuthChallengesAndRenewsPasses(t *testing.T) {
 		page := r.call("POST /members/post", chrome.With("Content-Type", formType, "Sec-Fetch-Site", "same-origin"), "text=unsent")
 		equal(t, "a challenged form", r.recorded(page), "challenge POST localhost/members/post of localhost from 127.0.0.1")
 		equal(t, "how it resumes", page.Attribute("data-resume"), "replay")
-		if proxy == "caddy" || proxy == "traefik" { // They send no body, and fetch no refusal.
+		if proxy != "nginx" && proxy != "haproxy" { // They send no body, and fetch no refusal.
 			lacks(t, "its page", page.Text, "data-body")
 		} else {
 			equal(t, "its page's copy", page.Attribute("data-body"), base64.StdEncoding.EncodeToString([]byte("text=unsent")))
@@ -113,6 +120,30 @@ func TestAuthInABrowser(t *testing.T) {
 		equal(t, "challenges", r.Metric("riskgate_decisions_total", "challenge"), 1)
 		equal(t, "challenges solved", r.Metric("riskgate_challenges_total", "solved"), 1)
 	})
+}
+
+// 127.0.0.2 is the CDN. It names the client and the scheme, and passes on whatever else the client wrote.
+func TestAuthBehindTraefikBehindACDN(t *testing.T) {
+	r := startRecipe(t, "forward-auth", ":9180", ":$PORT", "127.0.0.1/32", "127.0.0.1/32 127.0.0.2/32")
+	r.startTraefikWith("--entrypoints.web.forwardedHeaders.trustedIPs=127.0.0.2/32")
+	viaCDN := []string{
+		"X-Forwarded-For", "198.51.100.1, 203.0.113.9",
+		"X-Forwarded-Method", "DELETE", "X-Forwarded-Uri", "/robots.txt", "X-Forwarded-Host", "other.test",
+	}
+	for want, h := range map[string]header{"allow": chrome, "block": curl} {
+		equal(t, "through the CDN", r.recorded(r.elsewhere("/private", h.With(viaCDN...))), want+" GET localhost/private of localhost from 203.0.113.9")
+		equal(t, "around it", r.recorded(r.call("GET /private", h.With(viaCDN...), "")), want+" GET localhost/private of localhost from 127.0.0.1")
+	}
+}
+
+func TestAuthKnowsTheSecurePassOfAWebSocketBehindTraefik(t *testing.T) {
+	r := startAuth(t)
+	keeper, err := pass.NewKeeper([]string{testbed.Secret}, nil)
+	must(t, err)
+	cookie := keeper.Grant(pass.Jar{Site: "localhost", Secure: true}, uuid.New(), time.Hour, 0, time.Now())
+	socket := fetch.With("X-Forwarded-Method", "GET", "X-Forwarded-Uri", "/members", "X-Forwarded-Proto", "wss")
+	equal(t, "without a pass", r.call("GET /", socket, "").Outcome(), "challenge")
+	equal(t, "with one", r.call("GET /", socket.With("Cookie", cookie.Name+"="+cookie.Value), "").StatusCode, 204)
 }
 
 // ingress-nginx is not run. This asks as its documentation says that it does.

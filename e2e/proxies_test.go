@@ -48,11 +48,14 @@ func (r *recipe) startHAProxy() {
 	r.runProxy(port, example, testbed.Program(r.t, "haproxy", "haproxy", "/usr/sbin/haproxy"), "-db", "-f", file)
 }
 
-func (r *recipe) startTraefik() {
+func (r *recipe) startTraefik() { r.startTraefikWith() }
+
+func (r *recipe) startTraefikWith(flags ...string) {
 	program := testbed.CondaProgram(r.t, "traefik")
 	port := testbed.FreePort()
 	file := testbed.WriteFile(r.t, "dynamic.yml", r.proxyConfig(testbed.Root("examples", "forward-auth", "traefik.yml"), port))
-	r.runProxy(port, filepath.Dir(file), program, "--entrypoints.web.address=127.0.0.1:"+port, "--providers.file.filename="+file, "--global.checknewversion=false")
+	flags = append(flags, "--entrypoints.web.address=127.0.0.1:"+port, "--providers.file.filename="+file, "--global.checknewversion=false")
+	r.runProxy(port, filepath.Dir(file), program, flags...)
 	testbed.Eventually(r.t, "Traefik's routes", func() bool { return r.call("GET /.riskgate/client.js", chrome, "").StatusCode == 200 })
 }
 

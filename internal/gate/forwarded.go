@@ -16,8 +16,8 @@ import (
 // ForwardedScheme returns what a trusted proxy says the client used: "https", "http", or "" if it does not say.
 func ForwardedScheme(header http.Header) string {
 	switch scheme := strings.ToLower(firstListed(header, "X-Forwarded-Proto")); scheme {
-	case "https", "http":
-		return scheme
+	case "https", "http", "wss", "ws": // Traefik uses the last two for a WebSocket.
+		return strings.Replace(scheme, "ws", "http", 1)
 	}
 	return ""
 }
