@@ -5,6 +5,8 @@ services:
     restart: unless-stopped
     environment:
       RISKGATE_TO: app:80
+      # Docker can publish only what listens on every interface. With `network_mode: host`, remove this line.
+      RISKGATE_DASHBOARD: ":8787"
       # Start with this, and remove it once `suggest` finds nothing that you need.
       # RISKGATE_MONITOR: "true"
       # RISKGATE_APP: wordpress
