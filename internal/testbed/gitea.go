@@ -19,7 +19,7 @@ func CondaProgram(t testing.TB, name string) string {
 		program, err = exec.LookPath(name)
 	}
 	if err != nil {
-		Missing(t, name+" (conda-forge package "+name+")")
+		Missing(t, name+" (from conda-forge)")
 	}
 	return program
 }
