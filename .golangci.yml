@@ -2,7 +2,7 @@ version: "2"
 
 run:
   timeout: 10m
-  build-tags: [accuracy, soak]
+  build-tags: [accuracy, image, soak]
 
 linters:
   default: none

@@ -3,8 +3,10 @@ export CGO_ENABLED := 0
 
 GOLANGCI_LINT := v2.15.0
 XCADDY := v0.4.5
+ACTIONLINT := v1.7.12
+export PATH := $(CURDIR)/bin/release-tools/bin:$(PATH)
 
-.PHONY: build quick test lint bench soak fuzz accuracy model xcaddy dist check-dist cross
+.PHONY: build quick test lint bench soak fuzz accuracy model xcaddy cross release-tools dist release check-dist check-chart
 
 build:
 	go build -o bin/caddy ./cmd/caddy
@@ -17,9 +19,10 @@ test:
 	scripts/install-test-tools
 	scripts/test
 
-lint: bin/golangci-lint-$(GOLANGCI_LINT) node_modules
+lint: bin/golangci-lint-$(GOLANGCI_LINT) bin/actionlint-$(ACTIONLINT) node_modules
 	bin/golangci-lint-$(GOLANGCI_LINT) run
 	go mod tidy -diff
+	bin/actionlint-$(ACTIONLINT)
 	npx eslint
 	npx tsc
 	npx tsc -p tsconfig.node.json
@@ -37,8 +40,20 @@ FUZZ := 2m
 fuzz:
 	scripts/fuzz $(FUZZ)
 
+# What the next four need. It takes root on Debian, and micromamba.
+release-tools:
+	scripts/install-test-tools buildah setcap:libcap2-bin rpm2archive:rpm2cpio
+	micromamba create -q -y -p "$(CURDIR)/bin/release-tools" -c conda-forge \
+		goreleaser=2.11 kubernetes-helm kubernetes-server kubernetes-client etcd
+
 dist:
-	scripts/dist
+	scripts/dist build
+
+release:
+	scripts/dist publish
+
+check-chart:
+	scripts/check-chart
 
 check-dist: bin/xcaddy-$(XCADDY)/xcaddy
 	PATH="$(CURDIR)/bin/xcaddy-$(XCADDY):$$PATH" scripts/check-dist
@@ -65,6 +80,10 @@ xcaddy: bin/xcaddy-$(XCADDY)/xcaddy
 bin/golangci-lint-$(GOLANGCI_LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
 	mv bin/golangci-lint $@
+
+bin/actionlint-$(ACTIONLINT):
+	GOBIN=$(CURDIR)/bin go install github.com/rhysd/actionlint/cmd/actionlint@$(ACTIONLINT)
+	mv bin/actionlint $@
 
 bin/xcaddy-$(XCADDY)/xcaddy:
 	GOBIN=$(CURDIR)/$(@D) go install github.com/caddyserver/xcaddy/cmd/xcaddy@$(XCADDY)
