@@ -83,9 +83,6 @@ func (x *exchange) admit(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	caddyhttp.SetVar(r.Context(), exchangeVar, x)
 	distrustForwardedClient(r)
 	run, err := e.app.running()
-	if r.URL.Path == readyPath {
-		return serveReady(w, err)
-	}
 	if err != nil {
 		// Caddy is about to discard this config. For that moment on_error decides, and
 		// nothing is logged, since keys in paths cannot be told.
@@ -99,7 +96,7 @@ func (x *exchange) admit(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	defer x.end(&x.response, r)
 
 	if strings.Contains(r.URL.Path, page.Prefix) && e.auth.prepareOwn(r) {
-		if x.visit.ServeOwn(w, r, e.checks) {
+		if serveReady(w, r) || x.visit.ServeOwn(w, r, e.checks) {
 			return nil
 		}
 	}

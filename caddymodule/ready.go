@@ -11,16 +11,16 @@ import (
 
 const readyPath = page.Prefix + "ready"
 
-// serveReady tells a load balancer whether to send requests here. It ignores PostgreSQL, Redis
-// and the app: a node serves without them, and their outage would take out every node at once.
-func serveReady(w http.ResponseWriter, startErr error) error {
+// serveReady answers a load balancer's probe, and reports whether the request was one. It ignores PostgreSQL,
+// Redis and the app: a node serves without them, and their outage would take out every node at once.
+func serveReady(w http.ResponseWriter, r *http.Request) bool {
+	if r.URL.Path != readyPath {
+		return false
+	}
 	status, text := http.StatusOK, "ready\n"
-	switch {
-	case caddy.Exiting():
+	if caddy.Exiting() {
 		status, text = http.StatusServiceUnavailable, "stopping\n"
-	case startErr != nil:
-		status, text = http.StatusServiceUnavailable, "not started\n"
 	}
 	reply.Send(w, status, "text/plain; charset=utf-8", []byte(text))
-	return nil
+	return true
 }

@@ -155,6 +155,8 @@ func TestEnvoyGetsNoYesForAScriptOfOurs(t *testing.T) {
 	question := curl.With("X-Envoy-Internal", "true")
 	equal(t, "a request for it", r.call("GET /.riskgate/client.js", question, "").StatusCode, 200)
 	equal(t, "a question about another spelling", r.call("GET /.riskgate%2Fclient.js?p=1", curl, "").Outcome(), "block")
+	equal(t, "a question about the probe's path", r.call("GET /.riskgate%2Fready?p=1", curl, "").Outcome(), "block")
+	equal(t, "a probe", r.Get(readyPath, kubelet).Text, "ready\n")
 
 	asked := r.NewRequest(request{URL: r.site + "/.riskgate/client.js?p=1", Header: curl})
 	asked.RequestURI = asked.URL.RequestURI()
