@@ -80,7 +80,6 @@ func (r *Rule) provision(ctx caddy.Context, m *metrics.Metrics) error {
 	if err != nil {
 		return err
 	}
-	r.warnIfASNsAreUnknown(ctx, r.Name)
 	// With a misspelt placeholder, or a value that it never has, the rule would silently never match.
 	for _, matcher := range allMatchers(r.matchers) {
 		err = errors.Join(err, checkComparisons(matcher))

@@ -11,7 +11,6 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
-	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/history"
 )
@@ -27,7 +26,7 @@ type Origin struct {
 	Country    []string `json:"country,omitempty"`
 	NotCountry []string `json:"not_country,omitempty"`
 
-	// Networks' numbers. They are known only from an mmdb, such as that of `feeds default`.
+	// Networks' numbers.
 	ASN    []uint32 `json:"asn,omitempty"`
 	NotASN []uint32 `json:"not_asn,omitempty"`
 }
@@ -122,17 +121,6 @@ func (o *Origin) check() (err error) {
 		err = errors.Join(err, errors.New("0 is no network's number"))
 	}
 	return err
-}
-
-// warnIfASNsAreUnknown only warns, since a config may be shared by servers that do have a database.
-func (o *Origin) warnIfASNsAreUnknown(ctx caddy.Context, rule string) {
-	if len(o.ASN)+len(o.NotASN) == 0 {
-		return
-	}
-	found, _ := ctx.AppIfConfigured("riskgate") // A rule is provisioned by the app, or after it.
-	if app, ok := found.(*App); ok && app.intel != nil && !app.intel.HasDatabase() {
-		app.logger.Warn("a rule goes by asn, but no address's is known: add feeds default, or an mmdb of ASNs", zap.String("rule", rule))
-	}
 }
 
 func (o *Origin) isOriginOf(r *http.Request) bool {

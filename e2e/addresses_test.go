@@ -134,8 +134,8 @@ func TestDefaultFeeds(t *testing.T) {
 	}
 	testbed.Eventually(t, "the databases", func() bool { return place("8.8.8.8") == "NZ 64500" })
 	equal(t, "where the operator's database knows better", place("8.8.4.4"), "FR 64500")
-	equal(t, "where only the built-in data knows", place("193.0.6.139"), "NL 0")
-	contains(t, "status", (&server{t: t, Caddy: c}).cli("status"), "IP2Location LITE (built in)", " days old")
+	equal(t, "where only the built-in data knows", place("193.0.6.139"), "NL 3333")
+	contains(t, "status", (&server{t: t, Caddy: c}).cli("status"), "DB-IP Lite, RouteViews and NRO (built in)", " days old")
 }
 
 func compactJSON(t *testing.T, text string) string {

@@ -70,7 +70,7 @@ func TestWhoSharesALimitsCount(t *testing.T) {
 
 	equal(t, "addresses", statuses(c, "/address", at(curl, "2001:db8::1", "2001:db8::2", "2001:db8:0:1::1")...), "200 429 200")
 	equal(t, "a pass at such an address", statuses(c, "/address", from("2001:db8::1", holder)), "429")
-	networks := at(curl, "203.0.113.1", "203.0.113.200", "203.0.1.1", "203.0.2.1", "2001:db8:1::1", "2001:db8:2::1")
+	networks := at(curl, "203.0.113.1", "203.0.113.200", "198.18.1.1", "198.18.2.1", "2001:db8:1::1", "2001:db8:2::1")
 	equal(t, "an ASN, a /16 and a /32", statuses(c, "/network", networks...), "200 429 200 429 200 429")
 	equal(t, "names", statuses(c, "/name", curl, from("192.0.2.9", userAgent("curl/7.0")), chrome), "200 429 200")
 	equal(t, "the site", statuses(c, "/site", curl, from("192.0.2.9", chrome)), "200 429")

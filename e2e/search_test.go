@@ -19,7 +19,9 @@ func TestFindingTheNetworkBehindABurst(t *testing.T) {
 
 	networks := s.cli("top", "networks", "--since", "1h")
 	t.Log("\n" + networks)
-	contains(t, "the first network", strings.Join(strings.Fields(strings.Split(networks, "\n")[1]), " "), "30 93.8% 0 0 30 45.9.9.0/24")
+	firstRow := func(table string) string { return strings.Join(strings.Fields(strings.Split(table, "\n")[1]), " ") }
+	contains(t, "the first network", firstRow(networks), "31 96.9% 1 0 30 AS41378")
+	contains(t, "where in it", firstRow(s.cli("top", "networks", "--asn", "41378")), "30 96.8% 0 0 30 45.9.9.0/24")
 	contains(t, "what it asked for", s.cli("top", "paths", "45.9.9.0/24"), " /wiki/diff/*\n")
 	lacks(t, "the clients", s.cli("top", "clients")+s.cli("top", "clients", "--json"), "\u009b", "\u202e")
 	for arguments, want := range map[string]int{

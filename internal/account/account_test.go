@@ -290,3 +290,34 @@ func TestForgettingAnAccountThatWasNeverLearned(t *testing.T) {
 	}
 	s.expect("afterwards", ann.as("password_change"), failed, "RiskyChange", false)
 }
+
+func TestNewAddressDataMakesNoOwnerUnfamiliar(t *testing.T) {
+	withData := func(addr, country string, asn uint32) Attempt {
+		attempt := by("ann", addr, 0).in(country, 0)
+		attempt.Network.ASN = asn
+		return attempt
+	}
+	// Each starts from a profile that was learned with no ASNs, and with another source of countries.
+	signals := func(next Attempt) string {
+		s := newScene(t, statetest.Ledger{})
+		for range 30 {
+			s.now = s.now.Add(24 * time.Hour)
+			s.try(withData("192.0.2.1", "NL", 0), succeeded)
+		}
+		assessment, err := s.Assess(s.Context(), next, Attempted, s.now)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return fmt.Sprint(assessment.Findings)
+	}
+	if got := signals(withData("192.0.2.9", "DE", 64500)); got != "[]" {
+		t.Errorf("on her own network: %s", got)
+	}
+	nearby := signals(withData("192.0.9.1", "NL", 64500))
+	if before := signals(withData("192.0.9.1", "NL", 0)); nearby != before {
+		t.Errorf("elsewhere at her provider: got %s, want %s", nearby, before)
+	}
+	if got := signals(withData("198.51.100.1", "DE", 64501)); !strings.Contains(got, "NewCountry") || !strings.Contains(got, "Unfamiliar") {
+		t.Errorf("somewhere new: %s", got)
+	}
+}

@@ -88,10 +88,14 @@ func prefixOf(addr netip.Addr, l level) netip.Prefix {
 	return netip.PrefixFrom(addr.Unmap(), bits[addr.Unmap().BitLen()/128]).Masked()
 }
 
+func (s *session) prefixTag(addr netip.Addr, l level) tag {
+	return s.tag(fmt.Sprint("prefix ", l), prefixOf(addr, l).String())
+}
+
 func (s *session) describe(attempt Attempt) (c client) {
 	if attempt.Addr.IsValid() {
 		for _, l := range []level{provider, network, address} {
-			c[l] = s.tag(fmt.Sprint("prefix ", l), prefixOf(attempt.Addr, l).String())
+			c[l] = s.prefixTag(attempt.Addr, l)
 		}
 	}
 	if attempt.Network.ASN != 0 {
@@ -113,12 +117,16 @@ func (a *Assessment) assessFamiliarity(p *profile) {
 	var bits float64
 	var isNew [levelCount]bool
 	for l := range levelCount {
-		t, value := &p.Traits[l], a.client[l]
+		t, value := &p.Traits[l], a.knownAs(p, l)
 		// A client can withhold its browser and device, so lacking those is something new.
 		if len(t.Seen) == 0 || value == 0 && l < browser {
 			continue
 		}
-		if i := t.index(value); i >= 0 {
+		i := t.index(value)
+		if i < 0 && l < network && p.knows(network, a.client) {
+			continue // The owner has not moved: the address data has changed.
+		}
+		if i >= 0 {
 			bits += min(max(math.Log2(a.share(l, value)*float64(p.Logins/t.Seen[i].Logins)), -levels[l].credit), 0)
 		} else {
 			isNew[l] = true
@@ -138,6 +146,14 @@ func (a *Assessment) assessFamiliarity(p *profile) {
 		a.raise(evaluate.Unfamiliar, min(bits/fullBits, maxFactor), fmt.Sprintf("%.0f times likelier from someone else", math.Exp2(bits)))
 		a.risky = a.risky || bits >= fullBits/2
 	}
+}
+
+// knownAs returns the client's value at one level. A provider that the owner used while no database had its ASN is known by its prefix.
+func (a *Assessment) knownAs(p *profile, l level) tag {
+	if l == provider && a.Addr.IsValid() && !p.knows(provider, a.client) {
+		return a.prefixTag(a.Addr, provider)
+	}
+	return a.client[l]
 }
 
 func (a *Assessment) share(l level, value tag) float64 {

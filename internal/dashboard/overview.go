@@ -76,7 +76,7 @@ func during(period *rollup.Period) selection {
 func (c *call) rankings(period *rollup.Period) []ranking {
 	all := []ranking{
 		rollup.Signals:   {Title: "Signals", Empty: "No request raised a signal."},
-		rollup.Networks:  {Title: "Networks", Empty: "None are known. An mmdb of networks adds them."},
+		rollup.Networks:  {Title: "Networks", Empty: "None are known. A private address has none."},
 		rollup.Countries: {Title: "Countries", Empty: "None are known."},
 		rollup.Bots:      {Title: "Bots", Empty: "No client named itself as a bot."},
 		rollup.Paths:     {Title: "Paths", Empty: "There were no requests."},

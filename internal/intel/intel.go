@@ -43,32 +43,30 @@ type Sources struct {
 	Emails email.Checker
 	URLs   urlscan.Scanner
 
-	hasDatabase    bool
-	addressSources ipintel.Sources
-	crawlerLists   []crawlerList
-	addresses      *ipintel.Cache
-	model          func() *content.Model // nil, or returning nil, where the built-in one serves
-	feeds          []anyFeed
+	databases    ipintel.Sources
+	addressLists ipintel.Sources
+	crawlerLists []crawlerList
+	addresses    *ipintel.Cache
+	model        func() *content.Model // nil, or returning nil, where the built-in one serves
+	feeds        []anyFeed
 }
 
 // New returns sources that know only what is built in.
 func New(config Config) *Sources {
-	return &Sources{
-		Config:    config,
-		Agents:    botauth.Agents{},
-		Emails:    email.Checker{Resolver: config.Resolver, Lists: map[string][]func() email.Set{}},
-		URLs:      urlscan.Scanner{Now: config.Now, Fault: config.Fault},
-		addresses: ipintel.NewCache(nil),
+	s := &Sources{
+		Config: config,
+		Agents: botauth.Agents{},
+		Emails: email.Checker{Resolver: config.Resolver, Lists: map[string][]func() email.Set{}},
+		URLs:   urlscan.Scanner{Now: config.Now, Fault: config.Fault},
 	}
+	s.orderAddressSources()
+	return s
 }
 
 // Lookup returns what is known of an address.
 func (s *Sources) Lookup(addr netip.Addr) ipintel.Facts {
 	return s.addresses.Lookup(addr, dataVersion.Load())
 }
-
-// HasDatabase reports whether there is an mmdb. Without one, no ASN is known.
-func (s *Sources) HasDatabase() bool { return s.hasDatabase }
 
 // ContentModel returns the operator's model, or the built-in one until that has been fetched.
 func (s *Sources) ContentModel() *content.Model {
@@ -100,12 +98,12 @@ func (s *Sources) LoadCopies() (complete bool) {
 	return complete
 }
 
-// Health describes each source, and then the built-in countries.
+// Health describes each source, and then the built-in database.
 func (s *Sources) Health() (parts []health.Part) {
 	for _, feed := range s.feeds {
 		parts = append(parts, feed.health())
 	}
-	parts = append(parts, health.Part{Kind: health.Data, Name: ipintel.BuiltInName, Built: ipintel.BuiltInDate()})
+	parts = append(parts, health.Part{Kind: health.Data, Name: ipintel.BuiltInName, Built: ipintel.BuiltIn().Built()})
 	for i, part := range parts {
 		if !part.Built.IsZero() {
 			parts[i].AgeDays = max(int(s.Now().Sub(part.Built)/daily), 0)

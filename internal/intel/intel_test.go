@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/netip"
 	"os"
 	"strings"
 	"testing"
@@ -93,24 +94,34 @@ func TestHealthGivesTheAgeOfTheData(t *testing.T) {
 	if got := s.Health()[0].Detail(); !strings.HasSuffix(got, ", 3 days old") {
 		t.Errorf("a database: %s", got)
 	}
-	published := ipintel.BuiltInDate()
+	published := ipintel.BuiltIn().Built()
 	s.Now = func() time.Time { return published.Add(100 * daily) }
 	if got := s.Health()[1].Detail(); published.Year() < 2026 || got != "data of "+published.Format(time.DateOnly)+", 100 days old" {
-		t.Errorf("the built-in countries: %s", got)
+		t.Errorf("the built-in database: %s", got)
 	}
 }
 
-func TestTheBuiltInCountriesHaveTheirVendorsCredit(t *testing.T) {
-	for file, mustTellUsers := range map[string]bool{"NOTICE": true, "README.md": true, "docs/addresses.md": true, "internal/dashboard/web/frame.html": false} {
+func TestTheBuiltInDatabaseComesAfterTheOperatorsAndBeforeLists(t *testing.T) {
+	s := newSources(t)
+	must(t, s.AddAddressList("datacenter", testbed.WriteFile(t, "list", "AS15169")))
+	must(t, s.AddDatabase(mmdbtest.File(t, mmdbtest.Records{"8.8.4.0/24": {"asn": 64500}})))
+	for addr, want := range map[string]string{"8.8.8.8": "US 15169 Google LLC true", "8.8.4.4": "US 64500  false"} {
+		facts := s.Lookup(netip.MustParseAddr(addr))
+		if got := fmt.Sprintf("%s %d %s %t", facts.CountryCode, facts.ASN, facts.Owner, facts.Is(ipintel.Datacenter)); got != want {
+			t.Errorf("%s: got %q, want %q", addr, got, want)
+		}
+	}
+}
+
+// CC BY 4.0 asks for the authors and the licence, and DB-IP for a link on the pages that show its data.
+func TestTheBuiltInDatabaseHasItsAuthorsCredit(t *testing.T) {
+	for _, file := range []string{"NOTICE", "docs/addresses.md", "internal/dashboard/web/frame.html"} {
 		text, err := os.ReadFile(testbed.Root(file))
 		must(t, err)
-		for _, want := range []string{"Riskgate uses the IP2Location LITE database for", "IP geolocation", "https://lite.ip2location.com"} {
+		for _, want := range []string{"IP Geolocation by DB-IP", "https://db-ip.com", "routeviews.org", "nro.net", "creativecommons.org/licenses/by/4.0"} {
 			if !strings.Contains(string(text), want) {
 				t.Errorf("%s lacks %q", file, want)
 			}
-		}
-		if mustTellUsers && !strings.Contains(string(text), "must register") {
-			t.Errorf("%s does not tell users to register", file)
 		}
 	}
 }

@@ -22,16 +22,15 @@ import (
 
 const daily = 24 * time.Hour
 
-// AddDatabase adds a MaxMind-format database. Add databases before address lists, since
-// a list of ASNs needs theirs.
+// AddDatabase adds a MaxMind-format database.
 func (s *Sources) AddDatabase(location string) error {
 	spec := feed.Spec{Location: location, MaxSize: ipintel.MaxDatabaseSize, Interval: daily}
 	database, err := openFeed(s, "mmdb", spec, ipintel.ParseDatabase, func(_ *ipintel.Database, logger *zap.Logger) {
 		logger.Info("loaded a database")
 	})
 	if err == nil {
-		s.hasDatabase = true
-		s.addAddressSource(func(addr netip.Addr, facts *ipintel.Facts) { database.Get().Fill(addr, facts) })
+		s.databases = append(s.databases, func(addr netip.Addr, facts *ipintel.Facts) { database.Get().Fill(addr, facts) })
+		s.orderAddressSources()
 	}
 	return err
 }
@@ -51,7 +50,8 @@ func (s *Sources) AddAddressList(kind, location string) error {
 	if use.Kind&ipintel.CrawlerKinds != 0 {
 		s.crawlerLists = append(s.crawlerLists, crawlerList{use.Kind, list.Get})
 	}
-	s.addAddressSource(func(addr netip.Addr, facts *ipintel.Facts) { list.Get().Fill(addr, facts) })
+	s.addressLists = append(s.addressLists, func(addr netip.Addr, facts *ipintel.Facts) { list.Get().Fill(addr, facts) })
+	s.orderAddressSources()
 	return nil
 }
 
@@ -70,9 +70,10 @@ func (s *Sources) forgetIncomplete(_ netip.Addr, facts *ipintel.Facts) {
 	}
 }
 
-func (s *Sources) addAddressSource(fill func(netip.Addr, *ipintel.Facts)) {
-	s.addressSources = append(s.addressSources, fill)
-	s.addresses = ipintel.NewCache(append(slices.Clip(s.addressSources), s.forgetIncomplete))
+// orderAddressSources puts the operator's databases before the built-in one, and all before the lists, which may name ASNs.
+func (s *Sources) orderAddressSources() {
+	builtIn, last := ipintel.Sources{ipintel.BuiltIn().Fill}, ipintel.Sources{s.forgetIncomplete}
+	s.addresses = ipintel.NewCache(slices.Concat(s.databases, builtIn, s.addressLists, last))
 }
 
 // AddAgent honours the Web Bot Auth signatures of an agent, given by its origin or the URL of its keys.

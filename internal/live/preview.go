@@ -84,8 +84,6 @@ type Surroundings struct {
 	Proxies []netip.Prefix
 	Own     []netip.Addr
 	Lookup  func(netip.Addr) ipintel.Facts
-	// KnowsASNs is false if there is no database that could have them.
-	KnowsASNs bool
 }
 
 // Trial makes a rule's Preview from the snapshots that its filter selects.
@@ -151,9 +149,6 @@ func (t *Trial) Finish(since time.Time, unread error, around Surroundings) Previ
 	if unread != nil {
 		p.Summary = "What it would have matched is not known."
 		t.warn("History could not be read, so it may match people: %v.", unread)
-	}
-	if t.rule.Filter.ASN != 0 && !around.KnowsASNs {
-		t.warn("It will match nothing, since no address's ASN is known. That takes feeds default, or an mmdb of ASNs.")
 	}
 	if t.isOneID {
 		t.warn("That is one request's id, which is never seen again. Give the request's address, visitor or client.")

@@ -38,7 +38,6 @@ func TestWhatAPreviewWarnsOf(t *testing.T) {
 		{"ban q=198.51.100.0/24", script, "your own address"},
 		{"ban country=DE", script, "your own address"},
 		{"ban q=203.0.113.0/24", script, "this server's own address"},
-		{"ban asn=64500", script, "no address's ASN is known"},
 		{"admit q=192.0.2.7", person, ""},
 		{"admit q=10.1.2.3", script, "a trusted proxy"},
 		{"admit client=curl", script, "Anyone can send"},

@@ -163,12 +163,11 @@ func (n *Node) PreviewRule(ctx context.Context, draft live.Draft, author live.Au
 		unread = errors.New("the store did not answer")
 	}
 	preview := trial.Finish(cmp.Or(coverage.StoppedAt, filter.Since), unread, live.Surroundings{
-		Rules:     n.Core.Rules,
-		Author:    author,
-		Proxies:   n.config.TrustedProxies(),
-		Own:       ownAddresses(),
-		Lookup:    n.Core.Intel.Lookup,
-		KnowsASNs: n.Core.Intel.HasDatabase(),
+		Rules:   n.Core.Rules,
+		Author:  author,
+		Proxies: n.config.TrustedProxies(),
+		Own:     ownAddresses(),
+		Lookup:  n.Core.Intel.Lookup,
 	})
 	preview.Notes = append(preview.Notes, coverage.Notes...)
 	return preview, nil

@@ -133,9 +133,14 @@ func TestACrowdIsChallengedOnlyWhereItIs(t *testing.T) {
 			s.page = func() string { return fmt.Sprint([]string{"/blame/", "/diff/"}[s.random.IntN(2)], s.random.Uint32()) }
 		},
 		"one query": func(s *scraper) { s.page = func() string { return fmt.Sprint("/repo?filter=", s.random.Uint32()) } },
-		"one network": func(s *scraper) {
+		"one network": func(s *scraper) { // In the built-in data these eight /16s have one ASN, which has none of the people.
 			s.address = func() netip.Addr {
-				return netip.AddrFrom4([4]byte{200, 1, byte(s.random.Uint32()), byte(s.random.Uint32())})
+				return netip.AddrFrom4([4]byte{191, byte(176 + s.random.IntN(8)), byte(s.random.Uint32()), byte(s.random.Uint32())})
+			}
+		},
+		"one network with no ASN": func(s *scraper) {
+			s.address = func() netip.Addr {
+				return netip.AddrFrom4([4]byte{198, 18, byte(s.random.Uint32()), byte(s.random.Uint32())})
 			}
 		},
 		"one IPv6 network": func(s *scraper) {

@@ -1,28 +1,24 @@
 package ipintel
 
 import (
-	"net/netip"
-	"strings"
-	"time"
-
-	"github.com/phuslu/iploc"
+	_ "embed"
+	"sync"
 )
 
-// BuiltInName names the countries that need no set-up. NOTICE has the conditions on which they are shipped.
-const BuiltInName = "IP2Location LITE (built in)"
+// BuiltInName names the countries and networks that need no set-up. NOTICE has their licence.
+const BuiltInName = "DB-IP Lite, RouteViews and NRO (built in)"
 
-func builtInCountry(addr netip.Addr) string {
-	if !addr.IsGlobalUnicast() || addr.IsPrivate() {
-		return ""
-	}
-	return countryCode(iploc.IPCountry(addr))
-}
+// The file is not compressed, so a start reads none of it, and only the pages that lookups touch take memory.
+//
+//go:generate go run ./generate
+//go:embed builtin.mmdb
+var builtInFile []byte
 
-// BuiltInDate is when the built-in countries were published. Their module's version ends in that day.
-func BuiltInDate() time.Time {
-	day, _ := time.Parse("20060102", iploc.Version[strings.LastIndexByte(iploc.Version, '.')+1:]) // A test pins the form.
-	return day
-}
+// BuiltIn returns the database of countries and networks that is in the binary.
+var BuiltIn = sync.OnceValue(func() *Database {
+	db, _ := ParseDatabase(builtInFile) // A test reads all of it.
+	return db
+})
 
 // DefaultDatabases returns the URLs of a country and an ASN database. Both are rebuilt daily, need no
 // account, and are under the Public Domain Dedication and License.

@@ -34,7 +34,9 @@ func (f Facts) Is(kinds Kind) bool { return f.Kinds&kinds != 0 }
 // merge fills what f lacks from other.
 func (f *Facts) merge(other Facts) {
 	f.CountryCode, f.ASN = cmp.Or(f.CountryCode, other.CountryCode), cmp.Or(f.ASN, other.ASN)
-	f.Owner, f.Website = cmp.Or(f.Owner, other.Owner), cmp.Or(f.Website, other.Website)
+	if other.ASN == 0 || other.ASN == f.ASN { // Another network's owner is not this one's.
+		f.Owner, f.Website = cmp.Or(f.Owner, other.Owner), cmp.Or(f.Website, other.Website)
+	}
 	f.Location = cmp.Or(f.Location, other.Location)
 	if f.Cloud == "" {
 		f.Cloud, f.Region = other.Cloud, other.Region
@@ -89,7 +91,7 @@ type Source func(addr netip.Addr, facts *Facts)
 // Sources answers from several sources. Where they differ, the first wins.
 type Sources []Source
 
-// Lookup asks every source, and then the built-in country data.
+// Lookup asks every source.
 func (sources Sources) Lookup(addr netip.Addr) (facts Facts) {
 	if !addr.IsValid() {
 		return facts
@@ -97,9 +99,6 @@ func (sources Sources) Lookup(addr netip.Addr) (facts Facts) {
 	addr = addr.Unmap()
 	for _, fill := range sources {
 		fill(addr, &facts)
-	}
-	if facts.CountryCode == "" {
-		facts.CountryCode = builtInCountry(addr)
 	}
 	return facts
 }

@@ -96,14 +96,6 @@ func TestCloudRegionsAndPrivateRanges(t *testing.T) {
 	}
 }
 
-func TestCountriesNeedNoSetUp(t *testing.T) {
-	for addr, want := range map[string]string{"8.8.8.8": "US", "193.0.6.139": "NL", "2001:200::1": "JP", "10.0.0.1": "", "127.0.0.1": "", "::1": ""} {
-		if got := Sources(nil).Lookup(netip.MustParseAddr(addr)).CountryCode; got != want {
-			t.Errorf("%s is in %q, want %q", addr, got, want)
-		}
-	}
-}
-
 func FuzzParseList(f *testing.F) {
 	f.Add([]byte("name,ip\nx,192.0.2.0 - 192.0.2.9 # c\nAS1\n[::1]:80"))
 	f.Add([]byte(`{"region":"r","p":["::/1"]}`))
