@@ -143,7 +143,8 @@ func openList[T parsedList](s *Sources, kind string, spec feed.Spec, parse func(
 	return openFeed(s, fmt.Sprint(kind, options), spec, read, func(list T, logger *zap.Logger) {
 		summary := list.Summarize()
 		logger.Info("loaded a list", zap.String("format", summary.Format), zap.Int("entries", summary.Entries),
-			zap.Int("exceptions", summary.Exceptions), zap.Int("skipped", summary.Skipped))
+			zap.Int("exceptions", summary.Exceptions), zap.Int("skipped", summary.Skipped),
+			zap.Int("left_out", summary.LeftOut), zap.Strings("left_out_in", summary.LeftOutIn))
 		if summary.Skipped > 0 {
 			logger.Warn("skipped lines of a list", zap.Int("count", summary.Skipped), zap.Strings("first", summary.Problems))
 		}

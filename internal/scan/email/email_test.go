@@ -91,7 +91,7 @@ func TestListsHoweverTheyWereSaved(t *testing.T) {
 			t.Errorf("%q: got %v, %v", text, list.Set, err)
 		}
 	}
-	for text, want := range map[string]string{"a.test\nb\xfccher.test": "line 2 is not UTF-8", "<html>": "line 1", "a.test\nann@b.test": "line 2"} {
+	for text, want := range map[string]string{"a.test\nb\xfccher.test": "is not UTF-8: save", "<html>": "line 1", "a.test\nann@b.test": "line 2"} {
 		if _, err := ParseList([]byte(text), Disposable); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
 		}

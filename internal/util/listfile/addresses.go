@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 )
 
 var (
@@ -15,7 +14,6 @@ var (
 	looksLikeAddress = regexp.MustCompile(`\d\.\d+\.\d|[0-9a-fA-F]::|(?:[0-9a-fA-F]+:){3}`)
 	spacedDash       = regexp.MustCompile(`([0-9a-fA-F:])\s*[-–]\s*((?:\d+\.){3}|[0-9a-fA-F]{3,4}:|::)`)
 	groupedDigits    = regexp.MustCompile(`^\d{1,3}([,.'\pZ]\d{3})+$`)
-	geofeedRegion    = regexp.MustCompile(`^[A-Z]{2}-[A-Z0-9]{1,3}$`)
 )
 
 func isNumber(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }
@@ -43,6 +41,11 @@ func joinRange(text string) string {
 func isAddress(text string) bool {
 	_, err := netip.ParseAddr(text)
 	return err == nil
+}
+
+// isBrokenAddress takes a text that is no entry. It is false of a host's name with an address in it.
+func isBrokenAddress(text string) bool {
+	return strings.Trim(text, "0123456789abcdefABCDEF.:/- ") == "" && looksLikeAddress.MatchString(text)
 }
 
 func isNetmask(text string) bool {
@@ -82,69 +85,24 @@ func withoutPadding(address string) string {
 	return strings.Join(parts, ".")
 }
 
-func separatesAddresses(r rune) bool {
-	return r == ',' || r == ';' || r == '|' || r == '"' || r == '\'' || isBlank(r)
-}
-
-func isBlank(r rune) bool {
-	if r <= unicode.MaxASCII {
-		return r <= ' '
+// joinAddressParts makes one field of a range's two ends, or of an address and its netmask.
+func joinAddressParts(fields []field) {
+	start := slices.IndexFunc(fields, func(f field) bool { return f.isStart && looksLikeAddress.MatchString(f.text) })
+	end := slices.IndexFunc(fields, func(f field) bool { return f.isEnd && !f.isStart && looksLikeAddress.MatchString(f.text) })
+	if start >= 0 && end >= 0 {
+		fields[start].text = withoutPadding(fields[start].text) + "-" + withoutPadding(fields[end].text)
+		fields[end].text = ""
+		return
 	}
-	return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r)
-}
-
-// readAddressWords reads a line that has an address among other words, or several addresses.
-func (r *reader) readAddressWords(line string) (problem string) {
-	words := strings.FieldsFunc(joinRange(line), separatesAddresses)
-	if r.bareASNs && len(words) > 0 {
-		words[0] = asASN(words[0])
+	mask := slices.IndexFunc(fields, func(f field) bool {
+		return f.isMask && (isNumber(strings.TrimPrefix(f.text, "/")) || isNetmask(f.text))
+	})
+	if mask < 0 {
+		return
 	}
-	// Taking a later word in place of a broken entry would be a guess.
-	at := slices.IndexFunc(words, func(word string) bool { return r.isEntry(word) || looksLikeAddress.MatchString(word) })
-	if at < 0 || at > 0 && r.dialect != nil || at > 1 && r.entriesLead && r.mayBeTitle() {
-		return "is not " + r.Subject.one
+	length := fields[mask].text
+	fields[mask].text = ""
+	for i, f := range fields {
+		fields[i].text = withMask(f.text, length)
 	}
-	entry, others := Entry{Text: words[at]}, words[at+1:]
-	allowed := r.allowing || saysAllow(words, at)
-	if len(words) > 2 && geofeedRegion.MatchString(words[2]) {
-		entry.Region = words[2]
-	}
-	isRun := len(others) > 0 && !slices.ContainsFunc(others, func(word string) bool { return r.grade(word) != r.grade(entry.Text) })
-	switch {
-	case len(others) == 0:
-	case isAddress(entry.Text) && isAddress(others[0]):
-		switch {
-		case isNetmask(others[0]):
-			entry.Text, others = entry.Text+"/"+others[0], nil
-		case r.ranges || spansWholeBlocks(entry.Text, others[0]):
-			entry.Text, others = entry.Text+"-"+others[0], nil
-		case isRun && (len(others) > 1 || r.sawRun):
-			r.sawRun = true
-		default:
-			return "has two addresses: write a range as first-last, or add #column=1, #column=1-2 or #column=all to the list's name"
-		}
-	case !isRun && r.grade(entry.Text) == Broad && slices.ContainsFunc(others, func(word string) bool { return r.grade(word) == Narrow }):
-		return "has an ASN and then an address: add #column=<number> to the list's name"
-	}
-	if !r.take(entry, allowed) {
-		return "is not " + r.Subject.one
-	}
-	first, _ := netip.ParseAddr(entry.Text)
-	for _, other := range others {
-		// A network that holds the address says where the address is.
-		network, err := netip.ParsePrefix(other)
-		if !isRun && err != nil || network.Contains(first) || !r.take(Entry{Text: other, Region: entry.Region}, allowed) {
-			break
-		}
-	}
-	return ""
-}
-
-// saysAllow finds a verdict at the start of a line, or alone after its entry. Anywhere else such a word is part of a note.
-func saysAllow(words []string, entry int) bool {
-	after := words[entry+1:]
-	if len(after) > 0 && after[0] == ":" {
-		after = after[1:]
-	}
-	return entry > 0 && allowWords[strings.ToLower(strings.TrimSuffix(words[0], ":"))] || len(after) == 1 && allowWords[strings.ToLower(after[0])]
 }

@@ -1,29 +1,24 @@
 package listfile
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 )
 
-// dialect is the syntax of some program's rules, one to a line.
+// dialect is a syntax in which lists are published, with a rule on each line.
 type dialect struct {
 	name string
 	// parse reports whether a line is in the dialect. A line that only gives the file its structure has no rules.
 	parse func(line string, words []string) (rules []rule, ok bool)
-	// hasOtherLines is set for a program's config, where a line that we cannot read is no sign of a wrong file.
+	// hasOtherLines is set if a line that we cannot read is no sign of a wrong file.
 	hasOtherLines bool
-	// inOrder is set if the first rule that matches decides.
-	inOrder bool
 }
 
 type rule struct {
 	// text is empty if the rule cannot be made an entry, such as one that blocks only a site's scripts.
 	text    string
 	allowed bool
-	// followsGroup is set if it means the opposite in a group such as "set allowlist" or "<RequireNone>".
-	followsGroup bool
-	// isInserted is set if it goes before the rules above it.
-	isInserted bool
 	// isMoved is set if it gives a name another address, which may or may not be a way to block it.
 	isMoved bool
 }
@@ -38,19 +33,14 @@ func rulesFor(allowed bool, texts ...string) []rule {
 	return rules
 }
 
-// parseRules tries the file's own dialect first. It tries the others too, since lists are pasted together.
-func (r *reader) parseRules(line string) (*dialect, []rule) {
-	words := strings.Fields(r.withoutComment(line))
+// parseRules tries every dialect, since lists are pasted together.
+func (r *reader) parseRules(text string) (*dialect, []rule) {
+	words := strings.Fields(r.withoutComment(text))
 	if len(words) == 0 {
 		return nil, nil
 	}
-	if r.dialect != nil {
-		if rules, ok := r.dialect.parse(line, words); ok {
-			return r.dialect, rules
-		}
-	}
 	for _, d := range r.Subject.dialects {
-		if rules, ok := d.parse(line, words); ok {
+		if rules, ok := d.parse(text, words); ok {
 			return d, rules
 		}
 	}
@@ -58,10 +48,10 @@ func (r *reader) parseRules(line string) (*dialect, []rule) {
 }
 
 // recogniseDialect sets the dialect that most lines are in, and returns how many are in any.
-func (r *reader) recogniseDialect(sample []string) (total int) {
+func (r *reader) recogniseDialect(sample []line) (total int) {
 	lines := map[*dialect]int{}
-	for _, line := range sample {
-		if d, _ := r.parseRules(line); d != nil {
+	for _, l := range sample {
+		if d, _ := r.parseRules(l.text); d != nil {
 			lines[d]++
 			total++
 		}
@@ -73,65 +63,28 @@ func (r *reader) recogniseDialect(sample []string) (total int) {
 }
 
 // readRules reports whether a line was in a dialect.
-func (r *reader) readRules(line string) bool {
-	var d *dialect
-	var rules []rule
-	if r.inSet {
-		d, rules = firewallSet, setMembers(r.withoutComment(line))
-	} else {
-		d, rules = r.parseRules(line)
-	}
-	if d == nil && r.dialect == adblock && r.isFilterPattern(line) {
+func (r *reader) readRules(text string) bool {
+	d, rules := r.parseRules(text)
+	if d == nil && r.dialect == adblock && r.isFilterPattern(text) {
 		d, rules = adblock, noEntry
 	}
-	if d == firewallSet && !r.inSet && !strings.HasPrefix(line, "elements") {
-		name, _, _ := strings.Cut(line, "{")
-		r.allowing = namesAllowed(name)
-	}
 	if d == zone {
-		r.removeOrigin(line, rules)
+		r.removeOrigin(text, rules)
 	}
 	for _, rule := range rules {
-		if rule.isMoved && r.firstMoved == 0 {
-			r.firstMoved = r.line
+		if rule.isMoved {
+			r.firstMoved = cmp.Or(r.firstMoved, r.line)
 		}
 		switch {
+		case d == nginx && rule.text == "all":
+			r.isDecided = true
+		case d == nginx && r.isDecided:
+			r.skip(text, "comes after a rule for all, so it never applies")
 		case rule.text == "":
-			r.skip(line, "lists nothing")
-		case !r.take(Entry{Text: rule.text, InOrder: d.inOrder && !rule.isInserted}, rule.allowed != (rule.followsGroup && r.allowing)):
-			r.rejectEntry(rule.text)
+			r.skip(text, "lists nothing")
+		case !r.take(Entry{Text: rule.text, InOrder: d == nginx}, rule.allowed):
+			r.reject(rule.text, r.notAnEntry())
 		}
-	}
-	if d == firewallSet {
-		r.inSet = !strings.Contains(line, "}")
-		r.allowing = r.allowing && r.inSet
 	}
 	return d != nil
 }
-
-// isFilterPattern tells "-banner.gif", which a filter list matches anywhere in a URL, from a domain.
-func (r *reader) isFilterPattern(line string) bool {
-	return strings.ContainsAny(line[:1], "-._/&?=") || strings.ContainsAny(line, "^$|") || r.grade(r.withoutComment(line)) < Broad
-}
-
-// accessMap is Postfix's table of an address or domain and what to do with it.
-var accessMap = &dialect{name: "a Postfix access map", inOrder: true, parse: func(_ string, words []string) ([]rule, bool) {
-	if len(words) < 2 || !strings.ContainsAny(words[0], ".:") || strings.ContainsAny(words[0], ",;") {
-		return nil, false
-	}
-	action := words[1]
-	if action == "ok" && len(words) == 2 && !looksLikeAddress.MatchString(words[0]) { // After an address, it may say that a proxy works.
-		action = "OK"
-	}
-	switch action {
-	case "REJECT", "DISCARD", "DEFER", "HOLD":
-		return rulesFor(false, words[0]), true
-	case "OK", "PERMIT", "DUNNO":
-		return rulesFor(true, words[0]), true
-	}
-	// A reply's code refuses too. After an address, such a number is more often a count.
-	if len(words) > 2 && len(words[1]) == 3 && strings.HasPrefix(words[1], "55") && !looksLikeAddress.MatchString(words[0]) {
-		return rulesFor(false, words[0]), true
-	}
-	return nil, false
-}}

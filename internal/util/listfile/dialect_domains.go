@@ -13,12 +13,10 @@ var (
 
 	domainDialects = []*dialect{
 		adblock,
-		accessMap,
 		{name: "a hosts file", parse: parseHosts},
 		{name: "dnsmasq rules", parse: parseDnsmasq, hasOtherLines: true},
 		{name: "Unbound rules", parse: parseUnbound, hasOtherLines: true},
 		zone,
-		{name: "SpamAssassin rules", parse: parseSpamAssassin, hasOtherLines: true},
 	}
 )
 
@@ -58,6 +56,11 @@ func parseAdblock(line string, words []string) ([]rule, bool) {
 		return noEntry, true
 	}
 	return rulesFor(allowed, pattern), true
+}
+
+// isFilterPattern tells "-banner.gif", which a filter list matches anywhere in a URL, from a domain.
+func (r *reader) isFilterPattern(line string) bool {
+	return strings.ContainsAny(line[:1], "-._/&?=") || strings.ContainsAny(line, "^$|") || r.grade(r.withoutComment(line)) < Broad
 }
 
 // isSinkhole reports whether a name that is given this address is blocked, rather than moved.
@@ -117,6 +120,8 @@ func parseUnbound(_ string, words []string) ([]rule, bool) {
 	return rulesFor(false, domain), true
 }
 
+var recordTypes = setOf("CNAME A AAAA SOA NS")
+
 // parseZone reads a response policy zone, or BIND's statements that serve a domain from an empty zone.
 func parseZone(line string, words []string) ([]rule, bool) {
 	if words[0] == "zone" && len(words) > 2 && strings.Contains(line, "{") {
@@ -125,11 +130,11 @@ func parseZone(line string, words []string) ([]rule, bool) {
 	if words[0] == "$TTL" || words[0] == "$ORIGIN" {
 		return nil, true
 	}
-	value, at := wordAfter(words, "CNAME", "A", "AAAA", "SOA", "NS")
+	at := slices.IndexFunc(words[:len(words)-1], func(word string) bool { return recordTypes[word] })
 	if at < 0 || slices.ContainsFunc(words[min(1, at):at], func(word string) bool { return word != "IN" && !isNumber(word) }) {
 		return nil, false
 	}
-	name := strings.TrimSuffix(words[0], ".")
+	name, value := strings.TrimSuffix(words[0], "."), words[at+1]
 	switch isAlias := words[at] == "CNAME"; {
 	case words[at] == "SOA" || words[at] == "NS":
 		return nil, true
@@ -161,19 +166,4 @@ func (r *reader) removeOrigin(line string, rules []rule) {
 	} else if r.origin != "" && rules[0].text != "" && strings.HasPrefix(line, rules[0].text+".") {
 		rules[0].text = strings.TrimSuffix(rules[0].text, r.origin)
 	}
-}
-
-func parseSpamAssassin(_ string, words []string) (rules []rule, ok bool) {
-	list, isRule := strings.CutSuffix(words[0], "list_from")
-	if !isRule {
-		return nil, false
-	}
-	for _, sender := range words[1:] {
-		domain, isWhole := strings.CutPrefix(sender, "*@")
-		if !isWhole {
-			domain = ""
-		}
-		rules = append(rules, rule{text: domain, allowed: list != "black" && list != "block"})
-	}
-	return rules, true
 }

@@ -1,33 +1,25 @@
 // Package listfile reads lists of addresses, URLs and domains, in the formats that they are
 // published and exported in.
 //
-// It recognises the format, chooses the column or key that holds the entries, and takes
-// entries only from there. A list often has other addresses beside its entries, such as who
-// reported each, and listing one of those would shut out the innocent. So where a file can be
-// read in two ways it is refused, and the error names the [Option] that settles it.
+// A list often has other addresses beside its entries, such as who reported each, and listing
+// one of those would shut out the innocent. So a file that can be read in two ways is refused,
+// and the error names the [Option] that settles it. Whatever looks like an entry and is not
+// taken is in the [Summary].
 //
 // The package finds the entries. What each one means is left to the caller's [Target].
 package listfile
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"regexp"
 	"strings"
-	"unicode/utf8"
-
-	"github.com/dustin/go-humanize"
-	"github.com/dustin/go-humanize/english"
 
 	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
 )
 
-const (
-	maxProblems = 5
-	// sampleSize is how many rows decide a file's format.
-	sampleSize = 500
-)
+// sampleSize is how many lines decide a file's format.
+const sampleSize = 500
 
 // Entry is one thing that a list names.
 type Entry struct {
@@ -57,180 +49,105 @@ type Target struct {
 	Add func(Entry) bool
 }
 
-// Summary says how a file was read.
-type Summary struct {
-	Format     string `json:"format"`
-	Entries    int    `json:"entries"`
-	Exceptions int    `json:"exceptions"`
-	// Skipped counts the lines and values that gave no entry, apart from comments and headings.
-	Skipped int `json:"skipped"`
-	// Problems describe the first few of those.
-	Problems []string `json:"-"`
-}
-
-// Summarize lets a type that embeds a Summary be asked for it.
-func (s Summary) Summarize() Summary { return s }
-
-// Describe says it in words.
-func (s Summary) Describe() string {
-	count := func(n int, one, many string) string {
-		return humanize.Comma(int64(n)) + " " + english.PluralWord(n, one, many)
-	}
-	text := "read as " + s.Format + ": " + count(s.Entries, "entry", "entries")
-	if s.Exceptions > 0 {
-		text += ", " + count(s.Exceptions, "exception", "exceptions")
-	}
-	return text + ", " + count(s.Skipped, "skipped", "skipped")
-}
-
 // reader holds the state of one file's reading.
 type reader struct {
 	Target
 	Summary
 	settings
 	lineState
-	keyState
 
-	// line is the number of the line in hand.
+	// line is the number of the line in hand. If the file is JSON, a value's line is found in json.
 	line int
+	json string
 	// unreadable counts the skipped lines that suggest a wrong file.
 	unreadable int
-	// firstAllowed is the first line that allows something, and held has such entries
-	// until it is known whether the file also denies anything.
-	firstAllowed int
-	held         []Entry
-	headings     map[string]*heading
+	// firstAllowed names the first entry that the file allows, and denies is set if it has any other.
+	firstAllowed string
+	denies       bool
+	// refusal is the first reason found to refuse the file.
+	refusal error
 }
-
-var (
-	apacheSection = regexp.MustCompile(`(?i)^<(require|limit|files|directory|location|if|virtualhost)`)
-	jsonStart     = regexp.MustCompile(`^(\{|\[\s*(["{\[\]]|\d+\s*[,\]]|$))`)
-)
 
 // Read gives each entry of a file to a target. After an error, the target must be thrown away.
 func Read(data []byte, target Target, options ...Option) (Summary, error) {
-	r := &reader{Target: target, headings: map[string]*heading{}}
-	if err := r.apply(options); err != nil {
+	r := &reader{Target: target}
+	if err := cmp.Or(r.apply(options), textfile.CheckUnpacked(data)); err != nil {
 		return Summary{}, err
 	}
-	if err := textfile.CheckUnpacked(data); err != nil {
-		return Summary{}, err
-	}
-	err := r.read(textfile.Decode(data))
-	if err == nil {
-		err = r.finish()
-	}
-	return r.Summary, err
+	r.read(textfile.Decode(data))
+	return r.Summary, cmp.Or(r.refusal, r.checkWhole())
 }
 
-func (r *reader) read(text string) error {
-	body, firstLine := skipComments(text)
-	switch {
-	case strings.HasPrefix(body, "<") && !apacheSection.MatchString(body):
-		return fmt.Errorf("line %d: it is a web page or XML, not a list: use the address of the raw file", firstLine)
-	case jsonStart.MatchString(body):
-		err := r.readJSON(body, firstLine)
-		// Lists of domains are written by hand in brackets too, with comments and a last comma.
-		isLoose := r.Subject.severalToALine && !strings.Contains(body, "{") && strings.HasSuffix(trim(body), "]")
-		if !errors.Is(err, errSyntax) || !isLoose {
-			return err
-		}
-	}
+var jsonStart = regexp.MustCompile(`^(\{|\[\s*(["{\[\]]|\d+\s*[,\]]|$))`)
+
+func (r *reader) read(text string) {
 	sample := sampleLines(text)
+	if len(sample) > 0 && jsonStart.MatchString(sample[0].text) {
+		r.readJSON(text, strings.Index(text, sample[0].text))
+		return
+	}
 	ruleLines := r.recogniseDialect(sample)
-	if t := r.recogniseTable(text); t != nil && (t.isNamed && r.dialect != delegations || t.wideRows > ruleLines || len(r.columns) > 0) {
+	t := r.recogniseTable(text)
+	// A header settles what a file is. Its cells may hold any text.
+	if t == nil || !t.isNamed || t.separator == ' ' {
+		r.refuseConfigs(sample)
+	}
+	switch {
+	case r.refusal != nil:
+	case t != nil && (t.isNamed && r.dialect != delegations || t.wideRows > ruleLines || len(r.askedFor) > 0):
 		r.dialect = nil
-		return r.readTable(t)
+		r.readTable(t)
+	default:
+		r.readLines(text, sample)
 	}
-	if len(r.columns) > 0 {
-		return fmt.Errorf("line %d: it has no column %q: correct or remove #column", firstLine, r.columns[0])
-	}
-	r.readLines(text, sample)
-	if r.Entries+len(r.held) == 0 && r.firstMoved > 0 {
-		return fmt.Errorf("line %d: it gives names another address, and blocks none: if that is a sinkhole, add #column=<number> to the list's name", r.firstMoved)
-	}
-	return nil
 }
 
 // take adds an entry that the file denies or merely names, or one that it allows. It reports whether the text was an entry.
 func (r *reader) take(entry Entry, allowed bool) bool {
 	entry.Text = refang(entry.Text)
-	entry.Exception = (allowed || r.recordAllows) != (r.rules == "allow")
-	if !entry.Exception {
-		if len(r.held) > 0 && r.Grade(entry.Text) != NoEntry {
-			r.release(true)
-		}
-		if !r.Add(entry) {
-			return false
-		}
-		r.Entries++
-		return true
+	if r.rules != "" || !r.Harmless {
+		entry.Exception = allowed != (r.rules == "allow")
 	}
-	if r.Grade(entry.Text) == NoEntry {
+	if !r.Add(entry) {
 		return false
 	}
-	r.firstAllowed = cmp.Or(r.firstAllowed, r.line)
-	r.held = append(r.held, entry)
-	if r.Entries > 0 || r.rules != "" {
-		r.release(true)
+	if entry.Exception {
+		r.Exceptions++
+	} else {
+		r.Entries++
 	}
+	if allowed && r.firstAllowed == "" {
+		r.firstAllowed = fmt.Sprintf("line %d: it allows %.60q", r.lineOf(entry.Text), entry.Text)
+	}
+	r.denies = r.denies || !allowed
 	return true
 }
 
-// release adds the held entries, as exceptions or as the list itself.
-func (r *reader) release(asExceptions bool) {
-	for _, entry := range r.held {
-		entry.Exception = asExceptions
-		r.Add(entry)
+func (r *reader) lineOf(text string) int {
+	if r.json == "" {
+		return r.line
 	}
-	if asExceptions {
-		r.Exceptions += len(r.held)
-	} else {
-		r.Entries += len(r.held)
-	}
-	r.held = r.held[:0]
+	return 1 + strings.Count(r.json[:max(strings.Index(r.json, text), 0)], "\n")
 }
 
-// skip counts a line that is well formed, but lists nothing.
-func (r *reader) skip(text, why string) {
-	r.Skipped++
-	if len(r.Problems) < maxProblems {
-		r.Problems = append(r.Problems, fmt.Sprintf("line %d: %.60q %s", r.line, text, why))
+// refuse gives up on the file, at the line in hand.
+func (r *reader) refuse(format string, args ...any) {
+	if r.refusal == nil {
+		r.refusal = fmt.Errorf("line %d: %s", max(r.line, 1), fmt.Sprintf(format, args...))
 	}
 }
 
-// reject counts a line that cannot be read.
-func (r *reader) reject(text, why string) {
-	r.unreadable++
-	if r.unreadable == 1 && len(r.Problems) == maxProblems {
-		r.Problems = r.Problems[:maxProblems-1] // It matters more than a line that was skipped by design.
-	}
-	if !utf8.ValidString(text) && r.Subject != Addresses && len(r.Problems) < maxProblems {
-		r.Skipped++
-		r.Problems = append(r.Problems, fmt.Sprintf("line %d is not UTF-8: save the file as UTF-8", r.line))
-		return
-	}
-	r.skip(text, why)
-}
-
-func (r *reader) rejectEntry(text string) { r.reject(text, "is not "+r.Subject.one) }
-
-func (r *reader) finish() error {
+// checkWhole finds what is wrong with a file only once all of it has been read.
+func (r *reader) checkWhole() error {
 	const advice = "add #rules=allow to the list's name to list what it allows, or #rules=deny for what it denies"
+	needsRules := r.firstAllowed != "" && r.rules == ""
 	switch {
-	case len(r.held) > 0 && !r.Harmless:
-		return fmt.Errorf("line %d: it allows %.60q, and denies no entry: %s", r.firstAllowed, r.held[0].Text, advice)
-	case len(r.held) > 0:
-		r.release(false)
-	case r.Harmless && r.Exceptions > 0 && r.rules == "":
-		return fmt.Errorf("line %d: it allows some entries and denies others: %s", r.firstAllowed, advice)
-	}
-	if r.unreadable > r.Entries+r.Exceptions || r.unreadable > 0 && r.Strict && r.dialect == nil {
-		return r.notAList()
+	case needsRules && !r.Harmless && !r.denies:
+		return fmt.Errorf("%s, and denies no entry: %s", r.firstAllowed, advice)
+	case needsRules && r.Harmless && r.denies:
+		return fmt.Errorf("%s, and denies other entries: %s", r.firstAllowed, advice)
+	case r.unreadable > r.Entries+r.Exceptions, r.unreadable > 0 && r.Strict && r.dialect == nil:
+		return fmt.Errorf("it is not a list of %s: %s", r.Subject.many, strings.Join(r.Problems, "; "))
 	}
 	return nil
-}
-
-func (r *reader) notAList() error {
-	return fmt.Errorf("it is not a list of %s: %s", r.Subject.many, strings.Join(r.Problems, "; "))
 }

@@ -87,31 +87,15 @@ const (
 	throwAway, goodMail = "throw-away.example.net", "good-mail.example.org"
 )
 
-func TestRulesOfServersAndFirewalls(t *testing.T) {
+func TestNginxRulesApplyInOrder(t *testing.T) {
 	check(t, []example{
 		{"abuser", "allow 192.0.2.50;\ndeny 203.0.113.7;", "nginx rules", bad, good},
 		{"abuser", "allow 203.0.113.9;\ndeny 203.0.113.0/24; # why\nallow 203.0.113.7;\nallow all;", "nginx rules", block, "203.0.113.9"},
 		{"abuser", "allow 192.0.2.0/24;\ndeny 192.0.2.50;\ndeny 203.0.113.7;\ndeny all;", "nginx rules", bad, good},
-		{"abuser", "server {\nlisten 192.0.2.50:80;\nset_real_ip_from 192.0.2.50;\nlocation / { allow 192.0.2.9; deny 203.0.113.7; }\n}", "nginx rules", bad, good + " 192.0.2.9"},
+		{"abuser", "deny 203.0.113.7;\nallow all;\ndeny 192.0.2.50;", "nginx rules", bad, good},
 		{"abuser#rules=allow", "allow 192.0.2.50;\ndeny 203.0.113.7;", "nginx rules", good, bad},
 		{"abuser#rules=deny", "allow 192.0.2.50;", "nginx rules", "", good},
 		{"googlebot", "allow 192.0.2.50;\ndeny all;", "nginx rules", good, bad},
-		{"datacenter", "set_real_ip_from 203.0.113.0/24;\nset_real_ip_from 2001:db8::/32;", "lines", block + " 2001:db8::1", outside},
-		{"abuser", "geo $bad {\n default 0;\n 203.0.113.0/24 1;\n 203.0.113.9 0;\n 192.0.2.50 0;\n}", "an nginx geo block", block, "203.0.113.9 " + good},
-		{"abuser", "Order deny,allow\nDeny from 203.0.113 2001:db8::1 host.example\nAllow from 203.0.113.9 192.0.2.50", "Apache rules", block + " 2001:db8::1", "203.0.113.9 " + outside},
-		{"abuser", "<RequireAll>\n Require all granted\n Require ip 192.0.2.50\n Require not ip 203.0.113.7\n</RequireAll>", "Apache rules", bad, good},
-		{"abuser", "*filter\n:INPUT ACCEPT [0:0]\n-A INPUT -s 192.0.2.50/32 -j ACCEPT\n-A INPUT -d 192.0.2.9 -s 203.0.113.7/32 -j DROP\n-A INPUT ! -s 192.0.2.8 -j DROP\n-A OUTPUT -d 192.0.2.7 -j DROP\nCOMMIT",
-			"iptables rules", bad, good + " 192.0.2.9 192.0.2.8 192.0.2.7"},
-		{"abuser", "create bad hash:net family inet\nadd bad 203.0.113.0/24 timeout 60\nadd bad 203.0.113.9 nomatch", "ipset commands", block, "203.0.113.9"},
-		{"abuser", "table inet f {\n set bad {\n  type ipv4_addr\n  elements = { 203.0.113.1, 203.0.113.7,\n   203.0.113.9, 203.0.113.20 }\n }\n ip saddr 192.0.2.50 accept\n}",
-			"a firewall's set", bad + " 203.0.113.9 203.0.113.20", good + " 203.0.113.10"},
-		{"abuser", "ufw allow from 192.0.2.50\nufw deny from 203.0.113.7 to 192.0.2.9", "firewall rules", bad, good + " 192.0.2.9"},
-		{"abuser", "access-list 101 permit ip host 192.0.2.50 any\naccess-list 101 deny ip 203.0.113.0 0.0.0.255 any", "firewall rules", block, outside},
-		{"abuser", "/ip firewall address-list\nadd list=bad address=203.0.113.7 comment=x\nadd list=bad address=192.0.2.50 disabled=yes", "a RouterOS address list", bad, good},
-		{"abuser", "192.0.2.50 OK\n203.0.113.0/24 REJECT see 192.0.2.9", "a Postfix access map", block, outside},
-		{"abuser", "203.0.113.0/24\n!203.0.113.9", "lines", block, "203.0.113.9"},
-		{"abuser", "sshd: 192.0.2.50 : allow\nALL: 203.0.113.7", "lines", bad, good},
-		{"abuser", "whitelist:\n  - 192.0.2.50\nblacklist:\n  - \"203.0.113.7\"", "lines", bad, good},
 	})
 }
 
@@ -121,12 +105,14 @@ func TestPublishedAddressLists(t *testing.T) {
 		{"abuser", "Some Org:203.0.113.0-203.0.113.255", "PeerGuardian ranges", block, outside},
 		{"abuser", "# list\nOrg #2, Inc: near 192.0.2.50:203.000.113.000-203.000.113.255\n", "PeerGuardian ranges", block, outside},
 		{"abuser", "203.000.113.000 - 203.000.113.255 , 000 , Some Org\n192.000.002.000 - 192.000.002.255 , 200 , Friend", "an eMule filter", block, outside},
-		{"abuser", "#   DShield\nStart\tEnd\tNetmask\tAttacks\n203.0.113.0\t203.0.113.255\t24\t9", `TSV, columns "Start" to "End"`, block, outside},
+		{"abuser", "#   DShield\nStart\tEnd\tNetmask\tAttacks\n203.0.113.0\t203.0.113.255\t24\t9", `TSV, column "start"`, block, outside},
 		{"abuser", `{"asn":64500,"asname":"AS64501"}` + "\n" + `{"type":"metadata","timestamp":1893499200,"records":1}`, `JSON Lines, key "asn"`, "AS64500", "AS64501 AS1"},
 		{"abuser", "; DROP\n203.0.113.0/24 ; SBL1\n198.51.100.1 ; 192.0.2.50", "lines", block, outside},
-		{"abuser", "Blocked on server 192.0.2.50\n203.0.113.7\n203.0.113.8\noffice 203.0.113.9", "lines", bad + " 203.0.113.9", good},
+		{"abuser", "Blocked on server 192.0.2.50\n203.0.113.7\n203.0.113.8", "lines", bad + " 203.0.113.8", good},
 		{"abuser", "203.0.113.7, 203.0.113.8, 203.0.113.9\n203.0.113.10, 203.0.113.20", "lines", bad + " 203.0.113.9 203.0.113.20", "203.0.113.11"},
+		{"abuser", "2|nic|20300101|1|19900101|20300101|+0100\nnic|*|ipv4|*|1|summary\nnic|NL|ipv4|203.0.113.0|256|20300101|allocated", "a registry's delegations", block, outside},
 		{"abuser", "203[.]0[.]113[.]7", "lines", bad, good},
+		{"abuser", "blocked networks;\n203.0.113.0/24;SBL1", `CSV, column "blocked_networks"`, block, outside},
 		{"abuser", "ASN\n64500\n64501", "lines", "AS64500 AS64501", good},
 		{"abuser", "203.0.113.7 203.0.113.0/24", "lines", bad, "203.0.113.8"},
 	})
@@ -140,9 +126,12 @@ func TestTables(t *testing.T) {
 		{"abuser#column=asn", "ip,asn\n203.0.113.7,64500", `CSV, column "asn"`, "AS64500", bad},
 		{"abuser", "asn,name\n64500,AS64501\n64502,Hosting network", `CSV, column "asn"`, "AS64500 AS64502", "AS64501"},
 		{"abuser", "Network,\nasn,name\n\"64,500\",network", `CSV, column "asn"`, "AS64500", good},
-		{"abuser", "reporter_ip;IP Address\n192.0.2.50;203.0.113.7", `CSV, column "IP Address"`, bad, good},
+		{"abuser", "reporter_ip;IP Address\n192.0.2.50;203.0.113.7", `CSV, column "ip_address"`, bad, good},
 		{"abuser", "dst_ip,src_ip\n192.0.2.50,203.0.113.7", `CSV, column "src_ip"`, bad, good},
 		{"abuser", "# \"first_seen\",\"dst_ip\",\"dst_port\"\n\"2030-01-01\",\"203.0.113.7\",\"443\"", `CSV, column "dst_ip"`, bad, good},
+		{"abuser", "ip,network\n203.0.113.7,\n,198.51.100.0/24", `CSV, columns "ip", "network"`, bad + " 198.51.100.9", good},
+		{"abuser", "ip,host\n203.0.113.7,7.113.0.203.example.net", `CSV, column "ip"`, bad, good},
+		{"abuser", "ip,asn\n" + strings.Repeat("203.0.113.7,\n", 600) + "203.0.113.8,64500", `CSV, column "ip"`, bad, "AS64500"},
 		{"abuser", "ip,network\n203.0.113.7,203.0.113.0/24", `CSV, column "ip"`, bad, "203.0.113.8"},
 		{"abuser", "name,ipv4,ipv6\na,203.0.113.7,2001:db8::1", `CSV, columns "ipv4", "ipv6"`, bad + " 2001:db8::1", good},
 		{"abuser", "ip,note\n203.0.113.7,\"reported by\n192.0.2.50\ndeny 192.0.2.50;\"\n203.0.113.8,\"open\n203.0.113.9,\"x\"", `CSV, column "ip"`, bad + " 203.0.113.8 203.0.113.9", good},
@@ -152,17 +141,17 @@ func TestTables(t *testing.T) {
 		{"vpn", "ip,is_vpn\n192.0.2.50,FALSE\n203.0.113.7,TRUE", `CSV, column "ip"`, bad, good},
 		{"abuser", "network,prefix length\n203.0.113.0,24\n192.0.2.49,24", `CSV, column "network"`, block + " 192.0.2.49", outside},
 		{"abuser", "network,netmask\n203.0.113.0,255.255.255.0", `CSV, column "network"`, block, outside},
-		{"abuser", "+--+--+\n| ID | Scope:Value | AS |\n+--+--+\n| 1 | Ip:203.0.113.7 | 64500 |\n+--+--+", `a table, column "Scope:Value"`, bad, "AS64500"},
-		{"abuser", "ASN     IP\n64500   203.0.113.7", `a table, column "IP"`, bad, "AS64500"},
-		{"abuser", "2030-01-01,203.0.113.7,ssh,192.0.2.50", "CSV, column 2", bad, good},
-		{"abuser", "203.0.113.7,scanner\nforum spam,203.0.113.8\n203.0.113.9,x", "CSV, column 1", bad + " 203.0.113.8", good},
+		{"abuser", "+--+--+\n| ID | Scope:Value | AS |\n+--+--+\n| 1 | Ip:203.0.113.7 | 64500 |\n+--+--+", `a table, column "scope_value"`, bad, "AS64500"},
+		{"abuser", "ASN     IP\n64500   203.0.113.7", `a table, column "ip"`, bad, "AS64500"},
+		{"abuser", "2030-01-01,203.0.113.7,ssh", "CSV, column 2", bad, good},
+		{"abuser", "203.0.113.7,scanner\nforum spam,203.0.113.8\n203.0.113.9,x", "CSV, column 1", bad + " 203.0.113.9", "203.0.113.8"},
 		{"abuser#column=2", "192.0.2.50 203.0.113.7", "a table, column 2", bad, good},
-		{"abuser#column=1-2", "203.0.113.5,203.0.113.9", "CSV, columns 1 to 2", bad, "203.0.113.10"},
+		{"abuser#column=1-2", "203.0.113.5,203.0.113.9", "CSV, column 1", bad, "203.0.113.10"},
 		{"abuser#column=all", "203.0.113.5,203.0.113.9", "CSV, columns 1, 2", "203.0.113.5 203.0.113.9", bad},
-		{"abuser#column=Neue%20IP", "Alte IP;Neue IP\n192.0.2.50;203.0.113.7", `CSV, column "Neue IP"`, bad, good},
+		{"abuser#column=Neue%20IP", "Alte IP;Neue IP\n192.0.2.50;203.0.113.7", `CSV, column "neue_ip"`, bad, good},
 
 		{"url", "domain,reference\nbad-site.example.net,https://news.example.org/", `CSV, column "domain"`, badSite, goodSite},
-		{"url", "source_url\tDomain\nhttps://news.example.org/\tbad-site.example.net", `TSV, column "Domain"`, badSite, goodSite},
+		{"url", "source_url\tDomain\nhttps://news.example.org/\tbad-site.example.net", `TSV, column "domain"`, badSite, goodSite},
 		{"url", "domain,url\nshared.example,http://shared.example/bad/", `CSV, column "url"`, "shared.example/bad/x", "shared.example/"},
 		{"url", "url,reference\nhttp://bad-site.example.net/a,https://news.example.org/", `CSV, column "url"`, badSite + "/a", goodSite},
 		{"url", "1.5,setup.exe,http://bad-site.example.net/a\n2.5,x.dll,http://bad-site.example.net/b", "CSV, column 3", badSite + "/a", "1.0.0.5 setup.exe"},
@@ -171,7 +160,7 @@ func TestTables(t *testing.T) {
 		{"url#column=1", "bad-site.example.net,https://news.example.org/", "CSV, column 1", badSite, goodSite},
 
 		{"disposable", "domain,mx\nthrow-away.example.net,good-mail.example.org", `CSV, column "domain"`, throwAway, goodMail},
-		{"disposable", "MX host;Domain;Added\ngood-mail.example.org;throw-away.example.net;01.02.2030", `CSV, column "Domain"`, throwAway, goodMail},
+		{"disposable", "MX host;Domain;Added\ngood-mail.example.org;throw-away.example.net;01.02.2030", `CSV, column "domain"`, throwAway, goodMail},
 		{"disposable", "domain mx\nthrow-away.example.net good-mail.example.org", `a table, column "domain"`, throwAway, goodMail},
 		{"disposable", "domain,disposable\nthrow-away.example.net,true\ngood-mail.example.org,false", `CSV, column "domain"`, throwAway, goodMail},
 		{"disposable", "throw-away.example.net,2030-01-01\nb.example,2030-01-02", "CSV, column 1", throwAway, goodMail},
@@ -185,16 +174,19 @@ func TestJSON(t *testing.T) {
 		{"abuser", `{"ip":"203.0.113.7","asn":{"asn":"AS64500","route":"203.0.113.0/24"},"seen":["192.0.2.50"]}` + "\n" + `{"ip":"203.0.113.9"}`, `JSON Lines, key "ip"`, bad, good + " AS64500 203.0.113.8"},
 		{"abuser", `{"asn":64500,"prefixes":{"ipv4":["203.0.113.0/24"]}}`, `JSON, key "ipv4"`, block, "AS64500"},
 		{"abuser", `{"generator":"192.0.2.50","meta":{"ip":"192.0.2.50"},"data":[{"ipAddress":"203.0.113.7"}]}`, `JSON, key "ipAddress"`, bad, good},
-		{"abuser", `{"allow":["192.0.2.50"],"deny":["203.0.113.7"]}`, "JSON", bad, good},
-		{"abuser", `[{"mode":"whitelist","configuration":{"target":"ip","value":"192.0.2.50"}},{"mode":"block","configuration":{"target":"ip","value":"203.0.113.7"}}]`, `JSON, key "value"`, bad, good},
+		{"abuser", `{"allow":["192.0.2.50"],"deny":["203.0.113.7"]}`, `JSON, keys "allow", "deny"`, bad, good},
+		{"abuser", `[{"mode":"whitelist","configuration":{"target":"ip","value":"192.0.2.50"}},{"mode":"block","configuration":{"target":"ip","value":"203.0.113.7"}}]`, `JSON, key "configuration.value"`, bad, good},
 		{"abuser", `[{"start":"203.0.113.0","end":"203.0.113.255"}]`, `JSON, key "start"`, block, outside},
-		{"abuser", `{"203.0.113.7":{"seen_from":"192.0.2.50"},"AS64500":["198.51.100.0/24"]}`, "JSON", bad + " 198.51.100.1", good + " AS64500"},
+		{"abuser", `{"203.0.113.7":{"seen_from":"192.0.2.50"},"203.0.113.8":1}`, `JSON, key "keys"`, bad + " 203.0.113.8", good},
+		{"abuser", `[{"203.0.113.0/24":{"autonomous_system_number":64500}}]`, `JSON, key "keys"`, block, "AS64500"},
+		{"abuser", `{"AS64500":["203.0.113.0/24"]}`, `JSON, key "values"`, block, "AS64500"},
+		{"abuser", `[{"ip":"203.0.113.7","reports":[{"ip":"192.0.2.50"}]}]`, `JSON, key "ip"`, bad, good},
 		{"abuser", `{"objects":[{"type":"indicator","pattern":"[ipv4-addr:value = '203.0.113.7']"}]}`, `JSON, key "pattern"`, bad, good},
 		{"abuser", "# saved today\n" + `{"asns":[64500]}`, `JSON, key "asns"`, "AS64500", good},
-		{"abuser#key=b.ip", `[{"a":{"ip":"192.0.2.50"},"b":{"ip":"203.0.113.7"}}]`, `JSON, key "ip"`, bad, good},
-		{"vpn", `[{"ipv4_addr_in":"203.0.113.7","ipv6_addr_in":"2001:db8::1"},{"Servers":[{"EntryIP":"203.0.113.8","ExitIP":"203.0.113.9"}]}]`, "JSON", bad + " 2001:db8::1 203.0.113.8 203.0.113.9", good},
-		{"datacenter", `{"ssh_keys":["a"],"hooks":["203.0.113.7/32"],"web":["198.51.100.0/24"],"domains":{"website":["a.example"]}}`, "JSON", bad + " 198.51.100.1", good},
-		{"vpn", `[{"station":"203.0.113.7","ips":[{"ip":{"ip":"203.0.113.8"}}]}]`, "JSON", bad + " 203.0.113.8", good},
+		{"abuser#key=b.ip", `[{"a":{"ip":"192.0.2.50"},"b":{"ip":"203.0.113.7"}}]`, `JSON, key "b.ip"`, bad, good},
+		{"vpn", `[{"ipv4_addr_in":"203.0.113.7","ipv6_addr_in":"2001:db8::1"},{"Servers":[{"EntryIP":"203.0.113.8","ExitIP":"203.0.113.9"}]}]`, `JSON, keys "ipv4_addr_in", "ipv6_addr_in", "Servers.EntryIP", "Servers.ExitIP"`, bad + " 2001:db8::1 203.0.113.8 203.0.113.9", good},
+		{"datacenter", `{"ssh_keys":["a"],"hooks":["203.0.113.7/32"],"web":["198.51.100.0/24"],"domains":{"website":["a.example"]}}`, `JSON, keys "hooks", "web"`, bad + " 198.51.100.1", good},
+		{"vpn", `[{"station":"203.0.113.7","ips":[{"ip":{"ip":"203.0.113.7"}}]}]`, `JSON, key "ips.ip.ip"`, bad, good},
 		{"abuser", `{"targets":["203.0.113.7"]}`, `JSON, key "targets"`, bad, good},
 		{"abuser", `{"prefixes":[]}`, "JSON", "", good},
 
@@ -202,9 +194,9 @@ func TestJSON(t *testing.T) {
 		{"url", `{"url":"https://news.example.org/","version":"1.2","blacklist":["bad-site.example.net"]}`, `JSON, key "blacklist"`, badSite, goodSite},
 		{"url", `{"url":"https://news.example.org/","domains":[]}`, "JSON", "", goodSite},
 		{"disposable", `[{"domain":"throw-away.example.net","mx":["good-mail.example.org"]}]`, `JSON, key "domain"`, throwAway, goodMail},
-		{"disposable", `{"domains":{"throw-away.example.net":{"provider":"good-mail.example.org","hosts":{"good-mail.example.org":{}}}}}`, `JSON, key "domains"`, throwAway, goodMail},
-		{"disposable#key=keys", `{"throw-away.example.net":"good-mail.example.org"}`, "JSON", throwAway, goodMail},
-		{"disposable#key=values", `{"good-mail.example.org":["throw-away.example.net"]}`, "JSON", throwAway, goodMail},
+		{"disposable", `{"domains":{"throw-away.example.net":{"provider":"good-mail.example.org","hosts":{"good-mail.example.org":{}}}}}`, `JSON, key "keys"`, throwAway, goodMail},
+		{"disposable#key=keys", `{"throw-away.example.net":"good-mail.example.org"}`, `JSON, key "keys"`, throwAway, goodMail},
+		{"disposable#key=values", `{"good-mail.example.org":["throw-away.example.net"]}`, `JSON, key "values"`, throwAway, goodMail},
 		{"role", `["Helpdesk@","billing"]`, "JSON", "helpdesk billing", ""},
 	})
 }
@@ -227,13 +219,10 @@ func TestDomainLists(t *testing.T) {
 
 		{"disposable", "a.example, b.example, throw-away.example.net\nc.example d.example", "lines", throwAway + " a.example d.example", goodMail},
 		{"disposable", "a.example,b.example,\nc.example,throw-away.example.net", "lines", throwAway + " a.example", goodMail},
-		{"disposable", "[\n \"a.example\", # why\n \"throw-away.example.net\",\n]", "lines", throwAway + " a.example", goodMail},
 		{"disposable", "Disposable domains\n\nthrow-away.example.net added in May", "lines", throwAway, goodMail},
-		{"disposable", "ok.throw-away.example.net OK\nthrow-away.example.net REJECT write to good-mail.example.org", "a Postfix access map", throwAway, goodMail + " ok." + throwAway},
-		{"disposable", "whitelist_from *@good-mail.example.org\nblacklist_from *@throw-away.example.net ann@good-mail.example.org", "SpamAssassin rules", throwAway, goodMail},
 		{"disposable", "||throw-away.example.net^\n||good-mail.example.org/ads.js", "Adblock filters", throwAway, goodMail},
 		{"disposable", "a.example, b.example, c.example\nd.example, e.example, throw-away.example.net", "lines", throwAway + " a.example", goodMail},
-		{"disposable", "domain,alias\na.example,throw-away.example.net", `CSV, columns "domain", "alias"`, throwAway + " a.example", goodMail},
+		{"disposable#column=all", "domain,alias\na.example,throw-away.example.net", `CSV, columns "domain", "alias"`, throwAway + " a.example", goodMail},
 		{"role", "admin,name,info\nsales", "lines", "admin name info sales", ""},
 		{"role", "admin,info\nsales,help", "lines", "admin info sales help", ""},
 	})
@@ -242,25 +231,28 @@ func TestDomainLists(t *testing.T) {
 func TestWhatIsAmbiguousOrBrokenIsRefused(t *testing.T) {
 	for _, e := range []struct{ kind, text, want string }{
 		{"abuser", "# office\nallow 192.0.2.50;\ndeny all;", `line 2: it allows "192.0.2.50", and denies no entry: add #rules=allow`},
-		{"googlebot", "deny 203.0.113.7;\nallow 192.0.2.50;", "line 2: it allows some entries and denies others: add #rules=allow"},
-		{"abuser", "\nold_ip,new_ip\n192.0.2.50,203.0.113.7", `line 2: columns "old_ip" and "new_ip" both have addresses: add #column=old_ip or #column=new_ip`},
-		{"abuser", "192.0.2.50,203.0.113.7\n192.0.2.51,203.0.113.8", "line 1: columns 1 and 2 both have addresses: add #column=1 or #column=2 to the list's name, or #column=1-2"},
-		{"abuser", "AS64500,203.0.113.7", "line 1: columns 1 and 2 could both be the list: add #column=1"},
-		{"abuser", "AS64500 203.0.113.7", "has an ASN and then an address: add #column="},
+		{"googlebot", "deny 203.0.113.7;\nallow 192.0.2.50;", "line 2: it allows \"192.0.2.50\", and denies other entries: add #rules=allow"},
+		{"abuser", "\nold_ip,new_ip\n192.0.2.50,203.0.113.7", `line 2: columns "old_ip", "new_ip" could both be the list: add #column=old_ip, #column=new_ip or`},
+		{"abuser", "192.0.2.50,203.0.113.7\n192.0.2.51,203.0.113.8", "line 1: columns 1, 2 could both be the list: add #column=1, #column=2 or #column=all to the list's name, or #column=1-2"},
+		{"abuser", "2030-01-01,203.0.113.7,ssh,192.0.2.50", "columns 2, 4 could both be the list"},
+		{"abuser", "office 203.0.113.7\nhome 203.0.113.8", `line 1: "office 203.0.113.7" is not an address`},
+		{"url", "1. http://bad-site.example.net/", "is not a URL"},
+		{"abuser", "AS64500,203.0.113.7", "line 1: columns 1, 2 could both be the list: add #column=1"},
+		{"abuser", "AS64500 203.0.113.7", "has a narrower entry after its first: add #column="},
 		{"abuser", "ip,reporter\n203.0.113.999,192.0.2.50", `line 2: "203.0.113.999" is not an address`},
 		{"abuser", "ip,asn\n203.0.113.999,64500", `line 2: "203.0.113.999" is not an address`},
 		{"abuser#column=source", "ip,asn\n203.0.113.7,64500", `line 1: it has no column "source": after #column=, write one of ip, asn`},
 		{"abuser#column=2", "203.0.113.7", `it has no column "2"`},
-		{"abuser#key=cidr", `[{"ip":"203.0.113.7"}]`, `it has no key "cidr"`},
+		{"abuser#key=cidr", `[{"ip":"203.0.113.7"}]`, "add #key=<name> to the list's name, with one of ip"},
 		{"abuser#rules=alow", "", "did you mean allow?"},
 		{"abuser#column=", "", "has no value"},
 		{"abuser", strings.Repeat("[", 40) + strings.Repeat("]", 40), "nested over 32 deep"},
-		{"abuser", `[{"name":"a"}]`, "line 1: no key has addresses"},
-		{"url", "bad-site.example.net,https://news.example.org/", "line 1: columns 1 and 2 could both be the list: add #column=1 or #column=2"},
-		{"url", "domain,url\nbad-site.example.net,https://news.example.org/", "add #column=domain or #column=url"},
-		{"url", "[\n" + `{"domain":"bad-site.example.net","link":"https://news.example.org/"}]`, `line 2: "bad-site.example.net" is under the key "domain", but "link" could be the list too: add #key=domain`},
-		{"disposable", "a.example,mx.example\nb.example,mx.example", "line 1: columns 1 and 2 could both be the list: add #column=1 or #column=2 to the list's name, or #column=all"},
-		{"disposable", `{"a.example":["mx.example"]}`, "add #key=keys or #key=values"},
+		{"abuser", `[{"name":"a"}]`, "line 1: no key that was read has addresses"},
+		{"url", "bad-site.example.net,https://news.example.org/", "line 1: columns 1, 2 could both be the list"},
+		{"url", "domain,url\nbad-site.example.net,https://news.example.org/", "add #column=domain, #column=url"},
+		{"url", "[\n" + `{"domain":"bad-site.example.net","link":"https://news.example.org/"}]`, `keys "domain", "link" could both be the list: add #key=domain`},
+		{"disposable", "a.example,mx.example\nb.example,mx.example", "line 1: columns 1, 2 could both be the list"},
+		{"disposable", `{"a.example":["mx.example"]}`, "add #key=keys, #key=values"},
 		{"disposable", `["a.example","b.exa`, "line 1: it is not whole JSON"},
 	} {
 		if list, err := load(e.kind, e.text); err == nil || !strings.Contains(err.Error(), e.want) {
@@ -274,6 +266,19 @@ func TestTheSummaryCountsWhatWasTakenAndSkipped(t *testing.T) {
 	const want = `read as Adblock filters: 2 entries, 1 exception, 1 skipped [line 6: "d.example##.advert" lists nothing] <nil>`
 	if got := fmt.Sprint(list.Describe(), " ", list.Problems, " ", err); got != want {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestWhatCouldBeAnEntryAndIsNotTakenIsCountedAndNamed(t *testing.T) {
+	for text, want := range map[string]string{
+		"ip,network\n203.0.113.7,203.0.113.0/24\n,198.51.100.0/24":          `1 entry, 1 skipped, 2 values left out in column "network"`,
+		`{"source":"192.0.2.50","data":[{"ip":"203.0.113.7","asn":64500}]}`: `1 entry, 0 skipped, 2 values left out in key "source", key "asn"`,
+		"203.0.113.7 seen by 192.0.2.50\n203.0.113.8 # 192.0.2.51":          "2 entries, 0 skipped, 1 value left out in notes",
+		"Blocked on 192.0.2.50\n203.0.113.7":                                "1 entry, 1 skipped",
+	} {
+		if list, err := load("abuser", text); err != nil || !strings.HasSuffix(list.Describe(), ": "+want) {
+			t.Errorf("%q: %s, %v", text, list.Describe(), err)
+		}
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/util/validate"
@@ -40,8 +41,9 @@ func CutOptions(location string) (string, []Option) {
 func CheckOptions(options []Option) error { return new(settings).apply(options) }
 
 type settings struct {
-	columns []string
-	rules   string
+	// askedFor are the columns or keys that were named.
+	askedFor []string
+	rules    string
 }
 
 func (s *settings) apply(options []Option) (err error) {
@@ -50,7 +52,7 @@ func (s *settings) apply(options []Option) (err error) {
 		case option.Value == "":
 			err = cmp.Or(err, fmt.Errorf("#%s has no value: write it like #column=ip", option.Name))
 		case option.Name == "column" || option.Name == "key":
-			s.columns = append(s.columns, strings.Split(option.Value, ",")...)
+			s.askedFor = append(s.askedFor, strings.Split(option.Value, ",")...)
 		case option.Name == "rules":
 			s.rules = option.Value
 			err = cmp.Or(err, validate.Choice("#rules", option.Value, "deny", "allow"))
@@ -59,4 +61,8 @@ func (s *settings) apply(options []Option) (err error) {
 		}
 	}
 	return err
+}
+
+func (s *settings) isAskedFor(name string) bool {
+	return !isNumber(name) && slices.ContainsFunc(s.askedFor, func(asked string) bool { return SameName(asked, name) })
 }

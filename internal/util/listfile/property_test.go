@@ -150,12 +150,8 @@ var bystanderAddresses = rapid.Map(addressesFrom(130, 220, false), netip.Addr.St
 
 func TestAnyListOfNetworksReadsBack(t *testing.T) {
 	formats := with(withHeadings([]string{"ip", "IP Address", "cidr", "src_ip", "network"}, []string{"reporter", "reported_by_ip", "dst_ip", "gateway"}), map[string]writer{
-		"nginx": eachLine("", "allow BYSTANDER;\ndeny ENTRY; # NOTE", "allow all;"), "geo": eachLine("geo $bad {\ndefault 0;\n", "ENTRY 1;\nBYSTANDER 0;", "}"),
-		"Apache 2.2": eachLine("Order allow,deny\n", "Deny from ENTRY\nAllow from BYSTANDER", ""), "Apache 2.4": eachLine("<RequireAll>\n", "Require not ip ENTRY", "</RequireAll>"),
-		"iptables": eachLine("*filter\n", "-A INPUT -d BYSTANDER -s ENTRY -j DROP", "COMMIT"), "ipset": eachLine("create bad hash:net\n", "add bad ENTRY", ""),
-		"nftables": eachLine("define bad = {\n", "ENTRY,", "}"), "ufw": eachLine("", "ufw deny from ENTRY to BYSTANDER", ""),
-		"RouterOS": eachLine("/ip firewall address-list\n", "add address=ENTRY list=bad", ""), "Postfix": eachLine("", "ENTRY REJECT NOTE\nBYSTANDER OK", ""),
-		"DROP": eachLine("; list\n", "ENTRY ; NOTE", ""), "geofeed": eachLine("", "ENTRY,NL,NL-NH,Amsterdam,", ""),
+		"nginx": eachLine("", "allow BYSTANDER;\ndeny ENTRY; # NOTE", "allow all;"),
+		"DROP":  eachLine("; list\n", "ENTRY ; NOTE", ""), "geofeed": eachLine("", "ENTRY,NL,NL-NH,Amsterdam,", ""),
 		"ranges": eachLine("", "FIRST - LAST", ""), "range columns": eachLine("reporter,start_ip,end_ip\n", "BYSTANDER,FIRST,LAST", ""),
 	})
 	readsBack(t, "tor", formats, networksOf(rapid.OneOf(addressesFrom(1, 126, false), addressesFrom(0x20, 0x2f, true))), bystanderAddresses, endsOf)
@@ -166,8 +162,7 @@ func TestAnyListOfIPv4ReadsBack(t *testing.T) {
 		"PeerGuardian": eachLine("", "NOTE:FIRST-LAST", ""), "eMule": eachLine("", "FIRST - LAST , 000 , NOTE\nBYSTANDER - BYSTANDER , 255 , Friend", ""),
 	}, networksOf(addressesFrom(1, 126, false)), bystanderAddresses, endsOf)
 	readsBack(t, "tor", map[string]writer{
-		"Tor":   eachLine("", "ExitNode 00AA\nPublished 2030-01-01 09:00:00\nLastStatus 2030-01-01 09:00:00\nExitAddress ENTRY 2030-01-01 09:00:00", ""),
-		"Cisco": eachLine("", "permit ip host BYSTANDER any\ndeny ip host ENTRY any", ""),
+		"Tor": eachLine("", "ExitNode 00AA\nPublished 2030-01-01 09:00:00\nLastStatus 2030-01-01 09:00:00\nExitAddress ENTRY 2030-01-01 09:00:00", ""),
 	}, rapid.Map(addressesFrom(1, 126, false), netip.Addr.String), bystanderAddresses, itself)
 }
 
@@ -190,8 +185,7 @@ func domainFormats() map[string]writer {
 		"Adblock": eachLine("[Adblock Plus 2.0]\n", "! NOTE\n||ENTRY^\n||BYSTANDER^$third-party\nBYSTANDER##.advert\n@@||BYSTANDER^", ""),
 		"hosts":   eachLine("127.0.0.1 localhost\n", "0.0.0.0 ENTRY # NOTE\n192.0.2.1 BYSTANDER", ""), "dnsmasq": eachLine("", "address=/ENTRY/\nserver=/BYSTANDER/#", ""),
 		"Unbound": eachLine("server:\n", `local-zone: "ENTRY." refuse`, ""), "RPZ": eachLine("$TTL 60\n", "ENTRY CNAME .\nBYSTANDER CNAME rpz-passthru.", ""),
-		"BIND": eachLine("", `zone "ENTRY" { type master; file "null.zone"; };`, ""), "Postfix": eachLine("", "BYSTANDER OK\nENTRY REJECT NOTE", ""),
-		"SpamAssassin": eachLine("", "blocklist_from *@ENTRY\nwelcomelist_from *@BYSTANDER", ""),
+		"BIND": eachLine("", `zone "ENTRY" { type master; file "null.zone"; };`, ""),
 	}
 }
 

@@ -1,6 +1,9 @@
 package listfile
 
 import (
+	"net/netip"
+	"regexp"
+	"slices"
 	"strings"
 
 	"golang.org/x/net/publicsuffix"
@@ -31,19 +34,21 @@ var reservedEndings = setOf("example test invalid")
 // Subject is what a list is of.
 type Subject struct {
 	one, many string // for messages
-	// headings name a column of entries, the likeliest first.
-	headings []string
+	// headings name a column of entries.
+	headings map[string]bool
 	// asides are words in the heading of a column that is about the entry, such as its mail server.
 	asides map[string]bool
 	// otherKinds are what a file of several kinds calls the entries that are not bad.
 	otherKinds map[string]bool
 	dialects   []*dialect
+	configs    []config
 	// severalToALine is set if a line of several words is as a rule several entries.
 	severalToALine bool
 }
 
 const (
-	anyHeadings = " indicator ioc observable entry value pattern"
+	anyHeadings = " indicator ioc observable entry entries value pattern"
+	asnHeadings = "asn asnumber asnum autonomoussystem autonomoussystemnumber"
 	anyAsides   = " reference ref reporter by comment note description evidence whois meta metadata contact"
 	nameAsides  = anyAsides + " source referer referrer mx ns nameserver dns server exchange detail info report screenshot homepage" +
 		" term license licence doc schema provider registrar target brand redirect tag feed fuzzylist"
@@ -52,22 +57,22 @@ const (
 // The subjects.
 var (
 	Addresses = &Subject{
-		one: "an address, network, range or ASN", many: "addresses", dialects: addressDialects,
-		headings: strings.Fields("ip ipaddress ipaddr ipv4 ipv6 address addr cidr network prefix subnet netblock range host" + anyHeadings + " " + asnHeadings),
-		asides:   setOf("dst dest destination target victim sensor gateway gw hop mask netmask broadcast resolver asname" + anyAsides),
+		one: "an address, network, range or ASN", many: "addresses", dialects: addressDialects, configs: slices.Concat(addressConfigs, anyConfigs),
+		headings: setOf("ip ipaddress ipaddr ipv4 ipv6 address addr cidr network prefix subnet netblock range host" + anyHeadings + " " + asnHeadings),
+		asides:   setOf("victim sensor gateway gw hop mask netmask broadcast resolver asname" + anyAsides),
 	}
 	URLs = &Subject{
-		one: "a URL or domain", many: "URLs or domains", dialects: domainDialects, otherKinds: setOf("filename"),
-		headings: strings.Fields("url uri domain domainname hostname host fqdn site website link" + anyHeadings), asides: setOf(nameAsides),
+		one: "a URL or domain", many: "URLs or domains", dialects: domainDialects, configs: anyConfigs, otherKinds: setOf("filename"),
+		headings: setOf("url uri domain domainname hostname host fqdn site website link" + anyHeadings), asides: setOf(nameAsides),
 	}
 	Domains = &Subject{
-		one: "a domain", many: "domains", dialects: domainDialects, severalToALine: true, otherKinds: setOf("free freemail corporate"),
-		headings: strings.Fields("domain domainname emaildomain hostname host fqdn" + anyHeadings), asides: setOf(nameAsides),
+		one: "a domain", many: "domains", dialects: domainDialects, configs: anyConfigs, severalToALine: true, otherKinds: setOf("free freemail corporate"),
+		headings: setOf("domain domainname emaildomain hostname host fqdn" + anyHeadings), asides: setOf(nameAsides),
 	}
 	// Names are what stands before the @ of an address.
 	Names = &Subject{
-		one: "a name such as admin", many: "names", severalToALine: true,
-		headings: strings.Fields("role localpart prefix username name"), asides: setOf(anyAsides),
+		one: "a name such as admin", many: "names", configs: anyConfigs, severalToALine: true,
+		headings: setOf("role localpart prefix username name"), asides: setOf(anyAsides),
 	}
 )
 
@@ -100,3 +105,45 @@ func (r *reader) grade(text string) Grade {
 }
 
 func (r *reader) isEntry(text string) bool { return r.grade(text) != NoEntry }
+
+// looksLikeEntry tells an entry, even a broken one, from a word of a title.
+func (r *reader) looksLikeEntry(word string) bool {
+	if r.Subject == Addresses {
+		return looksLikeAddress.MatchString(word) || r.isEntry(word)
+	}
+	return strings.ContainsAny(strings.TrimSuffix(word, "."), ".@") && !strings.Contains(word, " ") && strings.Trim(word, "0123456789.") != ""
+}
+
+// covers reports whether an entry is where another is: a network that has an address, or the domain of a URL.
+func (r *reader) covers(wide, narrow string) bool {
+	if r.Subject != Addresses {
+		return strings.Contains(strings.ToLower(narrow), strings.ToLower(wide))
+	}
+	if wide == narrow || !strings.Contains(wide, "/") {
+		return wide == narrow
+	}
+	network, _ := netip.ParsePrefix(wide)
+	first, _, _ := strings.Cut(narrow, "/")
+	addr, _ := netip.ParseAddr(first)
+	inner, err := netip.ParsePrefix(narrow)
+	return network.Contains(addr) && (err != nil || inner.Bits() >= network.Bits())
+}
+
+var stixPattern = regexp.MustCompile(`^\[[\w-]+:value = '([^']*)'\]$`)
+
+// entryText is a cell or a JSON value as an entry would be written.
+func (r *reader) entryText(value string, under *heading) string {
+	value = unquote(value)
+	switch {
+	case under.isASN:
+		return asASN(value)
+	case strings.HasPrefix(value, "["):
+		return stixPattern.ReplaceAllString(value, "$1")
+	case r.Subject != Addresses:
+		return value
+	}
+	// CrowdSec exports an address after its scope.
+	return joinRange(strings.TrimPrefix(strings.TrimPrefix(value, "Ip:"), "Range:"))
+}
+
+func unquote(text string) string { return strings.Trim(text, "\"'`") }

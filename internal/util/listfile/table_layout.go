@@ -22,16 +22,18 @@ type table struct {
 	// header is nil if there is none, and headerLine is 0 unless it is a row of its own.
 	header     []*heading
 	headerLine int
+	headerText string
 	// isNamed is set if the header has a name for entries.
 	isNamed bool
 	// sample is the first rows under the header, and wideRows counts those with an entry among several cells.
 	sample   []row
 	wideRows int
+	// fields is used again for each row.
+	fields []field
 }
 
 type row struct {
-	line  int
-	text  string
+	line
 	cells []string
 }
 
@@ -42,14 +44,6 @@ func (w row) cell(position int) string {
 	return ""
 }
 
-// filled counts the cells that are not empty.
-func (w row) filled() (n int) {
-	for _, cell := range w.cells {
-		n += count(cell != "")
-	}
-	return n
-}
-
 func (t *table) headingAt(position int) *heading {
 	if position < len(t.header) {
 		return t.header[position]
@@ -57,53 +51,67 @@ func (t *table) headingAt(position int) *heading {
 	return noHeading
 }
 
-// rows leaves out comments and empty rows. It uses one slice for the cells of all of them.
+func (t *table) inMostRows(holds func(row) bool) bool {
+	return 2*len(slices.DeleteFunc(slices.Clone(t.sample), holds)) < len(t.sample)
+}
+
+func (t *table) hasWidth(cells int) bool {
+	return !slices.ContainsFunc(t.sample, func(w row) bool { return len(w.cells) != cells })
+}
+
+// rows leaves out comments, empty rows and ruled lines. It uses one slice for the cells of all of them.
 func (r *reader) rows(t *table) iter.Seq[row] {
 	return func(yield func(row) bool) {
 		var w row
-		for text, line := t.text, 1; text != ""; {
+		for text, number := t.text, 1; text != ""; {
 			first, rest, _ := strings.Cut(text, "\n")
-			first = trim(first)
-			startsEmpty := t.separator == ';' && t.headerLine > 0 && strings.HasPrefix(first, ";") && !strings.HasPrefix(first, "; ")
-			if isComment(first) && !startsEmpty {
-				text, line = rest, line+1
-				continue
-			}
-			if entry, ok := r.cutLoneEntry(first, t); ok {
-				w.cells = append(w.cells[:0], entry)
-			} else {
+			w.line = line{number, trim(first)}
+			startsEmpty := t.separator == ';' && t.headerLine > 0 && strings.HasPrefix(w.text, ";") && !strings.HasPrefix(w.text, "; ")
+			isRow := (!isComment(w.text) || startsEmpty) && strings.Trim(w.text, "-+=|: ") != ""
+			if isRow && r.isLoneEntry(w.text, t) {
+				w.cells = append(w.cells[:0], w.text)
+			} else if isRow {
 				w.cells, rest = textfile.CutRow(text, t.separator, w.cells[:0])
 			}
-			w.line, w.text = line, first
-			text, line = rest, line+strings.Count(text[:len(text)-len(rest)], "\n")
-			if w.line > t.headerLine && !isRuled(first) && w.filled() > 0 && !yield(w) {
+			text, number = rest, number+strings.Count(text[:len(text)-len(rest)], "\n")
+			isRow = isRow && slices.ContainsFunc(w.cells, func(cell string) bool { return cell != "" })
+			if isRow && w.number > t.headerLine && !yield(w) {
 				return
 			}
 		}
 	}
 }
 
-// cutLoneEntry finds a line that is one entry and a comment. A separator in the comment starts no cell.
-func (r *reader) cutLoneEntry(line string, t *table) (entry string, ok bool) {
-	entry = r.withoutComment(line)
-	if len(entry) == len(line) || strings.IndexByte(entry, t.separator) >= 0 || t.header != nil && trim(line[len(entry):])[0] == t.separator {
-		return "", false
+// isLoneEntry finds a line that is one entry and a comment. A separator in the comment starts no cell.
+func (r *reader) isLoneEntry(text string, t *table) bool {
+	entry := r.withoutComment(text)
+	if len(entry) == len(text) || strings.IndexByte(entry, t.separator) >= 0 {
+		return false
 	}
-	return entry, r.isEntry(entry)
+	return r.isEntry(entry) && (t.header == nil || trim(text[len(entry):])[0] != t.separator)
 }
 
-// isRuled finds the lines that are drawn across a table for people.
-func isRuled(line string) bool { return strings.Trim(line, "-+=|: ") == "" }
-
 func (r *reader) takeSample(t *table) {
-	t.sample = nil
+	t.sample, t.wideRows = nil, 0
 	for w := range r.rows(t) {
 		w.cells = slices.Clone(w.cells[:min(len(w.cells), maxColumns)])
 		t.sample = append(t.sample, w)
+		if len(w.cells) > 1 && r.hasEntry(t, w) {
+			t.wideRows++
+		}
 		if len(t.sample) == sampleSize {
 			return
 		}
 	}
+}
+
+func (r *reader) hasEntry(t *table, w row) bool {
+	for position := range w.cells {
+		if r.isEntry(r.entryText(w.cell(position), t.headingAt(position))) {
+			return true
+		}
+	}
+	return false
 }
 
 // recogniseTable returns the best reading of a text as a table, or nil if it is none.
@@ -113,21 +121,13 @@ func (r *reader) recogniseTable(text string) (best *table) {
 		separators, text = []byte{hint}, "\n"+rest
 	}
 	for _, separator := range separators {
-		t := &table{text: text, separator: separator}
-		r.takeSample(t)
-		r.findHeader(t)
-		for _, w := range t.sample {
-			isWide := len(w.cells) > 1 && (t.header != nil || strings.IndexByte(r.withoutComment(w.text), separator) >= 0)
-			t.wideRows += count(isWide && r.hasEntry(t, w))
-		}
+		t := r.layOut(text, separator)
 		if r.isTable(t) && (best == nil || separator != ' ' && t.readsBetterThan(best)) {
 			best = t
 		}
 	}
-	if best == nil && len(r.columns) > 0 {
-		best = &table{text: text, separator: '\t'} // It has one column.
-		r.takeSample(best)
-		r.findHeader(best)
+	if best == nil && len(r.askedFor) > 0 {
+		return r.layOut(text, '\t') // It has one column.
 	}
 	return best
 }
@@ -148,57 +148,29 @@ func (t *table) readsBetterThan(other *table) bool {
 
 func (t *table) mostAreWide() bool { return t.wideRows > 0 && 2*t.wideRows >= len(t.sample) }
 
-func (r *reader) hasEntry(t *table, w row) bool {
-	for position := range w.cells {
-		if r.isEntry(r.entryText(w.cell(position), t.headingAt(position))) {
-			return true
-		}
-	}
-	return false
-}
-
 func (r *reader) isTable(t *table) bool {
-	mostAreWide := t.mostAreWide()
 	switch {
-	case len(r.columns) > 0:
-		return t.isNamed && len(t.header) > 1 || mostAreWide
-	case r.Subject == Names && t.header != nil: // Any word could be a name.
-		return mostAreWide && t.hasWidth(len(t.header))
-	case t.separator == ' ': // Only a header tells columns from the words of a note.
-		return t.isNamed && t.headerLine > 0 && mostAreWide && t.hasWidth(len(t.header))
+	case len(r.askedFor) > 0:
+		return t.isNamed && len(t.header) > 1 || t.mostAreWide()
+	case r.Subject == Names, t.separator == ' ': // Only a header tells columns from names, or from the words of a note.
+		return t.isNamed && t.headerLine > 0 && t.mostAreWide() && t.hasWidth(len(t.header))
 	case t.header != nil:
-		return t.isNamed && len(t.header) > 1 || mostAreWide
+		return t.isNamed && len(t.header) > 1 || t.mostAreWide()
 	}
-	return mostAreWide && !r.isRunOfEntries(t) && !r.splitsURLs(t)
-}
-
-func (t *table) hasWidth(cells int) bool {
-	return !slices.ContainsFunc(t.sample, func(w row) bool { return len(w.cells) != cells })
+	return t.mostAreWide() && !r.isRunOfEntries(t) && !r.splitsURLs(t)
 }
 
 // isRunOfEntries reports whether the separator only stands between entries, as in a list that was wrapped into lines.
 func (r *reader) isRunOfEntries(t *table) bool {
-	var grade Grade
-	areNetworks, isRagged, isContinued := r.Subject == Addresses, false, true
 	for _, w := range t.sample {
-		separates := func(char rune) bool {
-			return char == rune(t.separator) || char == '"' || char == '\'' || r.Subject.severalToALine && (isBlank(char) || char == '[' || char == ']')
+		if slices.ContainsFunc(r.splitWords(r.withoutComment(w.text)), func(word string) bool { return !r.isEntry(word) }) {
+			return false
 		}
-		for cell := range strings.FieldsFuncSeq(refang(r.withoutComment(w.text)), separates) {
-			if trim(cell) == "" {
-				continue
-			}
-			next := r.grade(trim(cell))
-			if next == NoEntry || grade != NoEntry && next != grade && !r.Subject.severalToALine {
-				return false
-			}
-			grade, areNetworks = next, areNetworks && (strings.Contains(cell, "/") || next == Broad)
-		}
-		isRagged = isRagged || w.filled() != t.sample[0].filled()
-		isContinued = isContinued && (w.cell(len(w.cells)-1) == "" || w.line == t.sample[len(t.sample)-1].line)
 	}
-	isProse := t.sample[0].filled() > 2 && strings.Contains(t.sample[0].text, ", ") // Programs put no space after a comma.
-	return isRagged || isProse || areNetworks || r.Subject == Names || isContinued && (r.Subject != Addresses || t.sample[0].filled() > 2)
+	first := t.sample[0]
+	isTyped := strings.Contains(first.text, ", ") // Programs put no space after a comma.
+	isLong, isAlone := len(first.cells) > 2, len(t.sample) == 1
+	return !t.hasWidth(len(first.cells)) || isLong && (isTyped || isAlone) || isTyped && isAlone
 }
 
 // splitsURLs reports whether the separator may be a part of URLs that stand at the start of their lines.
@@ -217,59 +189,46 @@ func (r *reader) splitsURLs(t *table) bool {
 	})
 }
 
-// findHeader looks for a row that names the entries, then for any row just above them, and then for a comment.
-func (r *reader) findHeader(t *table) {
+// layOut looks for a header: a row that names the entries, or any row just above them, or a comment.
+func (r *reader) layOut(text string, separator byte) *table {
+	t := &table{text: text, separator: separator}
+	r.takeSample(t)
 	top := t.sample[:min(len(t.sample), maxPreamble)]
-	at := -1
-	for i := range top {
-		// A header may have two rows, of which the lower names the columns.
-		if (at < 0 || at == i-1) && r.namesEntries(top[i], top[:i]) && (at < 0 || !r.hasEntry(&table{header: r.headingsOf(top[at].cells)}, top[i])) {
-			at = i
-		}
-	}
-	if at < 0 && r.Subject != Names {
+	at := r.findNamedHeader(top)
+	if at < 0 {
 		at = slices.IndexFunc(top, func(w row) bool { return r.hasEntry(t, w) }) - 1
-		if at >= 0 && (top[at].filled() < 2 || r.isBrokenEntry(top[at])) {
-			at = -1
-		}
-		if at < 0 && len(top) > 0 && slices.ContainsFunc(r.headingsOf(top[0].cells), func(h *heading) bool { return h.isASN }) {
-			at = 0
-		}
 	}
-	if at >= 0 {
-		t.header, t.headerLine = r.headingsOf(top[at].cells), top[at].line
-		r.takeSample(t)
+	if at >= 0 && !slices.ContainsFunc(top[at].cells, r.looksLikeEntry) && (len(top[at].cells) > 1 || r.namesEntries(top[at].cell(0))) {
+		t.header, t.headerLine, t.headerText = r.headingsOf(top[at].cells), top[at].number, top[at].text
 	} else if len(top) > 0 {
 		t.header = r.commentedHeader(t, top[0])
 	}
-	t.isNamed = slices.ContainsFunc(t.header, func(h *heading) bool { return h.isExact || h.isASN || r.isAskedFor(h.name) })
+	t.isNamed = slices.ContainsFunc(t.header, func(h *heading) bool { return r.namesEntries(h.name) })
+	r.takeSample(t)
+	return t
 }
 
-// namesEntries reports whether a row is a header with the usual name for entries. Rows above
-// it may have an address too, such as the list's source, but not in that column.
-func (r *reader) namesEntries(w row, above []row) bool {
-	if r.Subject == Names && len(above) > 0 {
-		return false
-	}
-	for position := range w.cells {
-		name := w.cell(position)
-		if !r.heading(name).isExact && !r.isAskedFor(name) {
+func (r *reader) namesEntries(name string) bool {
+	h := r.heading(name)
+	return h.isExact || h.isASN || r.isAskedFor(name)
+}
+
+// findNamedHeader returns the first row with the usual name for entries, or -1. Rows above it
+// may have an address too, such as the list's source, but not in that column.
+func (r *reader) findNamedHeader(top []row) int {
+	for at, w := range top {
+		position := slices.IndexFunc(w.cells, r.namesEntries)
+		isEntry := func(above row) bool { return r.isEntry(above.cell(position)) }
+		if position < 0 || slices.ContainsFunc(top[:at], isEntry) || slices.ContainsFunc(w.cells, r.looksLikeEntry) {
 			continue
 		}
-		hasEntries := slices.ContainsFunc(w.cells, func(cell string) bool { return r.grade(cell) > Doubtful })
-		return !hasEntries && !slices.ContainsFunc(above, func(w row) bool { return r.grade(w.cell(position)) > Doubtful })
+		// A title such as "Network" may stand straight above the header.
+		if below := top[min(at+1, len(top)-1)]; len(below.cells) > 1 && below.cell(1) != "" && w.cell(1) == "" && slices.ContainsFunc(below.cells, r.namesEntries) {
+			continue
+		}
+		return at
 	}
-	return false
-}
-
-func (r *reader) isBrokenEntry(w row) bool {
-	return slices.ContainsFunc(w.cells, func(cell string) bool {
-		return looksLikeAddress.MatchString(cell) || r.Subject != Addresses && strings.Contains(strings.TrimSuffix(cell, "."), ".") && !strings.Contains(cell, " ")
-	})
-}
-
-func (r *reader) isAskedFor(name string) bool {
-	return !isNumber(name) && slices.ContainsFunc(r.columns, func(column string) bool { return SameName(column, name) })
+	return -1
 }
 
 func (r *reader) headingsOf(cells []string) (header []*heading) {
@@ -281,17 +240,12 @@ func (r *reader) headingsOf(cells []string) (header []*heading) {
 
 // commentedHeader returns the last comment above the first row that has as many cells, and a name for entries.
 func (r *reader) commentedHeader(t *table, first row) (header []*heading) {
-	number := 0
-	for line := range strings.Lines(t.text) {
-		number++
-		if number == first.line || number > sampleSize {
-			break
-		}
-		cells, _ := textfile.CutRow(strings.TrimLeft(line, "#; "), t.separator, nil)
+	for _, comment := range strings.SplitN(t.text, "\n", min(first.number, sampleSize))[:min(first.number, sampleSize)-1] {
+		cells, _ := textfile.CutRow(strings.TrimLeft(comment, "#; "), t.separator, nil)
 		if len(cells) < 2 || len(cells) != len(first.cells) {
 			continue
 		}
-		if headings := r.headingsOf(cells); slices.ContainsFunc(headings, func(h *heading) bool { return h.preference > 0 || h.isStart || r.isAskedFor(h.name) }) {
+		if headings := r.headingsOf(cells); slices.ContainsFunc(headings, func(h *heading) bool { return h.namesEntries || h.isStart || r.isAskedFor(h.name) }) {
 			header = headings
 		}
 	}

@@ -1,15 +1,14 @@
 package listfile
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 )
 
 var (
 	allowWords = setOf("allow allowed allowlist allowlisted whitelist whitelisted permit permitted accept except exception exclude excluded exclusion ignoreip")
-	denyWords  = setOf("deny denied drop reject block blocked")
-	// denyNames are what a group of denied entries is called.
-	denyNames  = setOf("deny denied denylist block blocked blocklist blacklist ban banned")
+	denyWords  = setOf("deny denied denylist block blocked blocklist blacklist ban banned")
 	falseWords = setOf("false no n 0 off f")
 	trueWords  = setOf("true yes y 1 t")
 	negations  = setOf("not no non never")
@@ -25,19 +24,38 @@ var (
 	alarmWords = setOf("active toids phishing")
 )
 
-// saysAllowed reports whether the words of a name, such as "allowed IPs", are those of a group that is let in.
-func saysAllowed(words []string) bool {
-	if slices.ContainsFunc(words, func(word string) bool { return negations[word] }) {
-		return false
-	}
-	return hasAny(allowWords, words...) || strings.Contains(strings.Join(words, ""), "whitelist")
-}
+// role is what a column's values say about the entry beside them.
+type role int
 
-// namesAllowed is saysAllowed for a name that is on every line, which is seldom worth splitting.
-func namesAllowed(name string) bool {
-	lower := strings.ToLower(name)
-	mayBe := slices.ContainsFunc([]string{"allow", "white", "permit", "accept", "exc"}, func(part string) bool { return strings.Contains(lower, part) })
-	return mayBe && saysAllowed(wordsOf(name))
+const (
+	noRole      role = iota
+	action           // a word such as allow or expired
+	onSwitch         // false turns the row off
+	allowSwitch      // true allows it
+	removal          // true or a date turns it off
+	kindMark         // such as is_anonymous_vpn: one of these must be true
+	region
+)
+
+func (r *reader) roleOf(words []string) role {
+	whole := strings.Join(words, "")
+	flag := strings.TrimPrefix(whole, "is")
+	namesKind := slices.Contains(words, r.Label) || r.Label == "datacenter" && slices.Contains(words, "hosting")
+	switch {
+	case words[0] == "is" && namesKind && !hasAny(negations, words...):
+		return kindMark
+	case switchWords[flag], r.Accuses && alarmWords[flag], namesKind && len(words) == 1:
+		return onSwitch
+	case allowWords[flag]:
+		return allowSwitch
+	case removalWords[flag]:
+		return removal
+	case actionWords[words[len(words)-1]]:
+		return action
+	case whole == "region", whole == "scope":
+		return region
+	}
+	return noRole
 }
 
 // clears reports whether a word in lower case says that what it describes does not belong in the list.
@@ -45,46 +63,38 @@ func (r *reader) clears(word string) bool {
 	return liftedWords[word] || r.Accuses && (innocentWords[word] || r.Subject.otherKinds[word])
 }
 
-// interpretVerdict finds what a heading says about whether entries count.
-func (r *reader) interpretVerdict(h *heading, words []string) {
-	if len(words) == 0 {
-		return
-	}
-	whole := strings.Join(words, "")
-	flag := strings.TrimPrefix(whole, "is")
-	h.allows = saysAllowed(words)
-	h.denies = !h.allows && (hasAny(denyNames, words...) || hasAny(allowWords, words...))
-	// As a value, "deleted" may be what became of a spammer's account. As the name of a group, it is about the entries.
-	h.clears = (r.clears(words[0]) || removalWords[words[0]]) && (len(words) == 1 || len(words) == 2 && h.preference > 0)
-	h.isAction = actionWords[words[len(words)-1]]
-	h.isSwitch = switchWords[flag] || r.Accuses && alarmWords[flag] || flag == r.Label && flag != ""
-	h.isAllowSwitch, h.isRemoval = allowWords[flag], removalWords[flag]
-	namesKind := func(word string) bool { return word == r.Label || word == "hosting" && r.Label == "datacenter" }
-	h.isMark = (len(words) == 1 || words[0] == "is" && !negations[words[1]]) && slices.ContainsFunc(words, namesKind)
+// verdict is what a row or a JSON object says about the entries in it.
+type verdict struct {
+	allowed, isOff bool
+	region         string
 }
 
-func (h *heading) hasVerdicts() bool {
-	return h.isAction || h.isSwitch || h.isAllowSwitch || h.isRemoval || h == noHeading
-}
-
-// verdictOf reads a value beside an entry. It may say that the entry is allowed, or that its row is turned off.
-func (r *reader) verdictOf(h *heading, value string) (allowed, off bool) {
-	if h.isRemoval { // It is a truth or a date.
-		return false, trueWords[strings.ToLower(value)] || len(value) >= 8 && value[0] >= '1' && value[0] <= '9'
+// verdictOf adds what some fields say to the verdict of the objects around them.
+func (r *reader) verdictOf(fields []field, v verdict) verdict {
+	hasMarks, isMarked := false, false
+	for _, f := range fields {
+		if f.role == noRole {
+			continue
+		}
+		switch value := strings.ToLower(f.text); f.role {
+		case action:
+			v.allowed, v.isOff = v.allowed || allowWords[value], v.isOff || r.clears(value)
+			if value == "0" && r.Accuses && len(r.askedFor) == 0 && strings.EqualFold(f.name, "label") {
+				r.refuse("%q is 0, which could mean good or bad: keep only the bad rows, or add #column=<name> to the list's name to take all", f.name)
+			}
+		case onSwitch:
+			v.isOff = v.isOff || falseWords[value]
+		case allowSwitch:
+			v.allowed = v.allowed || trueWords[value]
+		case removal:
+			isDate := len(value) >= 8 && value[0] >= '1' && value[0] <= '9'
+			v.isOff = v.isOff || trueWords[value] || isDate
+		case kindMark:
+			hasMarks, isMarked = true, isMarked || value != "" && !falseWords[value]
+		case region:
+			v.region = cmp.Or(f.text, v.region)
+		}
 	}
-	if !h.hasVerdicts() || len(value) > 14 {
-		return false, false
-	}
-	value = strings.ToLower(value)
-	if h.isAllowSwitch {
-		return trueWords[value], false
-	}
-	return allowWords[value], h.isSwitch && falseWords[value] || (h.isAction || h == noHeading) && r.clears(value)
-}
-
-// marksKind reports whether a column says which rows are of the list's kind, as "is_anonymous_vpn" does. The others may be left empty.
-func marksKind(column field) bool {
-	isTrue := func(value string) bool { return trueWords[strings.ToLower(value)] }
-	isOther := func(value string) bool { return value != "" && !isTrue(value) && !falseWords[strings.ToLower(value)] }
-	return column.isMark && !slices.ContainsFunc(column.values, isOther) && (len(column.values) == sampleSize || slices.ContainsFunc(column.values, isTrue))
+	v.isOff = v.isOff || hasMarks && !isMarked
+	return v
 }
