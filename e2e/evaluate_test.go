@@ -163,6 +163,7 @@ func TestOnlyTheCallersMistakesAreErrors(t *testing.T) {
 		"an object as a name": question("full", berlin, fetch, "", event("LOGIN", "failed", ""), object{"user": object{"account_id": object{"$ne": nil}}}),
 		"a deep name":         question("full", berlin, fetch, "", event("login", "FAILED", ""), object{"user": object{"account_id": deep}}),
 		"no name":             question("full", berlin, fetch, "", event("login", "FAILED", "")),
+		"a stray byte":        strings.Replace(question("validate", berlin, fetch.With("Referer", "STRAY"), ""), "STRAY", "\xff", 1),
 		"a byte-order mark":   "\ufeff" + question("validate", berlin, fetch, ""),
 	} {
 		got := s.evaluateText("", body)

@@ -91,9 +91,10 @@ func TestAJSONBodyHoweverItWasSaved(t *testing.T) {
 		wide, latin = append(wide, byte(r), 0), append(latin, byte(r))
 	}
 	want := fmt.Sprint(s.check("/v1/check", body))
-	for _, variant := range []string{"\ufeff" + body, strings.ReplaceAll(body, "\n", "\r\n"), strings.ReplaceAll(body, "\n", "\r"), string(wide), "\xff\xfe" + string(wide), string(latin)} {
+	for _, variant := range []string{"\ufeff" + body, strings.ReplaceAll(body, "\n", "\r\n"), strings.ReplaceAll(body, "\n", "\r"), "\xff\xfe" + string(wide)} {
 		equal(t, fmt.Sprintf("%.20q", variant), fmt.Sprint(s.check("/v1/check", variant)), want)
 	}
+	equal(t, "with bytes that are not UTF-8", s.post("/v1/check", string(latin)).Status, http.StatusOK)
 }
 
 func TestTurnstileTokens(t *testing.T) {

@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/site"
-	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
 )
 
 const maxBody = 64 << 10
@@ -24,7 +23,7 @@ func readBody(r *http.Request, limit int64) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("%w: %w", site.ErrInvalid, err)
 	}
-	return cmp.Or(strings.TrimSpace(textfile.Decode(body)), "{}"), nil
+	return cmp.Or(strings.TrimSpace(string(body)), "{}"), nil
 }
 
 func decodeStrictly(text string, into any) error {

@@ -6,9 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"unicode/utf8"
-
-	"golang.org/x/text/encoding/charmap"
 
 	"github.com/riskgate/caddy-riskgate/internal/scan/inspect"
 	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
@@ -68,7 +65,7 @@ func (c *Call) readAsJSON() ([]byte, error) {
 	if contentType := c.R.Header.Get("Content-Type"); !tooLarge && isForm(body, contentType) {
 		return formAsJSON(body, contentType)
 	}
-	text := asUTF8(textfile.Decode(body))
+	text := textfile.Decode(body) // .NET writes a byte-order mark. encoding/json replaces a stray byte.
 	over := checkLimits(text, tooLarge, limit)
 	if over == nil {
 		return []byte(text), nil
@@ -80,21 +77,13 @@ func (c *Call) readAsJSON() ([]byte, error) {
 		if body, err = inspect.Peek(c.R, max(limit, maxUncutBody)); err != nil {
 			return nil, over
 		}
-		text = asUTF8(textfile.Decode(body))
+		text = textfile.Decode(body)
 	}
 	text = cutMember(text, c.family.Notes)
 	if over := checkLimits(text, int64(len(text)) > limit, limit); over != nil {
 		return nil, over
 	}
 	return []byte(text), nil
-}
-
-// asUTF8 reads any other text as a legacy system would have written it.
-func asUTF8(text string) string {
-	if !utf8.ValidString(text) {
-		text, _ = charmap.Windows1252.NewDecoder().String(text) // Every byte has a meaning.
-	}
-	return text
 }
 
 // checkLimits returns nil for JSON that is neither too large nor too deep.

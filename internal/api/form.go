@@ -68,7 +68,7 @@ type form map[string]any
 // add reads a name as PHP and Rails write them: user[email] is a member of an object,
 // and urls[] or urls[0] an item of a list. A name that is repeated is a list too.
 func (f form) add(name, value string) {
-	path := strings.SplitN(strings.ReplaceAll(asUTF8(name), "]", ""), "[", maxDepth-1)
+	path := strings.SplitN(strings.ReplaceAll(name, "]", ""), "[", maxDepth-1)
 	isItem := len(path) > 1 && listIndex.MatchString(path[len(path)-1])
 	if isItem {
 		path = path[:len(path)-1]
@@ -81,7 +81,7 @@ func (f form) add(name, value string) {
 		}
 		f = inner
 	}
-	name, value = path[len(path)-1], asUTF8(value)
+	name = path[len(path)-1]
 	switch earlier := f[name].(type) {
 	case []string:
 		f[name] = append(earlier, value)

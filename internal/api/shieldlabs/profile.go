@@ -9,7 +9,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/util/egress"
-	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
 )
 
 // unmetered is the balance of a site with no plan. Clients check that it is above
@@ -41,7 +40,7 @@ func (s *Service) serveProfile(c *api.Call) {
 
 func (s *Service) setCallback(c *api.Call) {
 	body, err := io.ReadAll(io.LimitReader(c.R.Body, 4*egress.MaxURLLength))
-	url := strings.TrimSpace(textfile.Decode(body))
+	url := strings.TrimSpace(string(body))
 	if err == nil {
 		err = s.CheckCallback(url)
 	}

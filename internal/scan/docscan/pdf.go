@@ -15,7 +15,7 @@ import (
 	"github.com/pdfcpu/pdfcpu/pkg/pdfcpu/model"
 	"github.com/pdfcpu/pdfcpu/pkg/pdfcpu/types"
 
-	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
+	"github.com/riskgate/caddy-riskgate/internal/scan/widetext"
 )
 
 // pdfFile is read object by object, never from one to the next, so a cycle is no trouble.
@@ -139,7 +139,7 @@ var (
 
 func (f pdfFile) judge(p place, d types.Dict) {
 	if d["JS"] != nil {
-		p.javascript(textfile.Decode([]byte(f.text(p, d["JS"]))))
+		p.javascript(widetext.Decode([]byte(f.text(p, d["JS"]))))
 	}
 	if d["XFA"] != nil {
 		p.threat("xfa_form", Medium, "An XFA form, which can hold scripts,")

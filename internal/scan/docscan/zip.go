@@ -7,7 +7,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
+	"github.com/riskgate/caddy-riskgate/internal/scan/widetext"
 )
 
 const maxParts = 20_000
@@ -59,8 +59,8 @@ func (p place) part(part *zip.File, format Format) {
 	data := content.Bytes()
 	if format == opendocument && strings.HasPrefix(part.Name, "Scripts/") && len(data) > 0 {
 		at.macro(string(data))
-	} else if start := textfile.Decode(data[:min(len(data), 4096)]); format != plainZip && strings.HasPrefix(strings.TrimSpace(start), "<") && Sniff(data) == "" {
-		at.xml(textfile.Decode(data))
+	} else if start := widetext.Decode(data[:min(len(data), 4096)]); format != plainZip && strings.HasPrefix(strings.TrimSpace(start), "<") && Sniff(data) == "" {
+		at.xml(widetext.Decode(data))
 	} else {
 		if format != plainZip && strings.Contains(part.Name, "embeddings/") {
 			at.threat("embedded_object", Low, "An embedded object")

@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/text/encoding/unicode/utf32"
 
-	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
+	"github.com/riskgate/caddy-riskgate/internal/scan/widetext"
 )
 
 func (f *finder) readBody(body []byte, header http.Header) {
@@ -32,7 +32,7 @@ func (f *finder) readBody(body []byte, header http.Header) {
 		f.readPairs(string(body))
 	}
 	// JSON parsers detect wide encodings by themselves.
-	texts := append(f.readings(string(body)), textfile.Decode(body))
+	texts := append(f.readings(string(body)), widetext.Decode(body))
 	if bytes.Contains(body[:min(len(body), 8)], []byte{0, 0, 0}) {
 		for _, order := range []utf32.Endianness{utf32.BigEndian, utf32.LittleEndian} {
 			text, _ := utf32.UTF32(order, utf32.UseBOM).NewDecoder().Bytes(body)

@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/text/encoding/htmlindex"
 
-	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
+	"github.com/riskgate/caddy-riskgate/internal/scan/widetext"
 )
 
 const maxElements = 100_000
@@ -66,7 +66,7 @@ func Logins(r *http.Request, limit int64, users, passwords []XMLPath) ([]Login, 
 	} else if unpacked != nil {
 		body = unpacked
 	}
-	text := textfile.Decode(body)
+	text := widetext.Decode(body)
 	if !strings.HasPrefix(strings.TrimLeftFunc(text, func(r rune) bool { return r <= ' ' }), "<") && !bytes.Contains(body, []byte("<methodCall")) {
 		return nil, nil
 	}

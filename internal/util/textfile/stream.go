@@ -17,18 +17,13 @@ func Stream(r io.Reader) (io.Reader, error) {
 	if err := CheckUnpacked(start); err != nil {
 		return nil, err
 	}
+	var text io.Reader = buffered
 	if bytes.HasPrefix(start, []byte{0x1f, 0x8b}) {
 		unzipped, err := gzip.NewReader(buffered)
 		if err != nil {
 			return nil, err
 		}
-		buffered = bufio.NewReaderSize(unzipped, 256<<10)
-		start, _ = buffered.Peek(3)
+		text = unzipped
 	}
-	for _, mark := range []string{"\xef\xbb\xbf", "\xff\xfe", "\xfe\xff"} {
-		if bytes.HasPrefix(start, []byte(mark)) {
-			return transform.NewReader(buffered, unicode.BOMOverride(transform.Nop)), nil
-		}
-	}
-	return buffered, nil
+	return transform.NewReader(text, unicode.BOMOverride(transform.Nop)), nil
 }

@@ -11,7 +11,6 @@ func TestDecode(t *testing.T) {
 	saved := map[string]string{"plain": want, "BOM": "\uFEFF" + want, "CRLF": "# café 🙂\r\nline\r\n", "CR": "# café 🙂\rline\r"}
 	for order, endianness := range map[string]unicode.Endianness{"LE": unicode.LittleEndian, "BE": unicode.BigEndian} {
 		saved["UTF-16"+order], _ = unicode.UTF16(endianness, unicode.UseBOM).NewEncoder().String(saved["CRLF"])
-		saved["UTF-16"+order+" without a BOM"], _ = unicode.UTF16(endianness, unicode.IgnoreBOM).NewEncoder().String(want)
 	}
 	for name, data := range saved {
 		if got := Decode([]byte(data)); got != want {
