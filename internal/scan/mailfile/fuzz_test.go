@@ -7,6 +7,8 @@ import (
 	"net/textproto"
 	"strings"
 	"testing"
+
+	"github.com/emersion/go-message"
 )
 
 func FuzzParse(f *testing.F) {
@@ -47,7 +49,8 @@ func FuzzMailBody(f *testing.F) {
 			_ = parts.Close()
 			header, body = textproto.MIMEHeader{"Content-Type": {parts.FormDataContentType()}}, outer.String()
 		}
-		if got := bodyText(header, strings.NewReader(body), 0); strings.TrimSpace(got) != strings.TrimSpace(text) {
+		mail, _ := message.New(message.HeaderFromMap(header), strings.NewReader(body))
+		if got := bodyText(mail, 0); strings.TrimSpace(got) != strings.TrimSpace(text) {
 			t.Errorf("got %q", got)
 		}
 	})

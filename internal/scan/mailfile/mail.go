@@ -2,11 +2,12 @@ package mailfile
 
 import (
 	"bytes"
-	"net/mail"
-	"net/textproto"
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
+
+	"github.com/emersion/go-message"
 )
 
 const maxHeaderLines = 1000
@@ -73,27 +74,31 @@ func (c *Collection) addMail(format, raw string) (problem string) {
 	if format == asMbox && strings.Contains(raw, ">From ") {
 		raw = escapedFrom.ReplaceAllString(raw, "$1")
 	}
-	message, err := mail.ReadMessage(strings.NewReader(raw))
-	if err != nil || headerName(raw) == "" {
+	// With a charset or an encoding that is unknown, there is still a mail.
+	mail, _ := message.Read(strings.NewReader(raw))
+	if mail == nil || headerName(raw) == "" {
 		return "has malformed headers"
 	}
 	// Until it compacts a folder, Thunderbird keeps what was moved out of it, to Junk for example.
 	const expunged = 0x8
-	if status, _ := strconv.ParseUint(message.Header.Get("X-Mozilla-Status"), 16, 16); status&expunged != 0 {
+	if status, _ := strconv.ParseUint(mail.Header.Get("X-Mozilla-Status"), 16, 16); status&expunged != 0 {
 		return "was deleted"
 	}
-	if strings.Contains(message.Header.Get("Subject"), "FOLDER INTERNAL DATA") {
+	if strings.Contains(mail.Header.Get("Subject"), "FOLDER INTERNAL DATA") {
 		return "is the mail server's own"
 	}
-	text := bodyText(textproto.MIMEHeader(message.Header), message.Body, 0)
+	text := bodyText(mail, 0)
 	if strings.TrimSpace(text) == "" {
 		return "has no text"
 	}
-	if labels := message.Header.Get("X-Gmail-Labels"); gmailSpam.MatchString(labels) {
+	if !utf8.ValidString(text) {
+		return "is not in the charset that it names"
+	}
+	if labels := mail.Header.Get("X-Gmail-Labels"); gmailSpam.MatchString(labels) {
 		c.labelledSpam++
 	} else if labels != "" {
 		c.labelledOther++
 	}
-	c.add(format, fromWindows1252(text))
+	c.add(format, text)
 	return ""
 }

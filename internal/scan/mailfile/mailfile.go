@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -179,9 +180,8 @@ func parse(data []byte, h hints) (*Collection, error) {
 	case !isText(start):
 		return nil, errNotMessages
 	}
-	text, err := toUTF8(text)
-	if err != nil {
-		return nil, err
+	if line := textfile.FirstBadLine(text); line > 0 {
+		return nil, fmt.Errorf("line %d is not UTF-8: save the file as UTF-8", line)
 	}
 	if t := recogniseTable(text, h); t != nil {
 		return c, c.addTable(t, h.column)
@@ -192,4 +192,13 @@ func parse(data []byte, h hints) (*Collection, error) {
 		}
 	}
 	return c, nil
+}
+
+var otherFormat = regexp.MustCompile(`(?i)^(%PDF-|\{\\rtf|<\?xml|<!doctype|<html|(\[\s*)?\{\s*"[^"]*"\s*:|\[\s*"[^"]*"\s*[,\]])`)
+
+// isText reports whether a file is neither binary nor a document whose lines are markup.
+func isText(text string) bool {
+	// Dovecot's dbox and MMDF put control characters on the lines between mails.
+	isFramed := strings.HasPrefix(text, "\x01\x01") || strings.Contains(text, "\n\x01\x02")
+	return !isFramed && !strings.Contains(text, "\x00") && !otherFormat.MatchString(text[:min(len(text), 1024)])
 }

@@ -1,6 +1,7 @@
 package mailfile
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -146,47 +147,28 @@ func (t *table) nameOf(column int) string {
 	return strconv.Itoa(column + 1)
 }
 
-// prose is how much writing a column has in the first rows.
-func (t *table) prose(column int) (words int) {
-	if aboutMessage.MatchString(cellAt(t.header, column)) {
-		return 0
-	}
-	for _, cells := range t.sample {
-		if cell := cellAt(cells, column); !strings.HasPrefix(cell, "Mozilla/") {
-			// Chinese and Japanese have no spaces, and about one word in six bytes.
-			words += max(len(strings.Fields(cell)), (len(cell)-len([]rune(cell)))/4)
-		}
-	}
-	return words
-}
-
-// messageColumn is the one that is asked for, or named for messages, or has far more writing than any other.
+// messageColumn is the one that is asked for, or the only one, or the only one that is named for messages.
 func (t *table) messageColumn(asked string) (int, error) {
-	var all, named []int
+	var named []int
 	var names []string
 	for column := range t.width() {
-		if asked == strconv.Itoa(column+1) || asked != "" && listfile.SameName(cellAt(t.header, column), strings.ReplaceAll(asked, "%20", " ")) {
+		heading := cellAt(t.header, column)
+		if asked == strconv.Itoa(column+1) || asked != "" && listfile.SameName(heading, strings.ReplaceAll(asked, "%20", " ")) {
 			return column, nil
 		}
-		if namesMessage(cellAt(t.header, column)) && t.prose(column) > 0 {
+		if namesMessage(heading) || t.width() == 1 {
 			named = append(named, column)
 		}
-		all, names = append(all, column), append(names, t.nameOf(column))
+		names = append(names, t.nameOf(column))
 	}
 	choices := strings.Join(names[:min(len(names), 20)], ", ")
-	if asked != "" {
+	switch {
+	case asked != "":
 		return 0, fmt.Errorf("it has no column %q: after #column=, write one of %s", asked, choices)
+	case len(named) != 1:
+		return 0, fmt.Errorf("it is not clear which column has the messages: add #column=<name or number> to the path, with one of %s", choices)
 	}
-	candidates := named
-	if len(named) == 0 {
-		candidates = all
-	}
-	slices.SortStableFunc(candidates, func(a, b int) int { return t.prose(b) - t.prose(a) })
-	most := t.prose(candidates[0])
-	if len(candidates) == 1 || most >= 2*t.prose(candidates[1]) && (len(named) > 0 || most >= 4*len(t.sample)) {
-		return candidates[0], nil
-	}
-	return 0, fmt.Errorf("it is not clear which column has the messages: add #column=<name or number> to the path, with one of %s", choices)
+	return named[0], nil
 }
 
 func (c *Collection) addTable(t *table, asked string) error {
@@ -194,10 +176,7 @@ func (c *Collection) addTable(t *table, asked string) error {
 		return nil
 	}
 	column, err := t.messageColumn(asked)
-	if err == nil {
-		err = t.checkOneKind()
-	}
-	if err != nil {
+	if err := cmp.Or(t.checkOneKind(), err); err != nil {
 		return fmt.Errorf("line %d: %w", max(t.line-1, 1), err)
 	}
 	format := "CSV, column " + t.nameOf(column)
