@@ -94,7 +94,7 @@ func TestAJSONBodyHoweverItWasSaved(t *testing.T) {
 	for _, variant := range []string{"\ufeff" + body, strings.ReplaceAll(body, "\n", "\r\n"), strings.ReplaceAll(body, "\n", "\r"), "\xff\xfe" + string(wide)} {
 		equal(t, fmt.Sprintf("%.20q", variant), fmt.Sprint(s.check("/v1/check", variant)), want)
 	}
-	equal(t, "with bytes that are not UTF-8", s.post("/v1/check", string(latin)).Status, http.StatusOK)
+	equal(t, "with bytes that are not UTF-8", s.post("/v1/check", string(latin)).StatusCode, http.StatusOK)
 }
 
 func TestTurnstileTokens(t *testing.T) {

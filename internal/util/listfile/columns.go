@@ -199,8 +199,8 @@ func (s *survey) settleRivals() {
 		}
 	}
 	at := slices.IndexFunc(s.pairs, areRivals)
-	// A provider's server may have several addresses. Two parties to an incident are rarely both bad.
-	if at < 0 || s.Subject == Addresses && !s.Accuses && s.pairs[at].a.rank == named {
+	// In a provider's JSON, a server may have several addresses. Two parties to an incident are rarely both bad.
+	if at < 0 || s.Subject == Addresses && !s.Accuses && s.noun == "key" && s.pairs[at].a.rank == named {
 		return
 	}
 	a, b := s.pairs[at].a, s.pairs[at].b

@@ -232,7 +232,7 @@ func TestWhatIsAmbiguousOrBrokenIsRefused(t *testing.T) {
 	for _, e := range []struct{ kind, text, want string }{
 		{"abuser", "# office\nallow 192.0.2.50;\ndeny all;", `line 2: it allows "192.0.2.50", and denies no entry: add #rules=allow`},
 		{"googlebot", "deny 203.0.113.7;\nallow 192.0.2.50;", "line 2: it allows \"192.0.2.50\", and denies other entries: add #rules=allow"},
-		{"abuser", "\nold_ip,new_ip\n192.0.2.50,203.0.113.7", `line 2: columns "old_ip", "new_ip" could both be the list: add #column=old_ip, #column=new_ip or`},
+		{"tor", "\nold_ip,new_ip\n192.0.2.50,203.0.113.7", `line 2: columns "old_ip", "new_ip" could both be the list: add #column=old_ip, #column=new_ip or`},
 		{"abuser", "192.0.2.50,203.0.113.7\n192.0.2.51,203.0.113.8", "line 1: columns 1, 2 could both be the list: add #column=1, #column=2 or #column=all to the list's name, or #column=1-2"},
 		{"abuser", "2030-01-01,203.0.113.7,ssh,192.0.2.50", "columns 2, 4 could both be the list"},
 		{"abuser", "office 203.0.113.7\nhome 203.0.113.8", `line 1: "office 203.0.113.7" is not an address`},
