@@ -89,7 +89,7 @@ func TestTheLoginExample(t *testing.T) {
 	c := start(t, example(t, "examples/login/Caddyfile", "127.0.0.1:9000", address))
 	runExample(t, "login", address, "-api", "http://127.0.0.1:"+c.Port2)
 	s := &server{Caddy: c, t: t}
-	for _, path := range []string{"/login", "/checked-login"} {
+	for path, refusal := range map[string]int{"/login": 429, "/checked-login": 403} {
 		try := func(password string) *testbed.Response {
 			attempt := loginAs("user"+path, password+"&riskgate_token="+s.token("localhost", fetch), fetch)
 			attempt.URL = "http://localhost:" + c.Port + path
@@ -97,7 +97,7 @@ func TestTheLoginExample(t *testing.T) {
 		}
 		contains(t, path, try("demo").Text, "Signed in")
 		for i := range 12 {
-			equal(t, fmt.Sprint(path, " guess ", i), try(fmt.Sprint("guess", i)).StatusCode, map[bool]int{true: 401, false: 403}[i < 10])
+			equal(t, fmt.Sprint(path, " guess ", i), try(fmt.Sprint("guess", i)).StatusCode, map[bool]int{true: 401, false: refusal}[i < 10])
 		}
 	}
 }

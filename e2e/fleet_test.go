@@ -215,7 +215,7 @@ func TestMovingToPostgreSQLAndRestoringABackup(t *testing.T) {
 	for want, damaged := range map[string]string{
 		"cut short": strings.Join(lines[:50], ""), "line 51: it is not a whole line": strings.Join(lines[:50], "") + lines[50][:40], "not an archive": "id,ip\n",
 		"should have 3 sites and 2501": strings.Join(lines[:49], "") + strings.Join(lines[50:], ""),
-		"format 4":                     strings.Replace(string(text), ":3}", ":4}", 1),
+		"format 5":                     strings.Replace(string(text), ":4}", ":5}", 1),
 		"account records, but has":     strings.Join(lines[:4], "") + strings.Join(lines[5:], ""),
 	} {
 		contains(t, "a damaged archive", restored.cli("import", testbed.WriteFile(t, "damaged", damaged)), "failed: ", want)
