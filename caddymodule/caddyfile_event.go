@@ -10,9 +10,10 @@ import (
 func (e *AccountEvent) eventOptions() options {
 	const places = "form <field> | json <path> | query <field> | xml <path>... | header <name>"
 	return options{
-		"event":    textOption("event login", &e.Event),
-		"user":     credentialOption("user "+places+" | set_cookie <name> | <placeholder>", &e.Users),
-		"password": credentialOption("password "+places, &e.Passwords),
+		"event":             textOption("event login", &e.Event),
+		"user":              credentialOption("user "+places+" | set_cookie <name> | session <name>... | <placeholder>", &e.Users),
+		"password":          credentialOption("password "+places, &e.Passwords),
+		"password_required": flagOption("password_required", &e.PasswordRequired),
 		"outcome": {
 			usage:      "outcome successful|failed status <code>... | header <name> <value> | cookie <name>",
 			repeatable: true,
@@ -27,7 +28,7 @@ func credentialOption(usage string, sources *[]UserSource) option {
 		if len(args) == 1 && strings.Contains(args[0], "{") {
 			args = []string{"placeholder", args[0]}
 		}
-		if len(args) < 2 || len(args) > 2 && args[0] != "xml" {
+		if len(args) < 2 || len(args) > 2 && args[0] != "xml" && args[0] != "session" {
 			return errUsage
 		}
 		for _, name := range args[1:] {

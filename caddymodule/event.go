@@ -25,6 +25,9 @@ type AccountEvent struct {
 	// one guess, and a run of successes with different passwords is not believed.
 	Passwords []UserSource `json:"passwords,omitempty"`
 
+	// Whether a request that has a name and no password is some other form, and so no attempt.
+	PasswordRequired bool `json:"password_required,omitempty"`
+
 	// How to tell from the response what happened. A match for "failed" wins. If only
 	// one status has matchers, the other is assumed: a success only below 400.
 	Outcomes []OutcomeMatcher `json:"outcomes,omitempty"`
@@ -39,6 +42,7 @@ type UserSource struct {
 	// "form", "json", "query", "xml", "header" or, for a name, "placeholder". The first two both
 	// search the query and every kind of body, since many apps accept any. "set_cookie" is a cookie in
 	// which the answer names who has signed in, for a request that names nobody, such as a second factor.
+	// "session" is a cookie that a login ties to its account, and by which other events then find that.
 	From string `json:"from"`
 
 	// The field, the path, the header, or the text with placeholders.
@@ -70,9 +74,12 @@ func (e *AccountEvent) checkEvent() (err error) {
 		}
 		err = errors.Join(
 			err,
-			validate.Choice("user", user.From, "form", "json", "query", "xml", "header", "placeholder", "set_cookie"),
+			validate.Choice("user", user.From, "form", "json", "query", "xml", "header", "placeholder", "set_cookie", "session"),
 			new(login.Sources).Add(user.From, user.Name),
 		)
+	}
+	if e.PasswordRequired && e.Passwords == nil {
+		return errors.New("password_required needs to know where the password is: put it after a password line")
 	}
 	for _, password := range e.Passwords {
 		if password.From == "" || password.Name == "" {
@@ -94,7 +101,7 @@ func (e *AccountEvent) checkEvent() (err error) {
 }
 
 func (e *AccountEvent) forGate() login.Event {
-	event := login.Event{Name: e.Event}
+	event := login.Event{Name: e.Event, NeedsPassword: e.PasswordRequired}
 	for _, user := range e.Users {
 		switch user.From {
 		case "placeholder":
@@ -103,6 +110,8 @@ func (e *AccountEvent) forGate() login.Event {
 			})
 		case "set_cookie":
 			event.UserCookies = append(event.UserCookies, user.Name)
+		case "session":
+			event.Sessions = append(event.Sessions, user.Name)
 		default:
 			_ = event.User.Add(user.From, user.Name) // checkEvent reports the error.
 		}

@@ -27,6 +27,7 @@ import (
 //		event <name>
 //		user form <field> | json <path> | query <field> | xml <path>... | header <name> | <placeholder>
 //		password form <field> | json <path> | query <field> | xml <path>... | header <name>
+//		password_required
 //		outcome successful|failed status <code>... | header <name> <value> | cookie <name>
 //		max_body <size>
 //
@@ -39,7 +40,7 @@ import (
 //		}
 //	}
 //
-// [Options] has the policy options. The next five are for risk and full, and [AccountEvent] describes them.
+// [Options] has the policy options. The next six are for risk and full, and [AccountEvent] describes them.
 //
 // After a Gate, these placeholders are set, each as {riskgate.<name>}:
 //

@@ -209,6 +209,8 @@ type Outcome struct {
 	// it gave the status too, so that neither was inferred.
 	User   string
 	Stated bool
+	// Session, if a login has succeeded, is one more name of the account for a while.
+	Session string
 }
 
 // Settle learns from an outcome.
@@ -239,6 +241,9 @@ func (a *Assessment) Settle(ctx context.Context, outcome Outcome, now time.Time)
 	a.settleCrowd(outcome.Status)
 	if len(a.targets) == 1 {
 		a.learn(a.targets[0].account, outcome)
+		if outcome.Session != "" && outcome.Status == Successful && a.kind == login {
+			a.linkSession(outcome.Session, a.targets[0].account)
+		}
 	}
 	return a.fault()
 }

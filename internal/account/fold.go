@@ -54,6 +54,12 @@ func formsOf(name string) []string {
 	return slices.DeleteFunc(slices.Compact(forms), func(form string) bool { return form == "" })
 }
 
+// AreAlike reports whether an app could take two names for one.
+func AreAlike(a, b string) bool {
+	forms := formsOf(b)
+	return slices.ContainsFunc(formsOf(a), func(form string) bool { return slices.Contains(forms, form) })
+}
+
 // isObscure reports whether an app could read a name in a way that formsOf does not foresee. No two
 // agree on where a tag ends, and other markup can appear once accents or control characters are gone.
 func isObscure(name string) bool {

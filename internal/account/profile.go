@@ -109,6 +109,19 @@ func (a *Assessment) findProfile(id ID) (ID, profile) {
 	return account, p
 }
 
+// sessionLifetime outlasts the time that apps give a login to bring its second factor.
+const sessionLifetime = 2 * day
+
+func (s *session) linkSession(name string, account ID) {
+	change(s, s.profileKey(s.id(name)), func(p *profile) (expires, pinned time.Time) {
+		if p.Logins > 0 { // It is somebody's name.
+			return expires, pinned
+		}
+		*p = profile{SameAs: &account}
+		return s.now.Add(sessionLifetime), pinned
+	})
+}
+
 // link makes a name another name of an account, which takes over its profile if it
 // has none. A name that is in use moves only if the app stated the success: an app
 // may answer any form with the user who is already signed in.

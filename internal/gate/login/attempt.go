@@ -54,8 +54,11 @@ type Attempt struct {
 	// mayBePage is set if the request may only have asked for the form, with a name filled in.
 	mayBePage bool
 	// unclear is set if a success may not be that of the name and password that were found.
-	unclear bool
-	isRead  bool
+	unclear     bool
+	wasSignedIn bool
+	isRead      bool
+	// hasProof is set if more than the status or type of the app's answer says what became of it.
+	hasProof bool
 }
 
 // Read finds the attempt in a proxied request, and leaves the request as it came.
@@ -80,7 +83,8 @@ func (e *Event) Read(r *http.Request, query string, maxBody int64, client accoun
 	hasName := len(found.names) > 0
 	a.mayBePage = a.isRead && len(e.User.Fields)+len(e.User.Query) > 0 && !found.isBasic
 	// An app may prefer a session to Basic credentials, and renew its cookie.
-	a.unclear = hasName && (details.OnePassword && found.password == "" || found.isBasic && e.isSignedIn(r))
+	a.wasSignedIn = e.isSignedIn(r)
+	a.unclear = hasName && (details.OnePassword && found.password == "" || found.isBasic && a.wasSignedIn)
 	// Logins often share a URL with other forms. With nowhere to look for a name, any of them may be one.
 	isOtherForm := account.IsLogin(details.Event) && e.namesUser() && !found.offersPassword
 	a.needsAssessment = hasName || unreadable != nil || !a.isRead && !isOtherForm
@@ -141,6 +145,9 @@ func (a *Attempt) LockedFor() time.Duration {
 	}
 	return a.assessment.LockedFor
 }
+
+// HasSignedIn reports whether the app has stated a success, or set the cookie that shows one.
+func (a *Attempt) HasSignedIn() bool { return a.status == account.Successful && a.hasProof }
 
 // Summary is what a snapshot says of an attempt.
 type Summary struct {
@@ -209,9 +216,12 @@ func (a *Attempt) Withdraw(now time.Time) error {
 
 func (a *Attempt) learnFromApp(accounts *account.Tracker, ending Ending, now time.Time) (ownsDevice bool, err error) {
 	outcome := account.Outcome{User: strings.TrimSpace(ending.Header.Get(HeaderUser))}
-	if outcome.User == "" && len(a.details.Names) == 0 && !a.isRead {
-		outcome.User = a.event.signedInAs(ending.Header, now)
+	signedIn := a.event.signedInAs(ending.Header, now)
+	isOthers := signedIn != "" && !a.mayBeFor(signedIn)
+	if outcome.User == "" && len(a.details.Names) == 0 && !a.isRead && !isOthers {
+		outcome.User = signedIn
 	}
+	outcome.Session = a.event.sessionSetBy(ending.Header, now)
 	outcome.Status, outcome.Stated = account.ParseStatus(ending.Header.Get(HeaderStatus))
 	switch {
 	case outcome.Stated:
@@ -220,9 +230,10 @@ func (a *Attempt) learnFromApp(accounts *account.Tracker, ending Ending, now tim
 	default:
 		outcome.Status = a.event.statusOf(ending.Status, ending.Header, now)
 	}
-	if a.unclear && !outcome.Stated && outcome.Status == account.Successful {
+	if (a.unclear || isOthers) && !outcome.Stated && outcome.Status == account.Successful {
 		outcome.Status = account.Unknown
 	}
+	a.hasProof = outcome.Stated || a.event.setsSuccessCookie(ending.Header, now)
 	appCallsItEvent := outcome.User != "" || outcome.Stated && !a.isRead
 	if a.assessment == nil && appCallsItEvent && outcome.Status != account.Unknown {
 		a.status = outcome.Status
@@ -230,6 +241,17 @@ func (a *Attempt) learnFromApp(accounts *account.Tracker, ending Ending, now tim
 	}
 	err = errors.Join(err, a.settle(outcome, ending.Decision, now))
 	return a.Summary().Account != account.ID{} && outcome.Status == account.Successful, err
+}
+
+// mayBeFor reports whether the account that the app says is signed in can be the attempt's. An app also
+// sets its cookies when it renews a session or makes an account, whatever name the request has.
+func (a *Attempt) mayBeFor(signedIn string) bool {
+	if strings.HasPrefix(signedIn, "~") { // MediaWiki makes such an account for an anonymous edit.
+		return false
+	}
+	return len(a.details.Names) == 0 || slices.ContainsFunc(a.details.Names, func(typed string) bool {
+		return account.AreAlike(typed, signedIn) || strings.Contains(typed, "@") && !a.wasSignedIn
+	})
 }
 
 func (a *Attempt) settle(outcome account.Outcome, decision policy.Decision, now time.Time) error {

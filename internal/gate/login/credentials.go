@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/scan/inspect"
 )
 
@@ -41,6 +42,9 @@ func (e *Event) findCredentials(r *http.Request, query string, maxBody int64) (c
 		fromForm = credentials{}
 	}
 	found := joinCredentials(append(sources, fromForm))
+	if e.Name != "" && !account.IsLogin(e.Name) {
+		found.names = append(found.names, e.sessionsIn(r)...)
+	}
 	if len(found.names) > inspect.MaxValues {
 		return credentials{}, inspect.ErrAmbiguous
 	}
@@ -86,6 +90,9 @@ func (e *Event) findInForm(r *http.Request, query string, maxBody int64) (c cred
 		// Frameworks read a query in too many ways for its password to be known.
 		values, _ := inspect.FindInQuery(query, e.Password.Query...)
 		passwords, plain = append(passwords, values...), plain && len(values) == 0
+	}
+	if len(passwords) == 0 && e.NeedsPassword && c.rest == nil && plain {
+		return credentials{}, nil
 	}
 	if len(passwords) == 0 {
 		return c, err

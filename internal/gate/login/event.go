@@ -16,6 +16,10 @@ type Event struct {
 	UserTexts []func(*http.Request) string
 	// UserCookies are those in which the app's answer names who has signed in, as after a second factor.
 	UserCookies []string
+	// Sessions are the app's cookies that a login ties to its account, so that a later event need name nobody.
+	Sessions []string
+	// NeedsPassword is set if a request with a name and no password is some other form.
+	NeedsPassword bool
 	// Successes and Failures recognize the app's answer.
 	Successes, Failures []ResponseMatcher
 }

@@ -59,29 +59,65 @@ func cookieSetBy(header http.Header, pattern string, now time.Time) string {
 		if err != nil || !isNamed(name, pattern) {
 			continue
 		}
-		if unescaped, err := url.QueryUnescape(value); err == nil {
-			value = unescaped
-		}
 		expired := cookie.MaxAge < 0 || cookie.MaxAge == 0 && !cookie.Expires.IsZero() && !cookie.Expires.After(now)
 		if expired {
 			value = ""
 		}
-		kept[[3]string{name, cookie.Domain, cookie.Path}] = strings.Trim(value, "\" \t")
+		kept[[3]string{name, cookie.Domain, cookie.Path}] = cookieText(value)
 	}
 	return slices.Max(slices.AppendSeq([]string{""}, maps.Values(kept)))
 }
 
-// isSignedIn reports whether a request already has a cookie that shows a success.
-func (e *Event) isSignedIn(r *http.Request) bool {
+// cookieText returns a cookie's value as apps read it.
+func cookieText(value string) string {
+	if unescaped, err := url.QueryUnescape(value); err == nil {
+		value = unescaped
+	}
+	return strings.Trim(value, "\" \t")
+}
+
+// cookiesIn returns the values of a request's cookies whose names match.
+func cookiesIn(r *http.Request, pattern string) (values []string) {
 	for pair := range strings.SplitSeq(strings.Join(r.Header.Values("Cookie"), ";"), ";") {
-		name, _, _ := strings.Cut(pair, "=")
-		if slices.ContainsFunc(e.Successes, func(m ResponseMatcher) bool {
-			return m.Cookie != "" && isNamed(name, m.Cookie)
-		}) {
-			return true
+		if name, value, _ := strings.Cut(pair, "="); isNamed(name, pattern) {
+			values = append(values, cookieText(value))
 		}
 	}
-	return false
+	return values
+}
+
+// isSignedIn reports whether a request already has a cookie that shows a success.
+func (e *Event) isSignedIn(r *http.Request) bool {
+	return slices.ContainsFunc(e.Successes, func(m ResponseMatcher) bool {
+		return m.Cookie != "" && cookiesIn(r, m.Cookie) != nil
+	})
+}
+
+func (e *Event) setsSuccessCookie(header http.Header, now time.Time) bool {
+	return slices.ContainsFunc(e.Successes, func(m ResponseMatcher) bool {
+		return m.Cookie != "" && cookieSetBy(header, m.Cookie, now) != ""
+	})
+}
+
+// sessionName is what an account calls one of its sessions.
+func sessionName(id string) string { return "session " + id }
+
+func (e *Event) sessionSetBy(header http.Header, now time.Time) string {
+	for _, pattern := range e.Sessions {
+		if id := cookieSetBy(header, pattern, now); id != "" {
+			return sessionName(id)
+		}
+	}
+	return ""
+}
+
+func (e *Event) sessionsIn(r *http.Request) (names []string) {
+	for _, pattern := range e.Sessions {
+		for _, id := range cookiesIn(r, pattern) {
+			names = append(names, sessionName(id))
+		}
+	}
+	return names
 }
 
 var literally = strings.NewReplacer(`\`, `\\`, "[", `\[`, "?", `\?`)
