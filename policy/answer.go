@@ -46,5 +46,5 @@ func (o *Outcome) open(cause Cause, by opening) {
 	}
 	o.decide(Allow, cause, by.reason)
 	o.Answer, o.Opening = answer, by.name
-	o.Rule, o.ByProfile, o.Retry = "", false, ""
+	o.Rule, o.ForAnyone, o.Retry = "", false, ""
 }

@@ -45,7 +45,7 @@ func TestWhoIsHeldToAKindOfAnswer(t *testing.T) {
 		evidence := new(evaluate.Engine).Validate(&evaluate.Request{Method: "GET", Header: request.Header})
 		p := policy.Default()
 		p.Allowed, p.Rules = []policy.Preset{"friendly"}, test.rules
-		o := p.Decide(policy.Input{Evidence: &evidence, Request: request, Path: request.URL.Path})
+		o := p.Decide(policy.Input{Evidence: &evidence, Request: request, Path: request.URL.Path, Query: request.URL.RawQuery})
 		got := string(o.Decision)
 		if o.Otherwise != nil {
 			got = fmt.Sprintf("%s, or else %s by %s", o.Answer, o.Otherwise.Decision, o.Otherwise.Cause)

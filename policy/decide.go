@@ -17,9 +17,10 @@ type Input struct {
 	Request *http.Request
 	// Path is the path that the client sent, before any rewrite, still escaped.
 	Path string
-	// Query is the query that the client sent, from its question mark on. Leave it
-	// empty if no rewrite can have changed Request's.
+	// Query is the query that the client sent, likewise.
 	Query string
+	// CredentialsAccepted is set if the app has shown that it checked the client's credentials.
+	CredentialsAccepted bool
 	// Override is zero unless the request is banned or admitted.
 	Override Override
 }
@@ -36,11 +37,7 @@ type Override struct {
 }
 
 func (in Input) sent() need.Request {
-	query, isGiven := strings.CutPrefix(in.Query, "?")
-	if !isGiven && in.Request.URL != nil {
-		query = in.Request.URL.RawQuery
-	}
-	return need.NewRequest(in.Request.Method, in.Path, query, in.Request.Header)
+	return need.NewRequest(in.Request.Method, in.Path, in.Query, in.Request.Header)
 }
 
 // Decide applies the policy.
@@ -136,7 +133,7 @@ func (p *Policy) decideWithToken(in Input, token evaluate.Token, score evaluate.
 	outcome.BotScore = outcome.Score
 	if rule := rules.final; rule != nil {
 		outcome.decide(rule.Decision, CauseRule, "Rule "+rule.Name+" matched")
-		outcome.Rule, outcome.ByProfile = rule.Name, rule.YieldsToBlocked
+		outcome.Rule, outcome.ForAnyone = rule.Name, rule.YieldsToBlocked
 	} else if preset := p.blockingPreset(in); preset != "" {
 		outcome.decide(Block, CausePreset, "The preset "+string(preset)+" is blocked")
 	} else {
@@ -178,7 +175,7 @@ func (o *Outcome) openByRule(rule *Rule) {
 		return
 	}
 	o.open(CauseRule, opening{"rule " + rule.Name, "Rule " + rule.Name + " matched", rule.Answer})
-	o.Rule, o.ByProfile = rule.Name, true
+	o.Rule, o.ForAnyone = rule.Name, true
 }
 
 func (o *Outcome) decide(decision Decision, cause Cause, reason string) {
@@ -204,7 +201,7 @@ func (p *Policy) applyAccount(in Input, score evaluate.Score, o *Outcome) {
 	mayOverrule := o.Decision == Allow && (o.Cause != CauseRule || o.Answer != "")
 	if judged.Decision == Block && o.Decision == Challenge || judged.Decision != Allow && mayOverrule {
 		o.decide(judged.Decision, CauseScore, judged.Reason)
-		o.Rule, o.ByProfile, o.Retry = "", false, ""
+		o.Rule, o.ForAnyone, o.Retry = "", false, ""
 		o.StepUp = judged.Decision == Challenge
 		if !o.StepUp { // A step-up may be left to the app, which must not make the opening wider.
 			o.Answer, o.Opening, o.Otherwise = "", "", nil

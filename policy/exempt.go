@@ -24,7 +24,7 @@ func exemption(in Input) *opening {
 	switch r := in.Request; r.Method {
 	case http.MethodGet, http.MethodHead:
 		switch {
-		case in.Path == "/robots.txt" && in.sent().Query == "":
+		case in.Path == "/robots.txt" && in.Query == "":
 			return &robots
 		case isWellKnown(in):
 			return &wellKnown
@@ -71,7 +71,7 @@ func isWellKnown(in Input) bool {
 		return false
 	}
 	name, _, _ := strings.Cut(rest, "/")
-	for pair := range strings.FieldsFuncSeq(in.sent().Query, func(c rune) bool { return c == '&' || c == ';' }) {
+	for pair := range strings.FieldsFuncSeq(in.Query, func(c rune) bool { return c == '&' || c == ';' }) {
 		if key, _, _ := strings.Cut(pair, "="); !slices.Contains(wellKnownQueries[name], key) {
 			return false
 		}

@@ -57,7 +57,7 @@ func isForPrograms(in Input) bool {
 		matches = iconFile.MatchString(name)
 	case ".xml", ".gz", ".xsl", ".txt", ".json", ".html", "":
 		if strings.Contains(name, "sitemap") && sitemapFile.MatchString(name) && !strings.HasPrefix(name, "/search/") {
-			query := in.sent().Query
+			query := in.Query
 			return need.IsPlainPath(name) && (versionQuery.MatchString(query) || pagingQuery.MatchString(query))
 		}
 		if strings.Count(strings.TrimSuffix(name, "/"), "/") > 1 {
@@ -66,5 +66,5 @@ func isForPrograms(in Input) bool {
 		matches = declarationFile.MatchString(name) || verificationFile.MatchString(name) ||
 			metaFile.MatchString(name) && strings.ContainsAny(name, "0123456789")
 	}
-	return matches && need.IsPlainPath(name) && versionQuery.MatchString(in.sent().Query)
+	return matches && need.IsPlainPath(name) && versionQuery.MatchString(in.Query)
 }

@@ -20,5 +20,5 @@ func isManifestFetch(in Input) bool {
 		return false
 	}
 	dest := in.Request.Header.Get("Sec-Fetch-Dest") // Plain HTTP has none.
-	return (dest == "manifest" || dest == "") && manifestPath.MatchString(in.Path) && manifestQuery.MatchString(in.sent().Query)
+	return (dest == "manifest" || dest == "") && manifestPath.MatchString(in.Path) && manifestQuery.MatchString(in.Query)
 }

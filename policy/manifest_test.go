@@ -12,7 +12,7 @@ func TestOnlyAManifestIsOpenAsOne(t *testing.T) {
 	isOpen := func(target, dest string, category useragent.Category) bool {
 		r := httptest.NewRequest("GET", target, nil)
 		r.Header.Set("Sec-Fetch-Dest", dest)
-		return exemption(Input{Evidence: &evaluate.Result{Agent: &evaluate.Agent{Category: category}}, Request: r, Path: r.URL.EscapedPath()}) != nil
+		return exemption(Input{Evidence: &evaluate.Result{Agent: &evaluate.Agent{Category: category}}, Request: r, Path: r.URL.EscapedPath(), Query: r.URL.RawQuery}) != nil
 	}
 	for target, want := range map[string]bool{
 		"/manifest.json": true, "/static/site.webmanifest?v=3": true, "/apps/theming/manifest": true, "/manifest.4f2a.json?abc": true,

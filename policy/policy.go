@@ -107,9 +107,9 @@ type Outcome struct {
 	Cause  Cause
 	Reason string
 	Rule   string
-	// ByProfile is set if that rule is an app's profile's, or like those is for one kind of answer.
-	// Such a rule vouches for no client.
-	ByProfile bool
+	// ForAnyone is set if what decided vouches for no client: a profile's rule, a rule for one
+	// kind of answer, or a preset that any program can meet.
+	ForAnyone bool
 	// Answer is the kind of answer that the request is allowed for, and Opening names what allows it.
 	Answer  Answer
 	Opening string

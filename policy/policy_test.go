@@ -18,7 +18,7 @@ func Example() {
 	evidence := new(evaluate.Engine).Validate(&evaluate.Request{Method: request.Method, Header: request.Header})
 
 	p := policy.Default()
-	outcome := p.Decide(policy.Input{Evidence: &evidence, Request: request, Path: request.URL.EscapedPath()})
+	outcome := p.Decide(policy.Input{Evidence: &evidence, Request: request, Path: request.URL.EscapedPath(), Query: request.URL.RawQuery})
 	fmt.Println(outcome.Decision, outcome.Score, outcome.Terms[0].Signal)
 	// Output: block 90 AutomationTool
 }

@@ -22,6 +22,8 @@ type presetSpec struct {
 	anyClient bool
 	needs     func(need.Request) bool
 	role      useragent.Role
+	// answer is what it opens those requests for. It is empty if its clients read pages.
+	answer Answer
 	// busy multiplies the rate, for clients that make many requests for one job.
 	busy int
 	site siteBudget
@@ -42,66 +44,54 @@ var (
 	tools = siteBudget{12_000, 24_000}
 )
 
-const search, signed, textBrowsers Preset = "search", "signed", "text"
+const search, signed, textBrowsers, feeds, api Preset = "search", "signed", "text", "feeds", "api"
 
 var presets = map[Preset]presetSpec{
 	search:          {category: useragent.Search, needs: need.Reads, busy: 1, site: crawlers},
 	"ai-training":   {category: useragent.AI, purpose: useragent.Training, needs: need.Reads, busy: 1, site: crawlers},
 	"ai-search":     {category: useragent.AI, purpose: useragent.Indexing, needs: need.Reads, busy: 1, site: crawlers},
 	"ai-assistants": {category: useragent.AI, purpose: useragent.Assisting, needs: need.Reads, busy: 1, site: crawlers},
-	"harvesters":    {anyClient: true, needs: need.Harvests, busy: 4, site: tools},
 	"seo":           {category: useragent.SEO, needs: need.Reads, busy: 1, site: crawlers},
 	"archives":      {category: useragent.Archive, needs: need.Reads, busy: 1, site: crawlers},
 	"scanners":      {category: useragent.Scanner, needs: need.Reads, busy: 1, site: crawlers},
 	"previews":      {category: useragent.Preview, needs: need.Reads, role: useragent.Embedder, busy: 1, site: services},
 	"monitors":      {category: useragent.Monitor, needs: need.Reads, busy: 1, site: services},
-	"feeds":         {category: useragent.Feed, needs: need.Reads, role: useragent.FeedReader, busy: 1, site: services},
-	"media":         {category: useragent.Media, needs: need.Reads, role: useragent.Downloader, busy: 4, site: tools},
-	"webhooks":      {category: useragent.Webhook, needs: need.Hooks, busy: 4, site: tools},
-	"git":           {category: useragent.Git, needs: need.Git, busy: 4, site: tools},
-	"registries":    {category: useragent.Registry, needs: need.Registry, busy: 4, site: tools},
 	"packages":      {category: useragent.Packages, needs: need.Reads, busy: 4, site: tools},
 	"apps":          {category: useragent.App, needs: need.Anything, busy: 4, site: tools},
-	"calendars":     {role: useragent.Calendar, busy: 1, site: followers},
-	"mail":          {role: useragent.Mail, busy: 4, site: tools},
 	"office":        {role: useragent.Office, busy: 1, site: services},
-	"dav":           {role: useragent.DAV, busy: 4, site: tools},
-	"fediverse":     {role: useragent.Fediverse, busy: 4, site: followers},
 	textBrowsers:    {needs: need.Anything, busy: 1, site: crawlers},
 	signed:          {needs: need.Anything, busy: 1, site: tools},
+
+	feeds:        {answer: AnswerFeed, category: useragent.Feed, needs: need.Reads, role: useragent.FeedReader, busy: 1, site: services},
+	"media":      {answer: AnswerData, category: useragent.Media, needs: need.Reads, role: useragent.Downloader, busy: 4, site: tools},
+	"webhooks":   {answer: AnswerData, category: useragent.Webhook, needs: need.Hooks, busy: 4, site: tools},
+	"git":        {answer: AnswerData, category: useragent.Git, needs: need.Git, busy: 4, site: tools},
+	"registries": {answer: AnswerData, category: useragent.Registry, needs: need.Registry, busy: 4, site: tools},
+	"calendars":  {answer: AnswerData, role: useragent.Calendar, busy: 1, site: followers},
+	"mail":       {answer: AnswerData, role: useragent.Mail, busy: 4, site: tools},
+	"dav":        {answer: AnswerFiles, role: useragent.DAV, busy: 4, site: tools},
+	"fediverse":  {answer: AnswerData, role: useragent.Fediverse, busy: 4, site: followers},
+	"harvesters": {answer: AnswerData, anyClient: true, needs: need.Harvests, busy: 4, site: tools},
+	api:          {answer: AnswerData, anyClient: true, needs: need.CallsAPI, busy: 4, site: tools},
 }
 
 // searchTools is what the preset search gives a search engine's own tools, once they are proved.
 var searchTools = presetSpec{busy: 1, site: services}
 
-// presetAnswers is what each preset opens its requests for. The clients of the others read pages.
-var presetAnswers = map[Preset]Answer{
-	"feeds":      AnswerFeed,
-	"media":      AnswerData,
-	"webhooks":   AnswerData,
-	"git":        AnswerData,
-	"registries": AnswerData,
-	"calendars":  AnswerData,
-	"mail":       AnswerData,
-	"dav":        AnswerFiles,
-	"fediverse":  AnswerData,
-	"harvesters": AnswerData,
-}
-
 func (p Preset) answerTo(request need.Request) Answer {
 	switch {
-	case p != "feeds":
+	case p != feeds:
 	case request.IsHomePage(): // Readers look there for the address of a feed.
 		return ""
 	case request.IsStaticFile(), request.IsMediaFile(): // such as a podcast's chapters
 		return AnswerData
 	}
-	return presetAnswers[p]
+	return presets[p].answer
 }
 
 // groups stand for several presets.
 var groups = map[Preset][]Preset{
-	"friendly": {"feeds", "previews", "monitors", "calendars", "mail", "office", textBrowsers},
+	"friendly": {feeds, "previews", "monitors", "calendars", "mail", "office", textBrowsers},
 	"ai":       {"ai-training", "ai-search", "ai-assistants"},
 }
 
@@ -178,10 +168,14 @@ func (p *Policy) applyAllowedPresets(in Input, o *Outcome) {
 	}
 	for preset := range expand(allowed) {
 		covered := Outcome{}
-		p.applyPreset(preset, in.Evidence, request, &covered)
+		p.applyPreset(preset, in, request, &covered)
 		switch {
+		case covered.Decision == Allow && o.Decision == Allow && presets[preset].anyClient:
+			// The client is in already, on the terms of its own kind.
+			o.Answer = o.Answer.or(covered.Answer)
 		case covered.Decision == Allow:
 			o.open(CausePreset, opening{"preset " + string(preset), covered.Reason, covered.Answer})
+			o.ForAnyone = presets[preset].anyClient
 		case covered.Decision != "" && o.Decision != Allow:
 			o.decide(covered.Decision, CausePreset, covered.Reason)
 			o.Retry = covered.Retry
@@ -193,9 +187,12 @@ func (p *Policy) applyAllowedPresets(in Input, o *Outcome) {
 }
 
 // applyPreset leaves the outcome empty unless the preset covers the request.
-func (p *Policy) applyPreset(preset Preset, evidence *evaluate.Result, request need.Request, o *Outcome) {
+func (p *Policy) applyPreset(preset Preset, in Input, request need.Request, o *Outcome) {
+	evidence := in.Evidence
 	spec, isNamed, proof := presets[preset], preset.names(evidence), evidence.Proof.State
 	switch {
+	case spec.anyClient && slices.Contains(p.Blocked, preset): // It names no client to block.
+		return
 	case preset == search && isSearchTool(evidence):
 		if !need.Reads(request) {
 			return
@@ -213,7 +210,9 @@ func (p *Policy) applyPreset(preset Preset, evidence *evaluate.Result, request n
 	switch reason := "The preset " + string(preset) + " is allowed"; {
 	case proof == evaluate.Pending && (preset == signed || preset == search):
 		o.Decision, o.Retry, o.Reason = Challenge, RetryUnproven, "The client's proof of who it is has not come yet"
-	case evidence.Rates.Alike > spec.busy*p.PresetRate:
+	case preset == api && in.CredentialsAccepted:
+		o.Decision, o.Answer, o.Reason = Allow, spec.answer, reason+", and the app has accepted the client's credentials"
+	case spec.rateOf(evidence) > spec.busy*p.PresetRate:
 		o.Decision, o.Retry, o.Reason = Block, RetryTooFast, reason+", but the address is over its rate"
 	case !p.isOverSiteBudget(spec.site, evidence.SiteRates):
 		o.Decision, o.Answer, o.Reason = Allow, preset.answerTo(request), reason
@@ -222,6 +221,14 @@ func (p *Policy) applyPreset(preset Preset, evidence *evaluate.Result, request n
 	default:
 		o.Decision, o.Retry, o.Reason = Block, RetryTooFast, reason+", but clients that only claim to be such are over the site's budget"
 	}
+}
+
+// rateOf returns the requests a minute that count against the preset's rate.
+func (s presetSpec) rateOf(evidence *evaluate.Result) int {
+	if s.anyClient && evidence.Agent.Category == useragent.Browser {
+		return evidence.Rates.Address // Alike has only its page loads.
+	}
+	return evidence.Rates.Alike
 }
 
 // isOverSiteBudget never goes below the default, so that a strict rate for one address does not shut out the others.

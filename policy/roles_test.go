@@ -2,6 +2,7 @@ package policy_test
 
 import (
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 
@@ -30,7 +31,7 @@ func ask(p policy.Policy, userAgent, line string, facts evaluate.Request) string
 	}
 	facts.Method, facts.Header = r.Method, r.Header
 	evidence := new(evaluate.Engine).Validate(&facts)
-	outcome := p.Decide(policy.Input{Evidence: &evidence, Request: r, Path: r.URL.EscapedPath()})
+	outcome := p.Decide(policy.Input{Evidence: &evidence, Request: r, Path: r.URL.EscapedPath(), Query: r.URL.RawQuery})
 	return strings.TrimSpace(string(outcome.Decision) + " " + string(outcome.Retry))
 }
 
@@ -99,7 +100,8 @@ func TestEachClientGetsWhatItNeedsAndNoMore(t *testing.T) {
 				if without == "allow" || with != "allow" || hasty != "block too_fast" {
 					t.Errorf("%s, %s, %s: %s without the preset, %s with it, and %s over its rate", test.preset, client, line, without, with, hasty)
 				}
-				if got := ask(allowing(policy.Presets()...), "curl/8.5.0", line, evaluate.Request{}); got != "block" {
+				allButAPI := slices.DeleteFunc(policy.Presets(), func(p policy.Preset) bool { return p == "api" })
+				if got := ask(allowing(allButAPI...), "curl/8.5.0", line, evaluate.Request{}); got != "block" {
 					t.Errorf("curl under every preset, %s: %s", line, got)
 				}
 			}

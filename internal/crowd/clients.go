@@ -60,7 +60,7 @@ const (
 	early                     // it was here while strangers were few
 	late                      // it got its first page while they were many
 
-	// accepted is set once the app has taken its credentials. Nodes of earlier releases send the two bits below it.
+	// accepted is set once the app has shown that it checked its credentials. Nodes of earlier releases send the two bits below it.
 	accepted marks = 1 << 7
 )
 

@@ -3,6 +3,8 @@ package crowd
 import (
 	"net/http"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/client/need"
 )
 
 // A person whose address changes becomes a stranger with their work unsaved, and a script's call
@@ -35,7 +37,7 @@ func (r *Request) lane() lane {
 		return postLane
 	case !r.isRead():
 		return editLane
-	case r.namesCredentials(), r.header("Upgrade") != "": // An editor reads a file's version before it saves.
+	case need.CredentialsIn(r.Header, r.Query).Place != "", r.header("Upgrade") != "": // An editor reads a file's version before it saves.
 		return readLane
 	}
 	return noLane

@@ -28,7 +28,7 @@ func (d *Detector) Judge(r *Request) Refusal {
 	}
 	if mode == On && !r.Navigation && !r.marks.has(hadPage) && !r.marks.has(proved) {
 		// All that it has shown is that it came early, and data does not wear that off.
-		if refusal := r.drawOnSite(""); refusal.Reason != "" {
+		if refusal := d.drawOnSite(r, ""); refusal.Reason != "" {
 			return refusal
 		}
 	}
@@ -72,7 +72,7 @@ func (d *Detector) judgeStranger(r *Request, mode Mode, reason string) Refusal {
 	if d.isPart(r) {
 		r.isFileOnly = true
 		if mode == On {
-			return r.drawOnSite("")
+			return d.drawOnSite(r, "")
 		}
 		return Refusal{}
 	}

@@ -61,11 +61,11 @@ type Request struct {
 	isJudged bool
 	// covered is set if the request is in a group that is being challenged.
 	covered bool
-	// isOpening is set if only a profile's rule let it in, and isFileOnly if only its URL did.
+	// isOpening is set if only an opening let it in, and isFileOnly if only its URL did.
 	// Such a request shows nothing of how its client behaves.
 	isOpening, isFileOnly bool
-	// hasCredentials is noted ahead of the app, since later handlers may change the headers.
-	hasCredentials bool
+	// credentialsPlace is noted ahead of the app, since later handlers may change the headers.
+	credentialsPlace string
 	// hasDrawn is set once it has drawn on a budget ahead of its answer, and refusal is what came of
 	// that. So a request that meets several directives draws once.
 	hasDrawn bool

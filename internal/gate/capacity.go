@@ -73,7 +73,7 @@ func (v *Visit) describeLoad(s *settings, app string, r *http.Request) capacity.
 		Method:     r.Method,
 		Path:       v.target.path,
 		Query:      v.target.query,
-		NeverWaits: verdict.Cause == policy.CauseRule && verdict.Decision == policy.Allow && !verdict.ByProfile,
+		NeverWaits: verdict.Cause == policy.CauseRule && verdict.Decision == policy.Allow && !verdict.ForAnyone,
 		Monitor:    s.monitor,
 	}
 	if isProven && !v.facts.Proof.Signed {

@@ -31,46 +31,57 @@ type crowdVisit struct {
 func (v *Visit) applyCrowd(d *directive, outcome policy.Outcome) policy.Outcome {
 	s, r := d.settings, d.request
 	v.crowd.mode = cmp.Or(v.crowd.mode, s.crowd)
+	if outcome.Retry == policy.RetryTooFast && v.identify(r).IsAccepted() {
+		outcome = v.weigh(d, &v.facts) // Now that it is known, it may have no such rate.
+	}
 	if outcome.Decision == policy.Challenge {
 		v.identify(r) // End counts it.
 	}
 	// The operator's rules, exemptions and proof keep their meaning.
 	isOpen := outcome.Cause == policy.CauseScore || outcome.Cause == policy.CausePass || outcome.Cause == policy.CausePreset
 	isProven := v.facts.Proof.State == evaluate.Proven
-	if outcome.Decision != policy.Allow || !isOpen && !outcome.ByProfile || isProven || v.verdict.Refuses() {
+	if outcome.Decision != policy.Allow || !isOpen && !outcome.ForAnyone || isProven || v.verdict.Refuses() {
 		return outcome
 	}
 	if !d.hasAskedCrowd {
 		d.crowd, d.hasAskedCrowd = v.askDetector(&outcome, s, r), true
 	}
-	switch {
-	case d.crowd.Wait > 0:
-		outcome = overLimit(outcome, d.crowd)
-	case d.crowd.Reason != "":
+	refusal := d.crowd
+	if refusal.Reason != "" && refusal.Wait == 0 {
 		inCrowd := v.facts
-		inCrowd.Crowd = d.crowd.Reason
-		wasOpened := outcome.ByProfile
+		inCrowd.Crowd = refusal.Reason
+		wasOpened := outcome.ForAnyone
 		outcome = v.weigh(d, &inCrowd)
-		if wasOpened {
-			outcome = closeOpening(outcome, s, v.facts.Token)
+		if !wasOpened && outcome.Decision == policy.Allow && outcome.ForAnyone { // It needs an opening after all.
+			refusal = v.core.Crowd.JudgeOpening(v.identify(r), openingName(&outcome))
 		}
 	}
+	switch {
+	case refusal.Wait > 0:
+		return overLimit(outcome, refusal)
+	case refusal.Reason != "":
+		return closeOpening(outcome, s, v.facts.Token)
+	}
 	return outcome
+}
+
+func openingName(outcome *policy.Outcome) string {
+	return cmp.Or(outcome.Opening, "rule "+outcome.Rule)
 }
 
 func overLimit(outcome policy.Outcome, refusal crowd.Refusal) policy.Outcome {
 	outcome.Decision, outcome.Cause, outcome.Reason = policy.Block, policy.CauseLimit, "It has to wait: "+refusal.Reason
 	outcome.Retry, outcome.RetryAfter = policy.RetryLimit, refusal.Wait
-	outcome.Rule, outcome.ByProfile = "", false
+	outcome.Rule, outcome.ForAnyone = "", false
 	return outcome
 }
 
-// closeOpening challenges a stranger whom a profile's rule would let in whatever the score.
+// closeOpening challenges a stranger whom an opening would let in whatever the score.
 func closeOpening(outcome policy.Outcome, s *settings, token evaluate.Token) policy.Outcome {
-	if outcome.Decision == policy.Allow && outcome.ByProfile {
+	if outcome.Decision == policy.Allow && outcome.ForAnyone {
 		outcome.Decision, outcome.Cause = policy.Challenge, policy.CauseScore
-		outcome.Reason = "Strangers have used up what the rule " + outcome.Rule + " opens"
-		outcome.Rule, outcome.ByProfile = "", false
+		outcome.Reason = "Strangers have used up what the " + openingName(&outcome) + " opens"
+		outcome.Rule, outcome.ForAnyone = "", false
 		outcome.Waitable = s.policy.TimedPass && token != evaluate.TokenTimed
 	}
 	return outcome
@@ -110,13 +121,13 @@ func (v *Visit) askDetector(outcome *policy.Outcome, s *settings, r *http.Reques
 	detector, token, agent := v.core.Crowd, v.facts.Token, v.evidence.Agent
 	hasPass := token == evaluate.TokenValid
 	switch {
-	case !hasPass && s.crowd == crowd.Off && detector.ModeOf(v.jar.Site, s.crowd) == crowd.Off:
-		return crowd.Refusal{}
-	case outcome.ByProfile:
+	case outcome.ForAnyone:
 		isGit := agent.Category == useragent.Git && need.Git(need.NewRequest(r.Method, v.target.path, v.target.query, r.Header))
 		if isGit || isLocal(v.facts.Addr, r) {
 			return crowd.Refusal{}
 		}
+	case !hasPass && s.crowd == crowd.Off && detector.ModeOf(v.jar.Site, s.crowd) == crowd.Off:
+		return crowd.Refusal{}
 	case outcome.Cause == policy.CausePreset, !hasPass && !claimsBrowser(agent.Category, r):
 		return crowd.Refusal{}
 	}
@@ -141,8 +152,8 @@ func (v *Visit) askDetector(outcome *policy.Outcome, s *settings, r *http.Reques
 			return detector.JudgeLoggedIn(request, device)
 		}
 	}
-	if outcome.ByProfile {
-		return detector.JudgeOpening(request, outcome.Rule)
+	if outcome.ForAnyone {
+		return detector.JudgeOpening(request, openingName(outcome))
 	}
 	refusal := detector.Judge(request)
 	if refusal.Reason != "" && challenge.IsSameOrigin(r) && v.crowd.excuse.Covers(request, refusal) {
@@ -188,6 +199,9 @@ func (c *crowdVisit) countPageLoad(detector *crowd.Detector, verdict *Verdict, c
 // noteResponse shows the detector the app's answer. It adds the link, if the detector asks for one.
 func (c *crowdVisit) noteResponse(core *Core, status int, header http.Header, basePath string, engine useragent.Engine) {
 	c.isWatched = false
+	if c.request.HasCredentials() && crowd.ShowsCheck(status, header) {
+		core.Crowd.Accepted(&c.request)
+	}
 	response := crowd.Classify(status, header)
 	c.excuse.Settle(&c.request, response)
 	canLink := response == crowd.Page && !c.request.EarnsNothing() && allowsOwn(header, "img-src")

@@ -150,11 +150,12 @@ func (v *Visit) weigh(d *directive, facts *evaluate.Request) (outcome policy.Out
 		// Presets go by this rate. It comes after the signals, which would take it for page loads.
 		v.evidence.Rates.Alike = max(v.evidence.Rates.Alike, v.jobRate)
 		outcome = s.policy.Decide(policy.Input{
-			Evidence: &v.evidence,
-			Request:  d.request,
-			Path:     v.target.path,
-			Query:    "?" + v.target.query,
-			Override: overrideFor(v),
+			Evidence:            &v.evidence,
+			Request:             d.request,
+			Path:                v.target.path,
+			Query:               v.target.query,
+			Override:            overrideFor(v),
+			CredentialsAccepted: v.crowd.request.IsAccepted(),
 		})
 		return nil
 	})
@@ -192,7 +193,7 @@ func (s *settings) afterFault(outcome policy.Outcome) policy.Outcome {
 func refuseAsBusy(outcome *policy.Outcome, reason string) {
 	outcome.Decision, outcome.Cause, outcome.Reason = policy.Block, policy.CauseCapacity, reason
 	outcome.Retry, outcome.Rule = policy.RetryBusy, ""
-	outcome.ByProfile, outcome.StepUp, outcome.Waitable = false, false, false
+	outcome.ForAnyone, outcome.StepUp, outcome.Waitable = false, false, false
 }
 
 // forwards reports whether the outcome, if it is a challenge, is left to the app. A step-up is, since

@@ -28,7 +28,7 @@ func (v *Visit) applyLimits(d *directive, outcome policy.Outcome) policy.Outcome
 		outcome.Decision, outcome.Cause = policy.Block, policy.CauseLimit
 		outcome.Rule, outcome.Reason = excess.Rule, excess.Reason
 		outcome.Retry, outcome.RetryAfter = policy.RetryLimit, excess.Wait
-		outcome.ByProfile, outcome.StepUp, outcome.Waitable = false, false, false
+		outcome.ForAnyone, outcome.StepUp, outcome.Waitable = false, false, false
 	}
 	return outcome
 }

@@ -131,7 +131,7 @@ func (c *recollection) judge(d *directive) {
 		outcome.Cause = policy.CauseAnswer
 	case c.cause == policy.CauseLimit && isOverLimit:
 		outcome = policy.Outcome{Decision: policy.Block, Cause: policy.CauseLimit, Rule: c.Rule, Retry: policy.RetryLimit}
-	case c.cause == policy.CauseCapacity && d.settings.capacity != CapacityOff && (!isAllowedByRule(&outcome) || outcome.ByProfile):
+	case c.cause == policy.CauseCapacity && d.settings.capacity != CapacityOff && (!isAllowedByRule(&outcome) || outcome.ForAnyone):
 		refuseAsBusy(&outcome, c.Reason)
 	}
 	v.keepStrictest(d, outcome)

@@ -4,7 +4,6 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/gate/limit"
 	"github.com/riskgate/caddy-riskgate/internal/gate/opening"
@@ -73,7 +72,8 @@ func (s *Screen) CountError(status int, header http.Header) {
 	if s.visit.verdict.Refuses() || s.HasAnswer() {
 		return
 	}
-	answer := opening.Answer{HasCredentials: s.request.Header.Get("Authorization") != "", Status: status, Header: header, IsWhole: true}
+	answer := opening.AnswerTo(s.request)
+	answer.Status, answer.Header, answer.IsWhole = status, header, true
 	for _, b := range s.visit.bindings {
 		b.misses.Count(opening.Judge(b.answer, &answer), status, s.visit.core.Now())
 	}
@@ -96,7 +96,7 @@ func (s *Screen) hasLoggedIn(answer *opening.Answer) bool {
 		v.endAttempt(Response{Status: answer.Status, Header: answer.Header})
 		v.isAttemptEnded = true
 	}
-	return answer.HasCredentials && v.attempt.Summary().Status == account.Successful
+	return answer.HasCredentials && v.attempt.HasSignedIn()
 }
 
 // enforce brings the verdict into line with a finding, and returns what is to be done.

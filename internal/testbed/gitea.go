@@ -11,19 +11,6 @@ import (
 	"testing"
 )
 
-// CondaProgram finds a program that install-test-tools takes from conda-forge.
-func CondaProgram(t testing.TB, name string) string {
-	t.Helper()
-	program, err := exec.LookPath(Root("bin", name, "bin", name))
-	if err != nil {
-		program, err = exec.LookPath(name)
-	}
-	if err != nil {
-		Missing(t, name+" (from conda-forge)")
-	}
-	return program
-}
-
 // Gitea is a real forge, with no repositories.
 type Gitea struct {
 	RealApp

@@ -54,6 +54,7 @@ func TestACrowdThatGetsOnlyFilesIsSuspected(t *testing.T) {
 		{"JSON", "/api/search?q=#", testbed.Fetch, 25, "at /api/search with a query"},
 		{"one JSON file, at 90 a minute", "/api/index", testbed.Fetch, 1.5, "at /api/index"},
 		{"archives, by a library", "/archive/#.zip", testbed.Curl, 5, "at /archive"},
+		{"archives, with made-up credentials", "/archive/#.zip", testbed.Curl.With("X-Api-Key", "any"), 5, "at /archive"},
 		{"archives, as a browser's downloads", "/archive/#.zip", testbed.Chrome, 5, "at /archive"},
 	} {
 		scene(t, test.name, func(f *figures) {
@@ -122,6 +123,7 @@ func TestUnderCrowdOnStrangersShareABudget(t *testing.T) {
 		{"archives", "/archive/#.zip", testbed.Curl, 0, http.StatusTooManyRequests},
 		{"archives, under git's name", "/archive/#.zip", git, 0, http.StatusTooManyRequests},
 		{"archives, as a browser's downloads", "/archive/#.zip", testbed.Chrome, 0, http.StatusForbidden},
+		{"an API, with a token that it ignores", "/api/v1/#", testbed.Curl.With("Authorization", "token any"), 20, http.StatusTooManyRequests},
 		{"an API, from twenty addresses", "/api/v1/#", testbed.Curl, 20, http.StatusTooManyRequests},
 	} {
 		scene(t, test.name, func(f *figures) {

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/riskgate/caddy-riskgate/internal/client/need"
 	"github.com/riskgate/caddy-riskgate/internal/util/substring"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
@@ -28,6 +29,11 @@ type Answer struct {
 	IsFlushed bool
 }
 
+// AnswerTo returns an answer of which nothing has been seen.
+func AnswerTo(r *http.Request) Answer {
+	return Answer{Method: r.Method, HasCredentials: need.CredentialsIn(r.Header, r.URL.RawQuery).Place != ""}
+}
+
 // Action is what to do with an answer.
 type Action int
 
@@ -42,7 +48,7 @@ const (
 // Finding is how an answer compares with the kind that its opening is for.
 type Finding struct {
 	Action Action
-	// IsRight is set for a success of that kind, and IsMiss for work that the app did in vain. A redirect is neither.
+	// IsRight is set for a success of that kind, and IsMiss for work that the app did in vain. Most redirects are neither.
 	IsRight, IsMiss bool
 	// Got names what may not pass, such as "a page".
 	Got string
@@ -100,7 +106,9 @@ func suits(kind policy.Answer, got content) bool {
 // isRejection is false for a 401 that only asks for credentials, or for the next step with them.
 func (a *Answer) isRejection() bool {
 	if a.Status != http.StatusUnauthorized {
-		return a.Status == http.StatusForbidden
+		// That is how a browser's form is answered, so made-up credentials may have got one sent.
+		isFormAnswer := a.Method == http.MethodPost && (a.Status == http.StatusFound || a.Status == http.StatusSeeOther)
+		return a.Status == http.StatusForbidden || isFormAnswer && a.HasCredentials
 	}
 	asks := strings.ToLower(strings.Join(a.Header.Values("WWW-Authenticate"), ","))
 	return a.HasCredentials && !substring.ContainsAny(asks, "stale=true", "insufficient_scope", "ntlm ", "negotiate ")

@@ -40,8 +40,7 @@ type Filter struct {
 
 // NewFilter returns the writer for the app's answer to a request. Call Finish once the app is done.
 func NewFilter(w http.ResponseWriter, r *http.Request, screen Screen) *Filter {
-	answer := Answer{Method: r.Method, HasCredentials: r.Header.Get("Authorization") != ""}
-	return &Filter{inner: w, screen: screen, answer: answer, action: Wait, before: w.Header().Clone()}
+	return &Filter{inner: w, screen: screen, answer: AnswerTo(r), action: Wait, before: w.Header().Clone()}
 }
 
 // Unwrap lets WebSockets and deadlines reach the connection.

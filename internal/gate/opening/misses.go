@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/riskgate/caddy-riskgate/internal/client/need"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
@@ -60,23 +61,22 @@ func MissesOf(store state.Store, r *Request) *Misses {
 	scope := state.KeyOf("opening", r.Site, r.Opening, strconv.FormatBool(r.Monitor))
 	key := func(name, who string) state.Key { return state.KeyOf(name, string(scope[:])+who) }
 	addressKey := state.AddressKey(r.Addr, 0)
-	address, credentials := string(addressKey[:]), r.Header.Get("Authorization")
-	scheme, _, _ := strings.Cut(credentials, " ")
+	address, credentials := string(addressKey[:]), need.CredentialsIn(r.Header, r.Query)
 	// One URL may give a page or data by what is asked for, and a 401 only to those with credentials.
-	url := state.KeyOf(string(scope[:]), r.Method, r.Path, r.Query, r.Header.Get("Accept"), scheme)
+	url := state.KeyOf(string(scope[:]), r.Method, r.Path, r.Query, r.Header.Get("Accept"), credentials.Place)
 	return &Misses{
 		store:          store,
 		address:        key("address", address),
-		client:         key("client", address+credentials),
+		client:         key("client", address+credentials.Value),
 		site:           key("site", ""),
 		url:            url,
 		knownClients:   key("known clients", ""),
 		isKnownURL:     key("known URL", string(url[:])),
-		isKnownClient:  key("known client", address+credentials),
+		isKnownClient:  key("known client", address+credentials.Value),
 		learning:       key("learning", address),
 		unseen:         key("unseen", address),
 		hasAddress:     r.Addr.IsValid(),
-		hasCredentials: credentials != "",
+		hasCredentials: credentials.Place != "",
 		isRenewal:      strings.HasPrefix(r.Path, "/.well-known/acme-challenge/") && r.Query == "",
 	}
 }

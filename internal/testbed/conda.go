@@ -1,0 +1,26 @@
+package testbed
+
+import (
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+// CondaProgram finds a program that install-test-tools takes from conda-forge.
+func CondaProgram(t testing.TB, name string) string {
+	t.Helper()
+	program, err := exec.LookPath(Root("bin", name, "bin", name))
+	if err != nil {
+		program, err = exec.LookPath(name)
+	}
+	if err != nil {
+		Missing(t, name+" (from conda-forge)")
+	}
+	return program
+}
+
+// pythonOf returns the Python that has such a program's packages.
+func pythonOf(t testing.TB, program string) string {
+	t.Helper()
+	return filepath.Join(filepath.Dir(CondaProgram(t, program)), "python")
+}
