@@ -104,9 +104,13 @@ func TestAppDjango(t *testing.T) {
 	s.shows("Jam makers", "1 group")
 	s.refusedNothing()
 
-	s.expect("app", curl.With("Authorization", "Token abc"), "GET /api/orders/")
-	s.expect("block", curl.With("Authorization", "Token abc"), "GET /admin/", "GET /admin/../api/")
-	s.expect("block", curl, "GET /api/orders/", "POST /admin/login/")
+	app, login := userAgent("okhttp/4.12.0").With("Content-Type", "application/json"), `{"username": "ann", "password": "`+rightPassword+`"}`
+	var first struct{ Token string }
+	must(t, json.Unmarshal([]byte(s.call("POST /api/token/", app, login).Text), &first))
+	contains(t, "her orders", s.call("GET /api/orders/", app.With("Authorization", "Token "+first.Token), "").Text, `"buyer":"ann"`)
+	contains(t, "allauth's login", s.call("POST /_allauth/app/v1/auth/login", app, login).Text, "session_token")
+	s.expect("block", curl.With("Authorization", "Token abc"), "GET /admin/login/")
+	s.expect("block", curl, "GET /api/orders/", "POST /admin/login/", "GET /api/token/../../admin/login/")
 }
 
 func TestAppMediaWiki(t *testing.T) {
@@ -133,6 +137,10 @@ func TestAppMediaWiki(t *testing.T) {
 	s.fetchesWithCurl(map[string]string{
 		"/api.php?action=query&list=allpages&format=json": `"title":"Jam"`, "/rest.php/v1/page/Jam": "Quince jam", "/index.php?title=Jam&action=raw": "Quince jam",
 	})
+	other := from(tokyo, userAgent("MediaWiki/1.43.0"))
+	contains(t, "a file's page", s.call("GET /index.php?title=File:Jar.png&action=render&uselang=en", other, "").Text, "no text in this page")
+	s.expect("app", other, "GET /thumb.php?f=Jar.png&width=120", "GET /resources/assets/poweredby_mediawiki_88x31.png")
+	s.expect("block", other, "GET /index.php?title=Jam", "GET /index.php?title=File:Jar.png&action=render&title=Jam&action=view")
 	s.expect("app", curl, "GET /index.php?title=Jam&feed=atom&action=history")
 	s.expect("block", curl, "GET /index.php?title=Jam", "GET /index.php?title=Jam&action=raw&action=view", "GET /index.php?title=Jam&feed=atom", "GET /index.php/api.php")
 	s.challengesStrangers("/index.php?title=Jam&diff=prev&oldid=2", "/index.php?title=Jam&action=history", "/index.php/Special:WhatLinksHere/Jam")

@@ -136,8 +136,11 @@ func TestRealGiteaLocksNoOwnerOut(t *testing.T) {
 
 	// With a second factor, the password alone earns the device its budget.
 	const enrol = "/user/settings/security/two_factor/enroll"
-	session := cookiesOf(g.unguarded(g.form("cy", rightPassword, 0)))
-	session = strings.Join(regexp.MustCompile(`i_like_gitea=[^;]+`).FindAllString(session, -1)[strings.Count(session, "i_like_gitea")-1:], "")
+	lastSession := func(r *testbed.Response) string {
+		all := append([]string{""}, regexp.MustCompile(`i_like_gitea=[^;]+`).FindAllString(cookiesOf(r), -1)...)
+		return all[len(all)-1]
+	}
+	session := lastSession(g.unguarded(g.form("cy", rightPassword, 0)))
 	page := g.unguarded(withCookie(request{URL: enrol, Header: fetch}, session))
 	field := func(pattern string) string {
 		return append(regexp.MustCompile(pattern).FindStringSubmatch(page.Text), "", "")[1]
@@ -145,5 +148,22 @@ func TestRealGiteaLocksNoOwnerOut(t *testing.T) {
 	body := "_csrf=" + field(`name="_csrf" value="([^"]+)`) + "&passcode=" + totp(t, field(`\b([A-Z2-7]{64})\b`))
 	g.unguarded(withCookie(post(enrol, body), session+"; "+cookiesOf(page)))
 	contains(t, "her login", g.unguarded(g.form("cy", rightPassword, 0)).Header.Get("Location"), "two_factor")
+
+	// Whoever has the password can start any number of sessions, from anywhere.
+	reached := 0
+	for n := range 8 {
+		session := lastSession(g.Send(g.from(tokyo, g.form("cy", rightPassword, 0))))
+		for _, guess := range []request{post("/user/two_factor", fmt.Sprint("passcode=00000", n)), post("/user/two_factor/scratch", "token=a")} {
+			if !isRefused(g.Send(g.byStranger(withCookie(guess, session)))) {
+				reached++
+			}
+		}
+	}
+	equal(t, "guesses at her second factor", reached, 10)
 	g.holdsAgainst("cy", map[string]way{"the form": g.form})
+
+	for n := range 11 {
+		last = g.Send(g.byStranger(post("/user/link_account_signin", fmt.Sprint("user_name=dan&password=", n))))
+	}
+	equal(t, "the eleventh guess while linking an account", last.Outcome(), "block")
 }

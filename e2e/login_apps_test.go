@@ -350,19 +350,36 @@ func TestRealDjango(t *testing.T) {
 		csrf := strings.Repeat("a", 64)
 		return withCookie(post("/admin/login/", url.Values{"username": {name}, "password": {password}, "csrfmiddlewaretoken": {csrf}}.Encode()), "csrftoken="+csrf)
 	})
-	g := &guardedApp{t: t, app: app, form: form, gotIn: func(r *testbed.Response) bool { return strings.Contains(cookiesOf(r), "sessionid=") }}
+	g := &guardedApp{t: t, app: app, form: form, gotIn: func(r *testbed.Response) bool {
+		return strings.Contains(cookiesOf(r), "sessionid=") || r.StatusCode == 200 && strings.Contains(r.Text, `token":`)
+	}}
 	g.Caddy = start(t, config{Servers: testbed.TrustLoopback, Global: "debug", Sites: ":$PORT {\n" + logged + `riskgate {
 			app django
 		}
 		reverse_proxy ` + app.Address + "\n}"})
 
+	at := func(path string) way { return form.edited(func(r *request) { r.URL = path }) }
+	asJSON := func(path string) way {
+		return func(name, password string, n int) request {
+			r := at(path)(name, password, n)
+			r.Body = fmt.Sprintf(`{"username": %q, "password": %q}`, name, password)
+			r.Header = r.Header.With("Content-Type", "application/json", "X-CSRFToken", strings.Repeat("a", 64))
+			return r
+		}
+	}
 	g.holdsAgainst("fiona", map[string]way{
-		"the form":             form,
-		"width":                form.spelt(replacing("o", "ｏ")),
-		"a ligature":           form.spelt(replacing("fi", "ﬁ")),
-		"spaces":               form.spelt(func(name string, n int) string { return name + strings.Repeat("\u2003\x1f", n) }),
-		"a decoy password":     form.edited(func(r *request) { r.Body = "password=decoy&" + r.Body }),
-		"a decoy in the query": form.edited(func(r *request) { r.URL += "?password=decoy" }),
+		"a language":                  at("/pt-br/admin/login/"),
+		"allauth's form":              at("/accounts/login/").edited(func(r *request) { r.Body = strings.Replace(r.Body, "username=", "login=", 1) }),
+		"allauth's call for apps":     asJSON("/_allauth/app/v1/auth/login"),
+		"allauth's call for browsers": asJSON("/_allauth/browser/v1/auth/login"),
+		"a call for a token":          asJSON("/api/token/"),
+		"a form for a token":          at("/api/token/"),
+		"the form":                    form,
+		"width":                       form.spelt(replacing("o", "ｏ")),
+		"a ligature":                  form.spelt(replacing("fi", "ﬁ")),
+		"spaces":                      form.spelt(func(name string, n int) string { return name + strings.Repeat("\u2003\x1f", n) }),
+		"a decoy password":            form.edited(func(r *request) { r.Body = "password=decoy&" + r.Body }),
+		"a decoy in the query":        form.edited(func(r *request) { r.URL += "?password=decoy" }),
 	})
 	equal(t, "different guesses at once", g.atOnce(func(n int) request { return g.byStranger(form("gus", fmt.Sprint("guess", n), n)) }), 10)
 	g.staysSecret()

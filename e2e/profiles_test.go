@@ -104,7 +104,19 @@ func TestAppNextcloudRoutes(t *testing.T) {
 		"PROPFIND /.well-known/caldav", "GET /ocs/v2.php/cloud/capabilities", "POST /index.php/ocm/shares")
 	r.expect("app", curl, "GET /cron.php", "GET /s/AbC123/download", "POST /index.php/apps/richdocuments/wopi/files/1/contents", "PUT /public.php/webdav/a")
 	r.expect("app", desktop.With("Authorization", basic("ann", "token")), "GET /index.php/core/preview?fileId=1")
+	r.expect("app", userAgent(""), "GET /index.php/apps/notify_push/test/cookie", "GET /index.php/apps/notify_push/test/remote")
+	r.expect("app", userAgent("COOLWSD HTTP Agent 24.04.9"), "GET /index.php/apps/richdocuments/assets/a1b2", "GET /apps/richdocuments/assets/a1b2")
+	r.expect("app", userAgent("Nextcloud Server Crawler"), "GET /hosting/discovery", "GET /hosting/capabilities")
 	r.expect("block", curl, "GET /", "GET /login", "GET /s/AbC123", "GET /apps/files/ocs/")
+
+	reached := 0
+	for n := range 14 {
+		line := fmt.Sprintf("POST /ocs/v%d.php/person/check", 1+n%2)
+		if r.call(line, stranger(n, curl.With("Content-Type", formType)), fmt.Sprint("login=cy&password=", n)).Outcome() == "app" {
+			reached++
+		}
+	}
+	equal(t, "guesses at person/check", reached, 10)
 
 	r.App.HandleFunc("/remote.php/dav/", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusUnauthorized) })
 	r.App.HandleFunc("POST /login", func(w http.ResponseWriter, req *http.Request) {
@@ -117,4 +129,67 @@ func TestAppNextcloudRoutes(t *testing.T) {
 			r.call("POST /login", stranger(n, fetch.With("Content-Type", formType)), fmt.Sprint("user=bob&password=b", n)).Outcome())
 	}
 	equal(t, "guesses by both ways", strings.Join(outcomes, " "), strings.Repeat("app ", 10)+"block block")
+}
+
+// WooCommerce and the ActivityPub plugin are not run. These are the routes in their sources.
+func TestAppWordPressRoutes(t *testing.T) {
+	r, form := startSite(t, gate("app wordpress")), fetch.With("Content-Type", formType)
+	r.expect("app", from(tokyo, curl), "POST /site2/wp-cron.php?doing_wp_cron=1", "GET /site2/feed/", "POST /site2/?wc-api=paid")
+	r.expect("app", from(tokyo, curl.With("Authorization", "Bearer a")), "GET /site2/wp-json/wp/v2/posts")
+	r.expect("app", from(tokyo, userAgent("wp-android/24.0")), "GET /site2/wp-json/", "GET /?rest_route=/")
+	r.expect("app", from(tokyo, userAgent("node")), "GET /wp-json/wc/store/v1/products?per_page=5", "POST /wp-json/wc/store/v1/cart/add-item")
+	r.expect("app", from(tokyo, userAgent("Mastodon/4.3.0 (http.rb/5.2.0; +https://social.example/)")),
+		"POST /wp-json/activitypub/1.0/actors/1/inbox", "POST /?rest_route=/activitypub/1.0/inbox")
+	r.expect("block", from(tokyo, curl), "GET /site2/wp-json/wp/v2/users", "GET /wp-json/wc/store/v1/products?rest_route=/wp/v2/users")
+	r.expect("block", from(tokyo, fetch), "POST /site2/xmlrpc.php")
+
+	reached := func(count int, send func(n int) *testbed.Response) (reached int) {
+		for n := range count {
+			if send(n).Outcome() == "app" {
+				reached++
+			}
+		}
+		return reached
+	}
+	logins := [][2]string{
+		{"/site2/wp-login.php", "log=ann&pwd="}, {"/my-account/", "login=1&username=ann&password="},
+		{"/wp-admin/admin-ajax.php", "login=1&username=ann&+password="}, {"/wp-login.php", "login=1&username=ann&password="},
+	}
+	equal(t, "guesses by every way", reached(20, func(n int) *testbed.Response {
+		if n%5 == len(logins) {
+			return r.call("POST /site2/xmlrpc.php", stranger(n, byMobileApp("").Header), rpcBatch("ann", fmt.Sprint(n)))
+		}
+		return r.call("POST "+logins[n%5][0], stranger(n, form), fmt.Sprint(logins[n%5][1], n))
+	}), 10)
+	equal(t, "other forms that have names", reached(40, func(n int) *testbed.Response {
+		return r.call("POST /wp-admin/admin-ajax.php", from(berlin, form), strings.Repeat(fmt.Sprint("username[]=a", n, "&"), n%2)+"username=ann&log=1&log=2&log=3&log=4")
+	}), 40)
+
+	checkouts := []string{"POST /?wc-ajax=checkout", "POST /wp-json/wc/store/v1/checkout", "POST /?rest_route=/wc/store/v1/checkout"}
+	equal(t, "checkouts from one network", reached(40, func(n int) *testbed.Response {
+		return r.call(checkouts[n%3], from(fmt.Sprint("198.19.", n, ".1"), form), "billing_email=a")
+	}), 15)
+	r.expect("app", from(berlin, form), checkouts...)
+	r.expect("app", from("198.19.0.1", form), "POST /wp-json/wc/store/v1/checkout?__experimental_calc_totals=true")
+}
+
+// MediaWiki 1.43 is not run. These are the cookies that its source sets.
+func TestOnlyTheNamedAccountsCookieIsALogin(t *testing.T) {
+	r := startSite(t, gate("app mediawiki"))
+	r.App.HandleFunc("localhost/", func(w http.ResponseWriter, req *http.Request) {
+		w.Header()["Set-Cookie"] = []string{"wikiUserID=7", "wikiUserName=" + req.FormValue("becomes")}
+	})
+	for n, test := range []struct {
+		what, body string
+		isLogin    bool
+	}{
+		{"an anonymous edit", "wpTextbox1=Jam&becomes=~2027-1", false},
+		{"one that names somebody", "wpName=Ann&wpPassword=guess&becomes=%257E2027-2", false},
+		{"somebody else's session", "wpName=Bob&wpPassword=guess&becomes=Eve", false},
+		{"a login", "wpName=cy_d&wpPassword=right&becomes=Cy%2520d", true},
+	} {
+		got := r.call("POST /index.php", stranger(n, fetch.With("Content-Type", formType)), test.body)
+		equal(t, test.what+" is a success", r.Snapshot(got).EventStatus == "SUCCESSFUL", test.isLogin)
+		equal(t, test.what+" earns a device its budget", deviceOf(got) != "", test.isLogin)
+	}
 }
