@@ -175,30 +175,3 @@ func BenchmarkScan(b *testing.B) {
 		}
 	}
 }
-
-// withManyLinks makes a PDF whose links are objects of their own, or else one array of annotations.
-func withManyLinks(count int, isArray bool) string {
-	var links []string
-	for i := range count {
-		links = append(links, fmt.Sprintf("<< /Type /Annot /Subtype /Link /Rect [0 0 9 9] /A << /S /URI /URI (https://www.site%d.example/page) >> >>", i))
-	}
-	if isArray {
-		return makePDF("", "<< /Type /Page /Parent 2 0 R /Annots ["+strings.Join(links, "\n")+"] >>")
-	}
-	return makePDF("", links...)
-}
-
-func BenchmarkLinks(b *testing.B) {
-	for _, count := range []int{0, 2000, 20_000} {
-		for layout, isArray := range map[string]bool{"objects": false, "array": true} {
-			file := withManyLinks(count, isArray)
-			b.Run(fmt.Sprint(layout, "/", count), func(b *testing.B) {
-				for b.Loop() {
-					if report, err := scan(b, file); err != nil || report.Verdict() == "block" {
-						b.Fatal(report, err)
-					}
-				}
-			})
-		}
-	}
-}

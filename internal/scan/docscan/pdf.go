@@ -29,6 +29,9 @@ func (p place) pdf(data []byte) {
 	}
 	// Offsets count from the header, or else from the start of the file.
 	header := bytes.Index(data, []byte("%PDF-"))
+	if !hasSoundIndex(data[header:]) && !hasSoundIndex(data) {
+		data, header = separateObjects(data[header:]), 0
+	}
 	parsed, err := read(data[header:])
 	if err != nil && header > 0 {
 		parsed, err = read(data)
@@ -97,11 +100,23 @@ func (f pdfFile) text(p place, object types.Object) (text string) {
 
 func (f pdfFile) dict(p place, object types.Object) types.Dict {
 	found, _ := f.resolve(p, object).(types.Dict)
+	if !hasEscapedKey(found) {
+		return found
+	}
 	plain := types.Dict{}
 	for key, value := range found {
 		plain[decodeName(key)] = value
 	}
 	return plain
+}
+
+func hasEscapedKey(d types.Dict) bool {
+	for key := range d {
+		if strings.Contains(key, "#") {
+			return true
+		}
+	}
+	return false
 }
 
 // target returns the file or URL that a file specification names.
