@@ -31,7 +31,8 @@ archives:
 
 nfpms:
   - formats: [deb, rpm]
-    file_name_template: "{{ .ConventionalFileName }}"
+    # The usual names have a tilde in a prerelease, which GitHub would change.
+    file_name_template: "{{ .PackageName }}_{{ .Version }}_{{ .Arch }}"
     maintainer: The Riskgate project
     description: |-
       Caddy with self-hosted bot and fraud protection
