@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"runtime/debug"
 	"syscall"
 	"unsafe"
 
@@ -18,6 +19,7 @@ func init() {
 	if unix.Capget(&header, &sets[0]) != nil || sets[0].Permitted&^sets[0].Effective&bindLowPorts == 0 {
 		return
 	}
+	debug.SetTraceback("single") // Go hides a panic's stack in a program that gained a privilege as it started.
 	sets[0].Effective |= bindLowPorts
 	//nolint:gosec // Each thread has its own capabilities, and unix.Capset would change only this one's.
 	_, _, errno := syscall.AllThreadsSyscall(unix.SYS_CAPSET,
