@@ -95,7 +95,7 @@ func recordDecisions(t *testing.T) (file, log string) {
 	for _, words := range []string{
 		"is below the challenge threshold", "reached the challenge threshold", "reached the block threshold", "on_challenge is block",
 		"Cleared by a solved challenge", "MissingToken", "Rule closed matched", "Rule doubtful", "The path is open", "CORS preflights",
-		`monitors is allowed"`, "over its rate", "ai is blocked", "has proved who it is", "has not come yet", "on_error",
+		`monitors is allowed"`, "over its rate", "ai-training is blocked", "has proved who it is", "has not come yet", "on_error",
 	} {
 		if !strings.Contains(file, words) {
 			t.Fatalf("no snapshot says %q", words)

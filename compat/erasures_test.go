@@ -33,14 +33,18 @@ func TestWhatAReleaseErasedStaysErased(t *testing.T) {
 		must(t, os.CopyFS(copied, os.DirFS(dir)))
 		f := erasure.Open(copied)
 		must(t, f.Problem())
-		for ago, want := range map[time.Duration]bool{2 * time.Hour: false, time.Minute: true, 0: false} {
-			snapshot := &history.Snapshot{
-				RequestID: history.NewRequestID(then.Add(-ago)), IP: netip.MustParseAddr(erasedAddress),
-				Site: domain, Decision: "block",
-			}
-			equal(t, "a snapshot from "+ago.String()+" before", f.Set().Covers(snapshot), want)
-		}
-		equal(t, "the account", f.Set().CoversAccount(erasedAccount, then), true)
-		equal(t, "the site", f.Set().RemovedAt(removedSite).Equal(then), true)
+		checkErasures(t, f.Set())
 	}
+}
+
+func checkErasures(t *testing.T, erased erasure.Set) {
+	for ago, want := range map[time.Duration]bool{2 * time.Hour: false, time.Minute: true, 0: false} {
+		snapshot := &history.Snapshot{
+			RequestID: history.NewRequestID(then.Add(-ago)), IP: netip.MustParseAddr(erasedAddress),
+			Site: domain, Decision: "block",
+		}
+		equal(t, "a snapshot from "+ago.String()+" before", erased.Covers(snapshot), want)
+	}
+	equal(t, "the account", erased.CoversAccount(erasedAccount, then), true)
+	equal(t, "the site", erased.RemovedAt(removedSite).Equal(then), true)
 }

@@ -5,21 +5,54 @@ package compat
 import (
 	"encoding/json"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/riskgate/caddy-riskgate/internal/testbed"
 )
 
 // eachRelease gives check a copy of one part of each release, since opening a store changes it.
 func eachRelease(t *testing.T, part string, check func(t *testing.T, dir string)) {
 	for _, release := range releases(t) {
-		t.Run(filepath.Base(release), func(t *testing.T) {
-			dir := t.TempDir()
-			must(t, os.CopyFS(dir, os.DirFS(filepath.Join(release, part))))
-			check(t, dir)
-		})
+		checkCopy(t, filepath.Join(release, part), check)
 	}
+}
+
+// eachReleaseWith is eachRelease for a part that the first releases lack.
+func eachReleaseWith(t *testing.T, part string, check func(t *testing.T, dir string)) {
+	dirs := got(filepath.Glob(filepath.Join("testdata", "formats", "*", part)))(t)
+	if len(dirs) == 0 {
+		t.Fatalf("no release has %s", part)
+	}
+	for _, dir := range dirs {
+		checkCopy(t, dir, check)
+	}
+}
+
+func checkCopy(t *testing.T, part string, check func(t *testing.T, dir string)) {
+	t.Run(filepath.Base(filepath.Dir(part)), func(t *testing.T) {
+		dir := t.TempDir()
+		must(t, os.CopyFS(dir, os.DirFS(part)))
+		check(t, dir)
+	})
+}
+
+// dumpPostgres saves a database in dir, without comments or the nodes that were running.
+func dumpPostgres(t *testing.T, address, dir string) {
+	dump := got(exec.Command("pg_dump", "--no-owner", "--inserts", "--exclude-table-data=riskgate_nodes", address).Output())(t)
+	saveFile(t, filepath.Join(dir, "postgres.sql"), regexp.MustCompile(`(?m)^(--.*|\\.*)?\n`).ReplaceAllString(string(dump), ""))
+}
+
+// restorePostgres returns the address of a new database that has what dumpPostgres saved.
+func restorePostgres(t *testing.T, server testbed.Postgres, dir string) string {
+	address := server.NewDatabase(t)
+	psql := testbed.Program(t, "postgresql", "psql")
+	must(t, exec.Command(psql, "-v", "ON_ERROR_STOP=1", "-f", filepath.Join(dir, "postgres.sql"), address).Run())
+	return address
 }
 
 func saveFile(t *testing.T, path, text string) {

@@ -10,10 +10,8 @@ import (
 	"net/http"
 	"net/netip"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"reflect"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -30,6 +28,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/proof/onetime"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
 	"github.com/riskgate/caddy-riskgate/internal/records/archive"
+	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
@@ -141,8 +140,7 @@ func writeDataDir(t *testing.T, dir string) {
 	must(t, archive.Write(t.Context(), &backup, archive.Contents{Sites: n.sites, History: n.embedded}, time.Now()))
 	save("archive.jsonl", backup.Bytes())
 	testbed.Eventually(t, "the spool to empty", func() bool { return database.Spooled() == 0 })
-	dump := got(exec.Command("pg_dump", "--no-owner", "--inserts", "--exclude-table-data=riskgate_nodes", url).Output())(t)
-	save("postgres.sql", regexp.MustCompile(`(?m)^(--.*|\\.*)?\n`).ReplaceAll(dump, nil))
+	dumpPostgres(t, url, dir)
 	server.Kill()
 	must(t, errors.Join(database.Write(t.Context(), c.Snapshots[3:]), registryOn(t, database.Sites()).Spend(shop, 5)))
 
@@ -163,12 +161,11 @@ func TestWhatEachReleaseStoredStillOpens(t *testing.T) {
 	server := testbed.StartPostgres(t, "fsync=off")
 	for _, release := range releases(t) {
 		t.Run(filepath.Base(release), func(t *testing.T) {
-			dir, url := t.TempDir(), server.NewDatabase(t)
+			dir := t.TempDir()
 			must(t, os.CopyFS(dir, os.DirFS(release)))
 			var c contents
 			must(t, json.Unmarshal([]byte(read(t, filepath.Join(dir, "contents.json"))), &c))
-			must(t, exec.Command(testbed.Program(t, "postgresql", "psql"), "-v", "ON_ERROR_STOP=1", "-f", filepath.Join(dir, "postgres.sql"), url).Run())
-			n, database := openNode(t, dir), openPostgres(t, dir, url)
+			n, database := openNode(t, dir), openPostgres(t, dir, restorePostgres(t, server, dir))
 			n.checkStore(n.embedded, n.sites, c.Snapshots[:3], c.Key, 70)
 			n.checkStore(database, database.Sites(), c.Snapshots, c.Key, 65)
 			n.checkTokens(c)
@@ -199,7 +196,7 @@ func (n *node) checkStore(store storetest.Store, siteStore site.Store, snapshots
 		}
 	}
 	var summary rollup.Summary
-	summary.Add(snapshots[0])
+	summary.Add(explain.Upgrade(snapshots[0]))
 	n.want("the totals", got(rollup.NewKeeper(store).Read(n.Context(), domain, rollup.Day, 1, then))(n.T).Summary, summary)
 
 	sites := registryOn(n.T, siteStore)

@@ -27,7 +27,7 @@ type judged struct {
 // meaningOf is all that is worked out from a snapshot's words.
 func meaningOf(s *history.Snapshot) string {
 	var alone rollup.Summary
-	alone.Add(s)
+	alone.Add(explain.Upgrade(s)) // as an import does
 	return explain.Outcome(s) + "; " + describeScores(&alone)
 }
 
@@ -73,7 +73,7 @@ func judgeAll(t *testing.T) (all []judged) {
 func totalsOf(snapshots []*history.Snapshot) *rollup.Summary {
 	totals := &rollup.Summary{Issued: 3, Solved: 2}
 	for _, s := range snapshots {
-		totals.Add(s)
+		totals.Add(explain.Upgrade(s))
 	}
 	return totals
 }

@@ -4,9 +4,7 @@ package compat
 
 import (
 	"fmt"
-	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -71,8 +69,7 @@ func writeRecords(t *testing.T, dir string) {
 	saveJSON(t, filepath.Join(dir, "contents.json"), s)
 
 	testbed.Eventually(t, "the spool to empty", func() bool { return database.Spooled() == 0 })
-	dump := got(exec.Command("pg_dump", "--no-owner", "--inserts", "--exclude-table-data=riskgate_nodes", address).Output())(t)
-	saveFile(t, filepath.Join(dir, "postgres.sql"), regexp.MustCompile(`(?m)^(--.*|\\.*)?\n`).ReplaceAllString(string(dump), ""))
+	dumpPostgres(t, address, dir)
 
 	// The export opens the stores again, which moves their rows into tables.
 	c := testbed.New(t, testbed.Config{})
@@ -93,9 +90,7 @@ func TestFullRowsInPostgreSQLStillOpen(t *testing.T) {
 	server := testbed.StartPostgres(t, "fsync=off")
 	eachRelease(t, "records", func(t *testing.T, dir string) {
 		s := loadJSON[stored](t, filepath.Join(dir, "contents.json"))
-		address := server.NewDatabase(t)
-		must(t, exec.Command(testbed.Program(t, "postgresql", "psql"), "-v", "ON_ERROR_STOP=1", "-f", filepath.Join(dir, "postgres.sql"), address).Run())
-		database := openPostgres(t, dir, address)
+		database := openPostgres(t, dir, restorePostgres(t, server, dir))
 		checkHistory(t, database, s)
 		checkSites(t, database.Sites(), s)
 	})

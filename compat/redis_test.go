@@ -74,9 +74,11 @@ func writeRedis(t *testing.T, dir string) {
 func dumpRedis(t *testing.T, client *goredis.Client) redisDump {
 	dump := redisDump{map[string][]byte{}, map[string]map[string]string{}}
 	for _, key := range got(client.Keys(t.Context(), "*").Result())(t) {
-		if got(client.Type(t.Context(), key).Result())(t) == "hash" {
+		switch got(client.Type(t.Context(), key).Result())(t) {
+		case "hash":
 			dump.Hashes[key] = got(client.HGetAll(t.Context(), key).Result())(t)
-		} else {
+		case "stream": // Messages between running nodes, which last a minute.
+		default:
 			dump.Strings[key] = got(client.Get(t.Context(), key).Bytes())(t)
 		}
 	}

@@ -16,9 +16,11 @@ import (
 
 // parts are the folders in a release's own, besides what writeDataDir puts there.
 var parts = map[string]func(t *testing.T, dir string){
+	"alerts":   writeAlerts,
 	"crowds":   writeCrowds,
 	"erasures": writeErasures,
 	"feeds":    writeFeeds,
+	"fleet":    writeFleet,
 	"ledger":   writeLedger,
 	"model":    writeModel,
 	"records":  writeRecords,
