@@ -43,9 +43,11 @@ type columnKey struct {
 	isExceptions bool
 }
 
-// readJSON reads one value, or several as in JSON Lines. Before start there are only comments.
-func (r *reader) readJSON(file string, start int) {
+// readJSON reads one value, or several as in JSON Lines. Above firstLine there are only comments.
+func (r *reader) readJSON(file string, firstLine int) {
 	r.json, r.Format = file, "JSON"
+	body := strings.SplitN(file, "\n", firstLine)[firstLine-1]
+	start := len(file) - len(strings.TrimLeftFunc(body, isBlank))
 	d := &document{survey: r.newSurvey("key"), headings: map[string]*heading{}, byPlace: map[columnKey]*column{}}
 	d.visitRecords(start, d.add)
 	switch isEmpty := !d.hasRecords && (d.hasArrays || len(d.columns) == 0); {

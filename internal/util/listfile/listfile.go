@@ -83,7 +83,7 @@ var jsonStart = regexp.MustCompile(`^(\{|\[\s*(["{\[\]]|\d+\s*[,\]]|$))`)
 func (r *reader) read(text string) {
 	sample := sampleLines(text)
 	if len(sample) > 0 && jsonStart.MatchString(sample[0].text) {
-		r.readJSON(text, strings.Index(text, sample[0].text))
+		r.readJSON(text, sample[0].number)
 		return
 	}
 	ruleLines := r.recogniseDialect(sample)

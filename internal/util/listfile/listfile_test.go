@@ -182,7 +182,7 @@ func TestJSON(t *testing.T) {
 		{"abuser", `{"AS64500":["203.0.113.0/24"]}`, `JSON, key "values"`, block, "AS64500"},
 		{"abuser", `[{"ip":"203.0.113.7","reports":[{"ip":"192.0.2.50"}]}]`, `JSON, key "ip"`, bad, good},
 		{"abuser", `{"objects":[{"type":"indicator","pattern":"[ipv4-addr:value = '203.0.113.7']"}]}`, `JSON, key "pattern"`, bad, good},
-		{"abuser", "# saved today\n" + `{"asns":[64500]}`, `JSON, key "asns"`, "AS64500", good},
+		{"abuser", `# like {"asns":[64500]}` + "\n" + `{"asns":[64500]}`, `JSON, key "asns"`, "AS64500", good},
 		{"abuser#key=b.ip", `[{"a":{"ip":"192.0.2.50"},"b":{"ip":"203.0.113.7"}}]`, `JSON, key "b.ip"`, bad, good},
 		{"vpn", `[{"ipv4_addr_in":"203.0.113.7","ipv6_addr_in":"2001:db8::1"},{"Servers":[{"EntryIP":"203.0.113.8","ExitIP":"203.0.113.9"}]}]`, `JSON, keys "ipv4_addr_in", "ipv6_addr_in", "Servers.EntryIP", "Servers.ExitIP"`, bad + " 2001:db8::1 203.0.113.8 203.0.113.9", good},
 		{"datacenter", `{"ssh_keys":["a"],"hooks":["203.0.113.7/32"],"web":["198.51.100.0/24"],"domains":{"website":["a.example"]}}`, `JSON, keys "hooks", "web"`, bad + " 198.51.100.1", good},
