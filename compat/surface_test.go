@@ -40,23 +40,50 @@ func onlyGrows(t *testing.T, name string, now []string) {
 
 const module = "github.com/riskgate/caddy-riskgate/"
 
-func TestTheGoAPIOnlyGrows(t *testing.T) {
+// goName finds an exported name of a public package.
+var goName = regexp.MustCompile(`\b(caddymodule|evaluate|history|sinktest|policy)\.[A-Z]\w*`)
+
+// The promise covers the names that the manual and the examples show, the types that those lead to,
+// and the constants of such a type. Every other name is free to change.
+func TestTheGoNamesThatUsersAreShownOnlyGrow(t *testing.T) {
 	packages := importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) {
 		file, err := exec.Command("go", "list", "-export", "-f", "{{.Export}}", path).Output()
 		must(t, err)
 		return os.Open(strings.TrimSpace(string(file)))
 	})
-	var lines []string
-	for _, name := range []string{"caddymodule", "evaluate", "history", "history/sinktest", "policy"} {
-		pkg, err := packages.Import(module + name)
+	exported := map[string][]string{}
+	for _, path := range []string{"caddymodule", "evaluate", "history", "history/sinktest", "policy"} {
+		pkg, err := packages.Import(module + path)
 		must(t, err)
 		for _, member := range pkg.Scope().Names() {
-			if object := pkg.Scope().Lookup(member); object.Exported() {
-				lines = append(lines, describe(pkg.Name()+"."+member, object)...)
+			object, name := pkg.Scope().Lookup(member), pkg.Name()+"."+member
+			if !object.Exported() {
+				continue
+			}
+			exported[name] = append(exported[name], describe(name, object)...)
+			if _, isConstant := object.(*types.Const); isConstant {
+				exported[spell(object.Type())] = append(exported[spell(object.Type())], describe(name, object)...)
 			}
 		}
 	}
+
+	var lines []string
+	for pending := shownGoNames(t); len(pending) > 0; pending = pending[1:] {
+		described := exported[pending[0]]
+		delete(exported, pending[0])
+		lines = append(lines, described...)
+		pending = append(pending, goName.FindAllString(strings.Join(described, " "), -1)...)
+	}
 	onlyGrows(t, "go", lines)
+}
+
+func shownGoNames(t *testing.T) (names []string) {
+	for _, pattern := range []string{"../README.md", "../docs/*.md", "../examples/*/*.go"} {
+		for _, path := range got(filepath.Glob(pattern))(t) {
+			names = append(names, goName.FindAllString(read(t, path), -1)...)
+		}
+	}
+	return names
 }
 
 // spell leaves out the names of parameters, which are free to change.
@@ -96,11 +123,6 @@ func describe(name string, object types.Object) (lines []string) {
 		}
 	default:
 		lines = append(lines, name+" "+spell(underlying))
-	}
-	for method := range types.NewMethodSet(types.NewPointer(object.Type())).Methods() {
-		if method.Obj().Exported() {
-			lines = append(lines, name+"."+method.Obj().Name()+" "+spell(method.Type()))
-		}
 	}
 	return lines
 }
