@@ -37,12 +37,12 @@ func FuzzParseAddress(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		addr := ParseAddress(text)
-		if addr.Is4In6() || addr.Zone() != "" || addr.IsUnspecified() || ParseAddress(text+", 203.0.113.1") != addr {
+		addr := parseAddress(text)
+		if addr.Is4In6() || addr.Zone() != "" || addr.IsUnspecified() || parseAddress(text+", 203.0.113.1") != addr {
 			t.Errorf("%q is %s", text, addr)
 		}
 		for _, again := range []string{addr.String(), "[" + addr.String() + "]", netip.AddrPortFrom(addr, 80).String()} {
-			if got := ParseAddress(again); got != addr {
+			if got := parseAddress(again); got != addr {
 				t.Errorf("%q is %s, but %q is %s", text, addr, again, got)
 			}
 		}

@@ -39,8 +39,8 @@ func Strings(texts []Text) (converted []string) {
 	return converted
 }
 
-// ParseAddress takes what it cannot read for unknown: it may be from a visitor's X-Forwarded-For.
-func ParseAddress(text string) netip.Addr {
+// parseAddress takes what it cannot read for unknown: it may be from a visitor's X-Forwarded-For.
+func parseAddress(text string) netip.Addr {
 	text, _, _ = strings.Cut(text, ",")
 	addr, err := netip.ParseAddr(strings.Trim(text, "[] "))
 	if err != nil {
@@ -55,7 +55,7 @@ func ParseAddress(text string) netip.Addr {
 
 // Address reads the visitor's address from a field, and warns if it holds something else.
 func (c *Call) Address(field string, text Text) netip.Addr {
-	addr := ParseAddress(string(text))
+	addr := parseAddress(string(text))
 	// SDKs send the unspecified address when they know none.
 	if given := text.Filled(); !addr.IsValid() && given != "" && given != "0.0.0.0" && given != "::" {
 		c.Warn(field + " is not an IP address, and was ignored")

@@ -163,7 +163,7 @@ func TestWhatCannotBeARuleIsRefused(t *testing.T) {
 			t.Errorf("%s: got %v, want %q", text, err, want)
 		}
 	}
-	for _, note := range []string{"two\nlines", "\x1b[2J", "\xff", strings.Repeat("é", MaxNote+1)} {
+	for _, note := range []string{"two\nlines", "\x1b[2J", "\xff", strings.Repeat("é", maxNote+1)} {
 		draft := draftOf(t, "ban q=192.0.2.1")
 		draft.Note = note
 		if _, err := NewRule(draft, operator, noon); err == nil {
@@ -186,7 +186,7 @@ func TestLifetimes(t *testing.T) {
 func TestARuleEndsByItselfAndARepeatReplacesIt(t *testing.T) {
 	s, r := Open(t.TempDir(), noon), requestOf("192.0.2.7", "/")
 	first := add(t, s, "ban q=192.0.2.7")
-	if end := noon.Add(DefaultLifetime); decide(s, r, end.Add(-1)) != Ban || decide(s, r, end) != "" {
+	if end := noon.Add(defaultLifetime); decide(s, r, end.Add(-1)) != Ban || decide(s, r, end) != "" {
 		t.Error("it does not end at its time")
 	}
 	second := ruleOf(t, "ban q=192.0.2.7")
@@ -260,7 +260,7 @@ func TestATenantThatIsAtItsCapLeavesTheOperatorRoom(t *testing.T) {
 		t.Errorf("one more: %v", err)
 	}
 	add(t, s, "ban q=192.0.2.7&site=shop.test")
-	s.tidy(noon.Add(DefaultLifetime))
+	s.tidy(noon.Add(defaultLifetime))
 	add(t, s, "tenant ban q=192.0.2.7")
 }
 

@@ -37,12 +37,12 @@ const (
 )
 
 const (
-	// DefaultLifetime is that of a rule that is given none.
-	DefaultLifetime = 24 * time.Hour
+	// defaultLifetime is that of a rule that is given none.
+	defaultLifetime = 24 * time.Hour
 	// Forever is the lifetime of a rule that lasts until it is removed.
 	Forever time.Duration = -1
-	// MaxNote is the length of the longest note, in characters.
-	MaxNote = 200
+	// maxNote is the length of the longest note, in characters.
+	maxNote = 200
 
 	format = 1
 	// idLength is that of the random part of an id.
@@ -76,7 +76,7 @@ type Draft struct {
 	Action Action
 	// Filter has no site if the rule is for all of them.
 	Filter history.Filter
-	// For is DefaultLifetime if it is zero.
+	// For is defaultLifetime if it is zero.
 	For  time.Duration
 	Note string
 }
@@ -98,7 +98,7 @@ func (a Author) IsTenant() bool { return a.Key != "" }
 func ParseLifetime(text string) (time.Duration, error) {
 	switch strings.ToLower(text) {
 	case "":
-		return DefaultLifetime, nil
+		return defaultLifetime, nil
 	case "forever":
 		return Forever, nil
 	}
@@ -138,7 +138,7 @@ func NewRule(draft Draft, author Author, now time.Time) (Rule, error) {
 	}
 	switch {
 	case draft.For == 0:
-		rule.Until = rule.Created.Add(DefaultLifetime)
+		rule.Until = rule.Created.Add(defaultLifetime)
 	case draft.For >= time.Second:
 		rule.Until = rule.Created.Add(draft.For)
 	case draft.For != Forever:
@@ -174,9 +174,9 @@ func (r *Rule) Check() error {
 	case r.isRemoved():
 		return nil
 	case !isShortLine(r.Note):
-		return fmt.Errorf("a note is one line of at most %d characters", MaxNote)
+		return fmt.Errorf("a note is one line of at most %d characters", maxNote)
 	case !isShortLine(r.By) || !isShortLine(r.Key):
-		return fmt.Errorf("a rule's maker is named by one line of at most %d characters", MaxNote)
+		return fmt.Errorf("a rule's maker is named by one line of at most %d characters", maxNote)
 	case r.IsTenants() && r.Filter.Site == "":
 		return errors.New("a rule that a key makes needs that key's site")
 	}
@@ -184,7 +184,7 @@ func (r *Rule) Check() error {
 }
 
 func isShortLine(text string) bool {
-	return utf8.ValidString(text) && utf8.RuneCountInString(text) <= MaxNote && !strings.ContainsFunc(text, unicode.IsControl)
+	return utf8.ValidString(text) && utf8.RuneCountInString(text) <= maxNote && !strings.ContainsFunc(text, unicode.IsControl)
 }
 
 func checkFilter(action Action, f history.Filter) error {

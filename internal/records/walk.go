@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// SearchTime is how long a page or a ranking reads for. With overtime, it answers within 2 s.
-	SearchTime = 1600 * time.Millisecond
+	// searchTime is how long a page or a ranking reads for. With overtime, it answers within 2 s.
+	searchTime = 1600 * time.Millisecond
 	// MaxRows is the most that a page or a ranking has.
 	MaxRows = 1000
 
@@ -33,7 +33,7 @@ type Search struct {
 	Cursor uuid.UUID
 	// Limit is the most snapshots on a page, or rows of each kind in a ranking: up to MaxRows, and 100 if it is zero.
 	Limit int
-	// Time is how long to read for. Zero means SearchTime.
+	// Time is how long to read for. Zero means searchTime.
 	Time time.Duration
 	// Exactly takes an address only as it is stored. Otherwise, where addresses are truncated,
 	// one finds its whole network.
@@ -96,7 +96,7 @@ func (l *Log) walk(ctx context.Context, search Search, visit func(scan.Row) erro
 		return Coverage{}, err
 	}
 	hasMatched := false
-	deadline := asOf.Add(cmp.Or(search.Time, SearchTime))
+	deadline := asOf.Add(cmp.Or(search.Time, searchTime))
 	reached, err := l.readUntil(ctx, plan, deadline, func(row scan.Row) error {
 		hasMatched = true
 		return visit(row)

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// DirectoryPath is where an agent publishes its keys.
-	DirectoryPath = "/.well-known/http-message-signatures-directory"
+	// directoryPath is where an agent publishes its keys.
+	directoryPath = "/.well-known/http-message-signatures-directory"
 	// MaxDirectorySize is the size of the largest directory that is read.
 	MaxDirectorySize = 64 << 10
 )
@@ -88,14 +88,14 @@ func timeOf(number *float64) time.Time {
 }
 
 // Identifier returns the form in which agents are compared, or "" if text is no agent's URL.
-// That is the origin if its keys are at [DirectoryPath], or else their URL without its query.
+// That is the origin if its keys are at [directoryPath], or else their URL without its query.
 func Identifier(text string) string {
 	parsed, err := url.Parse(text)
 	if err != nil || parsed.Host == "" || parsed.User != nil || parsed.Scheme != "https" && parsed.Scheme != "http" {
 		return ""
 	}
 	origin := parsed.Scheme + "://" + authority(parsed.Scheme, parsed.Host)
-	if parsed.Path == "" || parsed.Path == "/" || parsed.Path == DirectoryPath {
+	if parsed.Path == "" || parsed.Path == "/" || parsed.Path == directoryPath {
 		return origin
 	}
 	return origin + parsed.EscapedPath()
@@ -106,7 +106,7 @@ func isOrigin(identifier string) bool { return strings.Count(identifier, "/") ==
 // KeysURL returns where an agent's keys are fetched from.
 func KeysURL(agent string) string {
 	if identifier := Identifier(agent); isOrigin(identifier) {
-		return identifier + DirectoryPath
+		return identifier + directoryPath
 	}
 	return agent
 }

@@ -39,8 +39,8 @@ func TestAKeyIsFoundByThumbprintOrKidWhileItIsInForce(t *testing.T) {
 
 func TestWhereAnAgentsKeysAre(t *testing.T) {
 	for agent, want := range map[string][2]string{
-		"https://A.example:443/":            {"https://a.example", "https://a.example" + DirectoryPath},
-		"https://a.example" + DirectoryPath: {"https://a.example", "https://a.example" + DirectoryPath},
+		"https://A.example:443/":            {"https://a.example", "https://a.example" + directoryPath},
+		"https://a.example" + directoryPath: {"https://a.example", "https://a.example" + directoryPath},
 		"https://a.example/k.json?v=1":      {"https://a.example/k.json", "https://a.example/k.json?v=1"},
 	} {
 		if got := [2]string{Identifier(agent), KeysURL(agent)}; got != want {

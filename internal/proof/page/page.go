@@ -18,8 +18,8 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
 )
 
-// MaxTemplateSize is the size of the largest page that an operator can supply.
-const MaxTemplateSize = 1 << 20
+// maxTemplateSize is the size of the largest page that an operator can supply.
+const maxTemplateSize = 1 << 20
 
 var (
 	//go:embed parts.html
@@ -119,7 +119,7 @@ func (t *Template) execute(w io.Writer, basePath string, data any) error {
 
 // Load reads an operator's page, and tries it so that a mistake shows at once.
 func Load(path string, isChallenge bool) (*Template, error) {
-	text, err := textfile.Read(path, MaxTemplateSize)
+	text, err := textfile.Read(path, maxTemplateSize)
 	if err != nil {
 		return nil, err
 	}

@@ -74,13 +74,13 @@ func TestMistakesInAPageShowAtLoad(t *testing.T) {
 		solver + "\n{{.Signals}}": "page.html:2",
 		solver + "\n\n{{if}}":     "page.html:3",
 		solver + "\ncaf\xe9":      "page.html:2 is not UTF-8",
-		solver + strings.Repeat(" ", MaxTemplateSize-len(solver)+1): "over the limit",
+		solver + strings.Repeat(" ", maxTemplateSize-len(solver)+1): "over the limit",
 	} {
 		if _, err := load(t, content, true); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q: got %v, want %q", content, err, want)
 		}
 	}
-	if _, err := load(t, solver+strings.Repeat(" ", MaxTemplateSize-len(solver)), true); err != nil {
+	if _, err := load(t, solver+strings.Repeat(" ", maxTemplateSize-len(solver)), true); err != nil {
 		t.Error(err)
 	}
 }

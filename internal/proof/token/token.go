@@ -17,8 +17,8 @@ import (
 	"sync"
 )
 
-// MaxLength is the size of the longest token that is looked at.
-const MaxLength = 4096
+// maxLength is the size of the longest token that is looked at.
+const maxLength = 4096
 
 const (
 	version = 1
@@ -72,7 +72,7 @@ type Opened struct {
 
 // Open checks a token and returns what it holds.
 func (s *Signer) Open(scope, token string) (Opened, bool) {
-	if len(token) > MaxLength {
+	if len(token) > maxLength {
 		return Opened{}, false
 	}
 	raw, err := encoding.DecodeString(token)

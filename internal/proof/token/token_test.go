@@ -73,7 +73,7 @@ func TestVersionOneIsStable(t *testing.T) {
 
 func TestLengthLimit(t *testing.T) {
 	s := signer(t, "test", "secret")
-	fits := MaxLength/4*3 - 1 - macSize
+	fits := maxLength/4*3 - 1 - macSize
 	for size, want := range map[int]bool{fits: true, fits + 1: false} {
 		if _, ok := s.Open("", s.Sign("", []byte(strings.Repeat("x", size)))); ok != want {
 			t.Errorf("a payload of %d bytes: ok %t", size, ok)

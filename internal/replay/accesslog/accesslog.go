@@ -19,8 +19,8 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/util/forwarded"
 )
 
-// MaxLine is the size of the longest line that is read.
-const MaxLine = 256 << 10
+// maxLine is the size of the longest line that is read.
+const maxLine = 256 << 10
 
 // Entry is one line. If Problem is nil, it is a request.
 type Entry struct {

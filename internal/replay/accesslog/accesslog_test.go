@@ -57,8 +57,8 @@ func TestLines(t *testing.T) {
 		caddy[:100]:                                                       "1: " + errJSON.Error(),
 
 		"\nhello\n" + caddy: "2: " + errFormat.Error() + "\n" + fromCaddy,
-		combined + strings.Repeat(" ", MaxLine-len(combined)-1) + "\n":       fromCombined,
-		combined + strings.Repeat(" ", MaxLine-len(combined)) + "\n" + caddy: "1: " + errTooLong.Error() + "\n" + fromCaddy,
+		combined + strings.Repeat(" ", maxLine-len(combined)-1) + "\n":       fromCombined,
+		combined + strings.Repeat(" ", maxLine-len(combined)) + "\n" + caddy: "1: " + errTooLong.Error() + "\n" + fromCaddy,
 	} {
 		if got := describe(t, line); got != want {
 			t.Errorf("%.200s\n got %s\nwant %s", line, got, want)

@@ -42,23 +42,26 @@ func (p *parser) parseJSON(line []byte, e *Entry, wrappers int) (err error) {
 	if !errors.Is(err, errOtherJSON) {
 		return err
 	}
-	// Docker's own files and journalctl -o json have the program's line under one key.
-	for _, key := range [...]string{"log", "MESSAGE"} {
-		if inner := root.GetStringBytes(key); inner != nil {
-			return p.parseWrapped(bytes.Clone(bytes.TrimSpace(inner)), e, wrappers+1)
+	for _, wrapper := range wrapperKeys {
+		inner := root.GetStringBytes(wrapper.key)
+		if inner == nil {
+			continue
 		}
-	}
-	// So do the exports of log services, but their keys are common in other JSON too.
-	for _, key := range [...]string{"message", "line", "textPayload"} {
-		if inner := root.GetStringBytes(key); inner != nil {
-			if innerErr := p.parseWrapped(bytes.Clone(bytes.TrimSpace(inner)), e, wrappers+1); !errors.Is(innerErr, ErrOther) {
-				return innerErr
-			}
-			break // The parser has been used again, so root is gone.
+		innerErr := p.parseWrapped(bytes.Clone(bytes.TrimSpace(inner)), e, wrappers+1)
+		if wrapper.isCommon && errors.Is(innerErr, ErrOther) {
+			return err
 		}
+		return innerErr
 	}
 	return err
 }
+
+// wrapperKeys are where Docker, journalctl -o json and log services put a program's line.
+// Some are common in other JSON too.
+var wrapperKeys = []struct {
+	key      string
+	isCommon bool
+}{{"log", false}, {"MESSAGE", false}, {"message", true}, {"line", true}, {"textPayload", true}}
 
 const accessMessage = "handled request"
 

@@ -38,7 +38,7 @@ func Read(log io.Reader, visit func(*Entry) error) error {
 		free <- &batch{parsed: make(chan error, 1)}
 	}
 	go func() {
-		lines, number := bufio.NewReaderSize(text, MaxLine), 0
+		lines, number := bufio.NewReaderSize(text, maxLine), 0
 		for b := range free {
 			err := b.fill(lines, &number)
 			go func() { b.parseAll(); b.parsed <- err }()

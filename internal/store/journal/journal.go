@@ -25,8 +25,8 @@ import (
 const CopySuffix = "-copy"
 
 var (
-	// ErrDamaged is returned for a line whose checksum is wrong.
-	ErrDamaged = errors.New("the line is damaged")
+	// errDamaged is returned for a line whose checksum is wrong.
+	errDamaged = errors.New("the line is damaged")
 	// ErrNewer is for a decoder to return. A file that has such a line is left untouched.
 	ErrNewer = errors.New("it has a newer format: run the Riskgate that wrote it, or a newer one")
 )
@@ -41,7 +41,7 @@ func Encode(value any) string {
 func Decode(line []byte, value any) error {
 	sum, text, _ := bytes.Cut(line, []byte(" "))
 	if string(sum) != fmt.Sprintf("%08x", crc32.ChecksumIEEE(text)) {
-		return ErrDamaged
+		return errDamaged
 	}
 	return json.Unmarshal(text, value)
 }
