@@ -22,12 +22,11 @@ var (
 )
 
 // parseNginx reads "deny address;", alone on its line. In a block, it would apply to only some requests.
-func parseNginx(_ string, words []string) ([]rule, bool) {
+func parseNginx(line string, words []string) ([]rule, bool) {
 	if len(words) != 2 || words[0] != "deny" && words[0] != "allow" {
 		return nil, false
 	}
-	source, ok := strings.CutSuffix(words[1], ";")
-	return rulesFor(words[0] == "allow", source), ok
+	return rulesFor(words[0] == "allow", strings.TrimSuffix(words[1], ";")), strings.Contains(line, ";")
 }
 
 func parseTor(_ string, words []string) ([]rule, bool) {

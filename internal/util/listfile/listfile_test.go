@@ -92,7 +92,7 @@ func TestNginxRulesApplyInOrder(t *testing.T) {
 		{"abuser", "allow 192.0.2.50;\ndeny 203.0.113.7;", "nginx rules", bad, good},
 		{"abuser", "allow 203.0.113.9;\ndeny 203.0.113.0/24; # why\nallow 203.0.113.7;\nallow all;", "nginx rules", block, "203.0.113.9"},
 		{"abuser", "allow 192.0.2.0/24;\ndeny 192.0.2.50;\ndeny 203.0.113.7;\ndeny all;", "nginx rules", bad, good},
-		{"abuser", "deny 203.0.113.7;\nallow all;\ndeny 192.0.2.50;", "nginx rules", bad, good},
+		{"abuser", "deny 203.0.113.7 ;\nallow all;\ndeny 192.0.2.50;", "nginx rules", bad, good},
 		{"abuser#rules=allow", "allow 192.0.2.50;\ndeny 203.0.113.7;", "nginx rules", good, bad},
 		{"abuser#rules=deny", "allow 192.0.2.50;", "nginx rules", "", good},
 		{"googlebot", "allow 192.0.2.50;\ndeny all;", "nginx rules", good, bad},
