@@ -1,4 +1,4 @@
-# Prometheus rules. Scrape /metrics on each node's admin endpoint, or use Caddy's metrics directive.
+# Prometheus rules. Scrape each node's /metrics: see proxy --metrics, or Caddy's metrics directive.
 groups:
   - name: riskgate
     rules:
