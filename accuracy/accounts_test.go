@@ -159,9 +159,11 @@ func TestAccountTakeover(t *testing.T) {
 		}
 	})
 	// These have no target. The docs give them as they are.
-	t.Run("with countries only", func(t *testing.T) {
+	t.Run("with countries and ASNs, as by default", func(t *testing.T) {
 		t.Parallel()
-		simulate(t, func(a *account.Attempt) { a.Network = evaluate.Network{CountryCode: a.Network.CountryCode} })
+		simulate(t, func(a *account.Attempt) {
+			a.Network = evaluate.Network{CountryCode: a.Network.CountryCode, ASN: a.Network.ASN}
+		})
 	})
 	t.Run("with address databases and no device id", func(t *testing.T) {
 		t.Parallel()
