@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  timeout: 10m
+  timeout: 40m # CI runs it at the lowest priority, beside the tests.
   build-tags: [accuracy, image, soak]
 
 linters:

@@ -83,7 +83,7 @@ func (s *appSite) refusedNothing() {
 	for _, snapshot := range s.History("ip/127.0.0.1") {
 		equal(s.t, snapshot.Path+" by "+snapshot.UserAgent, snapshot.Decision, "allow")
 	}
-	equal(s.t, "refusals", s.Metric("riskgate_decisions_total")-s.Metric("riskgate_decisions_total", "allow"), 0)
+	equal(s.t, "refusals", s.Metric("riskgate_decisions_total", "challenge")+s.Metric("riskgate_decisions_total", "block"), 0)
 }
 
 // subscribe returns the titles that Newsboat finds in a feed.

@@ -85,7 +85,7 @@ func TestWhereNoAnswerIsSeenAScriptGetsFewNewURLs(t *testing.T) {
 		"feeds":                  {"GET /feed/?p=", curl, true},
 		"a script's preflights":  {"OPTIONS /?p=", preflight, true},
 		"a browser's preflights": {"OPTIONS /?p=", suspicious.With("Origin", "https://other.test", "Access-Control-Request-Method", "GET"), false},
-		"an API":                 {"GET /wp-json/wp/v2/posts/", curl.With("Authorization", "Bearer a"), false},
+		"an API":                 {"GET /wp-json/wp/v2/posts/", userAgent("Shop/4 CFNetwork/1494").With("Authorization", "Bearer a"), false},
 	} {
 		var last *testbed.Response
 		for n := range 620 {

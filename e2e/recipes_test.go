@@ -96,7 +96,7 @@ func TestRecipeWordPress(t *testing.T) {
 	form := fetch.With("Content-Type", formType)
 	for body, want := range map[string]string{
 		"pwd=right": "SUCCESSFUL", "pwd=right&interim-login=1": "SUCCESSFUL",
-		"pwd=wrong": "FAILED", "pwd=wrong&reauth=1": "FAILED", "action=postpass": "FAILED",
+		"pwd=wrong": "FAILED", "pwd=wrong&reauth=1": "FAILED", "action=postpass": "",
 	} {
 		equal(t, body, r.Snapshot(r.call("POST /wp-login.php", form, "log=ann&"+body)).EventStatus, want)
 	}
@@ -121,7 +121,7 @@ func wordPressLogin(w http.ResponseWriter, r *http.Request) {
 	case r.FormValue("reauth") != "":
 		w.Header().Add("Set-Cookie", "wordpress_logged_in_0f=%20; Max-Age=0; path=/")
 	case r.FormValue("pwd") == "right":
-		w.Header().Add("Set-Cookie", "wordpress_logged_in_0f=name%7C1900000000%7Ctoken%7Cmac; path=/; HttpOnly")
+		w.Header().Add("Set-Cookie", "wordpress_logged_in_0f="+r.FormValue("log")+"%7C1900000000%7Ctoken%7Cmac; path=/; HttpOnly")
 		if r.FormValue("interim-login") == "" {
 			w.WriteHeader(http.StatusFound)
 		}
@@ -160,7 +160,7 @@ func TestRecipeSPA(t *testing.T) {
 		h, body := h.With("Content-Type", "application/json"), fmt.Sprintf(`{"email":"user%d@example.com"}`, i)
 		equal(t, "a login", r.Snapshot(r.call("POST /api/login?right", h, body)).EventStatus, "SUCCESSFUL")
 		for guess := range 12 {
-			equal(t, fmt.Sprint(h["User-Agent"], " guess ", guess), r.call("POST /api/login", h, body).StatusCode, map[bool]int{true: 401, false: 403}[guess < 10])
+			equal(t, fmt.Sprint(h["User-Agent"], " guess ", guess), r.call("POST /api/login", h, body).StatusCode, map[bool]int{true: 401, false: 429}[guess < 10])
 		}
 	}
 

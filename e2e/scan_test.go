@@ -31,7 +31,7 @@ func upload(url string, h header, file string, fields ...string) request {
 }
 
 func TestVerifenceURLScans(t *testing.T) {
-	s := serve(t, apiConfig(siteWith("credits 40")+"url_list "+testbed.WriteFile(t, "bad.txt", "0.0.0.0 phish-site.xyz")))
+	s := serve(t, apiConfig(siteWith("credits 50")+"url_list "+testbed.WriteFile(t, "bad.txt", "0.0.0.0 phish-site.xyz")))
 	contains(t, "a listed URL", s.post("/v1/scan/url", object{"url": "https://phish-site.xyz/login"}).Text, `"verdict":"bad"`, `"code":"listed"`, `"credits_used":5`)
 	contains(t, "a clean one", s.post("/v1/scan/url", object{"url": "https://example.com"}).Text, `"verdict":"safe"`, `"reasons":[]`, `"web_risk":"off"`)
 	equal(t, "no URL", problem(s.post("/v1/scan/url", object{"url": "javascript:1"})), "422 validation_error")

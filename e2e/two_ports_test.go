@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"encoding/base64"
 	"fmt"
 	"net"
 	"strings"
@@ -52,7 +53,7 @@ func TestRecipeNginx(t *testing.T) {
 
 	page := r.call("POST /members/post", chrome.With("Content-Type", formType, "Sec-Fetch-Site", "same-origin"), "text=unsent")
 	equal(t, "a challenged form", r.recorded(page), "challenge POST localhost/members/post of localhost from 127.0.0.1")
-	contains(t, "its page", page.Text, "text=unsent")
+	contains(t, "its page", page.Text, base64.StdEncoding.EncodeToString([]byte("text=unsent")))
 	r.expect("app", with(r.EarnPass(page)), "POST /members/post")
 
 	// Go's client escapes a "#", so this request is written by hand.
@@ -96,7 +97,8 @@ func TestRecipeTraefikHeaders(t *testing.T) {
 	equal(t, "a script", r.recorded(ask("POST", "/healthz?a=1", curl)), "block POST localhost/healthz of localhost from 203.0.113.9")
 
 	page := ask("POST", "/members", chrome.With("Content-Type", formType, "Sec-Fetch-Site", "same-origin"))
-	contains(t, "a form whose body was not seen", page.Text, `="resend"`)
+	contains(t, "a form whose body was not seen", page.Text, `="replay"`)
+	lacks(t, "its page", page.Text, "riskgate-form")
 	answer := r.Send(r.Solve(page).Request("http://localhost:"+r.Port2, fetch))
 	equal(t, "with a pass", ask("POST", "/members", with(answer.Cookie())).StatusCode, 204)
 }
