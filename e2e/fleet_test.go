@@ -245,9 +245,8 @@ func TestTheClusterExample(t *testing.T) {
 // BenchmarkNodeOfAFleet shares the two cores with both services. Run it with -benchtime 1x.
 func BenchmarkNodeOfAFleet(b *testing.B) {
 	services := "sink postgres " + testbed.StartPostgres(b).NewDatabase(b) + "\nstate redis " + testbed.StartRedis(b).RedisURL()
-	compareThroughput(b, nil, "", []*loadCase{
-		{name: "bare", header: chrome},
-		{name: "recorded", options: services, directives: "riskgate", header: chrome},
-		{name: "only refusals recorded", options: services, directives: "riskgate {\nrecord challenge block\n}", header: chrome},
-	})
+	scene{header: chrome}.compare(b,
+		&loadCase{name: "recorded", options: services, directives: "riskgate"},
+		&loadCase{name: "only refusals recorded", options: services, directives: "riskgate {\nrecord challenge block\n}"},
+	)
 }

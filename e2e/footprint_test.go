@@ -5,6 +5,7 @@ package e2e
 import (
 	"flag"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -37,6 +38,22 @@ func BenchmarkStartUp(b *testing.B) {
 	for i, name := range names {
 		b.ReportMetric(median(times[i]), name+"-ms")
 		b.ReportMetric(median(sizes[i]), name+"-MB")
+	}
+	b.ReportMetric(0, "ns/op")
+}
+
+// BenchmarkManySites starts 1,000 sites. Run it with -benchtime 1x.
+func BenchmarkManySites(b *testing.B) {
+	for name, directive := range map[string]string{"bare": "", "riskgate": "riskgate", "wordpress": "riskgate {\napp wordpress\n}"} {
+		var sites strings.Builder
+		for n := range 1000 {
+			fmt.Fprintf(&sites, "http://site%d.test:$PORT {\n%s\nreverse_proxy $APP\n}\n", n, directive)
+		}
+		c := start(b, config{Bare: directive == "", Sites: sites.String()})
+		equal(b, "the last site", c.Get("http://site999.test:"+c.Port, chrome).Outcome(), "app")
+		b.ReportMetric(cpuSeconds(b, c), name+"-CPU-s")
+		b.ReportMetric(residentMB(c), name+"-MB")
+		c.Stop()
 	}
 	b.ReportMetric(0, "ns/op")
 }

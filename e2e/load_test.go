@@ -1,3 +1,5 @@
+//go:build unix
+
 package e2e
 
 import (
@@ -9,7 +11,6 @@ import (
 	"math/rand/v2"
 	"os/exec"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -50,11 +51,7 @@ func benchClient(i int, base header) header {
 }
 
 // loadResult is one run's.
-type loadResult struct {
-	total, refused int
-	perSecond      float64
-	p99            time.Duration
-}
+type loadResult struct{ total, refused int }
 
 // A load sends its requests in turn, on 32 connections, for some seconds.
 type load func(seconds int) loadResult
@@ -86,7 +83,7 @@ func http1Load(b *testing.B, c *testbed.Caddy, requests []request) load {
 }
 
 func runWrk(b *testing.B, c *testbed.Caddy, seconds int, script, argument string) (result loadResult) {
-	output, err := exec.Command(testbed.Program(b, "wrk", "wrk"), "-t1", fmt.Sprint("-c", benchConnections), fmt.Sprint("-d", seconds), "--latency", "--timeout", "10s",
+	output, err := exec.Command(testbed.Program(b, "wrk", "wrk"), "-t1", fmt.Sprint("-c", benchConnections), fmt.Sprint("-d", seconds), "--timeout", "10s",
 		"-s", script, "http://127.0.0.1:"+c.Port, "--", argument).CombinedOutput()
 	if err != nil || bytes.Contains(output, []byte("Socket errors")) {
 		b.Fatalf("wrk: %v\n%s", err, output)
@@ -96,8 +93,6 @@ func runWrk(b *testing.B, c *testbed.Caddy, seconds int, script, argument string
 	}
 	result.total, _ = strconv.Atoi(figure(`(\d+) requests in`))
 	result.refused, _ = strconv.Atoi(figure(`Non-2xx or 3xx responses: (\d+)`))
-	result.perSecond, _ = strconv.ParseFloat(figure(`Requests/sec: +([\d.]+)`), 64)
-	result.p99, _ = time.ParseDuration(figure(`99% +(\S+)`))
 	return result
 }
 
@@ -106,33 +101,31 @@ func runWrk(b *testing.B, c *testbed.Caddy, seconds int, script, argument string
 func http2Load(b *testing.B, c *testbed.Caddy, requests []request) load {
 	return func(seconds int) (result loadResult) {
 		var mu sync.Mutex
-		var times []time.Duration
 		var clients sync.WaitGroup
 		until := time.Now().Add(time.Duration(seconds) * time.Second)
 		for range benchConnections {
 			clients.Go(func() {
-				own, refused, err := http2Client(c, requests, until)
+				own, err := http2Client(c, requests, until)
 				if err != nil {
 					b.Error(err)
 				}
 				mu.Lock()
 				defer mu.Unlock()
-				times, result.refused = append(times, own...), result.refused+refused
+				result.total += own.total
+				result.refused += own.refused
 			})
 		}
 		clients.Wait()
-		slices.Sort(times)
-		result.total, result.perSecond, result.p99 = len(times), float64(len(times))/float64(seconds), times[len(times)*99/100]
 		return result
 	}
 }
 
-func http2Client(c *testbed.Caddy, requests []request, until time.Time) (times []time.Duration, refused int, err error) {
+func http2Client(c *testbed.Caddy, requests []request, until time.Time) (result loadResult, err error) {
 	config := c.TLSConfig()
 	config.ServerName, config.NextProtos = "site.test", []string{"h2"}
 	connection, err := tls.Dial("tcp", "127.0.0.1:"+c.Port, config)
 	if err != nil {
-		return nil, 0, err
+		return result, err
 	}
 	defer connection.Close()
 	fmt.Fprint(connection, http2.ClientPreface)
@@ -141,7 +134,7 @@ func http2Client(c *testbed.Caddy, requests []request, until time.Time) (times [
 	frames.ReadMetaHeaders = hpack.NewDecoder(4096, nil)
 	err = errors.Join(frames.WriteSettings(), frames.WriteSettingsAck(), frames.WriteWindowUpdate(0, 1<<30))
 	for stream, next := uint32(1), rand.IntN(len(requests)); err == nil && time.Now().Before(until); stream, next = stream+2, next+1 {
-		r, began := requests[next%len(requests)], time.Now()
+		r := requests[next%len(requests)]
 		block.Reset()
 		for _, field := range [][2]string{{":method", "GET"}, {":scheme", "https"}, {":authority", "site.test"}, {":path", r.URL}} {
 			_ = encoder.WriteField(hpack.HeaderField{Name: field[0], Value: field[1]})
@@ -157,7 +150,7 @@ func http2Client(c *testbed.Caddy, requests []request, until time.Time) (times [
 			switch frame, err = frames.ReadFrame(); frame := frame.(type) {
 			case *http2.MetaHeadersFrame:
 				if ended = frame.StreamEnded(); frame.PseudoValue("status") != "200" {
-					refused++
+					result.refused++
 				}
 			case *http2.DataFrame:
 				ended = frame.StreamEnded()
@@ -165,7 +158,7 @@ func http2Client(c *testbed.Caddy, requests []request, until time.Time) (times [
 				err = fmt.Errorf("the server sent %v", frame)
 			}
 		}
-		times = append(times, time.Since(began))
+		result.total++
 	}
-	return times, refused, err
+	return result, err
 }

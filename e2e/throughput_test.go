@@ -1,3 +1,5 @@
+//go:build unix
+
 package e2e
 
 import (
@@ -6,103 +8,97 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"text/tabwriter"
 
-	"github.com/google/uuid"
-
+	"github.com/riskgate/caddy-riskgate/internal/apps"
 	"github.com/riskgate/caddy-riskgate/internal/testbed"
 )
 
 var (
-	rounds   = flag.Int("rounds", 9, "rounds of BenchmarkThroughput")
-	seconds  = flag.Int("seconds", 1, "length of each run in BenchmarkThroughput")
-	profiles = flag.String("profiles", "", "a folder in which BenchmarkThroughput leaves a CPU profile of each case")
+	rounds   = flag.Int("rounds", 5, "rounds of BenchmarkCPU")
+	seconds  = flag.Int("seconds", 4, "length of each round of BenchmarkCPU")
+	profiles = flag.String("profiles", "", "a folder in which BenchmarkCPU leaves a CPU profile of each case")
 )
 
 type loadCase struct {
 	name       string
 	directives string
 	options    string // in the riskgate global option
-	header     header
-	withPass   bool
 	refused    bool
-	isControl  bool // bare, but held against the bare case before it
 
-	caddy                    *testbed.Caddy
-	origin                   string
-	load                     load
-	perSecond, cpu, slowness []float64
+	caddy *testbed.Caddy
+	load  load
+	// cpu has each round's microseconds for a request.
+	cpu []float64
 }
 
-// BenchmarkThroughput compares one binary with and without the directive, in
-// interleaved rounds. Run it with -benchtime 1x.
-func BenchmarkThroughput(b *testing.B) {
+// scene is what a bare Caddy, its twin and some cases are all sent, and what they answer with.
+type scene struct {
+	header header
+	// handler is empty for the proxy.
+	handler         string
+	hasTLS, hasPass bool
+}
+
+// BenchmarkCPU compares the CPU time that a request takes with and without the directive. Run it with -benchtime 1x.
+//
+// The processes are loaded at the same moment, so that the machine's noise falls on all of them. A twin
+// of the bare one shows how much is left.
+func BenchmarkCPU(b *testing.B) {
 	proxied := func() []*loadCase {
-		return []*loadCase{
-			{name: "bare", header: chrome},
-			{name: "recorded", directives: "riskgate", header: chrome},
-			{name: "recorded, headers none", directives: "riskgate {\nheaders none\n}", header: chrome},
-			{name: "record none", directives: "riskgate {\nrecord none\n}", header: chrome},
-			{name: "bare, with the gate's headers", isControl: true, header: chrome.With("Riskgate-Decision", "allow", "Riskgate-Score", "0",
-				"Riskgate-Request-Id", uuid.NewString(), "Riskgate-Signals", "-", "Riskgate-Country", "DE")},
-			{name: "bare, with a cookie", header: chrome, withPass: true},
-			{name: "recorded, with a pass", directives: "riskgate {\ntoken required\n}", header: chrome, withPass: true},
-			{name: "record none, with a pass", directives: "riskgate {\ntoken required\nrecord none\n}", header: chrome, withPass: true},
-		}
+		return []*loadCase{{name: "access log", directives: logged}, {name: "recorded", directives: "riskgate"}}
 	}
-	const respond = "respond hello"
-	// Riskgate's heap makes Go collect less often than it does for bare Caddy, which
-	// can outweigh the gate's own cost. One fixed heap size for both removes that.
-	for _, heaps := range []struct {
-		name string
-		env  []string
-	}{{"default", nil}, {"equal-heaps", []string{"GOGC=off", "GOMEMLIMIT=300MiB"}}} {
-		b.Run(heaps.name+"/http1", func(b *testing.B) { compareThroughput(b, heaps.env, "", proxied()) })
-		b.Run(heaps.name+"/http2", func(b *testing.B) { compareThroughput(b, heaps.env, "$TLS", proxied()) })
-		b.Run(heaps.name+"/refused", func(b *testing.B) {
-			compareThroughput(b, heaps.env, "", []*loadCase{
-				{name: "bare, to a browser", directives: respond, header: suspicious},
-				{name: "challenge page", directives: "riskgate\n" + respond, header: suspicious, refused: true},
-				{name: "bare, to curl", directives: respond, header: curl},
-				{name: "block", directives: "riskgate\n" + respond, header: curl, refused: true},
-			})
+	b.Run("http1", func(b *testing.B) { scene{header: chrome}.compare(b, proxied()...) })
+	b.Run("http2", func(b *testing.B) { scene{header: chrome, hasTLS: true}.compare(b, proxied()...) })
+	b.Run("pass", func(b *testing.B) {
+		scene{header: chrome, hasPass: true}.compare(b, &loadCase{name: "token required", directives: "riskgate {\ntoken required\n}"})
+	})
+	for names := range slices.Chunk(apps.Names(), 2) {
+		b.Run(strings.Join(names, "-"), func(b *testing.B) {
+			var cases []*loadCase
+			for _, name := range names {
+				cases = append(cases, &loadCase{name: "app " + name, directives: "riskgate {\napp " + name + "\n}"})
+			}
+			scene{header: chrome}.compare(b, cases...)
+		})
+	}
+	for name, h := range map[string]header{"challenge": suspicious, "block": curl} {
+		b.Run(name, func(b *testing.B) {
+			scene{header: h, handler: "respond hello"}.compare(b, &loadCase{name: name, directives: "riskgate", refused: true})
 		})
 	}
 }
 
 func (c *loadCase) isBare() bool { return !strings.Contains(c.directives, "riskgate") }
 
-// compareThroughput holds each case against the last bare one before it, which gets the same requests.
-func compareThroughput(b *testing.B, env []string, tls string, cases []*loadCase) {
+func (s scene) compare(b *testing.B, cases ...*loadCase) {
+	cases = append([]*loadCase{{name: "bare"}, {name: "its twin"}}, cases...)
 	sources := benchSources(b)
 	for _, c := range cases {
-		c.caddy = start(b, config{Env: env, Servers: testbed.TrustLoopback, Riskgate: sources + c.options, Site: tls + "\n" + c.directives + "\n", Bare: c.isBare()})
-		c.caddy.App.Serve("/item/", "text/plain", "hello")
-		c.origin = map[bool]string{true: "http://site.test", false: "https://site.test"}[tls == ""]
-		c.makeClientsKnown(b)
-		c.load = map[bool]func(*testing.B, *testbed.Caddy, []request) load{true: http1Load, false: http2Load}[tls == ""](b, c.caddy, c.requests(b))
-		for sent := 0; sent < 2*benchAddresses; { // until the heap and the tables have reached their size
-			sent += c.load(2).total
-		}
+		s.start(b, c, sources)
 	}
-	for range *rounds {
+	for round := range 1 + *rounds {
+		var loads sync.WaitGroup
 		for _, c := range cases {
-			c.run(b)
+			loads.Go(func() {
+				if cpu := c.run(b); round > 0 { // The first brings the heap and the tables to their size.
+					c.cpu = append(c.cpu, cpu)
+				}
+			})
 		}
+		loads.Wait()
 	}
 
-	table, bare := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0), cases[0]
-	fmt.Fprintln(table, "\n"+b.Name()+"\trequests/s\tCPU µs/request\tratio to bare\t(lowest-highest)\tp99 ratio\tsnapshots lost")
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "\n"+b.Name()+"\tCPU µs/request\tbare's over this\t(lowest-highest)")
 	for _, c := range cases {
-		if c.isBare() && !c.isControl {
-			bare = c
-		}
-		rates, lost := ratios(c.perSecond, bare.perSecond), c.caddy.Metric("riskgate_snapshots_dropped_total")
-		fmt.Fprintf(table, "%s\t%.0f\t%.1f\t%.2f\t(%.2f-%.2f)\t%.2f\t%.0f\n", c.name, median(c.perSecond), median(c.cpu),
-			median(rates), slices.Min(rates), slices.Max(rates), median(ratios(c.slowness, bare.slowness)), lost)
-		if lost > 0 {
+		each := ratios(cases[0].cpu, c.cpu)
+		fmt.Fprintf(table, "%s\t%.1f\t%.2f\t(%.2f-%.2f)\n", c.name, median(c.cpu), median(each), slices.Min(each), slices.Max(each))
+		if c.caddy.Metric("riskgate_snapshots_dropped_total") > 0 {
 			b.Errorf("%s shed snapshots, so its figures do not count", c.name)
 		}
 		if *profiles != "" && !c.isBare() {
@@ -113,22 +109,30 @@ func compareThroughput(b *testing.B, env []string, tls string, cases []*loadCase
 	b.ReportMetric(0, "ns/op")
 }
 
-// makeClientsKnown has each client show a pass once. So many strangers that answer nothing would be a crowd.
-func (c *loadCase) makeClientsKnown(b *testing.B) {
-	if c.isBare() || c.refused || c.withPass {
+func (s scene) start(b *testing.B, c *loadCase, sources string) {
+	origin, tls, newLoad := "http://site.test", "", http1Load
+	if s.hasTLS {
+		origin, tls, newLoad = "https://site.test", "$TLS", http2Load
+	}
+	site := strings.Join([]string{tls, c.directives, s.handler}, "\n")
+	c.caddy = start(b, config{Servers: testbed.TrustLoopback, Riskgate: sources + c.options, Site: site, Bare: c.isBare()})
+	c.caddy.App.Serve("/item/", "text/plain", "hello")
+	c.load = newLoad(b, c.caddy, s.requests(b))
+	if c.isBare() || c.refused || s.hasPass {
 		return
 	}
+	// Each client shows a pass once. So many strangers that answer nothing would be a crowd.
 	via := c.caddy.Transport()
-	for _, r := range c.requests(b) {
-		r.URL, r.Via, r.Header["Cookie"] = c.origin+":"+c.caddy.Port+r.URL, via, oldPass(b, testbed.Secret, 0)
+	for _, r := range s.requests(b) {
+		r.URL, r.Via, r.Header["Cookie"] = origin+":"+c.caddy.Port+r.URL, via, oldPass(b, testbed.Secret, 0)
 		c.caddy.Send(r)
 	}
 }
 
-func (c *loadCase) requests(b *testing.B) (all []request) {
+func (s scene) requests(b *testing.B) (all []request) {
 	for i := range benchAddresses {
-		h := benchClient(i, c.header)
-		if c.withPass {
+		h := benchClient(i, s.header)
+		if s.hasPass {
 			h["Cookie"] = oldPass(b, testbed.Secret, 0)
 		}
 		all = append(all, request{URL: fmt.Sprint("/item/", i%5000), Header: h})
@@ -136,21 +140,36 @@ func (c *loadCase) requests(b *testing.B) (all []request) {
 	return all
 }
 
-func (c *loadCase) run(b *testing.B) {
-	cpuBefore := c.caddy.Metric("process_cpu_seconds_total")
+// run returns the microseconds of CPU for a request, with the sink's.
+func (c *loadCase) run(b *testing.B) float64 {
+	before := cpuSeconds(b, c.caddy)
 	result := c.load(*seconds)
 	if result.total == 0 || result.refused != map[bool]int{true: result.total}[c.refused] {
-		b.Fatalf("%s did not get the responses that it is about: %+v", c.name, result)
+		b.Errorf("%s did not get the responses that it is about: %+v", c.name, result)
 	}
 	testbed.Eventually(b, "the sink to catch up", func() bool { return c.caddy.Metric("riskgate_snapshots_queued") == 0 })
-	c.perSecond, c.slowness = append(c.perSecond, result.perSecond), append(c.slowness, result.p99.Seconds())
-	c.cpu = append(c.cpu, (c.caddy.Metric("process_cpu_seconds_total")-cpuBefore)/float64(result.total)*1e6)
+	return (cpuSeconds(b, c.caddy) - before) / float64(result.total) * 1e6
+}
+
+// cpuSeconds adds up a process's threads, whose times are finer than its own.
+func cpuSeconds(b *testing.B, c *testbed.Caddy) (total float64) {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", c.PID())) // The pattern is well formed.
+	for _, thread := range threads {
+		if text, err := os.ReadFile(thread); err == nil {
+			nanoseconds, _ := strconv.ParseFloat(strings.Fields(string(text))[0], 64)
+			total += nanoseconds / 1e9
+		}
+	}
+	if total == 0 {
+		b.Error("this needs Linux's /proc")
+	}
+	return total
 }
 
 func (c *loadCase) profile(b *testing.B) {
 	done := make(chan loadResult)
-	go func() { done <- c.load(6) }()
-	profile := c.caddy.Get(c.caddy.AdminURL("/debug/pprof/profile?seconds=5"), nil).Text
+	go func() { done <- c.load(11) }()
+	profile := c.caddy.Get(c.caddy.AdminURL("/debug/pprof/profile?seconds=10"), nil).Text
 	<-done
 	name := strings.NewReplacer("/", "-", " ", "-", ",", "").Replace(b.Name() + "/" + c.name)
 	must(b, os.WriteFile(filepath.Join(*profiles, name+".pprof"), []byte(profile), 0o600))
