@@ -22,8 +22,9 @@ type core struct {
 	redactor redactor
 }
 
+// With leaves the work until something is logged. Caddy's proxy gives a logger each request, and seldom uses it.
 func (c core) With(fields []zapcore.Field) zapcore.Core {
-	return core{c.Core.With(c.redactor.fields(fields)), c.redactor}
+	return core{zapcore.NewLazyWith(c.Core, c.redactor.fields(fields)), c.redactor}
 }
 
 // Check leaves it to the inner core to choose the entry's logs, by their names, levels and sampling.
