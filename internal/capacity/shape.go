@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/heavy"
 )
 
 const (
@@ -159,7 +161,7 @@ func (s *shapes) sort(t *Ticket) {
 	if s.byKey[t.keys.own] == nil {
 		if len(s.byKey) >= maxShapes {
 			// What is known of a common shape is worth more than its charge.
-			dropLighterHalf(s.byKey, func(s *shape) float64 { return s.seconds + s.answers/10 + s.carried })
+			heavy.Keep(s.byKey, maxShapes/2, func(s *shape) float64 { return s.seconds + s.answers/10 + s.carried })
 		}
 		s.byKey[t.keys.own] = &shape{name: name, site: t.site, family: s.families[t.keys.family]}
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/client/network"
+	"github.com/riskgate/caddy-riskgate/internal/util/heavy"
 )
 
 const (
@@ -68,25 +69,9 @@ func (c *charges[K]) add(key K, seconds float64, at *site) {
 		*c = charges[K]{}
 	}
 	if len(*c) >= maxUsers {
-		dropLighterHalf(*c, func(c *charge) float64 { return c.seconds })
+		heavy.Keep(*c, maxUsers/2, func(c *charge) float64 { return c.seconds })
 	}
 	(*c)[key] = &charge{seconds, at}
-}
-
-// dropLighterHalf makes room in a table. No flood of new keys can push out a heavy one.
-func dropLighterHalf[K comparable, V any](table map[K]V, weight func(V) float64) {
-	var weights []float64
-	for _, value := range table {
-		weights = append(weights, weight(value))
-	}
-	slices.Sort(weights)
-	median, surplus := weights[len(weights)/2], len(weights)/2
-	maps.DeleteFunc(table, func(_ K, value V) bool { return weight(value) < median })
-	for key, value := range table { // Many may weigh the same.
-		if len(table) > len(weights)-surplus && weight(value) == median {
-			delete(table, key)
-		}
-	}
 }
 
 func (c charges[K]) scale(factor float64) {

@@ -104,12 +104,12 @@ func (w *watch) noteChallenge(r *Request, p place) {
 		return
 	}
 	a := &arrival{At: r.Time, Client: r.client, Address: subnetKey(r), Place: p}
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.tick(r.Time)
-	if w.followUp(a, addressKey(r)) {
-		w.news.addChallenge(w.detector, a)
-	}
+	address := addressKey(r)
+	w.soon(r.Time, func() {
+		if w.followUp(a, address) {
+			w.news.addChallenge(w.detector, a)
+		}
+	})
 }
 
 // followUp reports whether the challenge was the first of its subnet in this minute. Within

@@ -3,12 +3,12 @@ package crowd
 import (
 	"cmp"
 	"encoding/binary"
-	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/client/network"
+	"github.com/riskgate/caddy-riskgate/internal/util/heavy"
 )
 
 // Trait is something that challenged clients are told apart by, for an operator to read.
@@ -39,6 +39,8 @@ const (
 	maxTallied = 64
 	// MaxTalliedAgent is how many bytes of a User-Agent are kept.
 	MaxTalliedAgent = 256
+	// After sampledFrom challenges in an hour, one in every sampleStep stands for the rest in the traits.
+	sampledFrom, sampleStep = 10_000, 7
 	// A value is shown once it has minShown challenges, or as many answers.
 	minShown, maxShown = 20, 3
 )
@@ -82,16 +84,28 @@ func (d *Detector) CountChallenge(r *Request, country string) {
 }
 
 func (d *Detector) count(r *Request, country string, counts Counts) {
-	values := [len(traits)]value{
-		{text: foldersOf(r.Path)[0]}, {text: r.UserAgent[:min(len(r.UserAgent), MaxTalliedAgent)]}, {network: network.Of(r.Addr, r.ASN)}, {text: country},
-	}
-	w := r.watch
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.tally.rotate(r.Time)
-	hour := &w.tally.current
+	w, now := r.watch, r.Time
+	who := tallied{r.Path, r.UserAgent[:min(len(r.UserAgent), MaxTalliedAgent)], country, network.Of(r.Addr, r.ASN)}
+	w.soon(now, func() { w.tally.add(who, counts, now) })
+}
+
+// tallied is what the traits of a request are found from.
+type tallied struct {
+	path, agent, country string
+	network              network.Network
+}
+
+func (t *tally) add(who tallied, counts Counts, now time.Time) {
+	t.rotate(now)
+	hour := &t.current
 	hour.total = hour.total.plus(counts)
-	for i, v := range values {
+	if counts.Challenged > 0 && hour.total.Challenged > sampledFrom {
+		if hour.total.Challenged%sampleStep != 0 {
+			return
+		}
+		counts.Challenged = sampleStep
+	}
+	for i, v := range [len(traits)]value{{text: foldersOf(who.path)[0]}, {text: who.agent}, {network: who.network}, {text: who.country}} {
 		if v != (value{}) {
 			hour.add(i, v, counts)
 		}
@@ -106,15 +120,12 @@ func (h *hourTally) add(trait int, v value, counts Counts) {
 	if h.byTrait[trait] == nil {
 		h.byTrait[trait] = map[value]*Counts{}
 	}
-	tallied := h.byTrait[trait]
-	if len(tallied) >= maxTallied {
-		rarestFirst := slices.SortedFunc(maps.Keys(tallied), func(a, b value) int { return cmp.Compare(tallied[a].Challenged, tallied[b].Challenged) })
-		for _, rare := range rarestFirst[:maxTallied/2] {
-			delete(tallied, rare)
-		}
+	values := h.byTrait[trait]
+	if len(values) >= maxTallied {
+		heavy.Keep(values, maxTallied/2, func(c *Counts) int64 { return c.Challenged })
 	}
 	v.text = strings.Clone(v.text)
-	tallied[v] = &counts
+	values[v] = new(counts)
 }
 
 // CountPass counts a page load with a pass of some age. A new pass is an answer, and an older one has returned. Each counts once.

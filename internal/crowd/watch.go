@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/inbox"
 )
 
 const (
@@ -29,6 +31,8 @@ type watch struct {
 	site     string
 	view     atomic.Pointer[view]
 	letIn    minuteCounter
+	// postponed is the work of requests that found mu taken.
+	postponed inbox.Inbox[func()]
 	// removed is when an earlier site of this name was. Other nodes may still tell of its crowds.
 	removed time.Time
 
@@ -89,9 +93,18 @@ func (w *watch) arrive(kind int, r *Request, p place) (challenge bool) {
 		return false
 	}
 	a := &arrival{At: r.Time, Client: r.client, Address: addressKey(r), Place: p, Weight: 1, Asked: w.view.Load().isBusy, Enforced: r.Enforcement == Shown}
-	w.mu.Lock()
+	if !w.mu.TryLock() { // A trial has enough others to choose from.
+		w.postpone(func() { w.addArrival(kind, a) })
+		return false
+	}
 	defer w.mu.Unlock()
 	w.tick(r.Time)
+	isNew, trial := w.addArrival(kind, a), w.cohorts[kind].trial
+	// A client that could not answer counts as one that did not, and is spared the challenge.
+	return isNew && trial != nil && a.Enforced && trial.offer(a, r.Slowness, w.detector.clients) && r.Answerable
+}
+
+func (w *watch) addArrival(kind int, a *arrival) (isNew bool) {
 	c := &w.cohorts[kind]
 	if c.isRepeat(a) {
 		return false
@@ -99,12 +112,35 @@ func (w *watch) arrive(kind int, r *Request, p place) (challenge bool) {
 	if c.add(a) {
 		w.news.addArrival(w.detector, kind, a)
 	}
-	// A client that could not answer counts as one that did not, and is spared the challenge.
-	return c.trial != nil && a.Enforced && c.trial.offer(a, r.Slowness, w.detector.clients) && r.Answerable
+	return true
+}
+
+// maxPostponed is more than can come in the time that the lock is held.
+const maxPostponed = 4096
+
+// postpone leaves some work to whoever next holds the lock, so that no request waits for it.
+func (w *watch) postpone(work func()) {
+	if w.postponed.Len() < maxPostponed {
+		w.postponed.Put(work)
+	}
+}
+
+// soon does some work under the lock, now if that is free.
+func (w *watch) soon(now time.Time, work func()) {
+	if !w.mu.TryLock() {
+		w.postpone(work)
+		return
+	}
+	defer w.mu.Unlock()
+	w.tick(now)
+	work()
 }
 
 // tick moves the site's state on, a few times a second at most.
 func (w *watch) tick(now time.Time) {
+	for _, work := range w.postponed.Take() {
+		work()
+	}
 	elapsed := now.Sub(w.lastTick)
 	if elapsed < tickInterval && elapsed > -time.Minute { // Further back than that, the clock has been set.
 		return

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/util/inbox"
 	"github.com/riskgate/caddy-riskgate/internal/util/panics"
 )
 
@@ -61,8 +62,10 @@ type Recorder struct {
 	abort    context.CancelFunc
 	closeErr error // set before done is closed
 
+	waiting [ranks]inbox.Inbox[*history.Snapshot]
+
+	// Requests never take mu. Those who wait for a write do.
 	mu      sync.Mutex
-	waiting [ranks][]*history.Snapshot
 	queued  chan struct{} // closed once what is queued now has been written
 	writing chan struct{} // the same for the batch that was taken last
 	inHand  int           // the size of that batch, until it is accounted for
@@ -113,22 +116,17 @@ func rankOf(s *history.Snapshot) int {
 // enqueue returns a cause if it lost a snapshot, this one or one that made way.
 func (r *Recorder) enqueue(s *history.Snapshot) (why Loss) {
 	rank := rankOf(s)
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.closed {
-		r.noteLoss(rank == callsAndEvents)
-		return Stopped
-	}
 	if r.length() >= Capacity {
-		lower := slices.IndexFunc(r.waiting[:rank], func(queue []*history.Snapshot) bool { return len(queue) > 0 })
-		if why = QueueFull; lower < 0 {
+		why = QueueFull
+		if !r.shedBelow(rank) {
 			r.noteLoss(rank == callsAndEvents)
 			return why
 		}
-		r.waiting[lower] = slices.Delete(r.waiting[lower], len(r.waiting[lower])-1, len(r.waiting[lower]))
 	}
-	r.waiting[rank] = append(r.waiting[rank], s)
-	switch r.length() {
+	switch r.waiting[rank].Put(s) {
+	case 0:
+		r.noteLoss(rank == callsAndEvents)
+		return Stopped
 	case 1:
 		signal(r.started)
 	case batchSize:
@@ -137,8 +135,29 @@ func (r *Recorder) enqueue(s *history.Snapshot) (why Loss) {
 	return why
 }
 
+func (r *Recorder) shedBelow(rank int) (madeRoom bool) {
+	for lower := range rank {
+		if r.waiting[lower].DropNewest() {
+			return true
+		}
+	}
+	return false
+}
+
 func (r *Recorder) length() int {
-	return len(r.waiting[allowedTraffic]) + len(r.waiting[refusedTraffic]) + len(r.waiting[callsAndEvents])
+	return r.waiting[allowedTraffic].Len() + r.waiting[refusedTraffic].Len() + r.waiting[callsAndEvents].Len()
+}
+
+// take empties the queue, for good if the recorder is closed. The caller holds mu.
+func (r *Recorder) take() (batch []*history.Snapshot) {
+	for rank := range r.waiting {
+		if r.closed {
+			batch = append(batch, r.waiting[rank].Close()...)
+		} else {
+			batch = append(batch, r.waiting[rank].Take()...)
+		}
+	}
+	return batch
 }
 
 // Len returns how many snapshots the sink has yet to take.
@@ -206,8 +225,8 @@ func (r *Recorder) Close(ctx context.Context) error {
 	case <-ctx.Done():
 	}
 	r.mu.Lock()
-	lost := r.length() + r.inHand
-	r.waiting, r.inHand = [ranks][]*history.Snapshot{}, 0
+	lost := len(r.take()) + r.inHand
+	r.inHand = 0
 	r.mu.Unlock()
 	if lost > 0 {
 		r.observer.Lost(lost, Stopped, ErrBehind)
@@ -233,10 +252,7 @@ func (r *Recorder) run(ctx context.Context) {
 
 func (r *Recorder) writeQueued(ctx context.Context) (last bool) {
 	r.mu.Lock()
-	batch := slices.Concat(r.waiting[:]...)
-	for rank, queue := range r.waiting {
-		r.waiting[rank] = slices.Delete(queue, 0, len(queue))
-	}
+	batch := r.take()
 	r.inHand = len(batch)
 	written := r.queued
 	r.writing, r.queued, last = written, make(chan struct{}), r.closed

@@ -10,6 +10,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
+	"github.com/riskgate/caddy-riskgate/internal/util/inbox"
 )
 
 // Day is the longest step. Days are UTC's.
@@ -21,8 +22,11 @@ const (
 	// maxPending summaries wait for the store: one for each site and minute.
 	maxPending = 16384
 	// maxHeld of them keep their hour while the store fails.
-	maxHeld   = 2048
-	batchSize = 125
+	maxHeld = 2048
+	// Counting in batches takes a fraction of the time, since the tables stay in the processor's cache.
+	batchSize = 256
+	// Past maxUncounted, requests wait for the counting.
+	maxUncounted = 64 * batchSize
 )
 
 var lifetimes = map[time.Duration]time.Duration{time.Minute: 2 * time.Hour, time.Hour: 8 * Day, Day: 100 * 365 * Day}
@@ -62,10 +66,23 @@ type Keeper struct {
 	store    Store
 	flushing sync.Mutex
 
-	mu        sync.Mutex
-	uncounted []*history.Snapshot
-	pending   map[Key]*Summary
-	since     map[string]time.Time // by site: when the first of its pending counts was
+	uncounted inbox.Inbox[event]
+
+	mu      sync.Mutex
+	pending map[Key]*Summary
+	since   map[string]time.Time // by site: when the first of its pending counts was
+}
+
+// event is a request, or else an edit of a site's summary.
+type event struct {
+	snapshot *history.Snapshot
+	edit     *edit
+}
+
+type edit struct {
+	site  string
+	at    time.Time
+	apply func(*Summary)
 }
 
 // NewKeeper returns a keeper that has counted nothing.
@@ -73,28 +90,33 @@ func NewKeeper(store Store) *Keeper {
 	return &Keeper{store: store, pending: map[Key]*Summary{}, since: map[string]time.Time{}}
 }
 
-// Add counts a request. It keeps the snapshot until it has a batch, which takes a
-// fraction of the time: the tables then stay in the processor's cache.
-func (k *Keeper) Add(s *history.Snapshot) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	if k.uncounted = append(k.uncounted, s); len(k.uncounted) == batchSize {
-		k.countBatch()
-	}
-}
-
-func (k *Keeper) countBatch() {
-	for _, s := range k.uncounted {
-		k.summaryOf(s.Site, s.LastRequestTime).Add(s)
-	}
-	k.uncounted = slices.Delete(k.uncounted, 0, len(k.uncounted))
-}
+// Add counts a request.
+func (k *Keeper) Add(s *history.Snapshot) { k.put(event{snapshot: s}) }
 
 // Change edits a site's summary for some minute.
-func (k *Keeper) Change(site string, at time.Time, edit func(*Summary)) {
+func (k *Keeper) Change(site string, at time.Time, apply func(*Summary)) {
+	k.put(event{edit: &edit{site, at, apply}})
+}
+
+func (k *Keeper) put(e event) {
+	count := k.uncounted.Put(e)
+	if count == batchSize {
+		go k.count()
+	} else if count > maxUncounted {
+		k.count()
+	}
+}
+
+func (k *Keeper) count() {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	edit(k.summaryOf(site, at))
+	for _, e := range k.uncounted.Take() {
+		if s := e.snapshot; s != nil {
+			k.summaryOf(s.Site, s.LastRequestTime).Add(s)
+		} else {
+			e.edit.apply(k.summaryOf(e.edit.site, e.edit.at))
+		}
+	}
 }
 
 // summaryOf returns one that is thrown away if too many are pending.
@@ -116,8 +138,8 @@ func (k *Keeper) summaryOf(site string, at time.Time) *Summary {
 func (k *Keeper) Flush(ctx context.Context, now time.Time) error {
 	k.flushing.Lock()
 	defer k.flushing.Unlock()
+	k.count()
 	k.mu.Lock()
-	k.countBatch()
 	taken, since := k.pending, k.since
 	k.pending, k.since = map[Key]*Summary{}, map[string]time.Time{}
 	k.mu.Unlock()

@@ -4,7 +4,6 @@ package rollup
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +11,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/util/heavy"
 )
 
 // The decisions, as indexes.
@@ -121,20 +121,7 @@ func (s *Summary) Rank(topic Topic, name string, counts Counts) {
 	}
 }
 
-func (s *Summary) trim(topic Topic) {
-	ranking := s.Rankings[topic]
-	if len(ranking) <= keptNames {
-		return
-	}
-	totals := make([]int64, 0, len(ranking))
-	for _, counts := range ranking {
-		totals = append(totals, counts.Total())
-	}
-	slices.Sort(totals)
-	least := totals[len(totals)-keptNames]
-	maps.DeleteFunc(ranking, func(_ string, counts Counts) bool { return counts.Total() < least })
-	maps.DeleteFunc(ranking, func(_ string, counts Counts) bool { return counts.Total() == least && len(ranking) > keptNames })
-}
+func (s *Summary) trim(topic Topic) { heavy.Keep(s.Rankings[topic], keptNames, Counts.Total) }
 
 // Merge adds another summary to this one.
 func (s *Summary) Merge(other *Summary) {
