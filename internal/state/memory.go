@@ -17,7 +17,7 @@ type Memory struct {
 	spent   *table[int64] // expiry, in Unix seconds
 	spread  *table[memberSet]
 	counts  *table[windowCount]
-	rates   *table[minuteCounts]
+	rates   *rateTable
 	buckets *table[bucket]
 }
 
@@ -28,7 +28,7 @@ func NewMemory(capacity int) *Memory {
 		spent:   newTable[int64](capacity),
 		spread:  newTable[memberSet](capacity),
 		counts:  newTable[windowCount](capacity),
-		rates:   newTable[minuteCounts](capacity),
+		rates:   newRateTable(capacity),
 		buckets: newTable[bucket](capacity),
 	}
 }

@@ -3,10 +3,10 @@ package rates
 
 import (
 	"crypto/sha256"
-	"hash/crc32"
 	"net/netip"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
@@ -57,7 +57,7 @@ func (r *Request) CountClient(store state.Store) (rates evaluate.Rates, jobRate 
 	}
 	rates.Address = store.Rate(state.AddressKey(r.Addr, 0), r.Time)
 	countAs := func(kind string) int {
-		return store.Rate(state.AddressKey(r.Addr, crc32.ChecksumIEEE([]byte(kind))), r.Time)
+		return store.Rate(state.AddressKey(r.Addr, counterOf(kind)), r.Time)
 	}
 	if r.Agent.Category != useragent.Browser {
 		rates.Alike = countAs(r.Claim)
@@ -86,7 +86,7 @@ func (r *Request) CountClaim(store state.Store, proof evaluate.Proof) (rates eva
 	} else if proof.State != "" && (!isTool || proof.State != evaluate.Proven) {
 		return rates
 	}
-	share := state.AddressKey(r.Addr, crc32.ChecksumIEEE([]byte("claims "+claim)))
+	share := state.AddressKey(r.Addr, counterOf("claims "+claim))
 	rate := store.PeekRate
 	if store.PeekRate(share, r.Time) < addressShare {
 		store.Rate(share, r.Time)
@@ -96,6 +96,9 @@ func (r *Request) CountClaim(store state.Store, proof evaluate.Proof) (rates eva
 	rates.Kind = rate(claimKey(r.Site, claim, ""), r.Time)
 	return rates
 }
+
+// counterOf numbers one of an address's counters.
+func counterOf(name string) uint32 { return uint32(xxhash.Sum64String(name) >> 32) }
 
 func claimKey(site, claim, name string) state.Key {
 	sum := sha256.Sum256([]byte(site + " " + claim + " " + name))
