@@ -149,6 +149,7 @@ type App struct {
 	// The handlers add to these as they are provisioned.
 	entrances map[*caddyhttp.RouteList]*entrance
 	servers   []*caddyhttp.Server
+	profiles  map[Profile][]profileRoute
 
 	startOnce sync.Once
 	started   atomic.Pointer[node.Node]

@@ -18,9 +18,8 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/testbed"
 )
 
-// serveSite runs Caddy in this process, and returns a function that posts to it.
-func serveSite(t *testing.T, siteOptions, routes string) (post func(path string, header testbed.Header, body string) string) {
-	port := testbed.FreePort()
+// loadCaddyfile runs Caddy in this process.
+func loadCaddyfile(t testing.TB, options, sites string) {
 	config, err := adapt(fmt.Sprintf(`{
 		admin off
 		persist_config off
@@ -33,18 +32,19 @@ func serveSite(t *testing.T, siteOptions, routes string) (post func(path string,
 			data_dir %[1]s
 			secret %q
 			resolvers off
-			sink log
-			site a.test 127.0.0.1 {
-				%s
-			}
+			%s
 		}
 	}
-	:%s {
-		%s
-	}`, t.TempDir(), testbed.Secret, siteOptions, port, routes))
+	%s`, t.TempDir(), testbed.Secret, options, sites))
 	must(t, err)
 	must(t, caddy.Load(config, true))
 	t.Cleanup(func() { must(t, caddy.Stop()) })
+}
+
+// serveSite returns a function that posts to such a Caddy.
+func serveSite(t *testing.T, siteOptions, routes string) (post func(path string, header testbed.Header, body string) string) {
+	port := testbed.FreePort()
+	loadCaddyfile(t, "sink log\nsite a.test 127.0.0.1 {\n"+siteOptions+"\n}", ":"+port+" {\n"+routes+"\n}")
 	return func(path string, header testbed.Header, body string) string {
 		request, err := http.NewRequestWithContext(t.Context(), "POST", "http://127.0.0.1:"+port+path, strings.NewReader(body))
 		must(t, err)

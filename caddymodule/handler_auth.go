@@ -71,7 +71,7 @@ func (h *Auth) Provision(ctx caddy.Context) error {
 	}
 	h.entrance.numberLimits(&h.Options)
 	whole := &gate.Check{Site: h.Site, Options: h.forGate()}
-	if err := addProfiles(ctx, app.process.metrics, whole, h.Apps); err != nil {
+	if err := app.addProfiles(ctx, whole, h.Apps); err != nil {
 		return err
 	}
 	h.compiled = whole.WithoutBodies(whole.Options)

@@ -91,7 +91,7 @@ func (g *Gate) Provision(ctx caddy.Context) error {
 	g.compiled = g.compile()
 	g.compiled.Later = g.laterChecks
 	g.entrance.addCheck(g.compiled)
-	return addProfiles(ctx, app.process.metrics, g.compiled, g.Apps)
+	return app.addProfiles(ctx, g.compiled, g.Apps)
 }
 
 func (g *Gate) compile() *gate.Check {

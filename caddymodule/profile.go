@@ -11,7 +11,6 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/internal/apps"
 	"github.com/riskgate/caddy-riskgate/internal/gate"
-	"github.com/riskgate/caddy-riskgate/internal/metrics"
 )
 
 // Profile names an app, whose logins, forms, feeds, APIs and costly pages are then
@@ -43,6 +42,8 @@ func profileOption(profiles *[]Profile) option {
 type profileRoute struct {
 	Match  caddyhttp.RawMatcherSets
 	Handle []*Gate
+
+	matcher *Rule // nil if it is for every request
 }
 
 // routes reads the profile as Caddy would read a copy of it in a site block.
@@ -68,24 +69,49 @@ func (p Profile) routes() ([]profileRoute, error) {
 	return config.Apps.HTTP.Servers.Srv0.Routes, err
 }
 
+// loadProfile provisions a profile once, however many sites name it.
+func (a *App) loadProfile(ctx caddy.Context, profile Profile) ([]profileRoute, error) {
+	if routes, isLoaded := a.profiles[profile]; isLoaded {
+		return routes, nil
+	}
+	routes, err := profile.routes()
+	for i := range routes {
+		route := &routes[i]
+		if route.Match != nil {
+			route.matcher = &Rule{MatchRaw: route.Match}
+			err = errors.Join(err, route.matcher.provision(ctx, a.process.metrics))
+		}
+		for _, g := range route.Handle {
+			err = errors.Join(err, g.provision(ctx, a.process.metrics))
+			g.compiled = g.compile()
+			g.compiled.Options.MarkAsProfile()
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("app %s: %w", profile.Name, err)
+	}
+	if a.profiles == nil {
+		a.profiles = map[Profile][]profileRoute{}
+	}
+	a.profiles[profile] = routes
+	return routes, nil
+}
+
 // addProfiles gives a check the directives of each profile.
-func addProfiles(ctx caddy.Context, m *metrics.Metrics, check *gate.Check, profiles []Profile) error {
+func (a *App) addProfiles(ctx caddy.Context, check *gate.Check, profiles []Profile) error {
 	for _, profile := range profiles {
-		routes, err := profile.routes()
+		routes, err := a.loadProfile(ctx, profile)
+		if err != nil {
+			return err
+		}
 		for _, route := range routes {
-			matcher := &Rule{MatchRaw: route.Match}
-			err = errors.Join(err, matcher.provision(ctx, m))
 			for _, g := range route.Handle {
-				err = errors.Join(err, g.provision(ctx, m))
-				if route.Match == nil {
-					check.AddProfileOptions(g.Options.forGate())
+				if route.matcher == nil {
+					check.AddProfileOptions(g.compiled.Options)
 				} else {
-					check.AddProfilePart(matcher.match, g.compile())
+					check.AddProfilePart(route.matcher.match, g.compiled)
 				}
 			}
-		}
-		if err != nil {
-			return fmt.Errorf("app %s: %w", profile.Name, err)
 		}
 	}
 	return nil

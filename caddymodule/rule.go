@@ -39,8 +39,9 @@ type Rule struct {
 	// always applies. Expressions can use the {riskgate.*} placeholders.
 	MatchRaw caddyhttp.RawMatcherSets `json:"match,omitempty" caddy:"namespace=http.matchers"`
 
-	matchers caddyhttp.MatcherSets
-	metrics  *metrics.Metrics
+	matchers  caddyhttp.MatcherSets
+	prechecks []precheck
+	metrics   *metrics.Metrics
 }
 
 var ruleName = regexp.MustCompile(`^[\pL\pN._-]{1,64}$`)
@@ -80,6 +81,7 @@ func (r *Rule) provision(ctx caddy.Context, m *metrics.Metrics) error {
 	if err != nil {
 		return err
 	}
+	r.prechecks = prechecksOf(r.matchers)
 	// With a misspelt placeholder, or a value that it never has, the rule would silently never match.
 	for _, matcher := range allMatchers(r.matchers) {
 		err = errors.Join(err, checkComparisons(matcher))
@@ -95,7 +97,7 @@ func (r *Rule) provision(ctx caddy.Context, m *metrics.Metrics) error {
 // match treats a matcher's error as no match. A visitor can cause one, by leaving
 // out a header that an expression converts, and must not get on_error for it.
 func (r *Rule) match(req *http.Request) bool {
-	if !r.isOriginOf(req) {
+	if !passesAll(r.prechecks, req) || !r.isOriginOf(req) {
 		return false
 	}
 	matched, err := r.matchers.AnyMatchWithError(req)

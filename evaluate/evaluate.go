@@ -22,6 +22,8 @@ type Request struct {
 	// Protocol is the HTTP version, such as "HTTP/2.0", or "" if it is unknown.
 	Protocol string
 	Header   http.Header
+	// Agent saves reading the User-Agent again. It may be nil.
+	Agent *Agent
 	// OnlyUserAgent is set when the other headers are unknown, as in a combined-format
 	// log. Their absence then counts for nothing.
 	OnlyUserAgent bool
@@ -141,9 +143,16 @@ func (r *Result) raise(signal Signal, note string) {
 	r.Findings = append(r.Findings, Finding{Signal: signal, Note: note})
 }
 
+func (req *Request) agent() *Agent {
+	if req.Agent != nil {
+		return req.Agent
+	}
+	return useragent.Parse(headers.First(req.Header, "User-Agent"))
+}
+
 // Validate gathers the evidence on whether a bot made the request.
 func (e *Engine) Validate(req *Request) Result {
-	r := Result{Agent: useragent.Parse(headers.First(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Proof: req.Proof, Rates: req.Rates, SiteRates: req.SiteRates, Crowd: req.Crowd, Account: req.Submission}
+	r := Result{Agent: req.agent(), Network: req.Network, Token: req.Token, Proof: req.Proof, Rates: req.Rates, SiteRates: req.SiteRates, Crowd: req.Crowd, Account: req.Submission}
 	if req.Proof.State == Proven {
 		// Its operator answers for its address, its headers and its pace.
 		r.raise(VerifiedBot, req.Proof.By)
@@ -176,7 +185,7 @@ func merge(findings, more []Finding) []Finding {
 // Risk gathers the evidence on whether an account's owner made the request. It judges
 // the address, and what was witnessed, but not the headers: the client may well be a program.
 func (e *Engine) Risk(req *Request) Result {
-	r := Result{Agent: useragent.Parse(headers.First(req.Header, "User-Agent")), Network: req.Network, Token: req.Token, Rates: req.Rates, earlier: req.Earlier}
+	r := Result{Agent: req.agent(), Network: req.Network, Token: req.Token, Rates: req.Rates, earlier: req.Earlier}
 	if r.Account = merge(req.Account, req.Submission); req.Earlier == nil {
 		r.checkNetwork()
 		r.Findings = merge(r.Findings, req.Witnessed)

@@ -88,6 +88,10 @@ type matchedRules struct {
 // applyRules adds every matching rule's score. It returns the rules that decide,
 // those that moved the score, and those that limit the request.
 func (p *Policy) applyRules(in Input, score *evaluate.Score) (rules matchedRules, scoredBy, limits []*Rule) {
+	if len(p.Rules) == 0 {
+		return rules, nil, nil
+	}
+	isBlocked, isOdd := p.blockingPreset(in) != "", hasDotSegment(in.Request) || len(in.Path)+len(in.Query) > longestOpenURL
 	for i := range p.Rules {
 		switch rule := &p.Rules[i]; {
 		case rule.Limit != nil:
@@ -103,8 +107,8 @@ func (p *Policy) applyRules(in Input, score *evaluate.Score) (rules matchedRules
 		case rules.final != nil:
 		case rule.Decision == Challenge && in.Evidence.Token == evaluate.TokenValid:
 			// It has been answered. What comes after it still applies.
-		case rule.YieldsToBlocked && p.blockingPreset(in) != "":
-		case rule.Decision == Allow && (rule.YieldsToBlocked || rule.Answer != "") && hasDotSegment(in.Request):
+		case rule.YieldsToBlocked && isBlocked:
+		case rule.Decision == Allow && (rule.YieldsToBlocked || rule.Answer != "") && isOdd:
 		case !rule.Match(in.Request):
 		case rule.Decision == Allow && rule.Answer != "":
 			rules.openings = append(rules.openings, rule)
@@ -114,6 +118,9 @@ func (p *Policy) applyRules(in Input, score *evaluate.Score) (rules matchedRules
 	}
 	return rules, scoredBy, limits
 }
+
+// longestOpenURL is more than any program sends. Matching a longer one would be work that anybody could cause.
+const longestOpenURL = 64 << 10
 
 // hasDotSegment finds a path such as /admin/../api/. Matchers resolve it, and the app may not.
 func hasDotSegment(r *http.Request) bool {

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/client/need"
+	"github.com/riskgate/caddy-riskgate/internal/util/substring"
 )
 
 // Files that exist for programs have fixed names in fixed places. Many apps ignore the end of
@@ -60,8 +61,10 @@ func isForPrograms(in Input) bool {
 			query := in.Query
 			return need.IsPlainPath(name) && (versionQuery.MatchString(query) || pagingQuery.MatchString(query))
 		}
-		if strings.Count(strings.TrimSuffix(name, "/"), "/") > 1 {
-			return false // The rest are at the root. This spares most pages the patterns.
+		// The rest are at the root, and few have no extension. This spares most pages the patterns.
+		isBare := path.Ext(name) == "" && !substring.ContainsAny(name, "/apple-", "/loaderio-", "/ahrefs_")
+		if isBare || strings.Count(strings.TrimSuffix(name, "/"), "/") > 1 {
+			return false
 		}
 		matches = declarationFile.MatchString(name) || verificationFile.MatchString(name) ||
 			metaFile.MatchString(name) && strings.ContainsAny(name, "0123456789")

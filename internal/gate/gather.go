@@ -48,6 +48,7 @@ func (v *Visit) extract(check *Check, r *http.Request) {
 		Method:        r.Method,
 		Protocol:      r.Proto,
 		Header:        r.Header,
+		Agent:         v.evidence.Agent,
 		Addr:          peer.Addr,
 		Scheme:        peer.Scheme,
 		Proxied:       peer.Proxied,

@@ -13,20 +13,34 @@ type part struct {
 	check   *Check
 }
 
-// AddProfileOptions lays an app's options under all that the operator has written.
-func (c *Check) AddProfileOptions(options *Options) {
-	for i := range options.Rules {
-		options.Rules[i].YieldsToBlocked = true
+// MarkAsProfile says that the operator did not write these options.
+func (o *Options) MarkAsProfile() {
+	for i := range o.Rules {
+		o.Rules[i].YieldsToBlocked = true
 	}
-	c.profile = append(c.profile, options)
 }
 
-// AddProfilePart has the requests that match meet one more of an app's directives.
+// AddProfileOptions lays an app's options under all that the operator has written. Checks may share them.
+func (c *Check) AddProfileOptions(options *Options) { c.profile = append(c.profile, options) }
+
+// AddProfilePart has the requests that match meet one more of an app's directives, which checks may share.
 // The operator's options lie over that directive's too.
 func (c *Check) AddProfilePart(matches func(*http.Request) bool, directive *Check) {
-	directive.AddProfileOptions(directive.Options)
-	directive.Site, directive.Options = c.Site, c.Options
-	c.parts = append(c.parts, part{matches, directive})
+	own := &Check{
+		Mode:    directive.Mode,
+		Site:    c.Site,
+		Options: c.Options,
+		Event:   directive.Event,
+		Form:    directive.Form,
+		MaxBody: directive.MaxBody,
+		profile: []*Options{directive.Options},
+	}
+	c.parts = append(c.parts, part{matches, own})
+}
+
+// appliesTo is false where the part would find nothing that its profile's first directive has not.
+func (p part) appliesTo(r *http.Request, query string) bool {
+	return p.matches(r) && (p.check.Mode != ModeRisk || !p.check.Event.IsAbsentFrom(r, query))
 }
 
 // WithoutBodies returns what is left of a check where no body and no response can be seen,

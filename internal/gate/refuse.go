@@ -66,7 +66,7 @@ const issued = "issued"
 
 // countChallenge counts one that was issued, or an answer by its result.
 func (c *Core) countChallenge(site, result string) {
-	c.Metrics.Challenges.WithLabelValues(result).Inc()
+	c.Metrics.CountChallenge(result)
 	totals := c.Records.Totals()
 	switch {
 	case totals == nil:

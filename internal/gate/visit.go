@@ -129,7 +129,7 @@ func (v *Visit) Apply(check *Check, r *http.Request) *Verdict {
 	v.gatherOnce(check, r)
 	waiting := v.judgeOrWait(nil, check, r)
 	for _, part := range check.parts {
-		if !v.verdict.Refuses() && part.matches(r) {
+		if !v.verdict.Refuses() && part.appliesTo(r, v.target.query) {
 			waiting = v.judgeOrWait(waiting, part.check, r)
 		}
 	}

@@ -17,12 +17,12 @@ import (
 
 // Metrics is the counters of one process. It is safe for concurrent use.
 type Metrics struct {
-	Challenges, Errors, Written, Dropped, Webhooks, Waits *prometheus.CounterVec
+	Errors, Written, Dropped, Webhooks, Waits *prometheus.CounterVec
 
-	decisions, signals *prometheus.CounterVec
-	scores             prometheus.Histogram
-	decisionCounters   *memo.Table[decisionKey, prometheus.Counter]
-	faultLog           rate.Sometimes
+	decisions, signals, challenges *prometheus.CounterVec
+	scores                         prometheus.Histogram
+	counters                       *memo.Table[counterKey, prometheus.Counter]
+	faultLog                       rate.Sometimes
 }
 
 // New returns metrics that have counted nothing.
@@ -31,7 +31,7 @@ func New() *Metrics {
 		return prometheus.NewCounterVec(prometheus.CounterOpts{Namespace: "riskgate", Name: name, Help: help}, labels)
 	}
 	return &Metrics{
-		Challenges: counter("challenges_total", "Challenge pages issued, and answers by their result.", "result"),
+		challenges: counter("challenges_total", "Challenge pages issued, and answers by their result.", "result"),
 		Errors:     counter("errors_total", "Internal faults, and rules whose matchers failed.", "stage"),
 		Written:    counter("snapshots_written_total", "Snapshots that a sink stored.", "sink"),
 		Dropped:    counter("snapshots_dropped_total", "Snapshots that a sink did not store.", "sink", "reason"),
@@ -42,14 +42,14 @@ func New() *Metrics {
 		scores: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Namespace: "riskgate", Name: "score", Help: "Scores of the requests judged.", Buckets: prometheus.LinearBuckets(9, 10, 10),
 		}),
-		decisionCounters: memo.NewTable[decisionKey, prometheus.Counter](1024),
-		faultLog:         rate.Sometimes{First: 10, Interval: 10 * time.Second},
+		counters: memo.NewTable[counterKey, prometheus.Counter](8192),
+		faultLog: rate.Sometimes{First: 10, Interval: 10 * time.Second},
 	}
 }
 
 // Register adds the metrics to a registry.
 func (m *Metrics) Register(registry *prometheus.Registry) (err error) {
-	for _, collector := range []prometheus.Collector{m.decisions, m.signals, m.Challenges, m.Errors, m.Written, m.Dropped, m.Webhooks, m.Waits, m.scores} {
+	for _, collector := range []prometheus.Collector{m.decisions, m.signals, m.challenges, m.Errors, m.Written, m.Dropped, m.Webhooks, m.Waits, m.scores} {
 		err = errors.Join(err, registry.Register(collector))
 	}
 	return err
@@ -57,32 +57,38 @@ func (m *Metrics) Register(registry *prometheus.Registry) (err error) {
 
 // CountDecision counts one judged request.
 func (m *Metrics) CountDecision(site string, outcome *policy.Outcome, monitored bool) {
-	m.decisionCounter(decisionKey{site, outcome.Decision, monitored}).Inc()
+	mode := "enforce"
+	if monitored {
+		mode = "monitor"
+	}
+	m.count(m.decisions, site, string(outcome.Decision), mode)
 	m.scores.Observe(float64(outcome.Score))
 	for _, term := range outcome.Terms {
 		if term.Signal != "" {
-			m.signals.WithLabelValues(string(term.Signal)).Inc()
+			m.count(m.signals, string(term.Signal))
 		}
 	}
 }
 
-type decisionKey struct {
-	site      string
-	decision  policy.Decision
-	monitored bool
+// CountChallenge counts one that was issued, or an answer by its result.
+func (m *Metrics) CountChallenge(result string) { m.count(m.challenges, result) }
+
+type counterKey struct {
+	of     *prometheus.CounterVec
+	labels [3]string
 }
 
-// decisionCounter spares a request the lock and the checks of finding a counter by its labels.
-func (m *Metrics) decisionCounter(key decisionKey) prometheus.Counter {
-	if counter := m.decisionCounters.Get(key); counter != nil {
-		return *counter
+// count spares a request the lock and the checks of finding a counter by its labels.
+func (m *Metrics) count(of *prometheus.CounterVec, labels ...string) {
+	key := counterKey{of: of}
+	copy(key.labels[:], labels)
+	counter := m.counters.Get(key)
+	if counter == nil {
+		own := key
+		own.labels[0] = strings.Clone(key.labels[0]) // It may be part of a request.
+		counter = m.counters.Set(own, of.WithLabelValues(own.labels[:len(labels)]...))
 	}
-	mode := "enforce"
-	if key.monitored {
-		mode = "monitor"
-	}
-	key.site = strings.Clone(key.site)
-	return *m.decisionCounters.Set(key, m.decisions.WithLabelValues(key.site, string(key.decision), mode))
+	(*counter).Inc()
 }
 
 // FaultFunc is told of a failure that is ours, and of the stage where it happened. It ignores nil.

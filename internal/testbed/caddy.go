@@ -19,6 +19,12 @@ import (
 // Secret signs the passes of every Caddy that does not generate its own.
 const Secret = "a secret that only tests use"
 
+// HasRaceDetector reports whether the tests were built with it.
+func HasRaceDetector() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
+
 // executable builds Caddy once, with the race detector if the tests have it.
 // RISKGATE_CADDY names one to test in its place.
 var executable = sync.OnceValues(func() (string, error) {
@@ -27,7 +33,7 @@ var executable = sync.OnceValues(func() (string, error) {
 	}
 	path := filepath.Join(scratch, "caddy")
 	args := []string{"build", "-ldflags=-w", "-o", path}
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if HasRaceDetector() {
 		args = append(args, "-race")
 	}
 	build := exec.Command("go", append(args, "./cmd/caddy")...)

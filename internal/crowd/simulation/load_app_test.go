@@ -97,7 +97,8 @@ func (f *figures) newSite(options gate.Options) *loadedSite {
 	n := w.nodes[0]
 	n.Capacity = new(capacity.Keeper)
 	n.check.AddProfileOptions(&gate.Options{Rules: []policy.Rule{{
-		Name: "api", Decision: policy.Allow, Match: func(r *http.Request) bool { return r.URL.Path == "/api.php" },
+		YieldsToBlocked: true,
+		Name:            "api", Decision: policy.Allow, Match: func(r *http.Request) bool { return r.URL.Path == "/api.php" },
 	}}})
 	n.Intel = intel.New(intel.Config{
 		Now: n.Now, Logger: func() *zap.Logger { return n.Logger },

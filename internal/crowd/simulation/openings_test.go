@@ -26,7 +26,9 @@ func newForge(f *figures, options gate.Options) *world {
 	options.Rules = []policy.Rule{open("/own/")}
 	w := newWorld(f.t, f.seed, 1, options)
 	profile := []policy.Rule{open("/archive/"), open("/api/v1/"), open("/repo.git/"), open("/cron")}
-	w.nodes[0].check.AddProfileOptions(&gate.Options{Rules: profile})
+	own := &gate.Options{Rules: profile}
+	own.MarkAsProfile()
+	w.nodes[0].check.AddProfileOptions(own)
 	w.appStatus = func(r *http.Request) int {
 		if r.Header.Get("Authorization") == "token wrong" {
 			return http.StatusUnauthorized

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/account"
+	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/scan/inspect"
 )
 
@@ -28,6 +29,19 @@ type credentials struct {
 	basicLength int
 	// rest is set for an upload that has not been searched to its end.
 	rest *inspect.Rest
+}
+
+// IsAbsentFrom is a cheap test for a request that only reads, and has nothing where a name could be.
+func (e *Event) IsAbsentFrom(r *http.Request, query string) bool {
+	hasHeader := func(name string) bool { return len(r.Header.Values(name)) > 0 }
+	if !purpose.IsRead(r) || r.ContentLength != 0 || len(e.UserTexts) > 0 || slices.ContainsFunc(e.User.Headers, hasHeader) {
+		return false
+	}
+	if query == "" {
+		return true
+	}
+	names, err := inspect.FindInQuery(query, append(e.User.fieldNames(), e.User.Query...)...)
+	return len(names) == 0 && err == nil
 }
 
 // findCredentials looks in each place that the event names. The request is left as it came.
