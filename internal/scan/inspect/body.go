@@ -58,5 +58,6 @@ func unpack(body []byte, header http.Header, limit int64) ([]byte, error) {
 	if err != nil {
 		return nil, errBroken
 	}
-	return readAtMost(plain, limit)
+	const leastRoom, highestRatio = 1 << 20, 20 // so that a few kilobytes cannot cost seconds
+	return readAtMost(plain, min(limit, max(leastRoom, highestRatio*int64(len(body)))))
 }

@@ -16,6 +16,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/htmlindex"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/substring"
 )
 
 const (
@@ -25,6 +27,7 @@ const (
 	maxValueSize = 4096
 	maxDepth     = 32
 	maxKeySize   = 1024
+	maxPairs     = 500_000
 )
 
 // Find returns the values of the named fields, from the query and the body. "user.email"
@@ -41,6 +44,16 @@ func FindInQuery(query string, names ...string) ([]string, error) {
 	f, wanted := finderOf(names)
 	f.readPairs(query)
 	return wanted.values, f.err
+}
+
+// LacksNames reports whether none of the names is in the query or the body, as it is spelt or escaped. That
+// takes no parsing, so it can be said of a malformed body too. It is false for one that is over the limit.
+func LacksNames(r *http.Request, query string, limit int64, names ...string) bool {
+	body, err := Peek(r, limit)
+	text := unescape(query) + "&" + unescape(string(body))
+	// PHP joins a part's header that is broken over several lines.
+	text = strings.NewReplacer("\r", "", "\n", "").Replace(text)
+	return err == nil && !substring.ContainsAny(text, names...)
 }
 
 // finderOf returns a finder of one field that has several names.

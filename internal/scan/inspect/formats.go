@@ -8,6 +8,7 @@ import (
 	"mime/multipart"
 	"net/http"
 	"net/textproto"
+	"net/url"
 	"regexp"
 	"slices"
 	"strconv"
@@ -66,6 +67,9 @@ func unescape(text string) string {
 	if text = strings.ReplaceAll(text, "+", " "); !strings.Contains(text, "%") {
 		return text
 	}
+	if plain, err := url.PathUnescape(text); err == nil {
+		return plain
+	}
 	return escape.ReplaceAllStringFunc(text, func(code string) string {
 		n, _ := strconv.ParseUint(strings.TrimLeft(code, "%uU"), 16, 16)
 		if len(code) == 3 {
@@ -77,6 +81,10 @@ func unescape(text string) string {
 
 // readPairs also splits at semicolons, as older frameworks do.
 func (f *finder) readPairs(text string) {
+	if strings.Count(text, "&")+strings.Count(text, ";") > maxPairs {
+		f.fail(ErrTooLarge)
+		return
+	}
 	readings := []string{text}
 	if !f.literal && strings.Contains(text, ";") {
 		readings = append(readings, strings.ReplaceAll(text, ";", "&"))
