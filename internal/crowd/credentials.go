@@ -4,8 +4,6 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/cespare/xxhash/v2"
-
 	"github.com/riskgate/caddy-riskgate/internal/client/need"
 )
 
@@ -13,10 +11,12 @@ import (
 // they are. So a client stays a stranger until the app shows that it has checked them. Meanwhile
 // a URL that the client has had before is free: a program polls, and a scraper needs new ones.
 
-func (r *Request) noteCredentials() { r.credentialsPlace = need.CredentialsIn(r.Header, r.Query).Place }
+func (r *Request) noteCredentials() {
+	r.hasCredentials = need.CredentialsIn(r.Header, r.Query).Place != ""
+}
 
 // HasCredentials is false for a request that has not met an opening or a budget for strangers.
-func (r *Request) HasCredentials() bool { return r.credentialsPlace != "" }
+func (r *Request) HasCredentials() bool { return r.hasCredentials }
 
 // IsAccepted reports whether the app has lately checked the client's credentials, and taken them.
 func (r *Request) IsAccepted() bool { return r.marks.has(accepted) }
@@ -33,22 +33,11 @@ func ShowsCheck(status int, header http.Header) bool {
 
 func (d *Detector) learnOfCredentials(r *Request, response Response) {
 	switch {
-	case response == Denied:
-		d.urls.add(checkKey(r), hadPart, r.Time)
-		if r.hasDrawn && r.refusal == (Refusal{}) {
-			r.siteMeter().refund(1) // Or wrong credentials would keep out the right ones.
-		}
-	case response == Other, r.IsAccepted():
-	case d.urls.get(checkKey(r), r.Time) != 0: // The app has refused others there.
-		d.Accepted(r)
-	default:
+	case response == Denied && r.hasDrawn && r.refusal == Refusal{}:
+		r.siteMeter().refund(1) // Or wrong credentials would keep out the right ones.
+	case response != Denied && response != Other && !r.IsAccepted():
 		d.see(r, repeatKey(r))
 	}
 }
 
-// checkKey names a URL and a kind of credentials, since an app ignores the kinds that it does not know.
-func checkKey(r *Request) Key {
-	return keyOf(r, uint64(urlKey(r)), xxhash.Sum64String(r.credentialsPlace))
-}
-
-func repeatKey(r *Request) Key { return keyOf(r, uint64(r.client), uint64(checkKey(r))) }
+func repeatKey(r *Request) Key { return keyOf(r, uint64(r.client)+1, uint64(urlKey(r))) }

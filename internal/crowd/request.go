@@ -64,8 +64,8 @@ type Request struct {
 	// isOpening is set if only an opening let it in, and isFileOnly if only its URL did.
 	// Such a request shows nothing of how its client behaves.
 	isOpening, isFileOnly bool
-	// credentialsPlace is noted ahead of the app, since later handlers may change the headers.
-	credentialsPlace string
+	// hasCredentials is noted ahead of the app, since later handlers may change the headers.
+	hasCredentials bool
 	// hasDrawn is set once it has drawn on a budget ahead of its answer, and refusal is what came of
 	// that. So a request that meets several directives draws once.
 	hasDrawn bool
