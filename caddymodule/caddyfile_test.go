@@ -157,7 +157,7 @@ func TestAMistakeNamesItsLineAndTheFix(t *testing.T) {
 		global("sink embedded {\nmax_age soon!\n}"):         "like: max_age 30d",
 		global("ip_list toor list.txt!"):                    "did you mean tor?",
 		global("ip_list tor /no/such.txt!"):                 "correct the path",
-		global("ip_list tor caddyfile_test.go!"):            "not a list of addresses",
+		global("ip_list tor caddyfile_test.go!"):            "not a list",
 		global("feeds all!"):                                "use one of default",
 		global("signature_agent agent.example!"):            "like https://agent.example",
 		gate("allow feed!"):                                 "did you mean feeds?",

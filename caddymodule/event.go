@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
@@ -25,7 +26,7 @@ type AccountEvent struct {
 	// one guess, and a run of successes with different passwords is not believed.
 	Passwords []UserSource `json:"passwords,omitempty"`
 
-	// Whether a request that has a name and no password is some other form, and so no attempt.
+	// Whether a request that does not name a password's field, as it is spelt here, is some other form. It is then not parsed.
 	PasswordRequired bool `json:"password_required,omitempty"`
 
 	// How to tell from the response what happened. A match for "failed" wins. If only
@@ -78,8 +79,8 @@ func (e *AccountEvent) checkEvent() (err error) {
 			new(login.Sources).Add(user.From, user.Name),
 		)
 	}
-	if e.PasswordRequired && e.Passwords == nil {
-		return errors.New("password_required needs to know where the password is: put it after a password line")
+	if e.PasswordRequired && !slices.ContainsFunc(e.Passwords, func(p UserSource) bool { return p.From == "form" }) {
+		return errors.New("password_required needs the password's field: put it after a line such as password form pwd")
 	}
 	for _, password := range e.Passwords {
 		if password.From == "" || password.Name == "" {

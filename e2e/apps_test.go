@@ -140,7 +140,8 @@ func TestAppMediaWiki(t *testing.T) {
 	other := from(tokyo, userAgent("MediaWiki/1.43.0"))
 	contains(t, "a file's page", s.call("GET /index.php?title=File:Jar.png&action=render&uselang=en", other, "").Text, "no text in this page")
 	s.expect("app", other, "GET /thumb.php?f=Jar.png&width=120", "GET /resources/assets/poweredby_mediawiki_88x31.png")
-	s.expect("block", other, "GET /index.php?title=Jam", "GET /index.php?title=File:Jar.png&action=render&title=Jam&action=view")
+	s.expect("block", other, "GET /index.php?title=Jam", "GET /index.php?title=File:Jar.png&action=render&title=Jam&action=view",
+		"GET /index.php/Special:AllPages/File:x?action=render")
 	s.expect("app", curl, "GET /index.php?title=Jam&feed=atom&action=history")
 	s.expect("block", curl, "GET /index.php?title=Jam", "GET /index.php?title=Jam&action=raw&action=view", "GET /index.php?title=Jam&feed=atom", "GET /index.php/api.php")
 	s.challengesStrangers("/index.php?title=Jam&diff=prev&oldid=2", "/index.php?title=Jam&action=history", "/index.php/Special:WhatLinksHere/Jam")

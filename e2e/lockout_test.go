@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"net/http"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -149,18 +150,25 @@ func TestRealGiteaLocksNoOwnerOut(t *testing.T) {
 	g.unguarded(withCookie(post(enrol, body), session+"; "+cookiesOf(page)))
 	contains(t, "her login", g.unguarded(g.form("cy", rightPassword, 0)).Header.Get("Location"), "two_factor")
 
-	// Whoever has the password can start any number of sessions, from anywhere.
-	reached := 0
-	for n := range 8 {
-		session := lastSession(g.Send(g.from(tokyo, g.form("cy", rightPassword, 0))))
-		for _, guess := range []request{post("/user/two_factor", fmt.Sprint("passcode=00000", n)), post("/user/two_factor/scratch", "token=a")} {
-			if !isRefused(g.Send(g.byStranger(withCookie(guess, session)))) {
-				reached++
+	// Whoever has the password can start any number of sessions, and can hide that they are a success.
+	for _, password := range []string{rightPassword, rightPassword + "&password=decoy"} {
+		reached := 0
+		for n := range 4 {
+			session := lastSession(g.Send(g.from(tokyo, g.form("cy", password, 0))))
+			for _, guess := range slices.Repeat([]request{post("/user/two_factor", fmt.Sprint("passcode=", n)), post("/user/two_factor/scratch", "token=a")}, 2) {
+				if !isRefused(g.Send(g.byStranger(withCookie(guess, session)))) {
+					reached++
+				}
 			}
 		}
+		equal(t, "guesses at her second factor after "+password, reached, 10)
 	}
-	equal(t, "guesses at her second factor", reached, 10)
 	g.holdsAgainst("cy", map[string]way{"the form": g.form})
+
+	// To Gitea this is a repository's settings, and it answers with a redirect and a new session.
+	csrf := regexp.MustCompile(`_csrf=([^;]+)`).FindStringSubmatch(cookiesOf(g.unguarded(request{URL: "/user/login", Header: fetch})))
+	pretence := withCookie(post("/user/login/settings", "user_name=bob&password=a&_csrf="+csrf[1]), csrf[0])
+	equal(t, "a device for a pretended login", deviceOf(g.Send(g.byStranger(pretence))), "")
 
 	for n := range 11 {
 		last = g.Send(g.byStranger(post("/user/link_account_signin", fmt.Sprint("user_name=dan&password=", n))))

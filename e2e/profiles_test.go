@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"strings"
 	"testing"
@@ -140,7 +141,8 @@ func TestAppWordPressRoutes(t *testing.T) {
 	r.expect("app", from(tokyo, userAgent("node")), "GET /wp-json/wc/store/v1/products?per_page=5", "POST /wp-json/wc/store/v1/cart/add-item")
 	r.expect("app", from(tokyo, userAgent("Mastodon/4.3.0 (http.rb/5.2.0; +https://social.example/)")),
 		"POST /wp-json/activitypub/1.0/actors/1/inbox", "POST /?rest_route=/activitypub/1.0/inbox")
-	r.expect("block", from(tokyo, curl), "GET /site2/wp-json/wp/v2/users", "GET /wp-json/wc/store/v1/products?rest_route=/wp/v2/users")
+	r.expect("block", from(tokyo, curl), "GET /site2/wp-json/wp/v2/users", "GET /wp-json/wc/store/v1/products?rest_route=/wp/v2/users",
+		"POST /wp-trackback.php?key=1")
 	r.expect("block", from(tokyo, fetch), "POST /site2/xmlrpc.php")
 
 	reached := func(count int, send func(n int) *testbed.Response) (reached int) {
@@ -165,12 +167,35 @@ func TestAppWordPressRoutes(t *testing.T) {
 		return r.call("POST /wp-admin/admin-ajax.php", from(berlin, form), strings.Repeat(fmt.Sprint("username[]=a", n, "&"), n%2)+"username=ann&log=1&log=2&log=3&log=4")
 	}), 40)
 
+	large := "--b\r\nContent-Disposition: form-data; name=\"f\"; filename=\"a\"\r\n\r\n" + strings.Repeat("pwd ", 17<<18) +
+		"\r\n--b\r\nContent-Disposition: form-data; name=\"%s\"\r\n\r\nann\r\n--b--\r\n"
+	r.App.HandleFunc("/upload", func(_ http.ResponseWriter, req *http.Request) { _, _ = io.Copy(io.Discard, req.Body) })
+	for _, test := range []struct{ contentType, body, want string }{
+		{"multipart/form-data", "a=1", "app"},
+		{formType, "[object Object]", "app"},
+		{formType + "; charset=utf8mb4", "username=ann", "app"},
+		{"multipart/form-data; boundary=b", fmt.Sprintf(large, "user_name"), "app"},
+		{"application/vnd.openxmlformats-officedocument.presentationml.presentation", large, "app"},
+		{"multipart/form-data; boundary=b", fmt.Sprintf(large, "password"), "block"},
+		{formType + "; charset=utf8mb4", "username=ann&%70assword=a", "block"},
+		{"multipart/form-data; boundary=b", "--b\nContent-Disposition: form-data; name=\"pass\nword\"\n\na\n--b--", "block"},
+	} {
+		got := r.call("POST /upload", from(berlinCafe, fetch.With("Content-Type", test.contentType)), test.body)
+		equal(t, fmt.Sprintf("%s, %.60q", test.contentType, test.body[max(len(test.body)-60, 0):]), got.Outcome(), test.want)
+	}
+	equal(t, "saves of a screen's settings", reached(12, func(n int) *testbed.Response {
+		return r.call("POST /wp-admin/options.php", from(berlin, form), fmt.Sprint("username=smtp&password=", n))
+	}), 12)
+
 	checkouts := []string{"POST /?wc-ajax=checkout", "POST /wp-json/wc/store/v1/checkout", "POST /?rest_route=/wc/store/v1/checkout"}
 	equal(t, "checkouts from one network", reached(40, func(n int) *testbed.Response {
 		return r.call(checkouts[n%3], from(fmt.Sprint("198.19.", n, ".1"), form), "billing_email=a")
 	}), 15)
 	r.expect("app", from(berlin, form), checkouts...)
-	r.expect("app", from("198.19.0.1", form), "POST /wp-json/wc/store/v1/checkout?__experimental_calc_totals=true")
+	update := from("198.19.0.1", form.With("X-HTTP-Method-Override", "PUT"))
+	r.expect("app", update, "POST /wp-json/wc/store/v1/checkout?__experimental_calc_totals=true&_locale=user")
+	r.expect("block", update, "POST /?wc-ajax=checkout&__experimental_calc_totals=true", "POST /wp-json/wc/store/v1/checkout?_method=POST")
+	equal(t, "checkouts from one address", reached(20, func(int) *testbed.Response { return r.call(checkouts[0], from(tokyo, form), "") }), 5)
 }
 
 // MediaWiki 1.43 is not run. These are the cookies that its source sets.

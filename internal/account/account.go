@@ -209,7 +209,7 @@ type Outcome struct {
 	// it gave the status too, so that neither was inferred.
 	User   string
 	Stated bool
-	// Session, if a login has succeeded, is one more name of the account for a while.
+	// Session, if a login seems to have succeeded, is one more name of the account for a while.
 	Session string
 }
 
@@ -241,9 +241,14 @@ func (a *Assessment) Settle(ctx context.Context, outcome Outcome, now time.Time)
 	a.settleCrowd(outcome.Status)
 	if len(a.targets) == 1 {
 		a.learn(a.targets[0].account, outcome)
-		if outcome.Session != "" && outcome.Status == Successful && a.kind == login {
-			a.linkSession(outcome.Session, a.targets[0].account)
+	}
+	if outcome.Session != "" && a.kind == login {
+		// Sessions whose account is in doubt share one, or each would have guesses of its own.
+		owner := a.id("unclear sessions")
+		if outcome.Status == Successful && len(a.targets) == 1 {
+			owner = a.targets[0].account
 		}
+		a.linkSession(outcome.Session, owner)
 	}
 	return a.fault()
 }

@@ -2,7 +2,6 @@ package testbed
 
 import (
 	"os/exec"
-	"path/filepath"
 	"testing"
 )
 
@@ -22,5 +21,9 @@ func CondaProgram(t testing.TB, name string) string {
 // pythonOf returns the Python that has such a program's packages.
 func pythonOf(t testing.TB, program string) string {
 	t.Helper()
-	return filepath.Join(filepath.Dir(CondaProgram(t, program)), "python")
+	python, err := exec.LookPath(Root("bin", program, "bin", "python"))
+	if err != nil {
+		Missing(t, program+" (from conda-forge)")
+	}
+	return python
 }

@@ -221,7 +221,6 @@ func (a *Attempt) learnFromApp(accounts *account.Tracker, ending Ending, now tim
 	if outcome.User == "" && len(a.details.Names) == 0 && !a.isRead && !isOthers {
 		outcome.User = signedIn
 	}
-	outcome.Session = a.event.sessionSetBy(ending.Header, now)
 	outcome.Status, outcome.Stated = account.ParseStatus(ending.Header.Get(HeaderStatus))
 	switch {
 	case outcome.Stated:
@@ -229,6 +228,9 @@ func (a *Attempt) learnFromApp(accounts *account.Tracker, ending Ending, now tim
 		outcome.Status = account.Unknown
 	default:
 		outcome.Status = a.event.statusOf(ending.Status, ending.Header, now)
+	}
+	if outcome.Status == account.Successful {
+		outcome.Session = a.event.sessionSetBy(ending.Header, now)
 	}
 	if (a.unclear || isOthers) && !outcome.Stated && outcome.Status == account.Successful {
 		outcome.Status = account.Unknown

@@ -81,6 +81,11 @@ func joinCredentials(sources []credentials) (all credentials) {
 
 // findInForm looks in fields, placeholders, and headers other than Basic credentials.
 func (e *Event) findInForm(r *http.Request, query string, maxBody int64) (c credentials, err error) {
+	if e.NeedsPassword {
+		if isOther, rest := e.isOtherForm(r, query, maxBody); isOther {
+			return credentials{rest: rest}, nil
+		}
+	}
 	if len(e.User.Fields) > 0 {
 		c.names, c.rest, err = inspect.FindInUpload(r, query, maxBody, e.User.fieldNames()...)
 	}
@@ -105,9 +110,6 @@ func (e *Event) findInForm(r *http.Request, query string, maxBody int64) (c cred
 		values, _ := inspect.FindInQuery(query, e.Password.Query...)
 		passwords, plain = append(passwords, values...), plain && len(values) == 0
 	}
-	if len(passwords) == 0 && e.NeedsPassword && c.rest == nil && plain {
-		return credentials{}, nil
-	}
 	if len(passwords) == 0 {
 		return c, err
 	}
@@ -119,6 +121,17 @@ func (e *Event) findInForm(r *http.Request, query string, maxBody int64) (c cred
 		c.password = fmt.Sprintf("%q", passwords)
 	}
 	return c, err
+}
+
+// isOtherForm reports whether the request has no password field. If it is a large upload,
+// that holds only if its rest is guarded.
+func (e *Event) isOtherForm(r *http.Request, query string, maxBody int64) (isOther bool, rest *inspect.Rest) {
+	names := e.Password.fieldNames()
+	if inspect.LacksNames(r, query, maxBody, names...) {
+		return true, nil
+	}
+	passwords, rest, err := inspect.FindInUpload(r, query, maxBody, names...)
+	return len(passwords) == 0 && err == nil, rest
 }
 
 // findInXML counts each call of a batch, except those that repeat a name and password.
