@@ -29,7 +29,7 @@ func TestTheLogAndStatusSayHowEachListWasRead(t *testing.T) {
 	s.Reload(cfg)
 	equal(t, "after another column is chosen", s.Get("/", from("192.0.2.1", chrome)).Outcome(), "challenge")
 	cfg.Riskgate = strings.Replace(cfg.Riskgate, "#column=old_ip", "", 1)
-	contains(t, "with none chosen", s.TryReload(cfg).Text, "line 1: columns", "#column=new_ip")
+	contains(t, "with none chosen", s.TryReload(cfg).Text, "line 2: columns", "#column=new_ip")
 }
 
 func TestReplayJudgesTheClientBehindABalancer(t *testing.T) {

@@ -32,7 +32,7 @@ func asASN(text string) string {
 
 // joinRange removes the spaces from "first - last".
 func joinRange(text string) string {
-	if strings.Contains(text, " -") || strings.Contains(text, "- ") || strings.Contains(text, "–") {
+	if mayBeAddress(text) && (strings.Contains(text, " -") || strings.Contains(text, "- ") || strings.Contains(text, "–")) {
 		return spacedDash.ReplaceAllString(text, "$1-$2")
 	}
 	return text
@@ -43,35 +43,28 @@ func isAddress(text string) bool {
 	return err == nil
 }
 
-// isBrokenAddress takes a text that is no entry. It is false of a host's name with an address in it.
-func isBrokenAddress(text string) bool {
-	return strings.Trim(text, "0123456789abcdefABCDEF.:/- ") == "" && looksLikeAddress.MatchString(text)
+// mayBeAddress is a quick test that every address, network, range and ASN passes.
+func mayBeAddress(text string) bool {
+	isASN := len(text) > 2 && strings.EqualFold(text[:2], "AS")
+	return isASN || strings.Count(text, ".") > 2 || strings.Count(text, ":") > 2 || strings.Contains(text, "::")
 }
 
-func isNetmask(text string) bool {
-	mask, _ := netip.ParseAddr(text)
-	ones, _ := net.IPMask(mask.AsSlice()).Size()
-	return ones > 0
-}
-
-// spansWholeBlocks reports whether two addresses can hardly be anything but the ends of a range.
-func spansWholeBlocks(first, last string) bool {
-	from, _ := netip.ParseAddr(first)
-	to, _ := netip.ParseAddr(last)
-	return from.IsValid() && from.BitLen() == to.BitLen() && from.Less(to) && from.As16()[15] == 0 && to.As16()[15] == 0xff
-}
-
-// withMask joins an address to the netmask or length beside it. A length counts only after
-// a network's first address, since after any other it describes the route to that address.
-func withMask(address, mask string) string {
-	network, err := netip.ParsePrefix(address + "/" + strings.TrimPrefix(mask, "/"))
-	switch {
-	case err == nil && network == network.Masked():
-		return network.String()
-	case isNetmask(mask) && isAddress(address):
-		return address + "/" + mask
+// joinPair makes one entry of an address and a netmask, or of two addresses that can hardly be
+// anything but the ends of a range. It returns "" for any other two texts.
+func joinPair(first, second string) string {
+	if !mayBeAddress(first) || !mayBeAddress(second) {
+		return ""
 	}
-	return address
+	from, _ := netip.ParseAddr(first)
+	to, _ := netip.ParseAddr(second)
+	switch ones, _ := net.IPMask(to.AsSlice()).Size(); {
+	case !from.IsValid() || from.BitLen() != to.BitLen():
+	case ones > 0:
+		return first + "/" + second
+	case from.Less(to) && from.As16()[15] == 0 && to.As16()[15] == 0xff:
+		return first + "-" + second
+	}
+	return ""
 }
 
 // withoutPadding turns 192.000.002.001 into 192.0.2.1. It is for formats that say that this is decimal.
@@ -85,24 +78,30 @@ func withoutPadding(address string) string {
 	return strings.Join(parts, ".")
 }
 
-// joinAddressParts makes one field of a range's two ends, or of an address and its netmask.
-func joinAddressParts(fields []field) {
-	start := slices.IndexFunc(fields, func(f field) bool { return f.isStart && looksLikeAddress.MatchString(f.text) })
-	end := slices.IndexFunc(fields, func(f field) bool { return f.isEnd && !f.isStart && looksLikeAddress.MatchString(f.text) })
-	if start >= 0 && end >= 0 {
-		fields[start].text = withoutPadding(fields[start].text) + "-" + withoutPadding(fields[end].text)
-		fields[end].text = ""
+// joinAddressParts makes one cell of a range's two ends, or of an address and its netmask or length.
+func (r *reader) joinAddressParts(cells []cell) {
+	find := func(part role, fits func(string) bool) int {
+		return slices.IndexFunc(cells, func(c cell) bool { return c.role == part && fits(c.text) })
+	}
+	if start, end := find(rangeStart, mayBeAddress), find(rangeEnd, mayBeAddress); start >= 0 && end >= 0 {
+		cells[start].text = withoutPadding(cells[start].text) + "-" + withoutPadding(cells[end].text)
+		cells[end].text = ""
+		cells[start].isCandidate = cells[start].isCandidate || len(r.askedFor) == 0 && !cells[start].isAside
 		return
 	}
-	mask := slices.IndexFunc(fields, func(f field) bool {
-		return f.isMask && (isNumber(strings.TrimPrefix(f.text, "/")) || isNetmask(f.text))
+	at := find(netmask, func(text string) bool {
+		return isNumber(strings.TrimPrefix(text, "/")) || strings.HasPrefix(text, "255.")
 	})
-	if mask < 0 {
+	if at < 0 {
 		return
 	}
-	length := fields[mask].text
-	fields[mask].text = ""
-	for i, f := range fields {
-		fields[i].text = withMask(f.text, length)
+	mask := strings.TrimPrefix(cells[at].text, "/")
+	cells[at].text = ""
+	for i, c := range cells {
+		// A length counts only after a network's first address. After any other, it describes the route to that address.
+		network, err := netip.ParsePrefix(c.text + "/" + mask)
+		if err == nil && network == network.Masked() || !isNumber(mask) && isAddress(c.text) {
+			cells[i].text += "/" + mask
+		}
 	}
 }

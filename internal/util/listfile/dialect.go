@@ -1,7 +1,6 @@
 package listfile
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 )
@@ -18,6 +17,7 @@ type dialect struct {
 type rule struct {
 	// text is empty if the rule cannot be made an entry, such as one that blocks only a site's scripts.
 	text    string
+	region  string
 	allowed bool
 	// isMoved is set if it gives a name another address, which may or may not be a way to block it.
 	isMoved bool
@@ -72,17 +72,16 @@ func (r *reader) readRules(text string) bool {
 		r.removeOrigin(text, rules)
 	}
 	for _, rule := range rules {
-		if rule.isMoved {
-			r.firstMoved = cmp.Or(r.firstMoved, r.line)
-		}
 		switch {
+		case rule.isMoved:
+			r.reject(text, "gives a name another address: if that is a sinkhole, add #column=<number> to the list's name")
 		case d == nginx && rule.text == "all":
 			r.isDecided = true
 		case d == nginx && r.isDecided:
 			r.skip(text, "comes after a rule for all, so it never applies")
 		case rule.text == "":
 			r.skip(text, "lists nothing")
-		case !r.take(Entry{Text: rule.text, InOrder: d == nginx}, rule.allowed):
+		case !r.take(Entry{Text: rule.text, Region: rule.region, InOrder: d == nginx}, rule.allowed):
 			r.reject(rule.text, r.notAnEntry())
 		}
 	}

@@ -17,6 +17,7 @@ var (
 		{name: "Tor's exit addresses", parse: parseTor},
 		{name: "PeerGuardian ranges", parse: parsePeerGuardian},
 		{name: "an eMule filter", parse: parseEMule},
+		{name: "a geofeed", parse: parseGeofeed},
 		delegations,
 	}
 )
@@ -73,6 +74,15 @@ func parseEMule(line string, _ []string) ([]rule, bool) {
 	}
 	level, _ := strconv.Atoi(parts[3])
 	return rulesFor(level > 127, withoutPadding(parts[1])+"-"+withoutPadding(parts[2])), true
+}
+
+// parseGeofeed reads "network,country,region,city,postal code". A line with no region is an entry with a note.
+func parseGeofeed(line string, _ []string) ([]rule, bool) {
+	cells := strings.Split(line, ",")
+	if len(cells) < 3 || len(cells[1]) != 2 || !strings.HasPrefix(cells[2], cells[1]+"-") {
+		return nil, false
+	}
+	return []rule{{text: cells[0], region: cells[2]}}, true
 }
 
 // parseDelegation reads a registry's "registry|country|ipv4|first|count|date|status". For IPv6, the count is a length.

@@ -10,26 +10,20 @@ import (
 // heading is what the name of a column or of a JSON key says about its values.
 type heading struct {
 	name string
-	// namesEntries is set for "detail URL" and "blocked", and isExact too for "URL" and "IP address".
-	namesEntries, isExact bool
+	role role
+	// namesEntries is set for "src_ip" and "blocked", and isExact too for "URL" and "IP address".
+	namesEntries, isExact, isASN bool
 	// isAside is set for such as "reporter", and isDestination for "dst_ip".
 	isAside, isDestination bool
 	// allows is set for such as "whitelist", and clears for "deleted".
 	allows, clears bool
-	// These are for addresses.
-	isASN, isStart, isEnd, isMask bool
-	role                          role
 }
 
 var (
-	noHeading = &heading{role: action}
 	wordStart = regexp.MustCompile(`([a-z0-9])([A-Z])`)
 
 	asnWords         = setOf(asnHeadings)
 	destinationWords = setOf("dst dest destination target")
-	startWords       = setOf("start first from begin low min startip firstip ipfrom ipstart")
-	endWords         = setOf("end last to stop high max endip lastip ipto ipend")
-	maskWords        = setOf("mask netmask subnetmask prefixlength prefixlen length bits cidr prefix")
 )
 
 // wordsOf splits "sourceIP" and "Source IP" alike.
@@ -48,24 +42,19 @@ func hasAny(set map[string]bool, words ...string) bool {
 	})
 }
 
-func (r *reader) heading(name string) *heading {
-	h, words := &heading{name: name}, wordsOf(name[:min(len(name), 100)])
+func (r *reader) heading(name string) heading {
+	h, words := heading{name: name}, wordsOf(name[:min(len(name), 100)])
 	if len(words) == 0 || r.grade(name) >= Broad {
 		return h
 	}
 	whole := strings.Join(words, "")
-	h.isExact = hasAny(r.Subject.headings, whole)
+	h.role = r.roleOf(words)
+	h.isASN = r.Subject == Addresses && (whole == "as" || hasAny(asnWords, whole, words[len(words)-1]))
+	h.isExact = h.isASN || hasAny(r.Subject.headings, whole)
 	h.allows = hasAny(allowWords, words...) && !hasAny(negations, words...) || strings.Contains(whole, "whitelist")
-	h.namesEntries = h.isExact || hasAny(r.Subject.headings, words...) || hasAny(denyWords, words...)
-	h.isAside = hasAny(r.Subject.asides, words...)
+	h.namesEntries = h.isExact || hasAny(r.Subject.headings, words...) || hasAny(denyWords, words...) || whole == r.Label
+	h.isAside, h.isDestination = hasAny(r.Subject.asides, words...), hasAny(destinationWords, words...)
 	// As a value, "deleted" may be what became of a spammer's account. As the name of a group, it is about the entries.
 	h.clears = (r.clears(words[0]) || removalWords[words[0]]) && (len(words) == 1 || len(words) == 2 && h.namesEntries)
-	h.role = r.roleOf(words)
-	if r.Subject == Addresses {
-		h.isASN = whole == "as" || hasAny(asnWords, whole, words[len(words)-1])
-		h.isExact, h.namesEntries = h.isExact || whole == "as", h.namesEntries || h.isASN
-		h.isStart, h.isEnd = hasAny(startWords, words...), hasAny(endWords, words...)
-		h.isDestination, h.isMask = hasAny(destinationWords, words...), maskWords[whole]
-	}
 	return h
 }

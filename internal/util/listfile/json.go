@@ -3,229 +3,185 @@ package listfile
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
-	"maps"
 	"slices"
 	"strings"
+
+	"github.com/tidwall/gjson"
 )
 
 const maxDepth = 32
 
-// place is where in a document a value stands.
-type place struct {
-	verdict
-	// key is the nearest one. path is all that lead here, and label those within the record.
-	key         *heading
-	path, label string
-	depth       int
-	// These are set if they hold for the key or for one above it.
-	isAside, isDestination, isAskedFor, isExceptions bool
-	inRecord, isUnderEntry                           bool
+// key is the column of all values that the same path of keys leads to.
+type key struct {
+	column
+	path     string
+	children map[string]*key
+	// inRecord is set if the key is a record's or under one, and isUnderEntry if an entry is a key above it.
+	inRecord, isUnderEntry bool
 }
 
 // document turns JSON into records. A record is an item of an array, a line of JSON Lines, or
 // an object with only plain values. A plain value of any other object describes the file.
 type document struct {
-	*survey
-	headings map[string]*heading
-	byPlace  map[columnKey]*column
+	records
+	file     string
 	record   []cell
-	visit    func(record []cell)
-	isLines  bool
+	inRecord bool
 	// These tell an empty list from a server's excuse.
 	hasArrays, hasRecords bool
 }
 
-type columnKey struct {
-	label        string
-	rank         rank
-	isExceptions bool
-}
-
 // readJSON reads one value, or several as in JSON Lines. Above firstLine there are only comments.
 func (r *reader) readJSON(file string, firstLine int) {
-	r.json, r.Format = file, "JSON"
-	body := strings.SplitN(file, "\n", firstLine)[firstLine-1]
-	start := len(file) - len(strings.TrimLeftFunc(body, isBlank))
-	d := &document{survey: r.newSurvey("key"), headings: map[string]*heading{}, byPlace: map[columnKey]*column{}}
-	d.visitRecords(start, d.add)
-	switch isEmpty := !d.hasRecords && (d.hasArrays || len(d.columns) == 0); {
-	case r.refusal != nil:
-	case d.choose():
-		d.visitRecords(start, func(record []cell) { r.takeRecord(record) })
-	case !isEmpty:
-		r.refuse("no key that was read has %s: check the file, and add #key=<name> to the list's name, with one of %s", r.Subject.many, labelsOf(d.columns))
-	}
-}
-
-func (d *document) visitRecords(start int, visit func([]cell)) {
-	d.visit = visit
-	decoder := json.NewDecoder(strings.NewReader(d.json[start:]))
-	decoder.UseNumber()
-	for d.refusal == nil {
-		var value any
-		err := decoder.Decode(&value)
-		if errors.Is(err, io.EOF) {
-			return
+	r.Format = "JSON"
+	body := strings.TrimLeftFunc(strings.SplitN(file, "\n", firstLine)[firstLine-1], isBlank)
+	start, decoder := len(file)-len(body), json.NewDecoder(strings.NewReader(body))
+	d := &document{records: records{reader: r, noun: "key"}, file: file}
+	root := &key{column: column{heading: heading{isExact: true}, isCandidate: len(r.askedFor) == 0 || slices.Contains(r.askedFor, "all")}}
+	d.columns = []*column{&root.column}
+	var raw json.RawMessage
+	for r.refusal == nil {
+		if err := decoder.Decode(&raw); errors.Is(err, io.EOF) {
+			break
 		} else if err != nil {
-			end := len(d.json)
+			r.above = file
 			if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-				end = min(start+int(syntax.Offset), end)
+				r.above = file[:min(start+int(syntax.Offset), len(file))]
 			}
-			d.line = 1 + strings.Count(d.json[:end], "\n")
-			d.refuse("it is not whole JSON: %v", err)
+			r.refuse("it is not whole JSON: %v", err)
 			return
 		}
-		if decoder.More() && !d.isLines {
-			d.Format, d.isLines = "JSON Lines", true
-		}
-		root := place{key: &heading{namesEntries: true}}
-		if d.isLines {
-			d.asRecord(root, func(at place) { d.walk(value, at) })
+		end := start + int(decoder.InputOffset())
+		value := gjson.Parse(file[end-len(raw) : end])
+		value.Index = end - len(raw)
+		if decoder.More() || r.Format != "JSON" {
+			r.Format = "JSON Lines"
+			d.asRecord(value, func() { d.walk(value, root, verdict{}, 0) })
 		} else {
-			d.walk(value, root)
+			d.walk(value, root, verdict{}, 0)
 		}
 	}
+	r.above = file[:start]
+	d.finish(!d.hasRecords && (d.hasArrays || len(d.columns) == 1))
 }
 
-// asRecord makes one record of the cells that work finds, unless they are part of one already.
-func (d *document) asRecord(at place, work func(place)) {
-	if at.inRecord {
-		work(at)
+// asRecord makes one record of the cells that work finds in a value, unless they are part of one already.
+func (d *document) asRecord(value gjson.Result, work func()) {
+	if d.inRecord {
+		work()
 		return
 	}
-	at.inRecord, d.record = true, d.record[:0]
-	work(at)
-	d.visit(d.record)
+	d.inRecord, d.record, d.above = true, d.record[:0], d.file[:value.Index]
+	work()
+	d.inRecord = false
+	d.add(d.record)
 }
 
-func (d *document) walk(value any, at place) {
-	if at.depth++; at.depth > maxDepth {
+// walk returns the verdict with what the value itself says added.
+func (d *document) walk(value gjson.Result, at *key, v verdict, depth int) verdict {
+	switch {
+	case depth == maxDepth:
 		d.refuse("its JSON is nested over %d deep", maxDepth)
-		return
-	}
-	switch value := value.(type) {
-	case []any:
-		d.hasArrays, d.hasRecords = true, d.hasRecords || len(value) > 0
-		for _, item := range value {
-			inner := at
-			if _, isObject := item.(map[string]any); isObject && !at.inRecord {
-				inner.label = ""
-			}
-			d.asRecord(inner, func(at place) { d.walk(item, at) })
-		}
-	case map[string]any:
-		d.walkObject(value, at)
+	case value.IsArray():
+		d.hasArrays = true
+		value.ForEach(func(_, item gjson.Result) bool {
+			d.hasRecords = true
+			d.asRecord(item, func() { d.walk(item, at, v, depth+1) })
+			return d.refusal == nil
+		})
+	case value.IsObject():
+		return d.walkObject(value, at, v, depth)
 	default:
-		d.asRecord(at, func(at place) { d.addCell(d.entryText(textOf(value), at.key), at) })
+		d.asRecord(value, func() { d.record = append(d.record, d.cellOf(value, at, v)) })
 	}
+	return v
 }
 
-func (d *document) walkObject(members map[string]any, at place) {
-	var fields []field
-	var containers []string
-	for _, key := range slices.Sorted(maps.Keys(members)) {
-		switch value := members[key]; {
-		case d.grade(key) >= Broad && !d.isAskedFor(key):
-			d.walkKeyed(key, value, at)
-		case isContainer(value):
-			containers = append(containers, key)
+func (d *document) cellOf(value gjson.Result, at *key, v verdict) cell {
+	return cell{column: &at.column, verdict: v, text: d.entryText(trim(value.String()), at.isASN)}
+}
+
+// walkObject takes the plain values first, since they may say something of the rest.
+func (d *document) walkObject(object gjson.Result, at *key, v verdict, depth int) verdict {
+	isKeyed := func(name string) bool {
+		return at.children[name] == nil && d.grade(name) >= Broad && !d.isAskedFor(name)
+	}
+	cells, hasContainers, hasMore := make([]cell, 0, 8), false, false
+	object.ForEach(func(name, value gjson.Result) bool {
+		switch {
+		case isKeyed(name.Str):
+			hasMore = true
+		case value.Type == gjson.JSON:
+			hasMore, hasContainers = true, true
 		default:
-			h := d.headingOf(key)
-			fields = append(fields, field{h, d.entryText(textOf(value), h)})
+			cells = append(cells, d.cellOf(value, d.child(at, name.Str, false), v))
 		}
-	}
-	at.verdict = d.verdictOf(fields, at.verdict)
-	joinAddressParts(fields)
-	own := at
-	if !at.inRecord {
-		own.label = ""
-	}
-	own.isAside = at.isAside || !at.inRecord && len(containers) > 0
-	d.asRecord(own, func(at place) {
-		for _, f := range fields {
-			d.addCell(f.text, d.enter(at, f.heading))
-		}
+		return true
 	})
-	for _, key := range containers {
-		inner := d.enter(at, d.headingOf(key))
-		if !at.inRecord && d.Subject == Addresses {
-			// Publishers name their groups of networks as they like, and nothing else looks like one.
-			inner.key = &heading{name: key, namesEntries: true, isASN: inner.key.isASN}
+	v = d.judge(cells, v)
+	for _, c := range cells {
+		if hasContainers && !d.inRecord && len(d.askedFor) == 0 {
+			c.isCandidate = false
 		}
-		d.walk(members[key], inner)
 	}
+	d.asRecord(object, func() { d.record = append(d.record, cells...) })
+	if !hasMore {
+		return v
+	}
+	object.ForEach(func(name, value gjson.Result) bool {
+		if isKeyed(name.Str) {
+			d.walkKeyed(name, value, at, v, depth)
+		} else if value.Type == gjson.JSON {
+			// Publishers name their groups of networks as they like, and nothing else looks like one.
+			under, inner := d.child(at, name.Str, !d.inRecord && d.Subject == Addresses), v
+			inner.isOff = v.isOff || under.clears && len(d.askedFor) == 0
+			d.walk(value, under, inner, depth+1)
+		}
+		return d.refusal == nil
+	})
+	return v
 }
 
 // walkKeyed reads a member whose key is an entry. Its two sides are the columns "keys" and "values".
-func (d *document) walkKeyed(key string, value any, at place) {
-	text, isOutermost := textOf(value), !at.isUnderEntry
-	at.allowed = at.allowed || allowWords[strings.ToLower(text)]
-	at.isOff = at.isOff || text == "false" || text == "0" && d.Subject == Domains
-	at.isUnderEntry = true
-	if !at.inRecord {
-		at.label = ""
+func (d *document) walkKeyed(name, value gjson.Result, at *key, v verdict, depth int) {
+	if value.Type != gjson.JSON {
+		v = d.mark(v, value.String())
+		v.isOff = v.isOff || value.String() == "false" || value.String() == "0" && d.Subject == Domains
 	}
-	d.asRecord(at, func(at place) {
-		d.addCell(key, d.enter(at, &heading{name: "keys", namesEntries: isOutermost}))
-		d.walk(value, d.enter(at, &heading{name: "values", namesEntries: isOutermost}))
+	keys, values := d.child(at, "keys", !at.isUnderEntry), d.child(at, "values", !at.isUnderEntry)
+	keys.isExact, values.isExact, values.isUnderEntry = false, false, true
+	d.asRecord(value, func() {
+		first := len(d.record)
+		d.record = append(d.record, d.cellOf(name, keys, v))
+		v = d.walk(value, values, v, depth+1)
+		d.record[first].verdict = v
 	})
 }
 
-// enter returns the place of a key's value.
-func (d *document) enter(at place, key *heading) place {
-	if at.inRecord && at.label != "" {
-		at.label = lastBytes(at.label) + "." + key.name
-	} else {
-		at.label = key.name
+// child returns the key of a name under another. If isNamed is set, a name that says nothing counts as one for entries.
+func (d *document) child(parent *key, name string, isNamed bool) *key {
+	if k := parent.children[name]; k != nil {
+		return k
 	}
-	at.key = key
-	at.isAside, at.isDestination = at.isAside || key.isAside, at.isDestination || key.isDestination
-	at.isExceptions = at.isExceptions || key.allows
-	at.isOff = at.isOff || key.clears && len(d.askedFor) == 0
-	if len(d.askedFor) > 0 && !at.isAskedFor {
-		at.path = lastBytes(at.path) + "." + strings.ToLower(key.name)
-		at.isAskedFor = d.isAskedFor(key.name) || slices.ContainsFunc(d.askedFor, func(path string) bool {
-			return path == "all" || strings.HasSuffix(at.path, "."+strings.ToLower(path))
-		})
+	k := &key{column: column{heading: d.heading(name), label: name, position: parent.position + 1}, inRecord: d.inRecord, isUnderEntry: parent.isUnderEntry}
+	if parent.inRecord {
+		k.label = lastBytes(parent.label) + "." + name
 	}
-	return at
+	k.path = lastBytes(parent.path) + "." + strings.ToLower(name)
+	k.allows = k.allows || parent.allows
+	k.isAside, k.isDestination = k.isAside || parent.isAside, k.isDestination || parent.isDestination
+	k.isCandidate = (k.namesEntries || k.allows || isNamed) && !k.isAside
+	if len(d.askedFor) > 0 {
+		endsPath := func(path string) bool { return strings.HasSuffix(k.path, "."+strings.ToLower(path)) }
+		k.isCandidate = parent.isCandidate || d.isAskedFor(name) || slices.ContainsFunc(d.askedFor, endsPath)
+	}
+	if parent.children == nil {
+		parent.children = map[string]*key{}
+	}
+	parent.children[name], d.columns = k, append(d.columns, &k.column)
+	return k
 }
 
-// lastBytes keeps a long key from being copied for every value under it.
+// lastBytes keeps a long key from being copied for every key under it.
 func lastBytes(path string) string { return path[max(len(path)-200, 0):] }
-
-func (d *document) addCell(text string, at place) {
-	inherited := heading{namesEntries: at.key.namesEntries, isAside: at.isAside, isDestination: at.isDestination}
-	key := columnKey{at.label, d.rankOf(&inherited, at.isAskedFor), at.isExceptions}
-	c := d.byPlace[key]
-	if c == nil {
-		c = &column{heading: at.key, label: at.label, position: at.depth, rank: key.rank, isExceptions: at.isExceptions}
-		d.byPlace[key], d.columns = c, append(d.columns, c)
-	}
-	d.record = append(d.record, cell{c, text, at.verdict})
-}
-
-func (d *document) headingOf(key string) *heading {
-	if d.headings[key] == nil {
-		d.headings[key] = d.heading(key)
-	}
-	return d.headings[key]
-}
-
-func isContainer(value any) bool {
-	_, isArray := value.([]any)
-	_, isObject := value.(map[string]any)
-	return isArray || isObject
-}
-
-// textOf returns a string, a number or a truth as text.
-func textOf(value any) string {
-	if text, isString := value.(string); isString {
-		return trim(text)
-	} else if value == nil || isContainer(value) {
-		return ""
-	}
-	return fmt.Sprint(value)
-}

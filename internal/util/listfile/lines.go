@@ -17,18 +17,12 @@ type lineState struct {
 	// dialect is the one that most of the first lines are in, if any is in one.
 	dialect *dialect
 	titles  int
-	// bareASNs is set by a title such as "ASN".
-	bareASNs bool
-	// sawRun is set once a line has had three addresses or more.
-	sawRun bool
 	// allowing is set under a section such as "[whitelist]".
 	allowing bool
 	// isDecided is set after nginx's rule for all, which leaves nothing to later rules.
 	isDecided bool
 	// origin is a DNS zone's own name, with a dot before it.
 	origin string
-	// firstMoved is the first line that gives a name an address which is not known to be a sinkhole.
-	firstMoved int
 }
 
 type line struct {
@@ -56,7 +50,7 @@ func (r *reader) withoutComment(text string) string {
 		afterSpace := i == 0 || text[i-1] == ' ' || text[i-1] == '\t'
 		switch {
 		case text[i] == '#' && (afterSpace || r.Subject != URLs),
-			text[i] == ';' && afterSpace && !r.Subject.severalToALine,
+			text[i] == ';' && afterSpace && (r.Subject == Addresses || r.Subject == URLs),
 			text[i] == '/' && afterSpace && strings.HasPrefix(text[i:], "//") && (i > 0 || r.Subject != URLs):
 			return trim(text[:i])
 		}
@@ -89,27 +83,34 @@ func (r *reader) readLines(file string, sample []line) {
 	if r.dialect != nil {
 		r.Format = r.dialect.name
 	}
+	if r.Subject == URLs && r.dialect == nil {
+		r.refuseBareTable(sample)
+	}
 	for text := range strings.Lines(file) {
 		r.line++
 		if r.readLine(text); r.refusal != nil {
 			return
 		}
 	}
-	switch {
-	case r.Entries+r.Exceptions > 0:
-	case r.firstMoved > 0:
-		r.line = r.firstMoved
-		r.refuse("it gives names another address, and blocks none: if that is a sinkhole, add #column=<number> to the list's name")
-	case r.titles > 1, r.titles == 1 && r.isExcuse(sample[0].text):
+	// A list that is empty may have a title, but "404: Not Found" is none.
+	if r.Entries+r.Exceptions == 0 && r.titles > 0 && r.dialect == nil && (r.titles > 1 || !r.heading(sample[0].text).namesEntries) {
 		r.line = sample[0].number
 		r.reject(sample[0].text, "is followed by no entry")
 	}
 }
 
-// isExcuse tells a server's "404: Not Found" from the title of a list that is empty.
-func (r *reader) isExcuse(title string) bool {
-	h := r.heading(title)
-	return len(strings.Fields(title)) > 2 && !h.namesEntries
+// refuseBareTable is for URLs, which may have commas of their own. If most do, those are more likely a table's.
+func (r *reader) refuseBareTable(sample []line) {
+	divided := slices.DeleteFunc(slices.Clone(sample), func(l line) bool {
+		word := strings.TrimRight(strings.Fields(l.text)[0], ",;")
+		at := strings.IndexAny(word, ",;|")
+		isQuoted := strings.Count(word, `"`) == 2 && word[0] == '"' && strings.HasSuffix(word, `"`)
+		return at < 0 || isQuoted || strings.Contains(word[at:], "=") && !strings.Contains(word[at:], "/")
+	})
+	if 2*len(divided) > len(sample) {
+		r.line = divided[0].number
+		r.refuse("it may be a table with no header: add #column=<number> to the list's name, or put each URL in quotes")
+	}
 }
 
 var section = regexp.MustCompile(`^(\[[\pL_][\pL\d _-]*\]|[\pL_][\pL\d _-]*:|---)$`)
@@ -124,37 +125,31 @@ func (r *reader) readLine(raw string) {
 		return
 	}
 	text = r.withoutComment(text)
-	if !isPlain(text) && r.refuseConfig(text) {
-		return
-	}
-	if section.MatchString(text) && (r.Subject != Names || text[0] != '[') {
-		// An indented section is part of the one above it.
-		r.allowing = r.heading(text).allows || r.allowing && isBlank(rune(raw[0]))
-		return
+	if strings.HasPrefix(text, "- ") || strings.HasPrefix(text, "* ") { // the bullet of YAML or Markdown
+		text = text[2:]
 	}
 	words := r.splitWords(text)
 	if separator, _ := textfile.CutSeparatorHint(text); separator != 0 || len(words) == 0 {
 		return
 	}
-	switch problem := r.readWords(words); {
-	case problem == "":
+	switch problem := r.readWords(text, words); {
+	case problem == "" || r.refuseConfig(trim(raw)):
+	case section.MatchString(text):
+		// An indented section is part of the one above it.
+		r.allowing = r.heading(text).allows || r.allowing && isBlank(rune(raw[0]))
 	case r.dialect != nil && r.dialect.hasOtherLines:
 		r.skip(text, "lists nothing")
 	case r.Entries+r.Exceptions == 0 && r.titles < maxTitles && !slices.ContainsFunc(words, r.looksLikeEntry):
 		r.titles++
-		r.bareASNs = r.heading(text).isASN || r.heading(words[0]).isASN
 	default:
 		r.reject(text, problem)
 	}
 }
 
-// splitWords leaves out quotes, and the bullet of YAML or Markdown.
+// splitWords leaves out quotes.
 func (r *reader) splitWords(text string) (words []string) {
-	if strings.HasPrefix(text, "- ") || strings.HasPrefix(text, "* ") {
-		text = text[2:]
-	}
 	if r.Subject != URLs {
-		return strings.FieldsFunc(joinRange(text), func(c rune) bool { return isBlank(c) || strings.ContainsRune(`,;|"'`, c) })
+		return strings.FieldsFunc(joinRange(text), func(c rune) bool { return isBlank(c) || isSeparator(c) })
 	}
 	for word := range strings.FieldsFuncSeq(text, isBlank) { // A URL may have commas of its own.
 		if word = strings.Trim(word, `,;"'`); word != "" {
@@ -164,51 +159,62 @@ func (r *reader) splitWords(text string) (words []string) {
 	return words
 }
 
-// readWords takes the entry that starts a line, or says what is wrong with the line.
-// What follows the entry is more of its kind, or else a note.
-func (r *reader) readWords(words []string) (problem string) {
-	if r.bareASNs {
-		words[0] = asASN(words[0])
-	}
-	if len(words) > 1 && isAddress(words[0]) && isAddress(words[1]) && r.Subject == Addresses {
-		switch {
-		case isNetmask(words[1]):
-			words = slices.Replace(words, 0, 2, words[0]+"/"+words[1])
-		case spansWholeBlocks(words[0], words[1]):
-			words = slices.Replace(words, 0, 2, words[0]+"-"+words[1])
-		case len(words) > 2 && isAddress(words[2]):
-			r.sawRun = true
-		case !r.sawRun:
+// readWords takes the entry that starts a line, or says what is wrong with the line. What follows is
+// a note, unless it is more names or addresses. Another domain could be a mail server or a reference.
+func (r *reader) readWords(text string, words []string) (problem string) {
+	if r.Subject == Addresses && len(words) > 1 && mayBeAddress(words[1]) {
+		if joined := joinPair(words[0], words[1]); joined != "" {
+			words = slices.Replace(words, 0, 2, joined)
+		} else if isAddress(words[0]) && isAddress(words[1]) && (len(words) == 2 || !isAddress(words[2])) {
 			return "has two addresses: write a range as first-last, or add #column=1, #column=1-2 or #column=all to the list's name"
 		}
 	}
-	first, others := words[0], words[1:]
-	grade := r.grade(first)
+	grade, others := r.grade(words[0]), words[1:]
+	isRun := r.Subject == Names || r.Subject == Addresses && !slices.ContainsFunc(others, func(word string) bool {
+		return r.grade(word) != grade || r.covers(word, words[0])
+	})
+	inNote := 0
+	for i, word := range others {
+		if other := r.grade(word); other > Doubtful && !isRun {
+			if other > grade || r.Subject != Addresses && i == 0 {
+				return "has an entry after its first word: add #column=<number> or #column=all to the list's name"
+			}
+			inNote++
+		}
+	}
 	if grade == NoEntry || grade == Doubtful && len(others) > 0 && r.Subject == URLs {
 		return r.notAnEntry()
 	}
-	if slices.ContainsFunc(others, func(word string) bool { return r.grade(word) == Narrow && grade < Narrow }) {
-		return "has a narrower entry after its first: add #column=<number> to the list's name"
+	if inNote > 0 {
+		r.leaveOut(inNote, "notes")
 	}
-	allowed := r.allowing || len(others) == 1 && allowWords[strings.ToLower(others[0])]
-	isRun := !slices.ContainsFunc(others, func(word string) bool { return !r.continuesRun(first, word) })
-	r.take(Entry{Text: first}, allowed)
-	for _, word := range others {
-		if isRun {
-			r.take(Entry{Text: word}, allowed)
-		} else if r.grade(word) > Doubtful {
-			r.leaveOut(1, "notes")
+	if !isRun {
+		words = words[:1]
+	}
+	v := r.noteVerdict(text)
+	for _, word := range words {
+		if v.isOff {
+			r.skip(word, "is turned off")
+		} else {
+			r.take(Entry{Text: word}, v.allowed)
 		}
 	}
 	return ""
 }
 
-// continuesRun reports whether a word is another entry like the first, and not something that is said about it.
-func (r *reader) continuesRun(first, word string) bool {
-	grade := r.grade(word)
-	if r.Subject.severalToALine {
-		return grade != NoEntry
+// noteVerdict goes by a word such as "allow" that stands alone after the entry, a separator or a date. In "not safe" it does not.
+func (r *reader) noteVerdict(text string) verdict {
+	v := verdict{allowed: r.allowing}
+	note := strings.TrimLeftFunc(text, func(c rune) bool { return !isBlank(c) && (r.Subject == URLs || !isSeparator(c)) })
+	for phrase := range strings.FieldsFuncSeq(note, isSeparator) {
+		phrase = strings.Trim(phrase, " 0123456789-:./")
+		// These are how Postfix and ipset allow, in a line that is too far down to give its file away.
+		v.allowed = v.allowed || phrase == "OK" || phrase == "DUNNO" || phrase == "nomatch"
+		v = r.mark(v, phrase)
 	}
-	isReference := r.Subject == URLs && grade == Narrow
-	return grade == r.grade(first) && !isReference && !r.covers(word, first)
+	return v
+}
+
+func isSeparator(c rune) bool {
+	return c == ',' || c == ';' || c == '|' || c == '\t' || c == '"' || c == '\''
 }

@@ -56,9 +56,9 @@ type reader struct {
 	settings
 	lineState
 
-	// line is the number of the line in hand. If the file is JSON, a value's line is found in json.
-	line int
-	json string
+	// line is the number of the line in hand. In JSON it is worked out when needed, from the text above.
+	line  int
+	above string
 	// unreadable counts the skipped lines that suggest a wrong file.
 	unreadable int
 	// firstAllowed names the first entry that the file allows, and denies is set if it has any other.
@@ -89,12 +89,13 @@ func (r *reader) read(text string) {
 	ruleLines := r.recogniseDialect(sample)
 	t := r.recogniseTable(text)
 	// A header settles what a file is. Its cells may hold any text.
-	if t == nil || !t.isNamed || t.separator == ' ' {
+	hasHeader := t != nil && t.isNamed && t.separator != ' ' && r.dialect != delegations
+	if !hasHeader {
 		r.refuseConfigs(sample)
 	}
 	switch {
 	case r.refusal != nil:
-	case t != nil && (t.isNamed && r.dialect != delegations || t.wideRows > ruleLines || len(r.askedFor) > 0):
+	case hasHeader || t != nil && (t.wideRows > ruleLines || len(r.askedFor) > 0):
 		r.dialect = nil
 		r.readTable(t)
 	default:
@@ -117,23 +118,18 @@ func (r *reader) take(entry Entry, allowed bool) bool {
 		r.Entries++
 	}
 	if allowed && r.firstAllowed == "" {
-		r.firstAllowed = fmt.Sprintf("line %d: it allows %.60q", r.lineOf(entry.Text), entry.Text)
+		r.firstAllowed = fmt.Sprintf("line %d: it allows %.60q", r.lineNumber(), entry.Text)
 	}
 	r.denies = r.denies || !allowed
 	return true
 }
 
-func (r *reader) lineOf(text string) int {
-	if r.json == "" {
-		return r.line
-	}
-	return 1 + strings.Count(r.json[:max(strings.Index(r.json, text), 0)], "\n")
-}
+func (r *reader) lineNumber() int { return max(r.line, 1) + strings.Count(r.above, "\n") }
 
 // refuse gives up on the file, at the line in hand.
 func (r *reader) refuse(format string, args ...any) {
 	if r.refusal == nil {
-		r.refusal = fmt.Errorf("line %d: %s", max(r.line, 1), fmt.Sprintf(format, args...))
+		r.refusal = fmt.Errorf("line %d: %s", r.lineNumber(), fmt.Sprintf(format, args...))
 	}
 }
 

@@ -109,11 +109,13 @@ func TestPublishedAddressLists(t *testing.T) {
 		{"abuser", `{"asn":64500,"asname":"AS64501"}` + "\n" + `{"type":"metadata","timestamp":1893499200,"records":1}`, `JSON Lines, key "asn"`, "AS64500", "AS64501 AS1"},
 		{"abuser", "; DROP\n203.0.113.0/24 ; SBL1\n198.51.100.1 ; 192.0.2.50", "lines", block, outside},
 		{"abuser", "Blocked on server 192.0.2.50\n203.0.113.7\n203.0.113.8", "lines", bad + " 203.0.113.8", good},
-		{"abuser", "203.0.113.7, 203.0.113.8, 203.0.113.9\n203.0.113.10, 203.0.113.20", "lines", bad + " 203.0.113.9 203.0.113.20", "203.0.113.11"},
+		{"abuser", "203.0.113.7, 203.0.113.8, 203.0.113.9\n203.0.113.10, 203.0.113.20, 203.0.113.30", "lines", bad + " 203.0.113.9 203.0.113.20", "203.0.113.11"},
 		{"abuser", "2|nic|20300101|1|19900101|20300101|+0100\nnic|*|ipv4|*|1|summary\nnic|NL|ipv4|203.0.113.0|256|20300101|allocated", "a registry's delegations", block, outside},
+		{"abuser", "# DShield\n203.0.113.0\t203.0.113.255\t24\t9", "lines", block, outside},
+		{"relay", "203.0.113.0/24,NL,NL-NH,Amsterdam,\n198.51.100.0/24,NL,,,", "a geofeed", block + " 198.51.100.1", outside},
 		{"abuser", "203[.]0[.]113[.]7", "lines", bad, good},
 		{"abuser", "blocked networks;\n203.0.113.0/24;SBL1", `CSV, column "blocked_networks"`, block, outside},
-		{"abuser", "ASN\n64500\n64501", "lines", "AS64500 AS64501", good},
+		{"abuser", "ASN\n64500\n64501", `TSV, column "asn"`, "AS64500 AS64501", good},
 		{"abuser", "203.0.113.7 203.0.113.0/24", "lines", bad, "203.0.113.8"},
 	})
 }
@@ -121,7 +123,7 @@ func TestPublishedAddressLists(t *testing.T) {
 func TestTables(t *testing.T) {
 	check(t, []example{
 		{"abuser", "ip,asn\n203.0.113.7,64500", `CSV, column "ip"`, bad, "AS64500"},
-		{"abuser", "asn,ip\nAS64500,203.0.113.7\nAS64501,", `CSV, column "ip"`, bad, "AS64500 AS64501"},
+		{"abuser#column=ip", "asn,ip\nAS64500,203.0.113.7\nAS64501,", `CSV, column "ip"`, bad, "AS64500 AS64501"},
 		{"abuser", "ip,asn\n203.0.113.7,\n,64500", `CSV, columns "ip", "asn"`, bad + " AS64500", good},
 		{"abuser#column=asn", "ip,asn\n203.0.113.7,64500", `CSV, column "asn"`, "AS64500", bad},
 		{"abuser", "asn,name\n64500,AS64501\n64502,Hosting network", `CSV, column "asn"`, "AS64500 AS64502", "AS64501"},
@@ -129,6 +131,7 @@ func TestTables(t *testing.T) {
 		{"abuser", "reporter_ip;IP Address\n192.0.2.50;203.0.113.7", `CSV, column "ip_address"`, bad, good},
 		{"abuser", "dst_ip,src_ip\n192.0.2.50,203.0.113.7", `CSV, column "src_ip"`, bad, good},
 		{"abuser", "# \"first_seen\",\"dst_ip\",\"dst_port\"\n\"2030-01-01\",\"203.0.113.7\",\"443\"", `CSV, column "dst_ip"`, bad, good},
+		{"abuser", "type,ip,enabled\nhost,,true\nhost,192.0.2.50,false\nhost,203.0.113.7,true", `CSV, column "ip"`, bad, good},
 		{"abuser", "ip,network\n203.0.113.7,\n,198.51.100.0/24", `CSV, columns "ip", "network"`, bad + " 198.51.100.9", good},
 		{"abuser", "ip,host\n203.0.113.7,7.113.0.203.example.net", `CSV, column "ip"`, bad, good},
 		{"abuser", "ip,asn\n" + strings.Repeat("203.0.113.7,\n", 600) + "203.0.113.8,64500", `CSV, column "ip"`, bad, "AS64500"},
@@ -143,8 +146,8 @@ func TestTables(t *testing.T) {
 		{"abuser", "network,netmask\n203.0.113.0,255.255.255.0", `CSV, column "network"`, block, outside},
 		{"abuser", "+--+--+\n| ID | Scope:Value | AS |\n+--+--+\n| 1 | Ip:203.0.113.7 | 64500 |\n+--+--+", `a table, column "scope_value"`, bad, "AS64500"},
 		{"abuser", "ASN     IP\n64500   203.0.113.7", `a table, column "ip"`, bad, "AS64500"},
-		{"abuser", "2030-01-01,203.0.113.7,ssh", "CSV, column 2", bad, good},
-		{"abuser", "203.0.113.7,scanner\nforum spam,203.0.113.8\n203.0.113.9,x", "CSV, column 1", bad + " 203.0.113.9", "203.0.113.8"},
+		{"abuser#column=2", "2030-01-01,203.0.113.7,ssh", "CSV, column 2", bad, good},
+		{"abuser", "203.0.113.7,scanner\nforum spam,203.0.113.8\n203.0.113.9,x", "lines", bad + " 203.0.113.9", "203.0.113.8"},
 		{"abuser#column=2", "192.0.2.50 203.0.113.7", "a table, column 2", bad, good},
 		{"abuser#column=1-2", "203.0.113.5,203.0.113.9", "CSV, column 1", bad, "203.0.113.10"},
 		{"abuser#column=all", "203.0.113.5,203.0.113.9", "CSV, columns 1, 2", "203.0.113.5 203.0.113.9", bad},
@@ -154,16 +157,17 @@ func TestTables(t *testing.T) {
 		{"url", "source_url\tDomain\nhttps://news.example.org/\tbad-site.example.net", `TSV, column "domain"`, badSite, goodSite},
 		{"url", "domain,url\nshared.example,http://shared.example/bad/", `CSV, column "url"`, "shared.example/bad/x", "shared.example/"},
 		{"url", "url,reference\nhttp://bad-site.example.net/a,https://news.example.org/", `CSV, column "url"`, badSite + "/a", goodSite},
-		{"url", "1.5,setup.exe,http://bad-site.example.net/a\n2.5,x.dll,http://bad-site.example.net/b", "CSV, column 3", badSite + "/a", "1.0.0.5 setup.exe"},
-		{"url", "http://bad-site.example.net/a,phishing\nhttp://bad-site.example.net/b,malware", "CSV, column 1", badSite + "/a", badSite},
-		{"url", "http://shared.example/a,b=1\nhttp://shared.example/,c/", "lines", "shared.example/a,b=1", "shared.example/a"},
+		{"url#column=3", "1.5,setup.exe,http://bad-site.example.net/a\n2.5,x.dll,http://bad-site.example.net/b", "CSV, column 3", badSite + "/a", "1.0.0.5 setup.exe"},
+		{"url#column=1", "http://bad-site.example.net/a,phishing\nhttp://bad-site.example.net/b,malware", "CSV, column 1", badSite + "/a", badSite},
+		{"url", "http://shared.example/a,b=1\n\"http://shared.example/,c/\"", "lines", "shared.example/a,b=1", "shared.example/a"},
+		{"url", "id,url,status\n", "CSV", "", goodSite},
 		{"url#column=1", "bad-site.example.net,https://news.example.org/", "CSV, column 1", badSite, goodSite},
 
 		{"disposable", "domain,mx\nthrow-away.example.net,good-mail.example.org", `CSV, column "domain"`, throwAway, goodMail},
 		{"disposable", "MX host;Domain;Added\ngood-mail.example.org;throw-away.example.net;01.02.2030", `CSV, column "domain"`, throwAway, goodMail},
 		{"disposable", "domain mx\nthrow-away.example.net good-mail.example.org", `a table, column "domain"`, throwAway, goodMail},
 		{"disposable", "domain,disposable\nthrow-away.example.net,true\ngood-mail.example.org,false", `CSV, column "domain"`, throwAway, goodMail},
-		{"disposable", "throw-away.example.net,2030-01-01\nb.example,2030-01-02", "CSV, column 1", throwAway, goodMail},
+		{"disposable", "throw-away.example.net,2030-01-01\nb.example,2030-01-02", "lines", throwAway, goodMail},
 		{"role", "role,description\nhelpdesk,Support\nbilling,Money", `CSV, column "role"`, "helpdesk billing", "support money role"},
 	})
 }
@@ -215,13 +219,13 @@ func TestDomainLists(t *testing.T) {
 			"a DNS zone", badSite, goodSite + " " + spared},
 		{"url", "hxxps://bad-site[.]example[.]net/ seen at https://news.example.org/\n.squid.example\n192.0.2.9 a server", "lines", badSite + " a.squid.example 192.0.2.9", goodSite},
 		{"url", "a.example # one;two\nbad-site.example.net # see;news.example.org", "lines", "a.example " + badSite, goodSite},
-		{"url", "a.example, bad-site.example.net", "lines", "a.example " + badSite, goodSite},
+		{"url#column=all", "a.example, bad-site.example.net", "CSV, columns 1, 2", "a.example " + badSite, goodSite},
 
-		{"disposable", "a.example, b.example, throw-away.example.net\nc.example d.example", "lines", throwAway + " a.example d.example", goodMail},
-		{"disposable", "a.example,b.example,\nc.example,throw-away.example.net", "lines", throwAway + " a.example", goodMail},
+		{"disposable#column=all", "a.example, b.example, throw-away.example.net\nc.example, d.example", "CSV, columns 1, 2, 3", throwAway + " a.example d.example", goodMail},
+		{"disposable#column=all", "a.example,b.example,\nc.example,throw-away.example.net", "CSV, columns 1, 2", throwAway + " a.example", goodMail},
 		{"disposable", "Disposable domains\n\nthrow-away.example.net added in May", "lines", throwAway, goodMail},
 		{"disposable", "||throw-away.example.net^\n||good-mail.example.org/ads.js", "Adblock filters", throwAway, goodMail},
-		{"disposable", "a.example, b.example, c.example\nd.example, e.example, throw-away.example.net", "lines", throwAway + " a.example", goodMail},
+		{"disposable#column=all", "a.example b.example c.example\nd.example e.example throw-away.example.net", "a table, columns 1, 2, 3", throwAway + " a.example", goodMail},
 		{"disposable#column=all", "domain,alias\na.example,throw-away.example.net", `CSV, columns "domain", "alias"`, throwAway + " a.example", goodMail},
 		{"role", "admin,name,info\nsales", "lines", "admin name info sales", ""},
 		{"role", "admin,info\nsales,help", "lines", "admin info sales help", ""},
@@ -229,16 +233,27 @@ func TestDomainLists(t *testing.T) {
 }
 
 func TestWhatIsAmbiguousOrBrokenIsRefused(t *testing.T) {
+	const needsColumn = "has an entry after its first word: add #column=<number> or #column=all"
 	for _, e := range []struct{ kind, text, want string }{
+		{"abuser", "2030-01-01,203.0.113.7,ssh", needsColumn},
+		{"disposable", "a.example, b.example, c.example", needsColumn},
+		{"url", "http://bad-site.example.net/a,phishing\nhttp://bad-site.example.net/b,malware", "it may be a table with no header: add #column="},
+		{"abuser", "attacker,enabled\n192.0.2.50,false", "add #column=<name> to the list's name, with one of attacker, enabled"},
+		{"abuser", "attacker,dst_ip\n203.0.113.7,192.0.2.50", "with one of attacker, dst_ip"},
+		{"abuser", `[{"attacker":"203.0.113.7","seen_from":"192.0.2.50"}]`, "add #key=<name> to the list's name, with one of attacker, seen_from"},
+		{"abuser", "asn,ip\nAS64500,203.0.113.7\nAS64501,", `columns "asn", "ip" could both be the list`},
+		{"abuser", "ip,network\n203.0.113.7,203.0.113.0/24\n,198.51.100.0/24", "add #column=ip, #column=network or #column=all"},
+		{"abuser#column=all", strings.Repeat("203.0.113.7,", 2000), "over 1024 columns: write one entry a line"},
 		{"abuser", "# office\nallow 192.0.2.50;\ndeny all;", `line 2: it allows "192.0.2.50", and denies no entry: add #rules=allow`},
 		{"googlebot", "deny 203.0.113.7;\nallow 192.0.2.50;", "line 2: it allows \"192.0.2.50\", and denies other entries: add #rules=allow"},
-		{"tor", "\nold_ip,new_ip\n192.0.2.50,203.0.113.7", `line 2: columns "old_ip", "new_ip" could both be the list: add #column=old_ip, #column=new_ip or`},
-		{"abuser", "192.0.2.50,203.0.113.7\n192.0.2.51,203.0.113.8", "line 1: columns 1, 2 could both be the list: add #column=1, #column=2 or #column=all to the list's name, or #column=1-2"},
-		{"abuser", "2030-01-01,203.0.113.7,ssh,192.0.2.50", "columns 2, 4 could both be the list"},
-		{"abuser", "office 203.0.113.7\nhome 203.0.113.8", `line 1: "office 203.0.113.7" is not an address`},
-		{"url", "1. http://bad-site.example.net/", "is not a URL"},
-		{"abuser", "AS64500,203.0.113.7", "line 1: columns 1, 2 could both be the list: add #column=1"},
-		{"abuser", "AS64500 203.0.113.7", "has a narrower entry after its first: add #column="},
+		{"tor", "\nold_ip,new_ip\n192.0.2.50,203.0.113.7", `line 3: columns "old_ip", "new_ip" could both be the list: add #column=old_ip, #column=new_ip or`},
+		{"abuser", "192.0.2.50,203.0.113.7\n192.0.2.51,203.0.113.8", "has two addresses: write a range as first-last, or add #column=1, #column=1-2 or #column=all"},
+		{"abuser", "2030-01-01,203.0.113.7,ssh,192.0.2.50", needsColumn},
+		{"abuser", "office 203.0.113.7\nhome 203.0.113.8", needsColumn},
+		{"url", "1. http://bad-site.example.net/", needsColumn},
+		{"abuser", "AS64500,203.0.113.7", needsColumn},
+		{"abuser", "AS64500 203.0.113.7", needsColumn},
+		{"abuser", "ASN,Entity\n6.45E+04,Host", "no column that was read has addresses"},
 		{"abuser", "ip,reporter\n203.0.113.999,192.0.2.50", `line 2: "203.0.113.999" is not an address`},
 		{"abuser", "ip,asn\n203.0.113.999,64500", `line 2: "203.0.113.999" is not an address`},
 		{"abuser#column=source", "ip,asn\n203.0.113.7,64500", `line 1: it has no column "source": after #column=, write one of ip, asn`},
@@ -248,10 +263,10 @@ func TestWhatIsAmbiguousOrBrokenIsRefused(t *testing.T) {
 		{"abuser#column=", "", "has no value"},
 		{"abuser", strings.Repeat("[", 40) + strings.Repeat("]", 40), "nested over 32 deep"},
 		{"abuser", `[{"name":"a"}]`, "line 1: no key that was read has addresses"},
-		{"url", "bad-site.example.net,https://news.example.org/", "line 1: columns 1, 2 could both be the list"},
+		{"url", "bad-site.example.net,https://news.example.org/", "line 1: it may be a table with no header: add #column="},
 		{"url", "domain,url\nbad-site.example.net,https://news.example.org/", "add #column=domain, #column=url"},
 		{"url", "[\n" + `{"domain":"bad-site.example.net","link":"https://news.example.org/"}]`, `keys "domain", "link" could both be the list: add #key=domain`},
-		{"disposable", "a.example,mx.example\nb.example,mx.example", "line 1: columns 1, 2 could both be the list"},
+		{"disposable", "a.example,mx.example\nb.example,mx.example", needsColumn},
 		{"disposable", `{"a.example":["mx.example"]}`, "add #key=keys, #key=values"},
 		{"disposable", `["a.example","b.exa`, "line 1: it is not whole JSON"},
 	} {
@@ -271,9 +286,10 @@ func TestTheSummaryCountsWhatWasTakenAndSkipped(t *testing.T) {
 
 func TestWhatCouldBeAnEntryAndIsNotTakenIsCountedAndNamed(t *testing.T) {
 	for text, want := range map[string]string{
-		"ip,network\n203.0.113.7,203.0.113.0/24\n,198.51.100.0/24":          `1 entry, 1 skipped, 2 values left out in column "network"`,
+		"ip,network\n203.0.113.7,203.0.113.0/24":                            `1 entry, 0 skipped, 1 value left out in column "network"`,
 		`{"source":"192.0.2.50","data":[{"ip":"203.0.113.7","asn":64500}]}`: `1 entry, 0 skipped, 2 values left out in key "source", key "asn"`,
 		"203.0.113.7 seen by 192.0.2.50\n203.0.113.8 # 192.0.2.51":          "2 entries, 0 skipped, 1 value left out in notes",
+		"Server,192.0.2.50\nip,count\n203.0.113.7,5":                        "1 entry, 1 skipped",
 		"Blocked on 192.0.2.50\n203.0.113.7":                                "1 entry, 1 skipped",
 	} {
 		if list, err := load("abuser", text); err != nil || !strings.HasSuffix(list.Describe(), ": "+want) {

@@ -42,8 +42,6 @@ type Subject struct {
 	otherKinds map[string]bool
 	dialects   []*dialect
 	configs    []config
-	// severalToALine is set if a line of several words is as a rule several entries.
-	severalToALine bool
 }
 
 const (
@@ -66,12 +64,12 @@ var (
 		headings: setOf("url uri domain domainname hostname host fqdn site website link" + anyHeadings), asides: setOf(nameAsides),
 	}
 	Domains = &Subject{
-		one: "a domain", many: "domains", dialects: domainDialects, configs: anyConfigs, severalToALine: true, otherKinds: setOf("free freemail corporate"),
+		one: "a domain", many: "domains", dialects: domainDialects, configs: anyConfigs, otherKinds: setOf("free freemail corporate"),
 		headings: setOf("domain domainname emaildomain hostname host fqdn" + anyHeadings), asides: setOf(nameAsides),
 	}
 	// Names are what stands before the @ of an address.
 	Names = &Subject{
-		one: "a name such as admin", many: "names", configs: anyConfigs, severalToALine: true,
+		one: "a name such as admin", many: "names", configs: anyConfigs,
 		headings: setOf("role localpart prefix username name"), asides: setOf(anyAsides),
 	}
 )
@@ -98,10 +96,12 @@ func refang(text string) string {
 }
 
 func (r *reader) grade(text string) Grade {
-	if text == "" {
+	text = refang(text)
+	// Most cells of a table are no entry, and parsing each would take most of the time.
+	if text == "" || r.Subject == Addresses && !mayBeAddress(text) {
 		return NoEntry
 	}
-	return r.Grade(refang(text))
+	return r.Grade(text)
 }
 
 func (r *reader) isEntry(text string) bool { return r.grade(text) != NoEntry }
@@ -109,9 +109,14 @@ func (r *reader) isEntry(text string) bool { return r.grade(text) != NoEntry }
 // looksLikeEntry tells an entry, even a broken one, from a word of a title.
 func (r *reader) looksLikeEntry(word string) bool {
 	if r.Subject == Addresses {
-		return looksLikeAddress.MatchString(word) || r.isEntry(word)
+		return r.isEntry(word) || strings.ContainsAny(word, ".:") && looksLikeAddress.MatchString(word)
 	}
 	return strings.ContainsAny(strings.TrimSuffix(word, "."), ".@") && !strings.Contains(word, " ") && strings.Trim(word, "0123456789.") != ""
+}
+
+// isBroken takes a text that is no entry. It is false of a host's name with an address in it.
+func (r *reader) isBroken(text string) bool {
+	return r.Subject == Addresses && strings.Trim(text, "0123456789abcdefABCDEF.:/- ") == "" && looksLikeAddress.MatchString(text)
 }
 
 // covers reports whether an entry is where another is: a network that has an address, or the domain of a URL.
@@ -119,8 +124,8 @@ func (r *reader) covers(wide, narrow string) bool {
 	if r.Subject != Addresses {
 		return strings.Contains(strings.ToLower(narrow), strings.ToLower(wide))
 	}
-	if wide == narrow || !strings.Contains(wide, "/") {
-		return wide == narrow
+	if !strings.Contains(wide, "/") {
+		return false
 	}
 	network, _ := netip.ParsePrefix(wide)
 	first, _, _ := strings.Cut(narrow, "/")
@@ -132,10 +137,13 @@ func (r *reader) covers(wide, narrow string) bool {
 var stixPattern = regexp.MustCompile(`^\[[\w-]+:value = '([^']*)'\]$`)
 
 // entryText is a cell or a JSON value as an entry would be written.
-func (r *reader) entryText(value string, under *heading) string {
-	value = unquote(value)
+func (r *reader) entryText(value string, isASN bool) string {
 	switch {
-	case under.isASN:
+	case value == "":
+		return ""
+	case value[0] == '"' || value[0] == '\'' || value[0] == '`':
+		return r.entryText(unquote(value), isASN)
+	case isASN:
 		return asASN(value)
 	case strings.HasPrefix(value, "["):
 		return stixPattern.ReplaceAllString(value, "$1")

@@ -58,7 +58,7 @@ func (s *Summary) leaveOut(values int, place string) {
 func (r *reader) skip(text, why string) {
 	r.Skipped++
 	if len(r.Problems) < maxNamed {
-		r.Problems = append(r.Problems, fmt.Sprintf("line %d: %.60q %s", r.lineOf(text), text, why))
+		r.Problems = append(r.Problems, fmt.Sprintf("line %d: %.60q %s", r.lineNumber(), text, why))
 	}
 }
 

@@ -2,123 +2,227 @@ package listfile
 
 import (
 	"cmp"
-	"regexp"
+	"iter"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
 )
+
+// maxColumns is how many a table may have.
+const maxColumns = 1024
+
+// table is a file of rows and columns. It has a header, or else a column of it has been asked for.
+type table struct {
+	text      string
+	separator byte
+	// header is the zero row if there is none. isNamed is set if it has a name for entries.
+	header  row
+	isNamed bool
+	// These describe the first rows that have an entry: how many there are, how many have
+	// several cells, how many have as many as the header, and the most cells in one.
+	rows, wideRows, fittingRows, width int
+}
+
+type row struct {
+	line
+	cells     []string
+	isComment bool
+}
+
+func (w row) cell(position int) string {
+	if position < len(w.cells) {
+		return trim(w.cells[position])
+	}
+	return ""
+}
+
+// allRows leaves out empty rows and ruled lines. It uses one slice for the cells of all of them.
+func (t *table) allRows() iter.Seq[row] {
+	return func(yield func(row) bool) {
+		var w row
+		for text, number := t.text, 1; text != ""; {
+			first, rest, _ := strings.Cut(text, "\n")
+			w.line = line{number, trim(first)}
+			startsEmpty := t.separator == ';' && t.header.cells != nil && !t.header.isComment && strings.HasPrefix(w.text, ";") && !strings.HasPrefix(w.text, "; ")
+			w.isComment = isComment(w.text) && !startsEmpty
+			if w.isComment {
+				w.cells, _ = textfile.CutRow(strings.TrimLeft(w.text, "#; "), t.separator, w.cells[:0])
+			} else {
+				w.cells, rest = textfile.CutRow(text, t.separator, w.cells[:0])
+			}
+			text, number = rest, number+strings.Count(text[:len(text)-len(rest)], "\n")
+			if slices.ContainsFunc(w.cells, isFilled) && !yield(w) {
+				return
+			}
+		}
+	}
+}
+
+func (w row) filled() int {
+	return len(slices.DeleteFunc(slices.Clone(w.cells), func(cell string) bool { return !isFilled(cell) }))
+}
+
+func isFilled(cell string) bool { return strings.TrimLeft(cell, "-+=|: ") != "" }
+
+// recogniseTable returns the best reading of a text as a table, or nil if it is none.
+func (r *reader) recogniseTable(text string) (best *table) {
+	separators := []byte("\t;,| ")
+	if hint, rest := textfile.CutSeparatorHint(text); hint != 0 {
+		separators, text = []byte{hint}, "\n"+rest
+	}
+	for _, separator := range separators {
+		if t := r.layOut(text, separator); r.isTable(t) && (best == nil || separator != ' ' && t.readsBetterThan(best)) {
+			best = t
+		}
+	}
+	if best == nil && len(r.askedFor) > 0 {
+		return r.layOut(text, '\t') // It has one column.
+	}
+	return best
+}
+
+// readsBetterThan prefers the first header in the file, since a later one may be made of the lines of a quoted note.
+func (t *table) readsBetterThan(other *table) bool {
+	if t.isNamed != other.isNamed {
+		return t.isNamed
+	}
+	if t.isNamed && t.header.number != other.header.number && t.fittingRows > 0 {
+		return t.header.number < other.header.number
+	}
+	return t.wideRows > other.wideRows
+}
+
+// layOut finds the header, which is the last row above the entries. One that names them beats one that does not, and may be a comment.
+func (r *reader) layOut(text string, separator byte) *table {
+	t := &table{text: text, separator: separator}
+	isUnderWay := false // A title may have an entry too, such as the list's source, but does not start with it.
+	for w := range t.allRows() {
+		// A row under a header may have a cell such as "host" too, but is no wider than it.
+		mayReplace := !t.isNamed || t.header.isComment || !w.isComment && w.filled() > t.header.filled()
+		isNamed := !isUnderWay && t.rows <= maxTitles && mayReplace && r.namesEntries(w)
+		switch {
+		case t.rows == sampleSize || w.number > 2*sampleSize:
+			return t
+		case !w.isComment && r.hasEntry(t, w) && (t.isNamed || !isNamed):
+			isUnderWay = isUnderWay || t.isNamed || r.isEntry(w.cell(0))
+			t.rows, t.width = t.rows+1, max(t.width, len(w.cells))
+			if len(w.cells) > 1 || len(t.header.cells) == 1 {
+				t.wideRows++
+			}
+			if len(w.cells) == len(t.header.cells) {
+				t.fittingRows++
+			}
+		case isNamed, t.rows == 0 && !t.isNamed && !w.isComment && len(w.cells) > 1 && r.isOnlyWords(w):
+			*t = table{text: text, separator: separator, header: w, isNamed: isNamed}
+			t.header.cells = slices.Clone(w.cells)
+		}
+	}
+	return t
+}
+
+func (r *reader) isOnlyWords(w row) bool {
+	return !slices.ContainsFunc(strings.Fields(strings.Join(w.cells, " ")), r.looksLikeEntry)
+}
+
+func (r *reader) hasEntry(t *table, w row) bool {
+	for position := range w.cells {
+		text := r.withoutComment(w.cell(position))
+		if r.isEntry(r.entryText(text, false)) || asASN(text) != text && r.heading(t.header.cell(position)).isASN {
+			return true
+		}
+	}
+	return false
+}
+
+// namesEntries reports whether a row names the entries. A title such as "Network" may too, but has no second cell.
+func (r *reader) namesEntries(w row) bool {
+	names := slices.ContainsFunc(w.cells[:min(len(w.cells), maxColumns)], func(name string) bool {
+		isColumnName := !strings.Contains(name, " ") && hasAny(r.Subject.headings, wordsOf(name)...) // such as dst_ip
+		return isColumnName || r.heading(name).isExact || r.isAskedFor(name)
+	})
+	// Only its header tells a column of AS numbers from any other numbers.
+	return names && r.isOnlyWords(w) && (w.filled() > 1 || !w.isComment && r.heading(w.cell(0)).isASN)
+}
+
+func (r *reader) isTable(t *table) bool {
+	switch {
+	case t.wideRows == 0: // It may be an export that is empty, or whose entries are all broken.
+		return t.rows == 0 && t.isNamed && !t.header.isComment && t.separator != ' ' && r.dialect == nil
+	case len(r.askedFor) > 0:
+		return t.isNamed || 2*t.wideRows >= t.rows
+	case r.Subject == Names, t.separator == ' ': // Its columns could as well be names, or the words of a note.
+		return t.isNamed && !t.header.isComment && t.fittingRows == t.rows
+	}
+	return t.isNamed || 2*t.fittingRows > t.rows
+}
 
 func (r *reader) readTable(t *table) {
 	r.Format = cmp.Or(map[byte]string{'\t': "TSV", ' ': "a table", '|': "a table"}[t.separator], "CSV")
-	if len(t.sample) == 0 {
-		return
+	r.line, r.titles = t.header.number, maxTitles
+	s := &records{reader: r, noun: "column"}
+	s.widen(t, max(t.width, len(t.header.cells)))
+	for _, name := range r.askedFor {
+		s.askFor(name)
 	}
-	r.line = cmp.Or(t.headerLine, t.sample[0].number)
-	firstLine, s := r.line, r.newSurvey("column")
-	s.columns = r.columnsOf(t)
 	var record []cell
-	for w := range r.rows(t) {
-		record = r.recordOf(w, t, s.columns, record[:0])
-		s.add(record)
-	}
-	if r.line = firstLine; !s.choose() {
-		r.refuse("no column that was read has %s: check the file, and add #column=<name> to the list's name, with one of %s", r.Subject.many, labelsOf(s.columns))
-	}
-	r.titles = maxTitles
-	for w := range r.rows(t) {
-		switch record = r.recordOf(w, t, s.columns, record[:0]); {
+	for w := range t.allRows() {
+		switch r.line = w.number; {
 		case r.refusal != nil:
 			return
-		case w.text == t.headerText: // Files that were joined repeat it.
-		case len(record) == 0:
+		case w.isComment, w.text == t.header.text: // Files that were joined repeat it.
+		case w.number < t.header.number:
+			if !r.isOnlyWords(w) {
+				r.skip(w.text, "stands above the header")
+			}
+		case len(w.cells) == 1 && len(s.columns) > 1 && !s.columns[0].isASN: // It was added by hand.
 			r.readLine(w.text)
-		case !r.takeRecord(record):
-			r.skip(w.text, "has nothing in the column that is read")
+		default:
+			s.widen(t, len(w.cells))
+			record = record[:0]
+			for i, c := range s.columns {
+				record = append(record, cell{column: c, text: r.entryText(r.withoutComment(w.cell(i)), c.isASN)})
+			}
+			r.judge(record, verdict{})
+			if !s.add(record) {
+				r.skip(w.text, "has nothing in the column that is read")
+			}
 		}
 	}
+	r.line = t.header.number
+	s.finish(t.rows == 0 && r.Skipped == 0)
 }
 
-// recordOf appends a row's cells. It gives none for a line with no separator, as one that was added by hand.
-func (r *reader) recordOf(w row, t *table, columns []*column, record []cell) []cell {
-	r.line = w.number
-	if len(w.cells) == 1 && len(columns) > 1 && !columns[0].isASN {
-		return record
+// widen adds the columns that a row needs.
+func (s *records) widen(t *table, width int) {
+	if width > maxColumns {
+		s.refuse("it has over %d columns: write one entry a line", maxColumns)
 	}
-	t.fields = t.fields[:0]
-	for _, c := range columns {
-		t.fields = append(t.fields, field{c.heading, r.entryText(r.withoutComment(w.cell(c.position)), c.heading)})
-	}
-	v := r.verdictOf(t.fields, verdict{})
-	joinAddressParts(t.fields)
-	for i, f := range t.fields {
-		record = append(record, cell{columns[i], f.text, v})
-	}
-	return record
-}
-
-func (r *reader) columnsOf(t *table) (columns []*column) {
-	width := len(t.header)
-	for _, w := range t.sample {
-		width = max(width, len(w.cells))
-	}
-	for position := range min(width, maxColumns) {
-		h := t.headingAt(position)
-		label := cmp.Or(strings.Join(wordsOf(h.name), "_"), strconv.Itoa(position+1))
-		columns = append(columns, &column{heading: h, label: label, position: position, rank: r.rankOf(h, false), isExceptions: h.allows})
-	}
-	if r.Subject == Addresses && t.header == nil {
-		nameAddressColumns(t, columns, len(r.askedFor) == 0)
-	}
-	for _, name := range r.askedFor {
-		r.askFor(name, columns)
-	}
-	return columns
-}
-
-var geofeedRegion = regexp.MustCompile(`^[A-Z]{2}-[A-Z0-9]{1,3}$`)
-
-// nameAddressColumns stands in for the header of a geofeed, or of a table of ranges or netmasks.
-func nameAddressColumns(t *table, columns []*column, findsPairs bool) {
-	if slices.ContainsFunc(t.sample, func(w row) bool { return geofeedRegion.MatchString(w.cell(2)) }) {
-		columns[2].heading = &heading{role: region}
-	}
-	for i := 1; i < len(columns) && findsPairs; i++ {
-		switch {
-		case t.inMostRows(func(w row) bool { return isAddress(w.cell(i-1)) && isNetmask(w.cell(i)) }):
-			columns[i].heading = &heading{isMask: true}
-		case t.inMostRows(func(w row) bool { return spansWholeBlocks(w.cell(i-1), w.cell(i)) }):
-			columns[i-1].heading, columns[i].heading = &heading{isStart: true}, &heading{isEnd: true}
-		}
+	for position := len(s.columns); position < min(width, maxColumns); position++ {
+		c := &column{heading: s.heading(t.header.cell(position)), position: position}
+		c.label = cmp.Or(strings.Join(wordsOf(c.name), "_"), strconv.Itoa(position+1))
+		c.isCandidate = len(s.askedFor) == 0 && (c.namesEntries || c.allows) && !c.isAside || slices.Contains(s.askedFor, "all")
+		s.columns = append(s.columns, c)
 	}
 }
-
-var columnRange = regexp.MustCompile(`^(\d+)-(\d+)$`)
 
 // askFor marks the columns that one name after #column= stands for.
-func (r *reader) askFor(name string, columns []*column) {
-	find := func(name string) int {
-		return slices.IndexFunc(columns, func(c *column) bool { return name == strconv.Itoa(c.position+1) || SameName(c.label, name) })
-	}
-	ends := columnRange.FindStringSubmatch(name)
-	switch {
-	case ends != nil && r.Subject == Addresses && find(ends[1]) >= 0 && find(ends[2]) >= 0:
-		first, last := columns[find(ends[1])], columns[find(ends[2])]
-		first.heading, first.rank, last.heading = &heading{isStart: true}, askedFor, &heading{isEnd: true}
-	case find(name) >= 0:
-		columns[find(name)].rank = askedFor
-	case name == "all":
-		for _, c := range columns {
-			c.rank = askedFor
+func (s *records) askFor(name string) {
+	find := func(name string) *column {
+		for _, c := range s.columns {
+			if name == strconv.Itoa(c.position+1) || SameName(c.label, name) {
+				return c
+			}
 		}
-	default:
-		r.refuse("it has no column %q: after #column=, write one of %s", name, labelsOf(columns))
+		return nil
 	}
-}
-
-func labelsOf(columns []*column) string {
-	var labels []string
-	for _, c := range columns[:min(len(columns), 20)] {
-		labels = append(labels, c.label[:min(len(c.label), 40)])
+	switch from, to, _ := strings.Cut(name, "-"); {
+	case s.Subject == Addresses && isNumber(from) && find(from) != nil && find(to) != nil:
+		find(from).isCandidate, find(from).role, find(to).role = true, rangeStart, rangeEnd
+	case find(name) != nil:
+		find(name).isCandidate = true
+	case name != "all" && len(s.columns) > 0:
+		s.refuse("it has no column %q: after #column=, write one of %s", name, s.labels())
 	}
-	return strings.Join(labels, ", ")
 }

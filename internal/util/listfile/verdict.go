@@ -17,24 +17,29 @@ var (
 	liftedWords   = setOf("unblocked unbanned expired delisted revoked")
 	innocentWords = setOf("benign legitimate legit good clean safe harmless trusted falsepositive false_positive")
 
-	actionWords  = setOf("action mode type policy verdict rule list access decision status state label class classification category result disposition")
 	switchWords  = setOf("enabled blocked banned listed malicious")
 	removalWords = setOf("disabled deleted deletedat deletedate removed removedat dateremoved delisted delistedat revoked falsepositive")
 	// alarmWords are switches only among bad things: a VPN's server that is not active is still the VPN's.
 	alarmWords = setOf("active toids phishing")
+
+	startWords = setOf("start first from begin low min startip firstip ipfrom ipstart")
+	endWords   = setOf("end last to stop high max endip lastip ipto ipend")
+	maskWords  = setOf("mask netmask subnetmask prefixlength prefixlen length bits cidr prefix")
 )
 
 // role is what a column's values say about the entry beside them.
 type role int
 
 const (
-	noRole      role = iota
-	action           // a word such as allow or expired
-	onSwitch         // false turns the row off
-	allowSwitch      // true allows it
-	removal          // true or a date turns it off
-	kindMark         // such as is_anonymous_vpn: one of these must be true
+	action      role = iota // any column may have a word such as allow or expired
+	onSwitch                // false turns the row off
+	allowSwitch             // true allows it
+	removal                 // true or a date turns it off
+	kindMark                // such as is_anonymous_vpn: one of these must be true
 	region
+	rangeStart
+	rangeEnd
+	netmask
 )
 
 func (r *reader) roleOf(words []string) role {
@@ -50,12 +55,17 @@ func (r *reader) roleOf(words []string) role {
 		return allowSwitch
 	case removalWords[flag]:
 		return removal
-	case actionWords[words[len(words)-1]]:
-		return action
 	case whole == "region", whole == "scope":
 		return region
+	case r.Subject != Addresses:
+	case hasAny(startWords, words...):
+		return rangeStart
+	case hasAny(endWords, words...):
+		return rangeEnd
+	case maskWords[whole]:
+		return netmask
 	}
-	return noRole
+	return action
 }
 
 // clears reports whether a word in lower case says that what it describes does not belong in the list.
@@ -69,32 +79,46 @@ type verdict struct {
 	region         string
 }
 
-// verdictOf adds what some fields say to the verdict of the objects around them.
-func (r *reader) verdictOf(fields []field, v verdict) verdict {
+const longestMark = len("false_positive")
+
+// mark adds what a word such as "allow" or "expired" says to a verdict.
+func (r *reader) mark(v verdict, word string) verdict {
+	if len(word) > longestMark || word == "" || word[0] <= '9' {
+		return v
+	}
+	word = strings.ToLower(word)
+	v.allowed, v.isOff = v.allowed || allowWords[word], v.isOff || r.clears(word)
+	return v
+}
+
+// judge adds what some cells say to the verdict of the objects around them, and gives the result to each.
+func (r *reader) judge(cells []cell, v verdict) verdict {
 	hasMarks, isMarked := false, false
-	for _, f := range fields {
-		if f.role == noRole {
-			continue
+	for _, c := range cells {
+		if c.role == action && !c.isAside {
+			v = r.mark(v, c.text)
 		}
-		switch value := strings.ToLower(f.text); f.role {
-		case action:
-			v.allowed, v.isOff = v.allowed || allowWords[value], v.isOff || r.clears(value)
-			if value == "0" && r.Accuses && len(r.askedFor) == 0 && strings.EqualFold(f.name, "label") {
-				r.refuse("%q is 0, which could mean good or bad: keep only the bad rows, or add #column=<name> to the list's name to take all", f.name)
-			}
+		if c.text == "0" && r.Accuses && len(r.askedFor) == 0 && strings.EqualFold(c.name, "label") {
+			r.refuse("%q is 0, which could mean good or bad: keep only the bad rows, or add #column=<name> to the list's name to take all", c.name)
+		}
+		switch c.role {
 		case onSwitch:
-			v.isOff = v.isOff || falseWords[value]
+			v.isOff = v.isOff || falseWords[strings.ToLower(c.text)]
 		case allowSwitch:
-			v.allowed = v.allowed || trueWords[value]
+			v.allowed = v.allowed || trueWords[strings.ToLower(c.text)]
 		case removal:
-			isDate := len(value) >= 8 && value[0] >= '1' && value[0] <= '9'
-			v.isOff = v.isOff || trueWords[value] || isDate
+			isDate := len(c.text) >= 8 && c.text[0] >= '1' && c.text[0] <= '9'
+			v.isOff = v.isOff || trueWords[strings.ToLower(c.text)] || isDate
 		case kindMark:
-			hasMarks, isMarked = true, isMarked || value != "" && !falseWords[value]
+			hasMarks, isMarked = true, isMarked || c.text != "" && !falseWords[strings.ToLower(c.text)]
 		case region:
-			v.region = cmp.Or(f.text, v.region)
+			v.region = cmp.Or(c.text, v.region)
 		}
 	}
 	v.isOff = v.isOff || hasMarks && !isMarked
+	for i := range cells {
+		cells[i].verdict = v
+	}
+	r.joinAddressParts(cells)
 	return v
 }

@@ -18,6 +18,10 @@ func TestARowMaySayThatItIsNotListed(t *testing.T) {
 	check(t, []example{
 		{"abuser", "ip,list_type\n203.0.113.7,blacklist\n192.0.2.50,whitelist", `CSV, column "ip"`, bad, good},
 		{"abuser", "ip,status\n203.0.113.7,deleted\n192.0.2.50,Unblocked\n192.0.2.9,benign", `CSV, column "ip"`, bad, good + " 192.0.2.9"},
+		{"abuser", "203.0.113.7 not safe\n192.0.2.50 2030-01-01 expired\n192.0.2.9,ssh,allow,5\n192.0.2.8\tbenign", "lines", bad, good + " 192.0.2.9 192.0.2.8"},
+		{"abuser", strings.Repeat("203.0.113.7\n", 600) + "192.0.2.50 OK", "lines", bad, good},
+		{"abuser", "ip,Aktion\n203.0.113.7,block\n192.0.2.50,allow", `CSV, column "ip"`, bad, good},
+		{"abuser", `{"203.0.113.7":{"action":"deny"},"192.0.2.50":{"action":"allow"},"192.0.2.9":"expired"}`, `JSON, key "keys"`, bad, good + " 192.0.2.9"},
 		{"scanner", "ip,classification,active\n203.0.113.7,benign,no", `CSV, column "ip"`, bad, good},
 		{"vpn", "network,is_anonymous_vpn,is_hosting_provider\n203.0.113.0/24,1,\n192.0.2.0/24,,1", `CSV, column "network"`, block, outside},
 		{"proxy", "ip,is_public_proxy,is_residential_proxy\n203.0.113.7,1,\n203.0.113.8,,1\n192.0.2.50,,", `CSV, column "ip"`, bad + " 203.0.113.8", good},
@@ -29,7 +33,7 @@ func TestARowMaySayThatItIsNotListed(t *testing.T) {
 		{"url", `[{"domain":"bad-site.example.net","DeleteDate":null},{"domain":"news.example.org","DeleteDate":"2030-01-02"}]`, `JSON, key "domain"`, badSite, goodSite},
 		{"url", `{"fuzzylist":["news.example.org"],"blacklist":["bad-site.example.net"]}`, `JSON, key "blacklist"`, badSite, goodSite},
 		{"disposable", "domain,type\nthrow-away.example.net,disposable\ngood-mail.example.org,free", `CSV, column "domain"`, throwAway, goodMail},
-		{"disposable", `{"disposable":["throw-away.example.net"],"free":["good-mail.example.org"]}`, `JSON, keys "disposable", "free"`, throwAway, goodMail},
+		{"disposable", `{"disposable":["throw-away.example.net"],"free":["good-mail.example.org"]}`, `JSON, key "disposable"`, throwAway, goodMail},
 		{"disposable", `{"throw-away.example.net":1,"good-mail.example.org":0}`, `JSON, key "keys"`, throwAway, goodMail},
 	})
 }
@@ -52,7 +56,7 @@ func TestAFileThatWouldBeEmptyByMistakeIsRefused(t *testing.T) {
 		{"url", "404: Not Found", "is followed by no entry"},
 		{"abuser", `{"error":"Unauthorized"}`, "no key that was read has addresses"},
 		{"abuser", "PK\x03\x04\x14\x00", "it is compressed with zip: unpack it first"},
-		{"url", "192.0.2.1 bad-site.example.net", "line 1: it gives names another address, and blocks none"},
+		{"url", "192.0.2.1 bad-site.example.net", "gives a name another address: if that is a sinkhole, add #column="},
 		{"url", "url,label\na.example,1\nb.example,0", `line 3: "label" is 0, which could mean good or bad`},
 	} {
 		if list, err := load(e.kind, e.text); err == nil || !strings.Contains(err.Error(), e.want) {
