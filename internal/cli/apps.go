@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 
@@ -41,8 +40,7 @@ func listApps(cmd *cobra.Command) error {
 	for _, name := range apps.Names() {
 		list = append(list, listedApp{name, apps.Summary(name)})
 	}
-	body, _ := json.Marshal(list) // It has only strings.
-	return present(cmd, body, func(table io.Writer, list []listedApp) {
+	return present(cmd, list, func(table io.Writer, list []listedApp) {
 		for _, app := range list {
 			row(table, app.Name, app.Summary)
 		}

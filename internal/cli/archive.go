@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"compress/gzip"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -74,11 +73,7 @@ func (c *Caddy) exportCommand() *cobra.Command {
 
 func (c *Caddy) openArchiveSource(cmd *cobra.Command, dataDir string) (io.ReadCloser, error) {
 	if dataDir == "" {
-		server, err := c.endpointOf(cmd)
-		if err != nil {
-			return nil, err
-		}
-		return server.open(http.MethodGet, "/archive", nil)
+		return c.endpointOf(cmd).open(get("/archive", nil))
 	}
 	stores, err := openStopped(cmd, dataDir)
 	if err != nil {
@@ -173,16 +168,12 @@ func (c *Caddy) importCommand() *cobra.Command {
 		Use: "import <file>", Short: "Adds an archive to a running server's store", Args: cobra.ExactArgs(1),
 		Long: "Adds an archive to a running server's store. It adds nothing twice, and removes only the rules that the archive has as removed, so after a failure, run it again. - is standard input.",
 		RunE: func(cmd *cobra.Command, args []string) error {
-			server, err := c.endpointOf(cmd)
-			if err != nil {
-				return err
-			}
 			file, err := openInput(cmd, args[0])
 			if err != nil {
 				return err
 			}
 			defer func() { _ = file.Close() }()
-			to, progress := &importer{server: server}, newProgress(cmd)
+			to, progress := &importer{server: c.endpointOf(cmd)}, newProgress(cmd)
 			err = archive.Read(file, func(line []byte, sofar archive.Counts) error {
 				progress.tell("%d rules and %d snapshots so far", sofar.Rules, sofar.Snapshots)
 				return to.add(line, sofar)
@@ -228,13 +219,11 @@ func (i *importer) send() error {
 	if i.part.Len() == 0 {
 		return nil
 	}
-	answer, err := i.server.call(http.MethodPost, "/archive", i.part.Bytes())
+	counts, err := ask[archive.Counts](i.server, adminCall{http.MethodPost, "/archive", i.part.Bytes()})
 	if err != nil {
 		return err
 	}
-	var counts archive.Counts
-	err = json.Unmarshal(answer, &counts)
 	i.sent, i.added = i.read, i.added+counts.Snapshots
 	i.addedRules += counts.Rules
-	return err
+	return nil
 }

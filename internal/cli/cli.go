@@ -38,9 +38,8 @@ func (c *Caddy) AddCommands(root *cobra.Command) {
 		c.statusCommand(), c.crowdCommand(), c.explainCommand(), c.dashboardCommand(), c.replayCommand(),
 		c.sitesCommand(), c.keysCommand(), c.exportCommand(), c.importCommand(), c.repairCommand(), trainCommand(), scanCommand(),
 		c.proxyCommand(), versionCommand(), appsCommand(), c.suggestCommand(),
-		c.banCommand(), c.admitCommand(), c.rulesCommand(), c.unlockCommand(),
+		c.banCommand(), c.admitCommand(), c.rulesCommand(), c.unlockCommand(), c.historyCommand(), c.topCommand(),
 	)
-	root.AddCommand(c.historyCommands()...)
 	addHelp(root)
 	refuseRepeats(root)
 	refuseUnknownCommands(root)
@@ -76,20 +75,16 @@ func unknownCommand(group *cobra.Command, name string) error {
 
 func flagValue(cmd *cobra.Command, name string) string { return cmd.Flag(name).Value.String() }
 
-// subcommand makes a command that sends one call and shows its answer.
-func subcommand[T any](c *Caddy, use, short string, build func(args []string) (adminCall, error), show func(io.Writer, T)) *cobra.Command {
+// subcommand makes a command that sends one call and shows its answer. It takes an argument for each < in use.
+func subcommand[T any](c *Caddy, use, short string, build func(args []string) (adminCall, error), asTable func(io.Writer, T)) *cobra.Command {
 	return &cobra.Command{
 		Use: use, Short: short, Args: cobra.ExactArgs(strings.Count(use, "<")),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			call, err := build(args)
-			if err != nil {
-				return err
+			if err == nil {
+				_, err = show(c, cmd, call, asTable)
 			}
-			body, err := c.send(cmd, call)
-			if err != nil {
-				return err
-			}
-			return present(cmd, body, show)
+			return err
 		},
 	}
 }

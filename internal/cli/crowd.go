@@ -22,27 +22,16 @@ func (c *Caddy) crowdCommand() *cobra.Command {
 			"That lasts, through reloads and restarts, until auto goes back to the config.\n" +
 			"With no site, it is for all of them.",
 		RunE: func(cmd *cobra.Command, args []string) error {
-			body, err := c.callCrowd(cmd, args)
-			if err != nil {
-				return err
+			call := get("/crowd", url.Values{"site": args})
+			if last := len(args) - 1; last >= 0 && crowd.Mode(args[last]).IsValid() {
+				call = adminCall{http.MethodPost, "/crowd", map[string]string{"site": strings.Join(args[:last], ""), "mode": args[last]}}
+			} else if len(args) == 2 {
+				return fmt.Errorf("%q is not on, off or auto", args[1])
 			}
-			return present(cmd, body, showCrowds)
+			_, err := show(c, cmd, call, showCrowds)
+			return err
 		},
 	}
-}
-
-func (c *Caddy) callCrowd(cmd *cobra.Command, args []string) ([]byte, error) {
-	if last := len(args) - 1; last >= 0 && crowd.Mode(args[last]).IsValid() {
-		return c.send(cmd, adminCall{http.MethodPost, []string{"crowd"}, map[string]string{"site": strings.Join(args[:last], ""), "mode": args[last]}})
-	}
-	if len(args) == 2 {
-		return nil, fmt.Errorf("%q is not on, off or auto", args[1])
-	}
-	server, err := c.endpointOf(cmd)
-	if err != nil {
-		return nil, err
-	}
-	return server.call(http.MethodGet, "/crowd?site="+url.QueryEscape(strings.Join(args, "")), nil)
 }
 
 func showCrowds(table io.Writer, statuses []crowd.Status) {

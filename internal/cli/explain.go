@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"net/http"
 	"regexp"
 	"strings"
 
@@ -16,7 +15,7 @@ import (
 
 func (c *Caddy) explainCommand() *cobra.Command {
 	return subcommand(c, "explain <request id>", "Says why a request got its decision, and how to change that", func(args []string) (adminCall, error) {
-		return adminCall{method: http.MethodGet, path: []string{"explain", strings.TrimSpace(args[0])}}, nil
+		return get(pathOf("explain", strings.TrimSpace(args[0])), nil), nil
 	}, showExplanation)
 }
 

@@ -2,10 +2,8 @@ package cli
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,10 +16,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 )
-
-func (c *Caddy) historyCommands() []*cobra.Command {
-	return []*cobra.Command{c.historyCommand(), c.topCommand()}
-}
 
 func (c *Caddy) historyCommand() *cobra.Command {
 	command := &cobra.Command{
@@ -43,11 +37,7 @@ func (c *Caddy) historyCommand() *cobra.Command {
 		case *follow && !filter.Until.IsZero():
 			return errors.New("--follow has no end, so it takes no --until")
 		}
-		server, err := c.endpointOf(cmd)
-		if err != nil {
-			return err
-		}
-		return historyReader{server, filter}.show(cmd, *limit, *follow)
+		return historyReader{c.endpointOf(cmd), filter}.show(cmd, *limit, *follow)
 	}
 	return command
 }
@@ -86,9 +76,8 @@ func (h historyReader) newest(limit int, since time.Time, goOn func(soFar record
 	h.filter.Since = since
 	for query := h.filter.Values(); ; query.Set("cursor", found.NextCursor.String()) {
 		query.Set("limit", strconv.Itoa(min(limit-len(found.Snapshots), records.MaxRows)))
-		var page records.Page
-		body, err := h.server.call(http.MethodGet, "/history?"+query.Encode(), nil)
-		if err := cmp.Or(err, json.Unmarshal(body, &page)); err != nil {
+		page, err := ask[records.Page](h.server, get("/history", query))
+		if err != nil {
 			return records.Page{}, err
 		}
 		page.AsOf = cmp.Or(found.AsOf, page.AsOf)

@@ -18,7 +18,7 @@ import (
 func (c *Caddy) keysCommand() *cobra.Command {
 	onKeys := func(method string, body any) func([]string) (adminCall, error) {
 		return func(args []string) (adminCall, error) {
-			return adminCall{method, append([]string{"sites", args[0], "keys"}, args[1:]...), body}, nil
+			return adminCall{method, pathOf("sites", args[0], "keys") + pathOf(args[1:]...), body}, nil
 		}
 	}
 	showOne := func(table io.Writer, key admin.KeyView) { showKeys(table, []admin.KeyView{key}) }
@@ -31,7 +31,7 @@ func (c *Caddy) keysCommand() *cobra.Command {
 			request.Scopes = append(request.Scopes, site.Scope(scope))
 		}
 		request.ExpiresAt, err = parseExpiry(expires, time.Now())
-		return adminCall{http.MethodPost, []string{"sites", args[0], "keys"}, request}, err
+		return adminCall{http.MethodPost, pathOf("sites", args[0], "keys"), request}, err
 	}, func(table io.Writer, key admin.KeyView) {
 		showOne(table, key)
 		_, _ = fmt.Fprintf(table, "\nStore this key now. It cannot be shown again.\n\n%s\n", key.Secret)

@@ -19,17 +19,13 @@ func wantsJSON(cmd *cobra.Command) bool {
 	return asJSON
 }
 
-// present prints an answer as it came, or as a table.
-func present[T any](cmd *cobra.Command, body []byte, show func(io.Writer, T)) error {
+// present prints a result as JSON, or as a table.
+func present[T any](cmd *cobra.Command, result T, asTable func(io.Writer, T)) error {
 	if wantsJSON(cmd) {
-		return printJSON(cmd.OutOrStdout(), json.RawMessage(body))
-	}
-	var answer T
-	if err := json.Unmarshal(body, &answer); err != nil {
-		return fmt.Errorf("reading the server's answer: %w", err)
+		return printJSON(cmd.OutOrStdout(), result)
 	}
 	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	show(table, answer)
+	asTable(table, result)
 	return table.Flush()
 }
 

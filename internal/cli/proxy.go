@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -86,9 +85,9 @@ func fillFromEnvironment(flags *pflag.FlagSet) (err error) {
 // runProxy returns only if Caddy cannot start. A signal ends the process.
 func (c *Caddy) runProxy(cmd *cobra.Command, plan *quickstart.Plan) error {
 	// Finding the endpoint silences Caddy's default log, so it must come before Caddy starts and sets that up.
-	server, err := c.endpointOf(cmd)
-	if err != nil {
-		return err
+	server := c.endpointOf(cmd)
+	if server.err != nil {
+		return server.err
 	}
 	// Two Caddys would share the endpoint's port, and a command could then reach either.
 	if server.isTaken() {
@@ -116,12 +115,9 @@ func (e endpoint) isTaken() bool {
 }
 
 func (e endpoint) signInLink(plan *quickstart.Plan) (string, error) {
-	body, err := e.call(http.MethodPost, "/dashboard", []byte("{}")) // Naming no site lets the operator switch between them.
+	// Naming no site lets the operator switch between them.
+	links, err := ask[[]admin.SignInLink](e, adminCall{http.MethodPost, "/dashboard", struct{}{}})
 	if err != nil {
-		return "", err
-	}
-	var links []admin.SignInLink
-	if err := json.Unmarshal(body, &links); err != nil {
 		return "", err
 	}
 	for _, link := range links {

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"encoding/json"
 	"io"
 	"os"
 	"slices"
@@ -29,8 +28,7 @@ func (c *Caddy) repairCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			body, _ := json.Marshal(stores) // It has only strings.
-			if err := present(cmd, body, showRepair); err != nil {
+			if err := present(cmd, stores, showRepair); err != nil {
 				return err
 			}
 			if slices.ContainsFunc(stores, func(s repair.Store) bool { return s.Problem != "" }) {

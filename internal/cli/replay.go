@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
 	"runtime/debug"
@@ -34,7 +33,7 @@ func (c *Caddy) replayCommand() *cobra.Command {
 			debug.SetGCPercent(400) // Nearly all that it allocates is garbage at once.
 			report := new(replay.Report)
 			for _, path := range paths {
-				if err = replayFile(cmd, path, judge, report, list); err != nil {
+				if err = replayFile(cmd, path, judge.Judge, report, list); err != nil {
 					break
 				}
 			}
@@ -47,8 +46,7 @@ func (c *Caddy) replayCommand() *cobra.Command {
 			}
 			report.Notes = append(report.Notes, "Logs show no passes and no TLS handshakes, and DNS is not asked. A person would answer one challenge, not each of these.")
 			report.Finish()
-			body, _ := json.Marshal(report) // It has only strings, numbers and times.
-			return cmp.Or(err, present(cmd, body, showReplay))
+			return cmp.Or(err, present(cmd, report, showReplay))
 		},
 	}
 	command.Flags().StringVar(&host, "host", "", "the host of the requests in a log that names none")
@@ -56,7 +54,7 @@ func (c *Caddy) replayCommand() *cobra.Command {
 	return command
 }
 
-func replayFile(cmd *cobra.Command, path string, judge replay.Judge, report *replay.Report, list bool) error {
+func replayFile(cmd *cobra.Command, path string, judge func(*accesslog.Entry) (replay.Verdict, error), report *replay.Report, list bool) error {
 	file, err := openInput(cmd, path)
 	if err != nil {
 		return err
@@ -67,7 +65,7 @@ func replayFile(cmd *cobra.Command, path string, judge replay.Judge, report *rep
 		if e.Line%4096 == 0 {
 			progress.tell("%s: line %s, at %s", path, humanize.Comma(int64(e.Line)), e.Time.UTC().Format(time.DateTime))
 		}
-		verdict, err := judge.Judge(e)
+		verdict, err := judge(e)
 		if list && err == nil && verdict.Refusal != nil && !verdict.Unsure {
 			err = printSnapshots(cmd, []*history.Snapshot{verdict.Refusal})
 		}
@@ -75,7 +73,7 @@ func replayFile(cmd *cobra.Command, path string, judge replay.Judge, report *rep
 	})
 }
 
-func showReplay(table io.Writer, report replay.Report) {
+func showReplay(table io.Writer, report *replay.Report) {
 	row(table, fmt.Sprintf("%s lines, from %s to %s UTC", humanize.Comma(report.Lines), report.From.Format(time.DateTime), report.Until.Format(time.DateTime)))
 	row(table)
 	for i, count := range []struct {

@@ -3,7 +3,6 @@ package cli
 import (
 	"bufio"
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -60,18 +59,20 @@ func (c *Caddy) ruleCommand(action live.Action, short, long string) *cobra.Comma
 			return fmt.Errorf("--for: %w", errBlank)
 		}
 		request.By, request.From = userName(), sshClient()
-		body, err := c.send(cmd, adminCall{http.MethodPost, []string{"rules", "preview"}, request})
+		askPreview := adminCall{http.MethodPost, "/rules/preview", request}
+		if isDryRun {
+			_, err := show(c, cmd, askPreview, showPreview)
+			return err
+		}
+		preview, err := ask[live.Preview](c.endpointOf(cmd), askPreview)
+		if err == nil {
+			err = confirmPreview(cmd, preview, request.Confirm)
+		}
 		if err != nil {
 			return err
 		}
-		if isDryRun {
-			return present(cmd, body, showPreview)
-		}
-		if err := confirmPreview(cmd, body, request.Confirm); err != nil {
-			return err
-		}
 		request.Confirm = true
-		return c.changeRule(cmd, adminCall{http.MethodPost, []string{"rules"}, request})
+		return c.changeRule(cmd, adminCall{http.MethodPost, "/rules", request})
 	}
 	return command
 }
@@ -93,33 +94,28 @@ func sshClient() netip.Addr {
 }
 
 func showPreview(w io.Writer, preview live.Preview) {
-	line := func(text string) { _, _ = fmt.Fprintln(w, printable(text)) } // Nothing can be said if this fails.
 	commonest := func(title string, counts []live.Count) {
 		var values []string
 		for _, count := range counts {
 			values = append(values, fmt.Sprintf("%.60s (%d)", count.Value, count.Requests))
 		}
 		if len(values) > 0 {
-			line("  " + title + ": " + strings.Join(values, ", "))
+			row(w, "  "+title+": "+strings.Join(values, ", "))
 		}
 	}
-	line(preview.Summary)
+	row(w, preview.Summary)
 	commonest("Top clients", preview.Clients)
 	commonest("Top paths", preview.Paths)
 	for _, note := range preview.Notes {
-		line("Note: " + note)
+		row(w, "Note: "+note)
 	}
 	for _, warning := range preview.Warnings {
-		line("Warning: " + warning)
+		row(w, "Warning: "+warning)
 	}
 }
 
 // confirmPreview shows it on standard error, which leaves standard output to the rule.
-func confirmPreview(cmd *cobra.Command, body []byte, isConfirmed bool) error {
-	var preview live.Preview
-	if err := json.Unmarshal(body, &preview); err != nil {
-		return fmt.Errorf("reading the server's answer: %w", err)
-	}
+func confirmPreview(cmd *cobra.Command, preview live.Preview, isConfirmed bool) error {
 	showPreview(cmd.ErrOrStderr(), preview)
 	if isConfirmed || len(preview.Warnings) == 0 {
 		return nil
@@ -137,20 +133,11 @@ func confirmPreview(cmd *cobra.Command, body []byte, isConfirmed bool) error {
 
 // changeRule sends a call that adds or removes one, and shows it.
 func (c *Caddy) changeRule(cmd *cobra.Command, call adminCall) error {
-	body, err := c.send(cmd, call)
-	if err != nil {
-		return err
-	}
-	var result live.Result
-	if err := json.Unmarshal(body, &result); err != nil {
-		return fmt.Errorf("reading the server's answer: %w", err)
-	}
+	result, err := show(c, cmd, call, func(w io.Writer, result live.Result) { row(w, describeChange(call.method, result)) })
 	for _, notice := range result.Notices {
 		cmd.PrintErrln("Warning: " + printable(notice))
 	}
-	return present(cmd, body, func(w io.Writer, result live.Result) {
-		_, _ = fmt.Fprintln(w, printable(describeChange(call.method, result))) // Flush reports a failure.
-	})
+	return err
 }
 
 func describeChange(method string, result live.Result) string {
@@ -184,7 +171,8 @@ func (c *Caddy) rulesCommand() *cobra.Command {
 		if len(args) > 0 {
 			return errors.New("--banned takes no address: it prints them all")
 		}
-		return c.listBanned(cmd)
+		_, err := show(c, cmd, get("/rules/banned", nil), showBanned)
+		return err
 	}
 	rules.AddCommand(&cobra.Command{
 		Use:   "remove <id>...",
@@ -195,7 +183,7 @@ func (c *Caddy) rulesCommand() *cobra.Command {
 				if isBlank(id) {
 					return fmt.Errorf("invalid id: %w", errBlank)
 				}
-				err = errors.Join(err, c.changeRule(cmd, adminCall{http.MethodDelete, []string{"rules", id}, admin.RuleRequest{By: userName()}}))
+				err = errors.Join(err, c.changeRule(cmd, adminCall{http.MethodDelete, pathOf("rules", id), admin.RuleRequest{By: userName()}}))
 			}
 			return err
 		},
@@ -216,15 +204,7 @@ func networkOrCommand(cmd *cobra.Command, args []string) error {
 }
 
 func (c *Caddy) listRules(cmd *cobra.Command, query url.Values) error {
-	server, err := c.endpointOf(cmd)
-	if err != nil {
-		return err
-	}
-	body, err := server.call(http.MethodGet, "/rules?"+query.Encode(), nil)
-	if err != nil {
-		return err
-	}
-	return present(cmd, body, func(table io.Writer, list live.List) {
+	_, err := show(c, cmd, get("/rules", query), func(table io.Writer, list live.List) {
 		row(table, "ID", "SELECTS", "MATCHES", "MADE (UTC)", "ENDS (UTC)", "BY", "NOTE")
 		for _, rule := range list.Rules {
 			row(table, rule.ID, rule.Filter.String(), strconv.FormatInt(rule.Matches, 10), rule.Created.Format(time.DateTime),
@@ -234,27 +214,22 @@ func (c *Caddy) listRules(cmd *cobra.Command, query url.Values) error {
 			cmd.PrintErrf("These are the newest %d of %d. For more, give --limit.\n", len(list.Rules), list.Total)
 		}
 	})
+	return err
 }
 
-func (c *Caddy) listBanned(cmd *cobra.Command) error {
-	body, err := c.send(cmd, adminCall{http.MethodGet, []string{"rules", "banned"}, nil})
-	if err != nil {
-		return err
+func showBanned(w io.Writer, networks []string) {
+	for _, network := range networks {
+		row(w, network)
 	}
-	return present(cmd, body, func(w io.Writer, networks []string) {
-		if len(networks) > 0 {
-			_, _ = fmt.Fprintln(w, strings.Join(networks, "\n")) // Flush reports a failure.
-		}
-	})
 }
 
 func (c *Caddy) unlockCommand() *cobra.Command {
 	var request admin.UnlockRequest
 	unlock := subcommand(c, "unlock <account>", "Gives an account its password guesses back", func(args []string) (adminCall, error) {
 		request.Account = args[0]
-		return adminCall{http.MethodPost, []string{"unlock"}, request}, nil
+		return adminCall{http.MethodPost, "/unlock", request}, nil
 	}, func(w io.Writer, unlocked admin.Unlocked) {
-		_, _ = fmt.Fprintln(w, either(unlocked.HadGuesses, // Flush reports a failure.
+		row(w, either(unlocked.HadGuesses,
 			"Unlocked: the account has all of its guesses again.",
 			"That name had used no guesses, so nothing has changed. Give it as it is typed at the login."))
 	})

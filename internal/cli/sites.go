@@ -19,7 +19,7 @@ import (
 func (c *Caddy) sitesCommand() *cobra.Command {
 	onSite := func(method string, body any) func([]string) (adminCall, error) {
 		return func(args []string) (adminCall, error) {
-			return adminCall{method, append([]string{"sites"}, args...), body}, nil
+			return adminCall{method, "/sites" + pathOf(args...), body}, nil
 		}
 	}
 	showOne := func(table io.Writer, s admin.SiteView) { showSites(table, []admin.SiteView{s}) }
@@ -28,11 +28,11 @@ func (c *Caddy) sitesCommand() *cobra.Command {
 	add = subcommand(c, "add <domain>", "Adds a site", func(args []string) (adminCall, error) {
 		body, err := c.changedSettings(add.Flags())
 		body["domain"] = args[0]
-		return adminCall{http.MethodPost, []string{"sites"}, body}, err
+		return adminCall{http.MethodPost, "/sites", body}, err
 	}, showOne)
 	set = subcommand(c, "set <domain>", "Changes the settings that are given", func(args []string) (adminCall, error) {
 		body, err := c.changedSettings(set.Flags())
-		return adminCall{http.MethodPatch, []string{"sites", args[0]}, body}, err
+		return adminCall{http.MethodPatch, pathOf("sites", args[0]), body}, err
 	}, showOne)
 	for _, flags := range []*pflag.FlagSet{add.Flags(), set.Flags()} {
 		flags.StringSlice("aliases", nil, "further hosts")
@@ -56,7 +56,7 @@ func (c *Caddy) sitesCommand() *cobra.Command {
 			if err != nil {
 				err = fmt.Errorf("%q is not a number of credits", args[1])
 			}
-			return adminCall{http.MethodPost, []string{"sites", args[0], "credits"}, map[string]int64{"add": credits}}, err
+			return adminCall{http.MethodPost, pathOf("sites", args[0], "credits"), map[string]int64{"add": credits}}, err
 		}, showOne),
 	)
 	return sites

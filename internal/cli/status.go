@@ -2,9 +2,7 @@ package cli
 
 import (
 	"cmp"
-	"encoding/json"
 	"io"
-	"net/http"
 	"os"
 	"strings"
 
@@ -18,18 +16,11 @@ func (c *Caddy) statusCommand() *cobra.Command {
 		Use: "status", Short: "Shows how the sinks, the state and the feeds are doing, and any crowd or strain", Args: cobra.NoArgs,
 		Long: "Shows how the sinks, the state and the feeds are doing. It exits with 2 if any has a problem.",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			body, err := c.send(cmd, adminCall{method: http.MethodGet, path: []string{"status"}})
-			if err != nil {
-				return err
-			}
-			var report health.Report
-			if err := cmp.Or(json.Unmarshal(body, &report), present(cmd, body, showStatus)); err != nil {
-				return err
-			}
-			if !report.Healthy {
+			report, err := show(c, cmd, get("/status", nil), showStatus)
+			if err == nil && !report.Healthy {
 				os.Exit(2)
 			}
-			return nil
+			return err
 		},
 	}
 }

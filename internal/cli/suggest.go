@@ -1,10 +1,8 @@
 package cli
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
-	"net/http"
 	"net/netip"
 	"net/url"
 	"strings"
@@ -14,7 +12,6 @@ import (
 	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
-	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/records/suggest"
 	"github.com/riskgate/caddy-riskgate/internal/replay"
 	"github.com/riskgate/caddy-riskgate/internal/replay/accesslog"
@@ -27,17 +24,12 @@ func (c *Caddy) suggestCommand() *cobra.Command {
 		Long: "Finds the webhooks, monitors, feed readers and other steady clients that are refused, and prints a few lines for each.\n" +
 			"It ends with what would still be refused.\n" +
 			"It reads the running server's last week of history. Given access logs, it judges them under --config, as replay does.",
-		RunE: func(cmd *cobra.Command, paths []string) (err error) {
-			var body []byte
-			if len(paths) == 0 {
-				body, err = c.suggestFromHistory(cmd, site)
-			} else {
-				body, err = c.suggestFromLogs(cmd, paths, site, host)
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			if len(paths) > 0 {
+				return c.suggestFromLogs(cmd, paths, site, host)
 			}
-			if err != nil {
-				return err
-			}
-			return present(cmd, body, showSuggestions)
+			_, err := show(c, cmd, get("/suggest", url.Values{"site": {site}}), showSuggestions)
+			return err
 		},
 	}
 	command.Flags().StringVar(&site, "site", "", "only this site")
@@ -45,32 +37,31 @@ func (c *Caddy) suggestCommand() *cobra.Command {
 	return command
 }
 
-func (c *Caddy) suggestFromHistory(cmd *cobra.Command, site string) ([]byte, error) {
-	server, err := c.endpointOf(cmd)
-	if err != nil {
-		return nil, err
-	}
-	return server.call(http.MethodGet, "/suggest?site="+url.QueryEscape(site), nil)
-}
-
-func (c *Caddy) suggestFromLogs(cmd *cobra.Command, paths []string, site, host string) ([]byte, error) {
+func (c *Caddy) suggestFromLogs(cmd *cobra.Command, paths []string, site, host string) error {
 	judge, err := c.OpenReplay(flagValue(cmd, "config"), flagValue(cmd, "adapter"), host)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	finder, err := suggest.NewFinder(judge.Policy(), netip.Addr.BitLen)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer finder.Close()
-	watcher, lines := &refusalWatcher{judge: judge, site: site, finder: finder}, new(replay.Report)
+	findRefusals := func(e *accesslog.Entry) (replay.Verdict, error) {
+		verdict, err := judge.Judge(e)
+		if verdict.Refusal != nil && !verdict.Unsure && (site == "" || site == verdict.Refusal.Site) {
+			finder.Add(verdict.Refusal)
+		}
+		return verdict, err
+	}
+	lines := new(replay.Report)
 	for _, path := range paths {
-		if err := replayFile(cmd, path, watcher, lines, false); err != nil {
-			return nil, err
+		if err := replayFile(cmd, path, findRefusals, lines, false); err != nil {
+			return err
 		}
 	}
 	if err := lines.CheckFound(); err != nil {
-		return nil, err
+		return err
 	}
 	report := finder.Report()
 	for i := range report.Remaining {
@@ -80,26 +71,7 @@ func (c *Caddy) suggestFromLogs(cmd *cobra.Command, paths []string, site, host s
 		report.Notes = append(report.Notes, humanize.Comma(lines.Undecided)+" more requests are left out, since the logs lack what would decide on them.")
 	}
 	report.Notes = append(report.Notes, lines.Problems...)
-	return json.Marshal(report)
-}
-
-// refusalWatcher shows a finder what a judge refuses.
-type refusalWatcher struct {
-	judge  replay.Judge
-	site   string
-	finder *suggest.Finder
-}
-
-func (w *refusalWatcher) Notes() []string { return w.judge.Notes() }
-
-func (w *refusalWatcher) Policy() explain.Policy { return w.judge.Policy() }
-
-func (w *refusalWatcher) Judge(e *accesslog.Entry) (replay.Verdict, error) {
-	verdict, err := w.judge.Judge(e)
-	if verdict.Refusal != nil && !verdict.Unsure && (w.site == "" || w.site == verdict.Refusal.Site) {
-		w.finder.Add(verdict.Refusal)
-	}
-	return verdict, err
+	return present(cmd, report, showSuggestions)
 }
 
 // showSuggestions prints only comments and lines for a riskgate block, so that all of it can be pasted.

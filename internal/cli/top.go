@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"strconv"
 	"time"
 
@@ -41,22 +40,13 @@ func (c *Caddy) topCommand() *cobra.Command {
 		}
 		kind, kindErr := top.ParseKind(args[0])
 		filter, filterErr := flags.filter(args[1:])
-		server, err := c.endpointOf(cmd)
-		if err := cmp.Or(kindErr, filterErr, err); err != nil {
+		if err := cmp.Or(kindErr, filterErr); err != nil {
 			return err
 		}
 		query := filter.Values()
 		query.Set("limit", strconv.Itoa(*limit))
 		query.Set("wait", *wait)
-		body, err := server.call(http.MethodGet, "/top/"+string(kind)+"?"+query.Encode(), nil)
-		if err != nil {
-			return err
-		}
-		var shown admin.Top
-		err = present(cmd, body, func(table io.Writer, answer admin.Top) {
-			shown = answer
-			printTop(table, kind, answer)
-		})
+		shown, err := show(c, cmd, get("/top/"+string(kind), query), func(table io.Writer, answer admin.Top) { printTop(table, kind, answer) })
 		if err == nil && !wantsJSON(cmd) {
 			printTopNotes(cmd, shown)
 		}
