@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/node"
+	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 )
@@ -18,35 +19,47 @@ import (
 // server is the admin routes of one running config.
 type server struct{ *node.Node }
 
-type handler func(server, http.ResponseWriter, *http.Request) error
+// handler returns its answer, which is sent as JSON unless it is one of the types below.
+type handler func(server, *http.Request) (answer any, err error)
+
+type (
+	// created is an answer with the status 201.
+	created struct{ value any }
+	// stream is an answer that writes itself.
+	stream func(http.ResponseWriter)
+)
 
 // routes are by pattern and method.
 var routes = map[string]map[string]handler{
 	"/riskgate/explain/{id}":           {"GET": server.explain},
-	"/riskgate/dashboard":              {"POST": server.signInLinks},
+	"/riskgate/dashboard":              {"POST": withBody(server.signInLinks)},
 	"/riskgate/status":                 {"GET": server.status},
-	"/riskgate/crowd":                  {"GET": server.showCrowds, "POST": server.forceCrowds},
+	"/riskgate/crowd":                  {"GET": server.showCrowds, "POST": withBody(server.forceCrowds)},
 	"/riskgate/suggest":                {"GET": server.suggest},
-	"/riskgate/rules":                  {"GET": server.listRules, "POST": server.addRule},
-	"/riskgate/rules/preview":          {"POST": server.previewRule},
+	"/riskgate/rules":                  {"GET": server.listRules, "POST": withBody(server.addRule)},
+	"/riskgate/rules/preview":          {"POST": withBody(server.previewRule)},
 	"/riskgate/rules/banned":           {"GET": server.listBanned},
-	"/riskgate/rules/{id}":             {"DELETE": server.removeRule},
-	"/riskgate/unlock":                 {"POST": server.unlock},
+	"/riskgate/rules/{id}":             {"DELETE": withBody(server.removeRule)},
+	"/riskgate/unlock":                 {"POST": withBody(server.unlock)},
 	"/riskgate/archive":                {"GET": server.backUp, "POST": server.restore},
-	"/riskgate/sites":                  {"GET": server.listSites, "POST": server.addSite},
+	"/riskgate/sites":                  {"GET": server.listSites, "POST": withBody(server.addSite)},
 	"/riskgate/sites/{site}":           {"GET": server.showSite, "PATCH": server.changeSite, "DELETE": server.removeSite},
-	"/riskgate/sites/{site}/credits":   {"POST": server.topUp},
-	"/riskgate/sites/{site}/keys":      {"GET": server.listKeys, "POST": server.addKey},
-	"/riskgate/sites/{site}/keys/{id}": {"PATCH": server.changeKey, "DELETE": server.revokeKey},
+	"/riskgate/sites/{site}/credits":   {"POST": withBody(server.topUp)},
+	"/riskgate/sites/{site}/keys":      {"GET": server.listKeys, "POST": withBody(server.addKey)},
+	"/riskgate/sites/{site}/keys/{id}": {"PATCH": withBody(server.changeKey), "DELETE": server.revokeKey},
+	"/riskgate/history":                {"GET": server.page},
+	"/riskgate/history/":               {"GET": server.list, "DELETE": server.erase},
+	"/riskgate/latest":                 {"GET": server.list},
+	"/riskgate/top/{kind}":             {"GET": server.top},
+	"/riskgate/export":                 {"GET": server.export},
+	"/riskgate/export/":                {"GET": server.export},
 }
 
 // Handlers returns a handler for each pattern of an [http.ServeMux]. Each asks current for the
 // running config, and gets nil if that does not use Riskgate. onError is told of every failure.
 func Handlers(current func() *node.Node, onError func(status int, err error)) map[string]http.Handler {
 	handlers := map[string]http.Handler{}
-	all := maps.Clone(routes)
-	maps.Copy(all, historyRoutes)
-	for pattern, methods := range all {
+	for pattern, methods := range routes {
 		handlers[pattern] = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if err := dispatch(server{current()}, methods, w, r); err != nil {
 				onError(statusOf(err), err)
@@ -67,7 +80,19 @@ func dispatch(s server, methods map[string]handler, w http.ResponseWriter, r *ht
 	if s.Node == nil {
 		return statusError{http.StatusNotFound, errors.New("the running config does not use riskgate")}
 	}
-	return serve(s, w, r)
+	answer, err := serve(s, r)
+	if err != nil {
+		return err
+	}
+	switch answer := answer.(type) {
+	case stream:
+		answer(w)
+	case created:
+		reply.JSON(w, http.StatusCreated, answer.value)
+	default:
+		reply.JSON(w, http.StatusOK, answer)
+	}
+	return nil
 }
 
 // statusError is an error that knows its status.
@@ -83,7 +108,7 @@ func statusOf(err error) int {
 	switch {
 	case errors.Is(err, site.ErrNotFound):
 		return http.StatusNotFound
-	case errors.Is(err, site.ErrInvalid):
+	case errors.Is(err, site.ErrInvalid), errors.Is(err, records.ErrBadFilter):
 		return http.StatusBadRequest
 	case errors.Is(err, site.ErrConflict):
 		return http.StatusConflict
@@ -91,17 +116,7 @@ func statusOf(err error) int {
 	return http.StatusInternalServerError
 }
 
-// send answers with a value, unless there was an error in getting it.
-func send(w http.ResponseWriter, status int, value any, err error) error {
-	if err == nil {
-		reply.JSON(w, status, value)
-	}
-	return err
-}
-
-func (s server) status(w http.ResponseWriter, _ *http.Request) error {
-	return send(w, http.StatusOK, s.Health(), nil)
-}
+func (s server) status(*http.Request) (any, error) { return s.Health(), nil }
 
 // SignInLink is Root and Path together.
 type SignInLink struct {
@@ -110,22 +125,20 @@ type SignInLink struct {
 	Path string `json:"path"`
 }
 
+type siteRequest struct {
+	Site string `json:"site"`
+}
+
 // signInLinks makes a link that opens only the site that is named, or else one that starts at each and opens them all.
-func (s server) signInLinks(w http.ResponseWriter, r *http.Request) error {
-	var request struct {
-		Site string `json:"site"`
-	}
-	if err := decodeBody(r, &request); err != nil {
-		return err
-	}
+func (s server) signInLinks(_ *http.Request, request siteRequest) (any, error) {
 	root := s.DashboardURL()
 	if root == "" {
-		return fmt.Errorf("%w: no site serves the dashboard, so add one with riskgate_api", site.ErrConflict)
+		return nil, fmt.Errorf("%w: no site serves the dashboard, so add one with riskgate_api", site.ErrConflict)
 	}
 	names, err := s.ChooseSites(request.Site)
 	var links []SignInLink
 	for _, name := range names {
 		links = append(links, SignInLink{name, root, s.Sessions().Link(name, request.Site == "", s.Core.Now())})
 	}
-	return send(w, http.StatusOK, links, err)
+	return links, err
 }

@@ -3,6 +3,7 @@ package admin
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"net/http"
 
 	"github.com/riskgate/caddy-riskgate/history"
@@ -18,49 +19,48 @@ import (
 // maxArchivePart is how much of an archive one request restores.
 const maxArchivePart = 4 << 20
 
-func (s server) backUp(w http.ResponseWriter, r *http.Request) error {
+func (s server) backUp(r *http.Request) (any, error) {
 	store, err := s.Core.Records.Store(r.Context())
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if _, err := store.List(r.Context(), history.Query{Limit: 1}); err != nil {
-		return err // while a status can still say so
+		return nil, err // while a status can still say so
 	}
 	if _, err := s.Ledger.Keys(state.Key{}, 1); err != nil {
-		return err
+		return nil, err
 	}
 	erased, err := s.Core.Records.Erased(r.Context())
 	if err != nil {
-		return err
+		return nil, err
 	}
 	rules, err := s.StoredRules(r.Context())
 	if err != nil {
-		return err
+		return nil, err
 	}
 	contents := archive.Contents{Erased: erased, Sites: s.SiteStore, Rules: rules, Ledgers: []archive.Ledger{s.Ledger}, History: store}
-	s.streamLines(w, func() error { return archive.Write(r.Context(), w, contents, s.Core.Now()) })
-	return nil
+	return s.streamLines(func(w io.Writer) error { return archive.Write(r.Context(), w, contents, s.Core.Now()) }), nil
 }
 
 // restore takes some whole lines of an archive, and counts its sites, its accounts, and the rules and snapshots that were new.
-func (s server) restore(w http.ResponseWriter, r *http.Request) error {
+func (s server) restore(r *http.Request) (any, error) {
 	body, err := readBody(r, maxArchivePart)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if _, err := s.Core.Records.Store(r.Context()); err != nil {
-		return err // before any site is restored
+		return nil, err // before any site is restored
 	}
 	lines, erasures, err := parseLines([]byte(body))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if err := s.Core.Records.RestoreErasures(r.Context(), erasures); err != nil {
-		return err
+		return nil, err
 	}
 	erased, err := s.Core.Records.Erased(r.Context())
 	if err != nil {
-		return err
+		return nil, err
 	}
 	var counts archive.Counts
 	var snapshots []*history.Snapshot
@@ -69,7 +69,7 @@ func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 	for _, line := range lines {
 		switch {
 		case line.Snapshot != nil && history.NewestFirst(line.Snapshot, tomorrow) < 0:
-			return fmt.Errorf("%w: the snapshot %s is from the future, so check this server's clock", site.ErrInvalid, line.Snapshot.RequestID)
+			return nil, fmt.Errorf("%w: the snapshot %s is from the future, so check this server's clock", site.ErrInvalid, line.Snapshot.RequestID)
 		case isErased(line, erased):
 		case line.Snapshot != nil:
 			snapshots = append(snapshots, line.Snapshot)
@@ -78,26 +78,26 @@ func (s server) restore(w http.ResponseWriter, r *http.Request) error {
 		case line.Account != nil:
 			key, record := line.Account.Record()
 			if err := s.Core.Accounts.Restore(r.Context(), key, record, s.Core.Now()); err != nil {
-				return err
+				return nil, err
 			}
 			counts.Accounts++
 		case line.Site != nil:
 			if err := s.Core.Sites.Restore(line.Site.Record, line.Site.Usage); err != nil {
-				return err
+				return nil, err
 			}
 			counts.Sites++
 		}
 	}
 	if counts.Rules, err = s.RestoreRules(r.Context(), rules); err != nil {
-		return err
+		return nil, err
 	}
 	if counts.Accounts > 0 {
 		if err := s.Ledger.Sync(); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	counts.Snapshots, err = s.Core.Records.Restore(r.Context(), snapshots)
-	return send(w, http.StatusOK, counts, err)
+	return counts, err
 }
 
 // parseLines returns the erasures apart, since they bear on all the other lines.

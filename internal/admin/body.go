@@ -38,13 +38,17 @@ func decodeStrictly(text string, into any) error {
 	return nil
 }
 
-func decodeBody(r *http.Request, into any) error {
-	text, err := readBody(r, maxBody)
-	if err != nil {
-		return err
+// withBody makes a handler of one that takes the request's JSON.
+func withBody[T any](serve func(server, *http.Request, T) (any, error)) handler {
+	return func(s server, r *http.Request) (any, error) {
+		text, err := readBody(r, maxBody)
+		if err != nil {
+			return nil, err
+		}
+		var body T
+		if err := decodeStrictly(text, &body); err != nil {
+			return nil, fmt.Errorf("%w: %w", site.ErrInvalid, err)
+		}
+		return serve(s, r, body)
 	}
-	if err := decodeStrictly(text, into); err != nil {
-		return fmt.Errorf("%w: %w", site.ErrInvalid, err)
-	}
-	return nil
 }

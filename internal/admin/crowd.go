@@ -9,28 +9,26 @@ import (
 )
 
 // showCrowds says how the site that is named stands, or else each.
-func (s server) showCrowds(w http.ResponseWriter, r *http.Request) error {
+func (s server) showCrowds(r *http.Request) (any, error) {
 	sites, err := s.ChooseSites(r.URL.Query().Get("site"))
-	return send(w, http.StatusOK, s.crowds(sites), err)
+	return s.crowds(sites), err
+}
+
+type crowdRequest struct {
+	Site string     `json:"site"`
+	Mode crowd.Mode `json:"mode"`
 }
 
 // forceCrowds sets the mode of the site that is named, or else of each.
-func (s server) forceCrowds(w http.ResponseWriter, r *http.Request) error {
-	var request struct {
-		Site string     `json:"site"`
-		Mode crowd.Mode `json:"mode"`
-	}
-	if err := decodeBody(r, &request); err != nil {
-		return err
-	}
+func (s server) forceCrowds(_ *http.Request, request crowdRequest) (any, error) {
 	if !request.Mode.IsValid() {
-		return fmt.Errorf(`%w: send {"mode": "on"}, "off" or "auto"`, site.ErrInvalid)
+		return nil, fmt.Errorf(`%w: send {"mode": "on"}, "off" or "auto"`, site.ErrInvalid)
 	}
 	sites, err := s.ChooseSites(request.Site)
 	for _, name := range sites {
 		s.ForceCrowd(name, request.Mode)
 	}
-	return send(w, http.StatusOK, s.crowds(sites), err)
+	return s.crowds(sites), err
 }
 
 func (s server) crowds(sites []string) (statuses []crowd.Status) {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -21,21 +22,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/records/top"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 )
-
-const (
-	historyPath = "/riskgate/history/"
-	exportPath  = "/riskgate/export/"
-)
-
-// historyRoutes are the routes that read or erase snapshots.
-var historyRoutes = map[string]map[string]handler{
-	"/riskgate/history":    {"GET": server.page},
-	"/riskgate/top/{kind}": {"GET": server.top},
-	"/riskgate/export":     {"GET": server.export},
-	exportPath:             {"GET": server.export},
-	"/riskgate/latest":     {"GET": server.list},
-	historyPath:            {"GET": server.list, "DELETE": server.erase},
-}
 
 const (
 	// listTime is for the routes whose answer cannot say that it is only a part.
@@ -96,28 +82,19 @@ func parseQuery(r *http.Request, parameters url.Values) (history.Query, error) {
 	return query, nil
 }
 
-// searchError gives a bad filter its status.
-func searchError(err error) error {
-	if errors.Is(err, records.ErrBadFilter) {
-		return statusError{http.StatusBadRequest, err}
-	}
-	return err
-}
-
-func (s server) page(w http.ResponseWriter, r *http.Request) error {
+func (s server) page(r *http.Request) (any, error) {
 	search, err := s.parseSearch(r)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	page, err := s.Core.Records.Page(r.Context(), search)
-	return send(w, http.StatusOK, page, searchError(err))
+	return s.Core.Records.Page(r.Context(), search)
 }
 
 // list is page in the History API's form, where a short page is the last.
-func (s server) list(w http.ResponseWriter, r *http.Request) error {
+func (s server) list(r *http.Request) (any, error) {
 	search, err := s.parseSearch(r)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if search.Limit < 1 || search.Limit > history.MaxLimit {
 		search.Limit = history.MaxLimit
@@ -125,13 +102,12 @@ func (s server) list(w http.ResponseWriter, r *http.Request) error {
 	search.Time = cmp.Or(search.Time, listTime)
 	page, err := s.Core.Records.Page(r.Context(), search)
 	if err != nil {
-		return searchError(err)
+		return nil, err
 	}
 	if !page.StoppedAt.IsZero() {
-		return errors.New("the search took too long: narrow it, or use /riskgate/history, which answers in parts")
+		return nil, errors.New("the search took too long: narrow it, or use /riskgate/history, which answers in parts")
 	}
-	shieldlabs.SendPage(w, search.Limit, page.Snapshots)
-	return nil
+	return stream(func(w http.ResponseWriter) { shieldlabs.SendPage(w, search.Limit, page.Snapshots) }), nil
 }
 
 // Top is the answer of the route that ranks.
@@ -144,63 +120,62 @@ type Top struct {
 }
 
 // top ranks one day, unless it is told since when.
-func (s server) top(w http.ResponseWriter, r *http.Request) error {
+func (s server) top(r *http.Request) (any, error) {
 	kind, err := top.ParseKind(r.PathValue("kind"))
 	if err != nil {
-		return statusError{http.StatusNotFound, err}
+		return nil, statusError{http.StatusNotFound, err}
 	}
 	search, err := s.parseSearch(r)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if filter := &search.Filter; filter.Since.IsZero() {
 		filter.Since = cmp.Or(filter.Until, s.Core.Now()).Add(-24 * time.Hour).UTC().Truncate(time.Second)
 	}
 	ranking, err := s.Core.Records.Top(r.Context(), search, kind)
-	return send(w, http.StatusOK, Top{search.Filter, ranking.Rows[kind], ranking.Total, ranking.Coverage}, searchError(err))
+	return Top{search.Filter, ranking.Rows[kind], ranking.Total, ranking.Coverage}, err
 }
 
-func (s server) explain(w http.ResponseWriter, r *http.Request) error {
+func (s server) explain(r *http.Request) (any, error) {
 	query, err := history.NewQuery(history.ByRequestID, r.PathValue("id"))
 	if err != nil {
-		return statusError{http.StatusBadRequest, err}
+		return nil, statusError{http.StatusBadRequest, err}
 	}
 	found, err := s.Core.Records.Search(r.Context(), query)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if len(found) == 0 {
-		return statusError{http.StatusNotFound, errors.New("there is no such request; it may have expired, or not have been recorded")}
+		return nil, statusError{http.StatusNotFound, errors.New("there is no such request; it may have expired, or not have been recorded")}
 	}
-	return send(w, http.StatusOK, s.Core.Records.Explain(found[0]), nil)
+	return s.Core.Records.Explain(found[0]), nil
 }
 
 // suggest is for the site that is named, or else for all.
-func (s server) suggest(w http.ResponseWriter, r *http.Request) error {
+func (s server) suggest(r *http.Request) (any, error) {
 	name := r.URL.Query().Get("site")
 	if name != "" {
 		names, err := s.ChooseSites(name)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		name = names[0]
 	}
-	report, err := s.Suggest(r.Context(), name)
-	return send(w, http.StatusOK, report, err)
+	return s.Suggest(r.Context(), name)
 }
 
 // export streams every match as JSON Lines.
-func (s server) export(w http.ResponseWriter, r *http.Request) error {
+func (s server) export(r *http.Request) (any, error) {
 	search, err := s.parseSearch(r)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	search.Limit, search.Exactly = records.MaxRows, true
 	page, err := s.Core.Records.Page(r.Context(), search)
 	if err != nil {
-		return searchError(err)
+		return nil, err
 	}
-	s.streamLines(w, func() error {
+	return s.streamLines(func(w io.Writer) error {
 		lines := json.NewEncoder(w)
 		for err == nil {
 			for _, snapshot := range page.Snapshots {
@@ -213,38 +188,38 @@ func (s server) export(w http.ResponseWriter, r *http.Request) error {
 			page, err = s.Core.Records.Page(r.Context(), search)
 		}
 		return err
-	})
-	return nil
+	}), nil
 }
 
-func (s server) streamLines(w http.ResponseWriter, write func() error) {
-	reply.NoStore(w.Header())
-	w.Header().Set("Content-Type", "application/x-ndjson")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	if err := write(); err != nil {
-		s.Core.Fault("api", err)
-		panic(http.ErrAbortHandler) // Breaking the connection keeps a part from passing for the whole.
+func (s server) streamLines(write func(io.Writer) error) stream {
+	return func(w http.ResponseWriter) {
+		reply.NoStore(w.Header())
+		w.Header().Set("Content-Type", "application/x-ndjson")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		if err := write(w); err != nil {
+			s.Core.Fault("api", err)
+			panic(http.ErrAbortHandler) // Breaking the connection keeps a part from passing for the whole.
+		}
 	}
 }
 
 // erasureParameters are all that an erasure can be narrowed by. To ignore another would erase more than was asked.
 var erasureParameters = []string{"site", "decision", "since", "until", "cursor", "limit"}
 
-func (s server) erase(w http.ResponseWriter, r *http.Request) error {
+func (s server) erase(r *http.Request) (any, error) {
 	values, err := url.ParseQuery(r.URL.RawQuery)
 	if err != nil {
-		return statusError{http.StatusBadRequest, err}
+		return nil, statusError{http.StatusBadRequest, err}
 	}
 	for name := range values {
 		if !slices.Contains(erasureParameters, name) {
-			return statusError{http.StatusBadRequest, fmt.Errorf("nothing was erased: an erasure takes site, decision, since and until, and not %.40q", name)}
+			return nil, statusError{http.StatusBadRequest, fmt.Errorf("nothing was erased: an erasure takes site, decision, since and until, and not %.40q", name)}
 		}
 	}
 	query, err := parseQuery(r, values)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	query.Site, _ = s.Core.Sites.Named(values.Get("site"))
-	erasure, err := s.Core.Records.Erase(r.Context(), query)
-	return send(w, http.StatusOK, erasure, err)
+	return s.Core.Records.Erase(r.Context(), query)
 }

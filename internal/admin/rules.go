@@ -34,75 +34,66 @@ func (q *RuleRequest) author() live.Author {
 	return live.Author{Name: cmp.Or(q.By, "admin route"), Addr: q.From.Unmap()}
 }
 
-func readRuleRequest(r *http.Request) (request RuleRequest, draft live.Draft, err error) {
-	if err := decodeBody(r, &request); err != nil {
-		return request, draft, err
-	}
-	draft = live.Draft{Action: request.Action, Filter: request.Filter, Note: request.Note}
-	draft.For, err = live.ParseLifetime(request.For)
-	return request, draft, err
+func (q *RuleRequest) draft() (live.Draft, error) {
+	lifetime, err := live.ParseLifetime(q.For)
+	return live.Draft{Action: q.Action, Filter: q.Filter, Note: q.Note, For: lifetime}, err
 }
 
-func (s server) previewRule(w http.ResponseWriter, r *http.Request) error {
-	request, draft, err := readRuleRequest(r)
+func (s server) previewRule(r *http.Request, request RuleRequest) (any, error) {
+	draft, err := request.draft()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	preview, err := s.PreviewRule(r.Context(), draft, request.author())
-	return send(w, http.StatusOK, preview, err)
+	return s.PreviewRule(r.Context(), draft, request.author())
 }
 
-func (s server) addRule(w http.ResponseWriter, r *http.Request) error {
-	request, draft, err := readRuleRequest(r)
+func (s server) addRule(r *http.Request, request RuleRequest) (any, error) {
+	draft, err := request.draft()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if !request.Confirm {
 		preview, err := s.PreviewRule(r.Context(), draft, request.author())
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if len(preview.Warnings) > 0 {
-			return fmt.Errorf(`%w without "confirm": true. %s`, site.ErrConflict, strings.Join(preview.Warnings, " "))
+			return nil, fmt.Errorf(`%w without "confirm": true. %s`, site.ErrConflict, strings.Join(preview.Warnings, " "))
 		}
 	}
 	added, err := s.AddRule(r.Context(), draft, request.author())
-	return send(w, http.StatusCreated, added, err)
+	return created{added}, err
 }
 
-func (s server) removeRule(w http.ResponseWriter, r *http.Request) error {
-	var request RuleRequest // It may say who asks.
-	if err := decodeBody(r, &request); err != nil {
-		return err
-	}
-	removed, err := s.RemoveRule(r.Context(), r.PathValue("id"), request.author())
-	return send(w, http.StatusOK, removed, err)
+// removeRule takes a request, since that may say who asks.
+func (s server) removeRule(r *http.Request, request RuleRequest) (any, error) {
+	return s.RemoveRule(r.Context(), r.PathValue("id"), request.author())
 }
 
-func (s server) listRules(w http.ResponseWriter, r *http.Request) error {
+func (s server) listRules(r *http.Request) (any, error) {
 	values := r.URL.Query()
 	filter, err := history.ParseFilter(values, s.Core.Now(), "limit")
 	if err != nil || filter != (history.Filter{Network: filter.Network, Site: filter.Site}) {
-		return fmt.Errorf("%w: rules are listed by an address or network (ip), a site and a limit", site.ErrInvalid)
+		return nil, fmt.Errorf("%w: rules are listed by an address or network (ip), a site and a limit", site.ErrInvalid)
 	}
 	query := live.Query{Network: filter.Network, Limit: defaultRuleLimit}
 	if values.Has("limit") {
 		if query.Limit, err = strconv.Atoi(values.Get("limit")); err != nil || query.Limit < 1 {
-			return fmt.Errorf("%w: limit must be a number from 1", site.ErrInvalid)
+			return nil, fmt.Errorf("%w: limit must be a number from 1", site.ErrInvalid)
 		}
 	}
 	if filter.Site != "" {
 		names, err := s.ChooseSites(filter.Site)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		query.Site = names[0]
 	}
-	return send(w, http.StatusOK, s.Rules(query, live.Author{}), nil)
+	return s.Rules(query, live.Author{}), nil
 }
 
 // listBanned answers with addresses and networks.
-func (s server) listBanned(w http.ResponseWriter, _ *http.Request) error {
+func (s server) listBanned(_ *http.Request) (any, error) {
 	banned := []string{}
 	for _, network := range s.Banned() {
 		if network.IsSingleIP() {
@@ -111,7 +102,7 @@ func (s server) listBanned(w http.ResponseWriter, _ *http.Request) error {
 			banned = append(banned, network.String())
 		}
 	}
-	return send(w, http.StatusOK, banned, nil)
+	return banned, nil
 }
 
 // UnlockRequest names an account as it is typed at a login. With no site, it is for all of them.
@@ -125,11 +116,7 @@ type Unlocked struct {
 	HadGuesses bool `json:"had_guesses"`
 }
 
-func (s server) unlock(w http.ResponseWriter, r *http.Request) error {
-	var request UnlockRequest
-	if err := decodeBody(r, &request); err != nil {
-		return err
-	}
+func (s server) unlock(r *http.Request, request UnlockRequest) (any, error) {
 	wasUsed, err := s.Unlock(r.Context(), request.Site, request.Account)
-	return send(w, http.StatusOK, Unlocked{wasUsed}, err)
+	return Unlocked{wasUsed}, err
 }

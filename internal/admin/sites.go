@@ -95,7 +95,7 @@ func (s server) checkCallback(url string) error {
 	return nil
 }
 
-func (s server) listSites(w http.ResponseWriter, _ *http.Request) error {
+func (s server) listSites(_ *http.Request) (any, error) {
 	sites, err := s.Core.Sites.List()
 	views := []SiteView{}
 	for _, found := range sites {
@@ -103,41 +103,38 @@ func (s server) listSites(w http.ResponseWriter, _ *http.Request) error {
 			views = append(views, view)
 		}
 	}
-	return send(w, http.StatusOK, views, err)
+	return views, err
 }
 
-func (s server) showSite(w http.ResponseWriter, r *http.Request) error {
-	view, err := s.viewSite(r.PathValue("site"))
-	return send(w, http.StatusOK, view, err)
+func (s server) showSite(r *http.Request) (any, error) {
+	return s.viewSite(r.PathValue("site"))
 }
 
-func (s server) addSite(w http.ResponseWriter, r *http.Request) error {
-	var request struct {
-		Domain string `json:"domain"`
-		site.Settings
-	}
-	if err := decodeBody(r, &request); err != nil {
-		return err
-	}
+type newSite struct {
+	Domain string `json:"domain"`
+	site.Settings
+}
+
+func (s server) addSite(_ *http.Request, request newSite) (any, error) {
 	if err := s.checkCallback(request.Callback); err != nil {
-		return fmt.Errorf("%w: %w", site.ErrInvalid, err)
+		return nil, fmt.Errorf("%w: %w", site.ErrInvalid, err)
 	}
 	if err := s.Core.Sites.Create(request.Domain, request.Settings); err != nil {
-		return err
+		return nil, err
 	}
 	view, err := s.viewSite(request.Domain)
-	return send(w, http.StatusCreated, view, err)
+	return created{view}, err
 }
 
 // changeSite leaves alone what the body leaves out.
-func (s server) changeSite(w http.ResponseWriter, r *http.Request) error {
+func (s server) changeSite(r *http.Request) (any, error) {
 	body, err := readBody(r, maxBody)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	found, err := s.Core.Sites.Find(r.PathValue("site"))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	err = s.Core.Sites.Update(found.Domain, func(settings *site.Settings, disabled *bool) error {
 		change := siteChange{*disabled, *settings}
@@ -152,69 +149,57 @@ func (s server) changeSite(w http.ResponseWriter, r *http.Request) error {
 		return s.checkCallback(change.Callback)
 	})
 	if err != nil {
-		return err
+		return nil, err
 	}
-	view, err := s.viewSite(found.Domain)
-	return send(w, http.StatusOK, view, err)
+	return s.viewSite(found.Domain)
 }
 
-func (s server) removeSite(w http.ResponseWriter, r *http.Request) error {
-	return send(w, http.StatusOK, struct{}{}, s.Core.Records.RemoveSite(r.Context(), r.PathValue("site")))
+func (s server) removeSite(r *http.Request) (any, error) {
+	return struct{}{}, s.Core.Records.RemoveSite(r.Context(), r.PathValue("site"))
 }
 
-func (s server) topUp(w http.ResponseWriter, r *http.Request) error {
-	var request struct {
-		Add int64 `json:"add"`
-	}
-	if err := decodeBody(r, &request); err != nil {
-		return err
-	}
+type topUpRequest struct {
+	Add int64 `json:"add"`
+}
+
+func (s server) topUp(r *http.Request, request topUpRequest) (any, error) {
 	if err := s.Core.Sites.TopUp(r.PathValue("site"), request.Add); err != nil {
-		return err
+		return nil, err
 	}
-	return s.showSite(w, r)
+	return s.showSite(r)
 }
 
-func (s server) listKeys(w http.ResponseWriter, r *http.Request) error {
-	view, err := s.viewKeys(r.PathValue("site"))
-	return send(w, http.StatusOK, view, err)
+func (s server) listKeys(r *http.Request) (any, error) {
+	return s.viewKeys(r.PathValue("site"))
 }
 
-func (s server) addKey(w http.ResponseWriter, r *http.Request) error {
-	var request site.KeyRequest
-	if err := decodeBody(r, &request); err != nil {
-		return err
-	}
+func (s server) addKey(r *http.Request, request site.KeyRequest) (any, error) {
 	id, secret, err := s.Core.Sites.AddKey(r.PathValue("site"), request)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	view, err := s.viewKey(r.PathValue("site"), id)
 	view.Secret = secret
-	return send(w, http.StatusCreated, view, err)
+	return created{view}, err
 }
 
-func (s server) changeKey(w http.ResponseWriter, r *http.Request) error {
-	var request struct {
-		Disabled *bool `json:"disabled"`
-	}
-	if err := decodeBody(r, &request); err != nil {
-		return err
-	}
+type keyChange struct {
+	Disabled *bool `json:"disabled"`
+}
+
+func (s server) changeKey(r *http.Request, request keyChange) (any, error) {
 	if request.Disabled == nil {
-		return fmt.Errorf(`%w: send {"disabled": true} or false`, site.ErrInvalid)
+		return nil, fmt.Errorf(`%w: send {"disabled": true} or false`, site.ErrInvalid)
 	}
 	if err := s.Core.Sites.SetKeyDisabled(r.PathValue("site"), r.PathValue("id"), *request.Disabled); err != nil {
-		return err
+		return nil, err
 	}
-	view, err := s.viewKey(r.PathValue("site"), r.PathValue("id"))
-	return send(w, http.StatusOK, view, err)
+	return s.viewKey(r.PathValue("site"), r.PathValue("id"))
 }
 
-func (s server) revokeKey(w http.ResponseWriter, r *http.Request) error {
+func (s server) revokeKey(r *http.Request) (any, error) {
 	if err := s.Core.Sites.RevokeKey(r.PathValue("site"), r.PathValue("id")); err != nil {
-		return err
+		return nil, err
 	}
-	view, err := s.viewKey(r.PathValue("site"), r.PathValue("id"))
-	return send(w, http.StatusOK, view, err)
+	return s.viewKey(r.PathValue("site"), r.PathValue("id"))
 }
