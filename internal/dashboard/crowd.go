@@ -39,9 +39,6 @@ func (c *call) crowd() error {
 }
 
 func (c *call) forceCrowd() error {
-	if !c.session.manages {
-		return errNotManager
-	}
 	mode := crowd.Mode(c.r.PostFormValue("mode"))
 	if !mode.IsValid() {
 		return refusal{http.StatusBadRequest, "The form could not be read."}

@@ -40,15 +40,20 @@ const (
 	maxReaders = 4
 )
 
-// Gate is the running config that the dashboard shows.
-type Gate interface {
+// History is what the dashboard reads of a [records.Log].
+type History interface {
 	Page(context.Context, records.Search) (records.Page, error)
 	Top(context.Context, records.Search, ...top.Kind) (records.Ranking, error)
 	Sender(*history.Snapshot) netip.Prefix
 	ForSuspects(site string, suspects []crowd.Suspect) []explain.Rule
 	Explain(*history.Snapshot) explain.Explanation
-	Totals(ctx context.Context, site string, step time.Duration, steps int) (*rollup.Period, error)
+	ReadTotals(ctx context.Context, site string, step time.Duration, steps int) (*rollup.Period, error)
 	Suggest(ctx context.Context, site string) (suggest.Report, error)
+}
+
+// Gate is the running config that the dashboard shows.
+type Gate interface {
+	History
 	Thresholds(site string) policy.Thresholds
 	Weight(site string, signal evaluate.Signal) int
 	Health() health.Report
@@ -110,20 +115,30 @@ var routes = map[string]func(*call) error{
 	"GET request":      (*call).request,
 	"GET export":       (*call).export,
 	"GET top":          (*call).top,
-	"GET rule":         (*call).previewRule,
-	"POST rule":        (*call).addRule,
+	"GET rule":         forManagers((*call).previewRule),
+	"POST rule":        forManagers((*call).addRule),
 	"GET rules":        (*call).rules,
-	"POST remove-rule": (*call).removeRule,
-	"POST unlock":      (*call).unlock,
+	"POST remove-rule": forManagers((*call).removeRule),
+	"POST unlock":      forManagers((*call).unlock),
 	"GET load":         (*call).load,
 	"GET crowd":        (*call).crowd,
-	"POST crowd":       (*call).forceCrowd,
+	"POST crowd":       forManagers((*call).forceCrowd),
 	"GET suggestions":  (*call).suggest,
 	"GET what-if":      (*call).whatIf,
 	"GET site":         (*call).site,
 	"POST callback":    (*call).setCallback,
 	"GET sites":        (*call).chooseSite,
 	"GET api":          (*call).reference,
+}
+
+// forManagers guards a page that changes something, or leads only to that.
+func forManagers(serve func(*call) error) func(*call) error {
+	return func(c *call) error {
+		if !c.session.manages {
+			return refusal{http.StatusForbidden, "Changing this takes a key with the manage scope."}
+		}
+		return serve(c)
+	}
 }
 
 var openRoutes = map[string]func(*call) error{

@@ -59,7 +59,7 @@ func (c *call) overview() (err error) {
 	page.Crowd = new(c.gate.Crowd(c.session.Site))
 	page.Strain = c.gate.Strain(c.session.Site)
 	// With the store down, its health is what the page is for.
-	if page.Period, err = c.gate.Totals(c.r.Context(), c.session.Site, page.Span.step, page.Span.steps); err != nil {
+	if page.Period, err = c.gate.ReadTotals(c.r.Context(), c.session.Site, page.Span.step, page.Span.steps); err != nil {
 		page.Problem = c.explainFault(err)
 		return c.render(http.StatusServiceUnavailable, "overview", "Overview", page)
 	}

@@ -70,9 +70,6 @@ func (c *call) renderRequest(s *history.Snapshot, notice string) error {
 
 // unlock takes a request's id, since history knows an account only by its hash.
 func (c *call) unlock() error {
-	if !c.session.manages {
-		return errNotManager
-	}
 	snapshot, err := c.findRequest()
 	if err != nil {
 		return err

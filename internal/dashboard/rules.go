@@ -68,8 +68,6 @@ func (c *call) author() live.Author {
 	return author
 }
 
-var errNotManager = refusal{http.StatusForbidden, "Changing this takes a key with the manage scope."}
-
 // asRefusal turns an error that is the author's to mend into a refusal.
 func asRefusal(err error) error {
 	for kind, status := range map[error]int{
@@ -129,17 +127,11 @@ func (c *call) renderRule(page rulePage, err error) error {
 }
 
 func (c *call) previewRule() error {
-	if !c.session.manages {
-		return errNotManager
-	}
 	page, _, err := c.ruleForm()
 	return c.renderRule(page, err)
 }
 
 func (c *call) addRule() error {
-	if !c.session.manages {
-		return errNotManager
-	}
 	page, draft, err := c.ruleForm()
 	switch {
 	case err != nil:
@@ -205,9 +197,6 @@ func (c *call) hasRule(id string) bool {
 }
 
 func (c *call) removeRule() error {
-	if !c.session.manages {
-		return errNotManager
-	}
 	id := c.r.PostFormValue("id")
 	if !c.hasRule(id) {
 		return refusal{http.StatusNotFound, "This site has no such rule. It may have ended, or been removed."}

@@ -31,7 +31,7 @@ type move struct {
 }
 
 func (c *call) whatIf() error {
-	period, err := c.gate.Totals(c.r.Context(), c.session.Site, lastDay.step, lastDay.steps)
+	period, err := c.gate.ReadTotals(c.r.Context(), c.session.Site, lastDay.step, lastDay.steps)
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/intel/feed"
 	"github.com/riskgate/caddy-riskgate/internal/intel/ipintel"
@@ -78,14 +79,9 @@ func (w *watchedFeed[T]) follow() {
 }
 
 func (w *watchedFeed[T]) watch() {
-	for tick := time.Tick(feed.PollInterval); ; {
-		w.noteRefresh(w.Refresh(w.ctx, time.Now()))
-		select {
-		case <-w.ctx.Done():
-			return
-		case <-tick:
-		}
-	}
+	refresh := func() { w.noteRefresh(w.Refresh(w.ctx, time.Now())) }
+	refresh()
+	clock.Every(w.ctx.Done(), feed.PollInterval, refresh)
 }
 
 func (w *watchedFeed[T]) loadCopy() {

@@ -6,6 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 )
@@ -77,12 +78,6 @@ func (n *Node) shareCrowds(ctx context.Context) {
 
 // every does some work at once and then at an interval, until ctx ends.
 func every(ctx context.Context, interval time.Duration, work func()) {
-	for tick := time.Tick(interval); ; {
-		work()
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick:
-		}
-	}
+	work()
+	clock.Every(ctx.Done(), interval, work)
 }

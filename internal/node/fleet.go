@@ -10,6 +10,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/riskgate/caddy-riskgate/internal/account"
+	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/proof/token"
 	"github.com/riskgate/caddy-riskgate/internal/site"
@@ -77,12 +78,7 @@ func (f *fleet) peers() (parts []health.Part) {
 func (f *fleet) syncLoop(ctx context.Context, accounts *account.Tracker, sites *site.Registry, now func() time.Time, logger *zap.Logger) {
 	alarm := rate.Sometimes{Interval: time.Minute}
 	rewrite := rate.Sometimes{Interval: 10 * time.Second}
-	for tick := time.Tick(time.Second); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick:
-		}
+	clock.Every(ctx.Done(), time.Second, func() {
 		for _, peer := range f.peers() {
 			if peer.Problem != "" {
 				alarm.Do(func() {
@@ -96,5 +92,5 @@ func (f *fleet) syncLoop(ctx context.Context, accounts *account.Tracker, sites *
 			}
 			_ = sites.Settle()
 		})
-	}
+	})
 }

@@ -13,7 +13,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/dashboard"
@@ -23,9 +23,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
-	"github.com/riskgate/caddy-riskgate/internal/records/explain"
-	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
-	"github.com/riskgate/caddy-riskgate/internal/records/suggest"
 	"github.com/riskgate/caddy-riskgate/internal/records/webhook"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
@@ -74,6 +71,8 @@ type Config struct {
 
 // Node is a running config. It is safe for concurrent use.
 type Node struct {
+	// History is Core.Records, as the dashboard reads it.
+	dashboard.History
 	Core      *gate.Core
 	SiteStore site.Store
 	// Ledger has this node's accounts and spent keys. With Redis, they are its copies.
@@ -134,6 +133,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if n.Core, err = gate.Open(g); err != nil {
 		return nil, err
 	}
+	n.History = n.Core.Records
 
 	if problem := config.Clock.Problem(); problem != nil {
 		g.Logger.Error("the clock is not set", zap.Error(problem))
@@ -198,26 +198,13 @@ func (n *Node) unrecorded(site string) (decisions []string) {
 	return slices.Compact(decisions)
 }
 
+// Weight is a signal's under the first directive that serves the site, or else under the site's own options.
+func (n *Node) Weight(site string, signal evaluate.Signal) int {
+	return n.Core.Weight(n.config.FirstCheck(site), site, signal)
+}
+
 // Sessions implements [dashboard.Gate].
 func (n *Node) Sessions() *dashboard.Sessions { return n.sessions }
-
-// Search implements [dashboard.Gate].
-func (n *Node) Search(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
-	return n.Core.Records.Search(ctx, q)
-}
-
-// Explain implements [dashboard.Gate].
-func (n *Node) Explain(s *history.Snapshot) explain.Explanation { return n.Core.Records.Explain(s) }
-
-// Suggest implements [dashboard.Gate].
-func (n *Node) Suggest(ctx context.Context, site string) (suggest.Report, error) {
-	return n.Core.Records.Suggest(ctx, site)
-}
-
-// Totals implements [dashboard.Gate].
-func (n *Node) Totals(ctx context.Context, site string, step time.Duration, steps int) (*rollup.Period, error) {
-	return n.Core.Records.ReadTotals(ctx, site, step, steps)
-}
 
 // Fault implements [dashboard.Gate].
 func (n *Node) Fault(err error) { n.Core.Fault("dashboard", err) }

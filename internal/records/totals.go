@@ -7,6 +7,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/util/timeout"
@@ -23,16 +24,7 @@ type totals struct {
 
 func startTotals(store Store, now func() time.Time, logger func() *zap.Logger) *totals {
 	t := &totals{rollup.NewKeeper(store), store, now, logger, make(chan struct{})}
-	go func() {
-		for tick := time.Tick(rollup.FlushInterval); ; {
-			select {
-			case <-t.stop:
-				return
-			case <-tick:
-				t.save(rollup.FlushInterval)
-			}
-		}
-	}()
+	go clock.Every(t.stop, rollup.FlushInterval, func() { t.save(rollup.FlushInterval) })
 	return t
 }
 

@@ -81,7 +81,7 @@ func open(config kv.Config, settings Settings, source clock.Source) (_ *Store, e
 	}
 	stopped := make(chan struct{})
 	s.stop = sync.OnceFunc(func() { close(stopped) })
-	go s.expire(stopped)
+	go clock.Every(stopped, expiryInterval, s.expire)
 	return s, nil
 }
 
@@ -104,21 +104,14 @@ func (s *Store) openShelves(open kv.Opener) (err error) {
 }
 
 // expire applies retention while nothing is being written.
-func (s *Store) expire(stopped <-chan struct{}) {
-	for tick := time.Tick(expiryInterval); ; {
-		select {
-		case <-stopped:
-			return
-		case <-tick:
+func (s *Store) expire() {
+	_ = s.change(func() error { // A store that is out of service has said so.
+		s.horizon.Save()
+		if err := errors.Join(s.applyRetention(), s.expireTotals()); err != nil {
+			s.logger().Error("removing old history", zap.Error(err))
 		}
-		_ = s.change(func() error { // A store that is out of service has said so.
-			s.horizon.Save()
-			if err := errors.Join(s.applyRetention(), s.expireTotals()); err != nil {
-				s.logger().Error("removing old history", zap.Error(err))
-			}
-			return nil
-		})
-	}
+		return nil
+	})
 }
 
 // change runs work as the only writer.

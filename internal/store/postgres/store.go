@@ -88,9 +88,9 @@ func open(dir string, settings Settings, local clock.Source) (_ *Store, err erro
 	s.workers.Go(func() {
 		s.poll()
 		close(polled)
-		s.workers.Go(func() { s.every(pollInterval/4, s.deliver) })
-		s.workers.Go(func() { s.every(upkeepInterval, s.upkeep) })
-		s.every(pollInterval, s.poll)
+		s.workers.Go(func() { clock.Every(s.ctx.Done(), pollInterval/4, s.deliver) })
+		s.workers.Go(func() { clock.Every(s.ctx.Done(), upkeepInterval, s.upkeep) })
+		clock.Every(s.ctx.Done(), pollInterval, s.poll)
 	})
 	select {
 	case <-polled:
@@ -115,17 +115,6 @@ func (s *Store) Configure(settings Settings) error {
 }
 
 func (s *Store) logger() *zap.Logger { return s.settings.Load().Logger }
-
-func (s *Store) every(interval time.Duration, work func()) {
-	for tick := time.Tick(interval); ; {
-		select {
-		case <-s.ctx.Done():
-			return
-		case <-tick:
-			work()
-		}
-	}
-}
 
 // poll is the breaker's probe, and fetches changes to the sites.
 func (s *Store) poll() {

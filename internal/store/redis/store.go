@@ -71,24 +71,13 @@ func New(config Config, local *state.Memory, logger func() *zap.Logger) (*Store,
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop, s.start = stop, sync.OnceFunc(func() {
 		s.Sync(clock.System.Now())
-		go s.keepInSync(ctx)
+		go clock.Every(ctx.Done(), syncInterval, func() { s.Sync(clock.System.Now()) })
 	})
 	return s, nil
 }
 
 // Start finds out whether Redis is up, and keeps in touch with it from then on.
 func (s *Store) Start() { s.start() }
-
-func (s *Store) keepInSync(ctx context.Context) {
-	for tick := time.Tick(syncInterval); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick:
-			s.Sync(clock.System.Now())
-		}
-	}
-}
 
 // Sync probes Redis and merges counts with the other nodes'. Start has it run twice a second.
 func (s *Store) Sync(now time.Time) {
