@@ -18,16 +18,13 @@ import (
 
 const crowdFileName = "crowds"
 
-type crowdFileKey string
-
 // crowdFile carries the detector's state over a restart. It outlives a reload. Nothing depends
 // on it, so its failures are only logged.
 type crowdFile struct {
-	path         string
-	detector     *crowd.Detector
-	now          func() time.Time
-	logger       func() *zap.Logger
-	closeTimeout func() time.Duration
+	path     string
+	detector *crowd.Detector
+	now      func() time.Time
+	logger   func() *zap.Logger
 
 	mu sync.Mutex
 	// revision is the detector's at the last attempt to save it.
@@ -39,13 +36,12 @@ type crowdFile struct {
 
 // openCrowdFile comes after the stores, whose locks show that data_dir is this process's.
 func (c *Config) openCrowdFile() (*crowdFile, error) {
-	return share(c, crowdFileKey(c.DataDir), func() (*crowdFile, error) {
+	return share(c, (*crowdFile).close, func() (*crowdFile, error) {
 		f := &crowdFile{
-			path:         filepath.Join(c.DataDir, crowdFileName),
-			detector:     c.Gate.Crowd,
-			now:          c.Gate.Now,
-			logger:       c.StoreLogger,
-			closeTimeout: c.CloseTimeout,
+			path:     filepath.Join(c.DataDir, crowdFileName),
+			detector: c.Gate.Crowd,
+			now:      c.Gate.Now,
+			logger:   c.StoreLogger,
 		}
 		sites, logger := c.Gate.Sites.Names(), c.Gate.Logger.With(zap.String("file", f.path))
 		switch err := timeout.Run(startTimeout, func() error { return f.load(sites) }); {
@@ -88,14 +84,12 @@ func (f *crowdFile) saveIfChanged() {
 	}
 }
 
-// Destruct saves the clients that have come since the last change.
-func (f *crowdFile) Destruct() error {
-	f.report(timeout.Run(f.closeTimeout(), func() error {
-		f.mu.Lock()
-		defer f.mu.Unlock()
-		f.isClosed = true
-		return f.save()
-	}))
+// close saves the clients that have come since the last change.
+func (f *crowdFile) close() error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.isClosed = true
+	f.report(f.save())
 	return nil
 }
 

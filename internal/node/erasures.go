@@ -12,23 +12,15 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/store/ledger"
 )
 
-type (
-	erasuresKey    string
-	sharedErasures struct{ *erasure.File }
-)
-
-func (sharedErasures) Destruct() error { return nil }
-
 // openErasures comes after the stores, whose locks show that data_dir is this process's.
 func (c *Config) openErasures() (*erasure.File, error) {
-	shared, err := share(c, erasuresKey(c.DataDir), func() (sharedErasures, error) {
+	return share(c, func(*erasure.File) error { return nil }, func() (*erasure.File, error) {
 		file := erasure.Open(c.DataDir)
 		if problem := file.Problem(); problem != nil {
 			c.Gate.Logger.Error("not all erasures are remembered", zap.Error(problem))
 		}
-		return sharedErasures{file}, nil
+		return file, nil
 	})
-	return shared.File, err
 }
 
 // setAsideAccounts reads as much of each damaged ledger as it takes to find an account in it.

@@ -15,7 +15,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/records"
-	"github.com/riskgate/caddy-riskgate/internal/util/timeout"
 )
 
 const (
@@ -26,29 +25,16 @@ const (
 	syncFailuresReported = 5
 )
 
-type (
-	rulesKey    string
-	sharedRules struct {
-		*live.Set
-		now          func() time.Time
-		closeTimeout func() time.Duration
-	}
-)
-
-func (s sharedRules) Destruct() error {
-	return timeout.Run(s.closeTimeout(), func() error { return s.Close(s.now()) })
-}
-
 // openRules comes after the stores, whose locks show that data_dir is this process's.
 func (c *Config) openRules() (*live.Set, error) {
-	shared, err := share(c, rulesKey(c.DataDir), func() (sharedRules, error) {
-		set := live.Open(c.DataDir, c.Gate.Now())
+	now := c.Gate.Now
+	return share(c, func(set *live.Set) error { return set.Close(now()) }, func() (*live.Set, error) {
+		set := live.Open(c.DataDir, now())
 		if problem := set.Problem(); problem != nil {
 			c.Gate.Logger.Error("the live rules need attention", zap.Error(problem))
 		}
-		return sharedRules{set, c.Gate.Now, c.CloseTimeout}, nil
+		return set, nil
 	})
-	return shared.Set, err
 }
 
 // ruleStore returns nil unless PostgreSQL is a sink.

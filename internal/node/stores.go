@@ -28,16 +28,6 @@ const startTimeout = 2 * time.Second
 // syncTimeout is how long a request waits for the disk.
 const syncTimeout = 5 * time.Second
 
-type (
-	siteStoreKey    string
-	sharedSiteStore struct {
-		*sitedb.DB
-		closeTimeout func() time.Duration
-	}
-)
-
-func (s sharedSiteStore) Destruct() error { return timeout.Run(s.closeTimeout(), s.Close) }
-
 func (c *Config) openSiteStore() (site.Store, error) {
 	store, err := c.chooseSiteStore()
 	if err != nil {
@@ -64,31 +54,21 @@ func (c *Config) chooseSiteStore() (site.Store, error) {
 	if database := c.database(); database != nil {
 		return database.Sites(), nil
 	}
-	return share(c, siteStoreKey(c.DataDir), func() (sharedSiteStore, error) {
+	return share(c, (*sitedb.DB).Close, func() (*sitedb.DB, error) {
 		db, err := sitedb.Open(filepath.Join(c.DataDir, sitedb.Folder), c.StoreLogger)
-		return sharedSiteStore{db, c.CloseTimeout}, ExplainOpenError(c.DataDir, err)
+		return db, ExplainOpenError(c.DataDir, err)
 	})
 }
 
-type (
-	ledgerKey    string
-	sharedLedger struct {
-		*ledger.Ledger
-		closeTimeout func() time.Duration
-	}
-)
-
-func (l sharedLedger) Destruct() error { return timeout.Run(l.closeTimeout(), l.Close) }
-
 func (c *Config) openLedger() (*ledger.Ledger, error) {
-	store, err := share(c, ledgerKey(c.DataDir), func() (sharedLedger, error) {
+	store, err := share(c, (*ledger.Ledger).Close, func() (*ledger.Ledger, error) {
 		l, err := ledger.Open(ledger.Config{Path: filepath.Join(c.DataDir, ledger.Folder), Capacity: ledger.DefaultCapacity, Now: c.Gate.Now, Logger: c.StoreLogger})
-		return sharedLedger{l, c.CloseTimeout}, ExplainOpenError(c.DataDir, err)
+		return l, ExplainOpenError(c.DataDir, err)
 	})
 	if err != nil {
 		return nil, DataDirError{err}
 	}
-	return store.Ledger, nil
+	return store, nil
 }
 
 // shareLedger returns the ledger that all nodes see.
@@ -147,7 +127,7 @@ func (n *Node) storeHealth() []health.Part {
 		{Kind: health.Store, Name: erasure.FileName, Problem: health.Describe(n.erasures.Problem())},
 		{Kind: health.Store, Name: live.FileName, Problem: health.Describe(n.rulesProblem())},
 	}
-	if sites, ok := n.SiteStore.(sharedSiteStore); ok {
+	if sites, ok := n.SiteStore.(*sitedb.DB); ok {
 		parts = append(parts, health.Part{Kind: health.Store, Name: sitedb.Folder, Problem: health.Describe(sites.Problem())})
 	}
 	for _, sink := range n.config.Sinks {
@@ -178,8 +158,25 @@ type DataDirError struct{ error }
 
 func (e DataDirError) Unwrap() error { return e.error }
 
-func share[T intel.Shared](c *Config, key any, open func() (T, error)) (T, error) {
-	value, err := c.Share(key, func() (intel.Shared, error) { return open() })
-	shared, _ := value.(T)
-	return shared, err
+// storeKey stands for the one store of a type that a data_dir has.
+type storeKey[T any] string
+
+type sharedStore[T any] struct {
+	store        T
+	close        func(T) error
+	closeTimeout func() time.Duration
+}
+
+func (s sharedStore[T]) Destruct() error {
+	return timeout.Run(s.closeTimeout(), func() error { return s.close(s.store) })
+}
+
+// share opens a store under data_dir, unless an earlier config has. It is closed once no config uses it.
+func share[T any](c *Config, closeStore func(T) error, open func() (T, error)) (T, error) {
+	value, err := c.Share(storeKey[T](c.DataDir), func() (intel.Shared, error) {
+		store, err := open()
+		return sharedStore[T]{store, closeStore, c.CloseTimeout}, err
+	})
+	shared, _ := value.(sharedStore[T])
+	return shared.store, err
 }
