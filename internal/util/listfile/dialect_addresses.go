@@ -78,8 +78,8 @@ func parseEMule(line string, _ []string) ([]rule, bool) {
 
 // parseGeofeed reads "network,country,region,city,postal code". A line with no region is an entry with a note.
 func parseGeofeed(line string, _ []string) ([]rule, bool) {
-	cells := strings.Split(line, ",")
-	if len(cells) < 3 || len(cells[1]) != 2 || !strings.HasPrefix(cells[2], cells[1]+"-") {
+	cells := strings.FieldsFunc(line, isSeparator)
+	if len(cells) < 3 || !mayBeAddress(cells[0]) || len(cells[1]) != 2 || !strings.HasPrefix(cells[2], cells[1]+"-") {
 		return nil, false
 	}
 	return []rule{{text: cells[0], region: cells[2]}}, true

@@ -28,6 +28,8 @@ type document struct {
 	file     string
 	record   []cell
 	inRecord bool
+	// marks are what the words in the record's arrays say, as in "tags": ["benign"].
+	marks verdict
 	// These tell an empty list from a server's excuse.
 	hasArrays, hasRecords bool
 }
@@ -74,7 +76,10 @@ func (d *document) asRecord(value gjson.Result, work func()) {
 	}
 	d.inRecord, d.record, d.above = true, d.record[:0], d.file[:value.Index]
 	work()
-	d.inRecord = false
+	for i, c := range d.record {
+		d.record[i].allowed, d.record[i].isOff = c.allowed || d.marks.allowed, c.isOff || d.marks.isOff
+	}
+	d.inRecord, d.marks = false, verdict{}
 	d.add(d.record)
 }
 
@@ -93,6 +98,9 @@ func (d *document) walk(value gjson.Result, at *key, v verdict, depth int) verdi
 	case value.IsObject():
 		return d.walkObject(value, at, v, depth)
 	default:
+		if d.inRecord && !at.isAside && !at.isUnderEntry && d.Subject != Names {
+			d.marks = d.mark(d.marks, value.Str)
+		}
 		d.asRecord(value, func() { d.record = append(d.record, d.cellOf(value, at, v)) })
 	}
 	return v

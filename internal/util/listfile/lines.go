@@ -17,6 +17,8 @@ type lineState struct {
 	// dialect is the one that most of the first lines are in, if any is in one.
 	dialect *dialect
 	titles  int
+	// isOneLine is set if the file has no other, so that its commas make no columns.
+	isOneLine bool
 	// allowing is set under a section such as "[whitelist]".
 	allowing bool
 	// isDecided is set after nginx's rule for all, which leaves nothing to later rules.
@@ -79,7 +81,7 @@ func isPlain(text string) bool {
 
 // readLines reads a file that has an entry or a rule on each line.
 func (r *reader) readLines(file string, sample []line) {
-	r.Format, r.line = "lines", 0
+	r.Format, r.line, r.isOneLine = "lines", 0, len(sample) == 1
 	if r.dialect != nil {
 		r.Format = r.dialect.name
 	}
@@ -173,23 +175,16 @@ func (r *reader) readWords(text string, words []string) (problem string) {
 	isRun := r.Subject == Names || r.Subject == Addresses && !slices.ContainsFunc(others, func(word string) bool {
 		return r.grade(word) != grade || r.covers(word, words[0])
 	})
-	inNote := 0
-	for i, word := range others {
-		if other := r.grade(word); other > Doubtful && !isRun {
-			if other > grade || r.Subject != Addresses && i == 0 {
-				return "has an entry after its first word: add #column=<number> or #column=all to the list's name"
-			}
-			inNote++
-		}
+	entries := slices.DeleteFunc(slices.Clone(others), func(word string) bool { return r.grade(word) <= Doubtful })
+	if len(entries) > 0 && r.hasRival(text, words, isRun) {
+		return "has an entry after its first word: add #column=<number> or #column=all to the list's name"
 	}
 	if grade == NoEntry || grade == Doubtful && len(others) > 0 && r.Subject == URLs {
 		return r.notAnEntry()
 	}
-	if inNote > 0 {
-		r.leaveOut(inNote, "notes")
-	}
 	if !isRun {
 		words = words[:1]
+		r.leaveOut(len(entries), "notes")
 	}
 	v := r.noteVerdict(text)
 	for _, word := range words {
@@ -200,6 +195,18 @@ func (r *reader) readWords(text string, words []string) (problem string) {
 		}
 	}
 	return ""
+}
+
+// hasRival reports whether a later entry on a line could as well be the one to list.
+func (r *reader) hasRival(text string, words []string, isRun bool) bool {
+	first, grade := words[0], r.grade(words[0])
+	isNarrower := func(word string) bool {
+		return r.grade(word) > max(grade, Doubtful) || r.isEntry(word) && r.covers(first, word) && !r.covers(word, first)
+	}
+	// Programs put no space after a comma, so a cell that is just an entry is a table's.
+	isAlike := func(cell string) bool { return grade > Doubtful && r.grade(cell) == grade && !r.covers(cell, first) }
+	hasColumns := (!isRun || !r.isOneLine) && slices.ContainsFunc(strings.FieldsFunc(text, isSeparator)[1:], isAlike)
+	return hasColumns || slices.ContainsFunc(words[1:], isNarrower) || r.Subject != Addresses && r.grade(words[1]) > Doubtful
 }
 
 // noteVerdict goes by a word such as "allow" that stands alone after the entry, a separator or a date. In "not safe" it does not.

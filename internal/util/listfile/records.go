@@ -62,7 +62,7 @@ func (s *records) add(record []cell) (isCounted bool) {
 			s.skip(c.text, "is turned off")
 		default:
 			isCounted = true
-			s.refuseRivals(c)
+			s.refuseRivals(c, record)
 			s.takeCell(c)
 		}
 	}
@@ -134,20 +134,32 @@ func (s *records) isOutranked(a cell) bool {
 	return slices.ContainsFunc(s.candidates, func(b cell) bool { return s.compete(a, b) && s.describes(a, b) })
 }
 
+// isWider reports whether a is the network, the ASN or the domain of b, or is hardly an entry at all.
+func (s *records) isWider(a, b cell) bool {
+	if a.grade != b.grade && (min(a.grade, b.grade) == Doubtful || s.Subject == Addresses) {
+		return a.grade < b.grade
+	}
+	return s.covers(a.text, b.text) && !s.covers(b.text, a.text)
+}
+
 // describes reports whether a is only something that a record says about its entry b.
 func (s *records) describes(a, b cell) bool {
 	switch {
 	case a.isDestination != b.isDestination:
 		return a.isDestination
-	case s.covers(a.text, b.text) != s.covers(b.text, a.text):
-		return s.covers(a.text, b.text)
-	case a.grade != b.grade && (min(a.grade, b.grade) == Doubtful || s.Subject == Addresses):
-		return a.grade < b.grade
+	case s.isWider(a, b) || s.isWider(b, a):
+		return s.isWider(a, b)
 	}
 	return b.isExact && (!a.isExact || a.name == b.name && a.position > b.position)
 }
 
-func (s *records) refuseRivals(a cell) {
+func (s *records) refuseRivals(a cell, record []cell) {
+	// Beside "attacker", the column "asn" or "network" is named for entries, but is not the list.
+	for _, b := range record {
+		if b.grade == Narrow && !b.isCandidate && !b.isAside && s.compete(a, b) && s.isWider(a, b) {
+			s.refuseBoth(a.column, b.column)
+		}
+	}
 	// In a provider's JSON, a server may have several addresses. Two parties to an incident are rarely both bad.
 	if s.Subject == Addresses && !s.Accuses && s.noun == "key" {
 		return
@@ -171,9 +183,7 @@ func (s *records) refuseBoth(a, b *column) {
 func (s *records) finish(isEmpty bool) {
 	var read []*column
 	for _, c := range s.columns {
-		if c.leftOut > 0 {
-			s.leaveOut(c.leftOut, s.nameAll(c))
-		}
+		s.leaveOut(c.leftOut, s.nameAll(c))
 		if c.read > 0 {
 			read = append(read, c)
 		}
@@ -184,7 +194,8 @@ func (s *records) finish(isEmpty bool) {
 		s.refuseBoth(read[0], read[max(at, 1)])
 	}
 	if len(read) == 0 && !isEmpty && !s.hasOff && s.unreadable == 0 {
-		s.refuse("no %[1]s that was read has %[2]s: check the file, and add #%[1]s=<name> to the list's name, with one of %[3]s", s.noun, s.Subject.many, s.labels())
+		advice := fmt.Sprintf("check the file, and add #%s=<name> to the list's name, with one of %s", s.noun, s.labels())
+		s.refuse("no %s that was read has %s: %s", s.noun, s.Subject.many, strings.Join(append([]string{advice}, s.Problems...), "; "))
 	}
 }
 

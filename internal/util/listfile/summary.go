@@ -49,7 +49,7 @@ func (s Summary) Describe() string {
 
 func (s *Summary) leaveOut(values int, place string) {
 	s.LeftOut += values
-	if len(s.LeftOutIn) < maxNamed && !slices.Contains(s.LeftOutIn, place) {
+	if values > 0 && len(s.LeftOutIn) < maxNamed && !slices.Contains(s.LeftOutIn, place) {
 		s.LeftOutIn = append(s.LeftOutIn, place)
 	}
 }

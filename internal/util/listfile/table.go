@@ -182,7 +182,11 @@ func (r *reader) readTable(t *table) {
 			s.widen(t, len(w.cells))
 			record = record[:0]
 			for i, c := range s.columns {
-				record = append(record, cell{column: c, text: r.entryText(r.withoutComment(w.cell(i)), c.isASN)})
+				text := w.cell(i)
+				if c.isCandidate || i == len(w.cells)-1 {
+					text = r.withoutComment(text)
+				}
+				record = append(record, cell{column: c, text: r.entryText(text, c.isASN)})
 			}
 			r.judge(record, verdict{})
 			if !s.add(record) {

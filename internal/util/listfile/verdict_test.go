@@ -22,6 +22,8 @@ func TestARowMaySayThatItIsNotListed(t *testing.T) {
 		{"abuser", strings.Repeat("203.0.113.7\n", 600) + "192.0.2.50 OK", "lines", bad, good},
 		{"abuser", "ip,Aktion\n203.0.113.7,block\n192.0.2.50,allow", `CSV, column "ip"`, bad, good},
 		{"abuser", `{"203.0.113.7":{"action":"deny"},"192.0.2.50":{"action":"allow"},"192.0.2.9":"expired"}`, `JSON, key "keys"`, bad, good + " 192.0.2.9"},
+		{"abuser", `[["192.0.2.50","allow"],["203.0.113.7","deny"]]`, "JSON", bad, good},
+		{"abuser", `[{"ip":"192.0.2.50","tags":["benign"]},{"ip":"203.0.113.7","tags":[]}]`, `JSON, key "ip"`, bad, good},
 		{"scanner", "ip,classification,active\n203.0.113.7,benign,no", `CSV, column "ip"`, bad, good},
 		{"vpn", "network,is_anonymous_vpn,is_hosting_provider\n203.0.113.0/24,1,\n192.0.2.0/24,,1", `CSV, column "network"`, block, outside},
 		{"proxy", "ip,is_public_proxy,is_residential_proxy\n203.0.113.7,1,\n203.0.113.8,,1\n192.0.2.50,,", `CSV, column "ip"`, bad + " 203.0.113.8", good},
