@@ -63,8 +63,8 @@ func (f *Refusal) withForm(r *http.Request, resume challenge.Resume, serve serve
 
 // hold keeps a request's body until ctx ends. It returns nil unless it has all of it.
 func hold(ctx context.Context, w http.ResponseWriter, r *http.Request, from netip.Addr) *page.Form {
-	// Another proxy that keeps the body to itself leaves its length unknown.
-	if r.ContentLength < 0 || r.ContentLength > challenge.MaxReplaySize {
+	// Another proxy that keeps the body to itself leaves its length or its type unknown.
+	if r.ContentLength < 0 || r.ContentLength > challenge.MaxReplaySize || r.Header.Get("Content-Type") == "" {
 		return nil
 	}
 	store := largeForms
