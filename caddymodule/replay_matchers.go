@@ -77,6 +77,7 @@ func (p *replayer) adaptToLogs(options *Options) {
 	}
 	for _, rule := range options.Rules {
 		p.doubtMatchers(rule.matchers, rule.Decision == policy.Allow || rule.Score < 0)
+		rule.prechecks = prechecksOf(rule.matchers)
 		if rule.Limit != nil && rule.Limit.forPolicy().By == policy.ByClient {
 			p.notes["Logs hide cookies, so a limit takes an address and a User-Agent for one client."] = true
 		}
