@@ -81,10 +81,10 @@ func (i incident) runInBrowser(task object) {
 	contains(i.t, "the list", report.List, i.network(), "a scraper", i.partner+", exact path /hooks/orders, method POST")
 }
 
-func (i incident) runInTerminal() {
+func (i incident) runInTerminal(since time.Time) {
 	says := func(args ...string) string { return riskgateSays(i.t, i.nodes[0], args...) }
 	firstRow := func(table string) string { return strings.Fields(strings.Split(table, "\n")[1])[5] }
-	network := firstRow(says("top", "networks"))
+	network := firstRow(says("top", "networks", "--since", since.Format(time.RFC3339Nano)))
 	equal(i.t, "the top network", network, i.network())
 	equal(i.t, "its top path", firstRow(says("top", "paths", network)), i.lookedFor+"/*")
 	contains(i.t, "its requests", says("history", network), i.lookedFor+"/29")
@@ -101,8 +101,9 @@ func runBothWays(t *testing.T, nodes []*testbed.Caddy, site string, signIn objec
 	first.checkItIsOver(by)
 
 	second := incident{t, nodes, site, "203.0.113", "192.0.2.51", "/blame"}
+	began := time.Now()
 	second.begin(30)
-	second.runInTerminal()
+	second.runInTerminal(began)
 	second.checkItIsOver("")
 
 	equal(t, "messages before the crowd", hook.heard("/ops"), "")
