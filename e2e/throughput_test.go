@@ -68,7 +68,8 @@ func BenchmarkCPU(b *testing.B) {
 	}
 	for name, h := range map[string]header{"challenge": suspicious, "block": curl} {
 		b.Run(name, func(b *testing.B) {
-			scene{header: h, handler: "respond hello"}.compare(b, &loadCase{name: name, directives: "riskgate", refused: true})
+			scene{header: h, handler: "respond hello"}.compare(b, &loadCase{name: name, directives: "riskgate", refused: true},
+				&loadCase{name: name + ", not recorded", directives: "riskgate {\nrecord none\n}", refused: true})
 		})
 	}
 }
