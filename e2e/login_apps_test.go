@@ -229,7 +229,7 @@ func TestRealWordPress(t *testing.T) {
 
 	// With a session of his own and a name that only the gate reads, he would seem to log in as Ann.
 	ownerAgain := g.ownerLogsIn("ann")
-	pretence, eve := post("/wp-login.php", "LOG=ann&PWD=x"), form("eve", rightPassword, 0)
+	pretence, eve := post("/wp-login.php", "LOG=ann&PWD=x&pwd="), form("eve", rightPassword, 0)
 	equal(t, "the app's own answer", g.gotIn(g.unguarded(withCookie(pretence, cookiesOf(g.unguarded(eve))))), true)
 	pretended := g.Send(g.byStranger(withCookie(pretence, cookiesOf(g.Send(g.byStranger(eve))))))
 	equal(t, "a pretended success", g.History("user_hid/ann")[0].EventStatus+deviceOf(pretended), "UNKNOWN")
