@@ -90,7 +90,7 @@ func NewKeeper(store Store) *Keeper {
 	return &Keeper{store: store, pending: map[Key]*Summary{}, since: map[string]time.Time{}}
 }
 
-// Add counts a request.
+// Add counts a request, some time later. The snapshot must not change.
 func (k *Keeper) Add(s *history.Snapshot) { k.put(event{snapshot: s}) }
 
 // Change edits a site's summary for some minute.
