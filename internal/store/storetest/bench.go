@@ -34,7 +34,7 @@ func (m *Bench) Fill(rows int) {
 		must(m.b, m.store.Write(m.b.Context(), m.people.Refill(m.batch)))
 		for _, s := range m.batch {
 			s.LastRequestTime = s.LastRequestTime.Truncate(time.Hour) // A live server has no more summaries than this for its rows.
-			m.keeper.Add(new(*s)) // The batch is used again.
+			m.keeper.Add(new(*s))                                     // The batch is used again.
 		}
 		if n%100 == 99 {
 			must(m.b, m.keeper.Flush(m.b.Context(), time.Now()))
