@@ -25,19 +25,19 @@ func gradeEntry(text string) listfile.Grade {
 }
 
 // addEntry adds one address, network, range or ASN, and reports whether the entry was one.
-func (l *List) addEntry(entry listfile.Entry) bool {
+func (d *draft) addEntry(entry listfile.Entry) bool {
 	if network, ok := parseNetwork(entry.Text); ok {
-		l.add(network, entry)
+		d.add(network, entry)
 		return true
 	}
 	if asn, ok := parseASNEntry(entry.Text); ok {
-		isListed, isKnown := l.asns[asn]
-		l.asns[asn] = !entry.Exception && (isListed || !isKnown)
+		isListed, isKnown := d.asns[asn]
+		d.asns[asn] = !entry.Exception && (isListed || !isKnown)
 		return true
 	}
 	networks := parseRange(entry.Text)
 	for _, network := range networks {
-		l.add(network, entry)
+		d.add(network, entry)
 	}
 	return networks != nil
 }

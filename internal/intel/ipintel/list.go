@@ -1,10 +1,10 @@
 package ipintel
 
 import (
+	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
-
-	"github.com/gaissmai/bart"
 
 	"github.com/riskgate/caddy-riskgate/internal/util/listfile"
 )
@@ -12,17 +12,27 @@ import (
 // MaxListSize is the size of the largest list that is read.
 const MaxListSize = 128 << 20
 
-const maxRegions = 4096
+const (
+	// maxNetworks counts a range as the networks that make it up.
+	maxNetworks = 1 << 24
+	maxRegions  = 4096
+)
 
 // List is a set of networks and ASNs. It does not change once it is parsed.
 type List struct {
 	listfile.Summary
 
-	use                  Use
-	networks, exceptions bart.Lite
-	regions              bart.Table[string] // for a cloud's list
-	regionNames          map[string]string  // one copy of each
-	asns                 map[uint32]bool
+	use     Use
+	space   markedSpace
+	regions []string // of a cloud's list, by number
+	asns    map[uint32]bool
+}
+
+// draft is a list that is being read.
+type draft struct {
+	*List
+	rules         []rule
+	regionNumbers map[string]uint16
 }
 
 // accusations are the kinds that count against an address. A cloud's list is its owner's own.
@@ -30,15 +40,19 @@ const accusations = Tor | VPN | Proxy | Datacenter | Abuser | Scanner | Banned
 
 // ParseList reads addresses, networks, ranges and ASNs. It fails if there is more that it cannot read than that it can.
 func ParseList(data []byte, use Use, options ...listfile.Option) (*List, error) {
-	l := &List{use: use, asns: map[uint32]bool{}, regionNames: map[string]string{}}
+	l := &List{use: use, regions: []string{""}, asns: map[uint32]bool{}}
+	d := &draft{List: l, regionNumbers: map[string]uint16{"": 0}}
 	summary, err := listfile.Read(data, listfile.Target{
 		Subject: listfile.Addresses, Label: use.name(), Harmless: use.Kind&accusations == 0 || use.Cloud != "",
-		Accuses: use.Kind&(Abuser|Banned) != 0, Grade: gradeEntry, Add: l.addEntry,
+		Accuses: use.Kind&(Abuser|Banned) != 0, Grade: gradeEntry, Add: d.addEntry,
 	}, options...)
 	if err != nil {
 		return nil, err
 	}
-	l.Summary = summary
+	if len(d.rules) > maxNetworks {
+		return nil, fmt.Errorf("it has over %d networks: split it into several lists", maxNetworks)
+	}
+	l.Summary, l.space = summary, markSpace(d.rules)
 	return l, nil
 }
 
@@ -52,21 +66,9 @@ func (l *List) Fill(addr netip.Addr, facts *Facts) {
 	} else {
 		facts.Known |= Cloud // but not Datacenter, of which a cloud is a small part
 	}
-	if l.has(addr, facts.ASN) {
-		region, _ := l.regions.Lookup(addr)
-		facts.merge(Facts{Kinds: l.use.Kind, Cloud: l.use.Cloud, Region: region})
+	if m := l.space.markOf(addr); m.listing == listed || m.listing == unmentioned && l.asns[facts.ASN] {
+		facts.merge(Facts{Kinds: l.use.Kind, Cloud: l.use.Cloud, Region: l.regions[m.region]})
 	}
-}
-
-// has lets the narrowest entry decide, and an exception if they are as narrow.
-func (l *List) has(addr netip.Addr, asn uint32) bool {
-	if !l.exceptions.Contains(addr) {
-		return l.networks.Contains(addr) || len(l.asns) > 0 && l.asns[asn]
-	}
-	alone := netip.PrefixFrom(addr, addr.BitLen())
-	exception, _ := l.exceptions.LookupPrefixLPM(alone)
-	network, isListed := l.networks.LookupPrefixLPM(alone)
-	return isListed && network.Bits() > exception.Bits()
 }
 
 // Lists of attackers often include the private ranges, since those should not
@@ -77,28 +79,32 @@ var privateRanges = []netip.Prefix{
 	netip.MustParsePrefix("fc00::/7"), netip.MustParsePrefix("fe80::/10"),
 }
 
-func (l *List) add(network netip.Prefix, entry listfile.Entry) {
-	own, opposite := &l.networks, &l.exceptions
-	if entry.Exception {
-		own, opposite = opposite, own
-	}
-	if entry.InOrder && opposite.LookupPrefix(network) {
-		return // An earlier rule has decided.
-	}
-	if !entry.Exception && l.use.Kind&(Abuser|Scanner|Banned) != 0 && network.Bits() <= 16 {
-		for _, private := range privateRanges {
-			if network.Bits() <= private.Bits() && network.Contains(private.Addr()) {
-				return
-			}
-		}
-	}
-	own.Insert(network)
-	region := entry.Region
-	if region == "" || entry.Exception || l.use.Cloud == "" {
+func coversPrivateRange(network netip.Prefix) bool {
+	return network.Bits() <= 16 && slices.ContainsFunc(privateRanges, func(private netip.Prefix) bool {
+		return network.Bits() <= private.Bits() && network.Contains(private.Addr())
+	})
+}
+
+func (d *draft) add(network netip.Prefix, entry listfile.Entry) {
+	r := rule{network: network, yields: entry.InOrder, order: len(d.rules)}
+	switch {
+	case len(d.rules) > maxNetworks:
 		return
+	case entry.Exception:
+		r.listing = excepted
+	case d.use.Kind&(Abuser|Scanner|Banned) != 0 && coversPrivateRange(network):
+		return
+	default:
+		r.listing, r.region = listed, d.numberOf(entry.Region)
 	}
-	if _, known := l.regionNames[region]; !known && len(l.regionNames) < maxRegions && len(region) <= 64 {
-		l.regionNames[strings.Clone(region)] = strings.Clone(region)
+	d.rules = append(d.rules, r)
+}
+
+func (d *draft) numberOf(region string) uint16 {
+	number, isKnown := d.regionNumbers[region]
+	if !isKnown && d.use.Cloud != "" && len(d.regions) < maxRegions && len(region) <= 64 {
+		number, region = uint16(len(d.regions)), strings.Clone(region) //nolint:gosec // It is under maxRegions.
+		d.regions, d.regionNumbers[region] = append(d.regions, region), number
 	}
-	l.regions.Insert(network, l.regionNames[region])
+	return number
 }
