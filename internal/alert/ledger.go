@@ -5,11 +5,11 @@ import (
 	"encoding/json"
 	"io"
 	"maps"
-	"os"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/riskgate/caddy-riskgate/internal/store/aside"
 	"github.com/riskgate/caddy-riskgate/internal/util/durable"
 )
 
@@ -58,13 +58,9 @@ type ledgerFile struct {
 // openLedger starts afresh from a file that it cannot read. At worst, that repeats a message.
 func openLedger(path string) *ledger {
 	l := &ledger{path: path, entries: map[entryKey]entry{}}
-	file, err := os.Open(path) //nolint:gosec // It is under data_dir.
-	if err != nil {
-		return l
-	}
-	defer func() { _ = file.Close() }()
+	text, err := aside.ReadFile(path, maxFile)
 	var saved ledgerFile
-	if json.NewDecoder(io.LimitReader(file, maxFile)).Decode(&saved) == nil && saved.Format == fileFormat {
+	if err == nil && json.Unmarshal(text, &saved) == nil && saved.Format == fileFormat {
 		l.merge(saved.Entries)
 		l.hasChanged = false
 	}

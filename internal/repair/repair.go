@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 	"time"
@@ -82,7 +81,6 @@ func Run(ctx context.Context, dataDir string, acceptLoss bool) ([]Store, error) 
 // hasStore also counts one that has only its copy left, or what was set aside.
 func hasStore(path string) bool {
 	return slices.ContainsFunc([]string{path, path + sitedb.CopySuffix}, func(path string) bool {
-		_, err := os.Lstat(path)
-		return err == nil || len(aside.From(path)) > 0
+		return aside.Exists(path) || len(aside.From(path)) > 0
 	})
 }

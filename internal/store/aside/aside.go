@@ -27,7 +27,7 @@ const (
 // Move sets a file or folder aside. For one that is missing, it leaves an empty file.
 func Move(path string, cause error) error {
 	stamp := time.Now().UTC().Format("20060102T150405Z")
-	for n := 2; exists(path+damaged+stamp) || exists(path+repaired+stamp); n++ {
+	for n := 2; Exists(path+damaged+stamp) || Exists(path+repaired+stamp); n++ {
 		stamp = fmt.Sprintf("%.16s-%d", stamp, n)
 	}
 	target := path + damaged + stamp
@@ -43,7 +43,8 @@ func Move(path string, cause error) error {
 	return nil
 }
 
-func exists(path string) bool {
+// Exists also sees a link that leads nowhere.
+func Exists(path string) bool {
 	_, err := os.Lstat(path)
 	return err == nil
 }
@@ -55,18 +56,24 @@ func WriteCause(path string, cause error) error {
 
 // ReadCause returns what WriteCause wrote.
 func ReadCause(path string) (string, error) {
+	text, err := ReadFile(path, 4*maxCause)
+	return strings.TrimSpace(string(text)), err
+}
+
+// ReadFile reads up to maxSize bytes of what Open accepts. With an error, it returns those that it could read.
+func ReadFile(path string, maxSize int64) ([]byte, error) {
 	file, err := Open(path)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
-	text, err := io.ReadAll(io.LimitReader(file, 4*maxCause))
-	return strings.TrimSpace(string(text)), errors.Join(err, file.Close())
+	data, err := io.ReadAll(io.LimitReader(file, maxSize))
+	return data, errors.Join(err, file.Close())
 }
 
 // Open opens a file for reading. It refuses whatever else has the name, such as a pipe, which
 // would never answer. The error is [fs.ErrNotExist] only if nothing has.
 func Open(path string) (*os.File, error) {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() || errors.Is(err, fs.ErrNotExist) && exists(path) {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() || errors.Is(err, fs.ErrNotExist) && Exists(path) {
 		return nil, fmt.Errorf("%s is not a file", filepath.Base(path))
 	}
 	return os.Open(path) //nolint:gosec // It is under the data directory.

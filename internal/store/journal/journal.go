@@ -18,6 +18,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/riskgate/caddy-riskgate/internal/store/aside"
 	"github.com/riskgate/caddy-riskgate/internal/util/durable"
 )
 
@@ -86,15 +87,11 @@ func (c condition) isWhole() bool { return c.lines > 0 && !c.isDamaged }
 
 // readCopy adds to the values, which are by their lines.
 func readCopy[T any](path string, maxSize int64, decode func([]byte) (T, error), values map[string]*T) (c condition) {
-	var text []byte
-	file, err := os.Open(path) //nolint:gosec // The operator names the folder.
-	if err == nil {
-		text, err = io.ReadAll(io.LimitReader(file, maxSize))
-		_ = file.Close()
+	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) { // Replace also mends a link that leads nowhere.
+		return c
 	}
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		c.err = err
-	}
+	text, err := aside.ReadFile(path, maxSize)
+	c.err = err
 	for whole := range bytes.Lines(text) {
 		line, isEnded := bytes.CutSuffix(whole, []byte("\n"))
 		c.isDamaged = c.isDamaged || !isEnded // The next line would be joined to it.

@@ -62,7 +62,7 @@ func (d *Dir) openOrReplace() error {
 
 func (d *Dir) checkDamageNote() error {
 	path := filepath.Join(d.config.Path, damageNote)
-	if !isThere(path) {
+	if !aside.Exists(path) {
 		return nil
 	}
 	cause, err := aside.ReadCause(path)
@@ -160,7 +160,7 @@ func Salvage(from *aside.Outcome, name string, visit func(key, value []byte) err
 	}
 	// Only the cause knows of a table that is missing: by its name, or in Pebble's words.
 	file, _, _ := strings.Cut(from.Cause, ": ")
-	isGone := filepath.Dir(file) == name && filepath.Ext(file) == ".sst" && !isThere(filepath.Join(from.Path, file))
+	isGone := filepath.Dir(file) == name && filepath.Ext(file) == ".sst" && !aside.Exists(filepath.Join(from.Path, file))
 	if isGone || file == name && strings.Contains(from.Cause, "unknown to the objstorage provider") {
 		from.Lost = append(from.Lost, name+": each table that is missing")
 	}

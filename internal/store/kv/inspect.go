@@ -5,13 +5,13 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/riskgate/caddy-riskgate/internal/store/aside"
 	"github.com/riskgate/caddy-riskgate/internal/store/pebblefile"
 )
 
@@ -30,7 +30,7 @@ type listing struct {
 
 func list(disk vfs.FS, path string) (*listing, error) {
 	names, err := disk.List(path)
-	if err != nil && (!errors.Is(err, fs.ErrNotExist) || isThere(path)) {
+	if err != nil && (!errors.Is(err, fs.ErrNotExist) || aside.Exists(path)) {
 		return nil, err
 	}
 	slices.Sort(names)
@@ -140,16 +140,10 @@ var (
 	errNotFile = errors.New("it is not a file")
 )
 
-// isThere also sees a link that leads nowhere.
-func isThere(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
-}
-
 // checkIsFile returns [fs.ErrNotExist] only if nothing has the name.
 func checkIsFile(disk vfs.FS, path string) error {
 	info, err := disk.Stat(path)
-	if err == nil && !info.Mode().IsRegular() || errors.Is(err, fs.ErrNotExist) && isThere(path) {
+	if err == nil && !info.Mode().IsRegular() || errors.Is(err, fs.ErrNotExist) && aside.Exists(path) {
 		return errNotFile
 	}
 	return err

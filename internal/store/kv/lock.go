@@ -61,7 +61,7 @@ func IsLocked(path string) bool {
 }
 
 func lockOn(disk vfs.FS, path string) (io.Closer, error) {
-	if info, err := os.Stat(path); isThere(path) && (err != nil || !info.IsDir()) {
+	if info, err := os.Stat(path); aside.Exists(path) && (err != nil || !info.IsDir()) {
 		return nil, damageError{errors.New("it is not a folder")}
 	}
 	if err := disk.MkdirAll(path, 0o700); err != nil {

@@ -65,12 +65,8 @@ func decodeFile(encoded []byte, content any) error {
 }
 
 func readFile(path string, content any) error {
-	opened, err := aside.Open(path)
+	encoded, err := aside.ReadFile(path, maxFileSize)
 	if err != nil {
-		return err
-	}
-	encoded, err := io.ReadAll(io.LimitReader(opened, maxFileSize))
-	if err := errors.Join(err, opened.Close()); err != nil {
 		return err
 	}
 	return decodeFile(encoded, content)

@@ -3,7 +3,6 @@ package spool
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"slices"
 
@@ -37,14 +36,10 @@ func (s *Spool) Check() error {
 
 // Salvage spools again what can be read of a file that was set aside, and says what cannot.
 func (s *Spool) Salvage(path string) (saved int, loss string, err error) {
-	file, err := aside.Open(path)
-	if errors.Is(err, fs.ErrPermission) {
-		return 0, "", err
-	} else if err != nil {
-		return 0, "all of its snapshots", nil
+	data, readErr := aside.ReadFile(path, maxSalvaged)
+	if errors.Is(readErr, fs.ErrPermission) {
+		return 0, "", readErr
 	}
-	data, readErr := io.ReadAll(io.LimitReader(file, maxSalvaged))
-	_ = file.Close() // It was only read.
 	var frames []byte
 	unread := scanFrames(data[min(len(data), len(header)):], func(snapshots []*history.Snapshot) {
 		saved += len(snapshots)
