@@ -108,7 +108,7 @@ func (s *shelf) salvage(ctx context.Context, from *aside.Outcome, name string, e
 // salvageTotals stores with each batch how far it has got, so that no total is added twice.
 func (s *Store) salvageTotals(from *aside.Outcome, erased erasure.Set) (saved int, err error) {
 	progressKey := totalsKey(0, 0, filepath.Base(from.Path)) // No total has a step of zero.
-	done, err := s.storedTotal(progressKey)
+	done, err := kv.Get(s.totals, progressKey)
 	if err != nil {
 		return 0, err
 	}

@@ -4,12 +4,12 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
+	"github.com/riskgate/caddy-riskgate/internal/store/kv"
 )
 
 // totalsKey is step(4) start(8) site, with the step in seconds. Time comes before the
@@ -27,16 +27,6 @@ func parseTotalsKey(key []byte) (start time.Time, site string, ok bool) {
 	}
 	seconds := int64(binary.BigEndian.Uint64(key[stepSize:])) //nolint:gosec // It was stored from an int64.
 	return time.Unix(seconds, 0), string(key[siteAt:]), true
-}
-
-func (s *Store) storedTotal(key []byte) ([]byte, error) {
-	value, closer, err := s.totals.Get(key)
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	return slices.Clone(value), closer.Close()
 }
 
 // AddTotals implements [rollup.Store].
@@ -57,7 +47,7 @@ func (s *Store) AddTotals(_ context.Context, totals map[rollup.Key]*rollup.Summa
 }
 
 func (s *Store) addTotal(batch *pebble.Batch, key []byte, summary *rollup.Summary) error {
-	stored, err := s.storedTotal(key)
+	stored, err := kv.Get(s.totals, key)
 	if err != nil {
 		return err
 	}
@@ -73,7 +63,7 @@ func (s *Store) Totals(_ context.Context, from rollup.Key) (map[int64][]byte, er
 	totals := map[int64][]byte{}
 	return totals, s.dir.Use(func() (err error) {
 		for start := from.Start; start <= s.now().Unix() && err == nil; start += int64(from.Step.Seconds()) {
-			totals[start], err = s.storedTotal(totalsKey(from.Step, start, from.Site))
+			totals[start], err = kv.Get(s.totals, totalsKey(from.Step, start, from.Site))
 		}
 		return err
 	})

@@ -4,11 +4,23 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"go.uber.org/zap"
 )
+
+// Get returns a copy of a key's value, or nil if there is no such key.
+func Get(db *pebble.DB, key []byte) ([]byte, error) {
+	value, closer, err := db.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return slices.Clone(value), closer.Close()
+}
 
 // guard adds the options that every database here needs.
 func (d *Dir) guard(options *pebble.Options, fs vfs.FS) *pebble.Options {

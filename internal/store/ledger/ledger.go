@@ -8,7 +8,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"math"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -83,8 +82,9 @@ type Ledger struct {
 	shards  [shardCount]shard
 	count   atomic.Int64 // of records; exact just after a sweep
 
-	syncs         chan chan error
-	stop, stopped chan struct{}
+	writing     sync.Mutex // held while the disk is written to, so that a sweep cannot undo a newer change
+	stop        chan struct{}
+	maintaining sync.WaitGroup
 }
 
 type shard struct {
@@ -96,7 +96,7 @@ type shard struct {
 func Open(config Config) (*Ledger, error) { return openLedger(config, false) }
 
 func openLedger(config Config, thorough bool) (_ *Ledger, err error) {
-	l := &Ledger{config: config, syncs: make(chan chan error), stop: make(chan struct{}), stopped: make(chan struct{})}
+	l := &Ledger{config: config, stop: make(chan struct{})}
 	source := clock.Of(config.Now)
 	if config.Running != nil {
 		source.Running = config.Running
@@ -111,7 +111,7 @@ func openLedger(config Config, thorough bool) (_ *Ledger, err error) {
 	if err != nil {
 		return nil, err
 	}
-	go l.maintain(source.Running)
+	l.maintaining.Go(func() { l.maintain(source.Running) })
 	return l, nil
 }
 
@@ -155,19 +155,9 @@ func (l *Ledger) Update(_ context.Context, key state.Key, now time.Time, change 
 func (l *Ledger) find(s *shard, key state.Key) (stored row, unwritten bool, err error) {
 	stored, unwritten = s.unwritten[key]
 	if !unwritten && l.dir.Failure() == nil {
-		err = l.dir.Use(func() (err error) { stored, err = l.read(key); return err })
+		err = l.dir.Use(func() (err error) { stored, err = kv.Get(l.db, key[:]); return err })
 	}
 	return stored, unwritten, err
-}
-
-func (l *Ledger) read(key state.Key) (row, error) {
-	value, closer, err := l.db.Get(key[:])
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	return slices.Clone(value), closer.Close()
 }
 
 // makeRoom gives up the change that matters for the shortest time, if it must.
@@ -193,21 +183,20 @@ func (s *shard) makeRoom(now time.Time) bool {
 }
 
 // Sync waits until earlier changes are on the disk. They get there within a moment anyway.
-func (l *Ledger) Sync() error {
-	done := make(chan error, 1)
-	select {
-	case l.syncs <- done:
-		return <-done
-	case <-l.stopped:
-		return kv.ErrClosed
-	}
+func (l *Ledger) Sync() error { return l.write(l.flush) }
+
+// write runs work as the only writer.
+func (l *Ledger) write(work func() error) error {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	return l.dir.Write(work)
 }
 
 // Close writes what is left and releases the directory.
 func (l *Ledger) Close() error {
 	close(l.stop)
-	<-l.stopped
-	err := l.dir.Write(func() error {
+	l.maintaining.Wait()
+	err := l.write(func() error {
 		l.horizon.Save()
 		return l.flush()
 	})

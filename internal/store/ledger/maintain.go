@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
+	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
@@ -23,32 +24,23 @@ const (
 	sweepStride  = 1 << 16
 )
 
-// maintain is the only writer to the disk, so a sweep cannot undo a newer change.
+// maintain writes changes out, and sweeps when that is due, until the ledger is closed.
 func (l *Ledger) maintain(running func() time.Duration) {
-	defer close(l.stopped)
 	swept, saved := running()-sweepInterval, running()-saveInterval
 	complaints := rate.Sometimes{Interval: time.Minute}
-	for tick := time.Tick(flushInterval); ; {
-		select {
-		case <-l.stop:
-			return
-		case done := <-l.syncs:
-			done <- l.dir.Write(l.flush)
-			continue
-		case <-tick:
-		}
-		err, now := l.dir.Write(l.flush), running()
+	clock.Every(l.stop, flushInterval, func() {
+		err, now := l.Sync(), running()
 		if err == nil && now-saved >= saveInterval {
 			l.horizon.Save()
 			saved = now
 		}
 		if since := now - swept; err == nil && (since >= sweepInterval || since > fullInterval && l.count.Load() > int64(l.config.Capacity)) {
-			err, swept = l.dir.Write(l.sweep), now
+			err, swept = l.write(l.sweep), now
 		}
 		if err != nil {
 			complaints.Do(func() { l.config.Logger().Error("changes to accounts are not reaching the disk", zap.Error(err)) })
 		}
-	}
+	})
 }
 
 func (l *Ledger) flush() error {
