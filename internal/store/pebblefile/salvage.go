@@ -3,7 +3,6 @@ package pebblefile
 import (
 	"bytes"
 	"cmp"
-	"container/heap"
 	"errors"
 	"fmt"
 	"io"
@@ -98,18 +97,13 @@ func (s *source) addBatch(batch []byte) {
 	}
 }
 
-// sources is a heap, by each one's next entry.
-type sources []*source
-
-func (s sources) Len() int           { return len(s) }
-func (s sources) Less(i, j int) bool { return compareEntries(s[i].entries[0], s[j].entries[0]) < 0 }
-func (s sources) Swap(i, j int)      { s[i], s[j] = s[j], s[i] }
-func (s *sources) Push(last any)     { *s = append(*s, last.(*source)) }
-
-func (s *sources) Pop() any {
-	last := (*s)[len(*s)-1]
-	*s = (*s)[:len(*s)-1]
-	return last
+// enqueue adds a source, if it has entries left, to those that do. The one with the lowest entry is last.
+func enqueue(queue []*source, s *source) []*source {
+	if !s.fill() {
+		return queue
+	}
+	at, _ := slices.BinarySearchFunc(queue, s, func(a, b *source) int { return compareEntries(b.entries[0], a.entries[0]) })
+	return slices.Insert(queue, at, s)
 }
 
 // Salvage passes on, in order, the newest value that can be read of each key in a database's
@@ -125,15 +119,14 @@ func Salvage(dir string, visit func(key, value []byte) error) (lost []string, er
 	if err != nil {
 		return nil, err
 	}
-	var unfinished sources
+	var unfinished []*source
 	for _, s := range all {
-		if s.fill() {
-			heap.Push(&unfinished, s)
-		}
+		unfinished = enqueue(unfinished, s)
 	}
 	var previous []byte
 	for len(unfinished) > 0 {
-		s := unfinished[0]
+		last := len(unfinished) - 1
+		s := unfinished[last]
 		next := s.entries[0]
 		isSet := next.kind == pebble.InternalKeyKindSet || next.kind == pebble.InternalKeyKindSetWithDelete
 		if isSet && !bytes.Equal(next.key, previous) {
@@ -142,11 +135,7 @@ func Salvage(dir string, visit func(key, value []byte) error) (lost []string, er
 			}
 		}
 		previous, s.entries = next.key, s.entries[1:]
-		if s.fill() {
-			heap.Fix(&unfinished, 0)
-		} else {
-			heap.Pop(&unfinished)
-		}
+		unfinished = enqueue(unfinished[:last], s)
 	}
 	for _, s := range all {
 		if s.loss != "" {
