@@ -323,7 +323,7 @@ func TestNoDamagedFileRevivesAKeyWhilePostgreSQLIsDown(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "riskgate")
 	b.run(t, dir, func() {
 		store := b.Core.Records.Sinks[0].Destination.(*postgres.Store)
-		testbed.Eventually(t, "PostgreSQL", func() bool { _, err := store.List(t.Context(), history.Query{Limit: 1}); return err == nil })
+		testbed.Eventually(t, "PostgreSQL", func() bool { _, err := store.Search(t.Context(), history.Query{Limit: 1}); return err == nil })
 		b.fill(t, 1)
 		server.Kill()
 		_, declared := b.Core.Sites.Named(shop)

@@ -96,7 +96,7 @@ func openNode(t *testing.T, dir string) *node {
 func openPostgres(t *testing.T, dir, url string) *postgres.Store {
 	store := got(postgres.Open(filepath.Join(dir, "postgres"), postgres.Settings{URL: url, MaxAge: decades, MaxSize: 1e9, SpoolSize: 1e6, Logger: zap.NewNop()}))(t)
 	t.Cleanup(func() { _ = store.Close() })
-	testbed.Eventually(t, "PostgreSQL", func() bool { _, err := store.List(t.Context(), history.Query{Limit: 1}); return err == nil })
+	testbed.Eventually(t, "PostgreSQL", func() bool { _, err := store.Search(t.Context(), history.Query{Limit: 1}); return err == nil })
 	return store
 }
 

@@ -87,7 +87,7 @@ func fillHistory(t *testing.T, store storetest.Store, snapshots []*history.Snaps
 }
 
 func checkHistory(t *testing.T, store storetest.Store, s stored) {
-	equal(t, "the snapshots", got(store.List(t.Context(), history.Query{Limit: 100}))(t), s.snapshots())
+	equal(t, "the snapshots", got(store.Search(t.Context(), history.Query{Limit: 100}))(t), s.snapshots())
 	for _, snapshot := range s.snapshots() {
 		for _, by := range []history.Identifier{history.ByRequestID, history.ByIP, history.ByUserHID, history.ByVisitorID, history.ByDeviceID} {
 			if snapshot.Value(by) == "" {

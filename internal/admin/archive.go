@@ -24,7 +24,7 @@ func (s server) backUp(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := store.List(r.Context(), history.Query{Limit: 1}); err != nil {
+	if _, err := store.Search(r.Context(), history.Query{Limit: 1}); err != nil {
 		return nil, err // while a status can still say so
 	}
 	if _, err := s.Ledger.Keys(state.Key{}, 1); err != nil {

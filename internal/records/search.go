@@ -90,16 +90,12 @@ func (s *Sink) searchAll(ctx context.Context, queries []history.Query, limit int
 }
 
 func (s *Sink) search(ctx context.Context, query history.Query) ([]*history.Snapshot, error) {
-	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
-	defer cancel()
-	if query.By != "" {
-		return s.Destination.(history.Searcher).Search(ctx, query)
-	}
-	store, ok := s.Destination.(Store)
-	if !ok {
+	if _, isStore := s.Destination.(Store); !isStore && query.By == "" {
 		return nil, errNoStore
 	}
-	return store.List(ctx, query)
+	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
+	defer cancel()
+	return s.Destination.(history.Searcher).Search(ctx, query)
 }
 
 // historySink returns the sink that backs History, once it has every earlier snapshot.

@@ -19,13 +19,12 @@ import (
 
 const flushTimeout = 2 * time.Second
 
-// Store is what the two built-in searchable sinks can do.
+// Store is what the two built-in searchable sinks can do. Their Search also takes a query with no identifier.
 type Store interface {
 	history.Searcher
 	archive.Source
 	rollup.Store
 	scan.Source
-	List(context.Context, history.Query) ([]*history.Snapshot, error)
 	Restore(context.Context, []*history.Snapshot) (added []*history.Snapshot, err error)
 	EraseSite(ctx context.Context, site string, from uuid.UUID) error
 	Trouble() error

@@ -38,7 +38,7 @@ func writeWithTotals(t *testing.T, into *Store, snapshots []*history.Snapshot) {
 }
 
 func everything(t *testing.T, from *Store) ([]*history.Snapshot, rollup.Counts) {
-	all, err := from.List(t.Context(), history.Query{Limit: 1 << 20})
+	all, err := from.Search(t.Context(), history.Query{Limit: 1 << 20})
 	must(t, err)
 	totals, err := rollup.NewKeeper(from).Read(t.Context(), "shop.example", rollup.Day, 30, time.Now())
 	must(t, err)

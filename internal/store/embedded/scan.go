@@ -29,7 +29,7 @@ func (s *Store) Scan(ctx context.Context, q history.Query, hint *history.Filter,
 		return s.scanRows(ctx, q, hint, visit)
 	}
 	q.Limit = min(q.Limit, maxIndexedStep)
-	found, err := s.List(ctx, q)
+	found, err := s.Search(ctx, q)
 	if err != nil {
 		return uuid.Nil, err
 	}

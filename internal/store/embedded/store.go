@@ -168,17 +168,9 @@ func (s *Store) applyRetention() error {
 	return err
 }
 
-// Search implements [history.Searcher].
+// Search implements [history.Searcher]. It also takes a query that names no identifier, or asks for
+// more than [history.MaxLimit]. With no identifier, it reads rows until it has enough.
 func (s *Store) Search(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
-	if q.By == "" {
-		return nil, history.ErrUnknownIdentifier
-	}
-	return s.List(ctx, q)
-}
-
-// List is Search for a query that may name no identifier, and ask for more than
-// [history.MaxLimit]. Such a query reads rows until it has enough.
-func (s *Store) List(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
 	found := &search{query: s.unexpired(q), results: []*history.Snapshot{}}
 	err := s.dir.Use(func() error {
 		return errors.Join(found.in(ctx, s.traffic.db, *s.traffic.segments.Load()), found.in(ctx, s.events.db, *s.events.segments.Load()))

@@ -75,7 +75,7 @@ func TestClocksAndRetentionInAFleet(t *testing.T) {
 		for name, jump := range clocktest.Jumps(noon) {
 			wrong, log := w.node(t.TempDir(), settingsFor(""), jump)
 			w.expectAfterRetention(wrong, name, 3)
-			found, err := wrong.List(t.Context(), history.Query{Limit: 10})
+			found, err := wrong.Search(t.Context(), history.Query{Limit: 10})
 			if err != nil || len(found) != 3 || !strings.Contains(fmt.Sprint(wrong.Health()), "PostgreSQL's") || log.FilterMessage("the clocks differ").Len() != 1 {
 				t.Errorf("%s: it finds %d (%v), reports %v and logs %v", name, len(found), err, wrong.Health(), log.All())
 			}

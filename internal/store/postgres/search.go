@@ -3,7 +3,6 @@ package postgres
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
@@ -97,16 +96,12 @@ func filterOf(q history.Query) (f filter) {
 	return f
 }
 
-// Search implements [history.Searcher].
+// Search implements [history.Searcher]. It also takes a query that names no identifier, or asks for
+// more than [history.MaxLimit].
 func (s *Store) Search(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
-	if identifierColumns[q.By] == "" {
+	if q.By != "" && identifierColumns[q.By] == "" {
 		return nil, history.ErrUnknownIdentifier
 	}
-	return s.List(ctx, q)
-}
-
-// List is Search for a query that may name no identifier, and ask for more than [history.MaxLimit].
-func (s *Store) List(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
 	f := filterOf(s.unexpired(q))
 	return s.snapshots(ctx, fmt.Sprintf(`SELECT snapshot FROM (%s) AS found`, f.newest("id, snapshot", q.Limit)), f.args...)
 }
@@ -123,14 +118,7 @@ func (s *Store) snapshots(ctx context.Context, query string, args ...any) ([]*hi
 	found := []*history.Snapshot{}
 	err := s.read(ctx, func(db *link) (err error) {
 		rows, _ := db.Query(ctx, query, args...) // Reading them reports an error.
-		found, err = pgx.AppendRows(found, rows, func(row pgx.CollectableRow) (*history.Snapshot, error) {
-			var encoded []byte
-			snapshot := new(history.Snapshot)
-			if err := row.Scan(&encoded); err != nil {
-				return nil, err
-			}
-			return snapshot, json.Unmarshal(encoded, snapshot)
-		})
+		found, err = pgx.AppendRows(found, rows, pgx.RowToAddrOf[history.Snapshot])
 		return err
 	})
 	return found, err

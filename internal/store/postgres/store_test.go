@@ -102,7 +102,7 @@ func TestRetentionDropsPartitions(t *testing.T) {
 	}
 
 	w.run(10 * day)
-	found, err := s.List(t.Context(), history.Query{Limit: len(all)})
+	found, err := s.Search(t.Context(), history.Query{Limit: len(all)})
 	must(t, errors.Join(err, s.applyRetention(t.Context(), db)))
 	if age := w.machine.Now().Sub(found[len(found)-1].LastRequestTime); age > settings.MaxAge+time.Minute || age < settings.MaxAge-time.Hour || oldest() > settings.MaxAge*31/30+time.Minute || oldest() < age {
 		t.Errorf("the oldest found is %v old, and the oldest stored %v", age, oldest())
@@ -111,7 +111,7 @@ func TestRetentionDropsPartitions(t *testing.T) {
 	settings.MaxSize = 8_000_000
 	must(t, errors.Join(s.Configure(settings), s.applyRetention(t.Context(), db)))
 	size := testbed.Query[int64](t, url, "SELECT sum(pg_total_relation_size(oid))::bigint FROM pg_class WHERE relispartition AND relkind = 'r'")[0]
-	newest, _ := s.List(t.Context(), history.Query{Limit: 1})
+	newest, _ := s.Search(t.Context(), history.Query{Limit: 1})
 	if size > settings.MaxSize || size < settings.MaxSize*2/3 || count(t, url, events) != 1 || newest[0].RequestID != all[len(all)-1].RequestID {
 		t.Errorf("%d bytes and %d events are left", size, count(t, url, events))
 	}

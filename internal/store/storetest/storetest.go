@@ -70,7 +70,7 @@ func lists(t *testing.T, store Store) {
 			own.By, own.Value = history.ByRequestID, s.RequestID.String()
 			return !own.Matches(s)
 		})
-		got, err := store.List(t.Context(), q)
+		got, err := store.Search(t.Context(), q)
 		must(t, err)
 		wantSame(t, "the latest of "+q.Site+" "+q.Decision, got, want[:min(len(want), q.Limit)])
 	}
@@ -97,7 +97,7 @@ func erasesASite(t *testing.T, store Store) {
 	all := mixed(4000)
 	must(t, store.Write(t.Context(), all))
 	must(t, store.EraseSite(t.Context(), "shop.example", uuid.Nil))
-	got, err := store.List(t.Context(), history.Query{Limit: len(all)})
+	got, err := store.Search(t.Context(), history.Query{Limit: len(all)})
 	must(t, err)
 	slices.Reverse(all)
 	wantSame(t, "what is left", got, slices.DeleteFunc(all, func(s *history.Snapshot) bool { return s.Site == "shop.example" }))
