@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/history"
@@ -171,19 +172,12 @@ func (t *Trial) summary() string {
 	if p.Requests == 0 {
 		return period + " it would have matched no recorded request."
 	}
-	addresses := plural(p.Addresses, "address", "addresses")
+	addresses := english.Plural(p.Addresses, "address", "addresses")
 	if p.Addresses >= maxDistinct {
 		addresses = "at least " + addresses
 	}
 	return fmt.Sprintf("%s it would have matched %s from %s, and %s of them got in.",
-		period, plural(p.Requests, "request", "requests"), addresses, humanize.Comma(int64(p.LetIn)))
-}
-
-func plural(count int, one, several string) string {
-	if count == 1 {
-		return "1 " + one
-	}
-	return humanize.Comma(int64(count)) + " " + several
+		period, english.Plural(p.Requests, "request", "requests"), addresses, humanize.Comma(int64(p.LetIn)))
 }
 
 func (t *Trial) warn(format string, args ...any) {
@@ -200,10 +194,10 @@ func (t *Trial) checkBan(around Surroundings, hasHistory bool) {
 		t.note("Those requests were under monitor, but a ban refuses them all the same.")
 	}
 	if p.People > 0 {
-		t.warn("It would have refused %s from what may be people: browsers that were let in, or had a pass.", plural(p.People, "request", "requests"))
+		t.warn("It would have refused %s from what may be people: browsers that were let in, or had a pass.", english.Plural(p.People, "request", "requests"))
 	}
 	if p.Crawlers > 0 {
-		t.warn("It would have refused %s from proved crawlers: %s.", plural(p.Crawlers, "request", "requests"), t.crawlers)
+		t.warn("It would have refused %s from proved crawlers: %s.", english.Plural(p.Crawlers, "request", "requests"), t.crawlers)
 	} else if filter.Network.IsValid() && around.Lookup(filter.Network.Addr()).Is(ipintel.CrawlerKinds) {
 		t.warn("It covers addresses that a crawler's operator publishes as its own.")
 	}
@@ -247,7 +241,7 @@ func (t *Trial) checkAdmit(around Surroundings) {
 		t.warn("It lets in requests that the config's rules refuse: %s.", t.refusedBy)
 	}
 	if t.guesses > 0 {
-		t.note("%s guessed at passwords. That stays limited.", plural(t.guesses, "request", "requests"))
+		t.note("%s guessed at passwords. That stays limited.", english.Plural(t.guesses, "request", "requests"))
 	}
 	if filter.Network.IsValid() && !t.rule.liftsList() && around.Lookup(filter.Network.Addr()).Is(ipintel.Banned) {
 		t.warn("A list bans %s, and stays in force. Only an operator's admit of one address lifts it.", filter.Network.Addr())
@@ -286,6 +280,6 @@ func (t *Trial) checkOtherRules(around Surroundings) {
 		}
 	}
 	if more := others.Total - len(others.Rules); more > 0 {
-		t.note("It may also meet %s.", plural(more, "older rule", "older rules"))
+		t.note("It may also meet %s.", english.Plural(more, "older rule", "older rules"))
 	}
 }

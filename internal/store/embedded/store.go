@@ -206,5 +206,3 @@ func (s *Store) Close() error {
 	})
 	return s.dir.Close()
 }
-
-var _ history.Searcher = (*Store)(nil)

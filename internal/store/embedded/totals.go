@@ -97,5 +97,3 @@ func (s *Store) eraseTotals(site string) error {
 	}
 	return errors.Join(iter.Close(), batch.Commit(pebble.Sync))
 }
-
-var _ rollup.Store = (*Store)(nil)

@@ -202,5 +202,3 @@ func (l *Ledger) Close() error {
 	})
 	return errors.Join(err, l.dir.Close())
 }
-
-var _ state.Ledger = (*Ledger)(nil)

@@ -35,12 +35,7 @@ func (p partition) attach() string {
 
 func bound(second int64) uuid.UUID { return history.FirstRequestID(time.Unix(second, 0)) }
 
-func secondOf(id uuid.UUID) (second int64) {
-	for _, b := range id[:6] {
-		second = second<<8 | int64(b)
-	}
-	return second / 1000
-}
+func secondOf(id uuid.UUID) int64 { return history.TimeOf(id).Unix() }
 
 // partitionsOf returns a table's partitions, newest first.
 func partitionsOf(ctx context.Context, tx pgx.Tx, table string) (all []partition, err error) {

@@ -173,5 +173,3 @@ func longestPlain(text string) (longest string) {
 	}
 	return longest
 }
-
-var _ scan.Source = (*Store)(nil)

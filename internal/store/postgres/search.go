@@ -136,5 +136,3 @@ func (s *Store) Erase(ctx context.Context, q history.Query) (erased int, err err
 	})
 	return erased, err
 }
-
-var _ history.Searcher = (*Store)(nil)

@@ -60,5 +60,3 @@ func (s *Store) Totals(ctx context.Context, from rollup.Key) (map[int64][]byte, 
 	_, err = pgx.ForEachRow(rows, []any{&start, &summary}, func() error { totals[start] = summary; return nil })
 	return totals, err
 }
-
-var _ rollup.Store = (*Store)(nil)
