@@ -54,7 +54,8 @@ type Attempt struct {
 	// mayBePage is set if the request may only have asked for the form, with a name filled in.
 	mayBePage bool
 	// unclear is set if a success may not be that of the name and password that were found.
-	unclear     bool
+	unclear bool
+	// wasSignedIn is set if it has a name, and already had the cookie that shows a success.
 	wasSignedIn bool
 	isRead      bool
 	// hasProof is set if more than the status or type of the app's answer says what became of it.
@@ -83,7 +84,7 @@ func (e *Event) Read(r *http.Request, query string, maxBody int64, client accoun
 	hasName := len(found.names) > 0
 	a.mayBePage = a.isRead && len(e.User.Fields)+len(e.User.Query) > 0 && !found.isBasic
 	// An app may prefer a session to Basic credentials, and renew its cookie.
-	a.wasSignedIn = e.isSignedIn(r)
+	a.wasSignedIn = hasName && e.hasSuccessCookie(func(pattern string) bool { return cookiesIn(r, pattern) != nil })
 	a.unclear = hasName && (details.OnePassword && found.password == "" || found.isBasic && a.wasSignedIn)
 	// Logins often share a URL with other forms. With nowhere to look for a name, any of them may be one.
 	isOtherForm := account.IsLogin(details.Event) && e.namesUser() && !found.offersPassword
@@ -96,8 +97,8 @@ func (e *Event) FindToken(r *http.Request, maxBody int64) string {
 	if text := r.Header.Get(HeaderToken); text != "" || len(e.User.Fields) == 0 {
 		return text
 	}
-	values, _ := inspect.Find(r, "", maxBody, tokenField) // Read reports what is wrong with the body.
-	return append(values, "")[0]
+	found := inspect.Find(r, "", maxBody, inspect.Field{Name: tokenField}) // Read reports what is wrong with the body.
+	return append(found.Values, "")[0]
 }
 
 // Described returns the attempt that an API call describes. The user is empty if it gave no name.
@@ -216,8 +217,8 @@ func (a *Attempt) Withdraw(now time.Time) error {
 
 func (a *Attempt) learnFromApp(accounts *account.Tracker, ending Ending, now time.Time) (ownsDevice bool, err error) {
 	outcome := account.Outcome{User: strings.TrimSpace(ending.Header.Get(HeaderUser))}
-	signedIn := a.event.signedInAs(ending.Header, now)
-	isOthers := signedIn != "" && !a.mayBeFor(signedIn)
+	signedIn, isGuest := a.event.signedInAs(ending.Header, now)
+	isOthers := isGuest || signedIn != "" && !a.mayBeFor(signedIn)
 	if outcome.User == "" && len(a.details.Names) == 0 && !a.isRead && !isOthers {
 		outcome.User = signedIn
 	}
@@ -235,7 +236,9 @@ func (a *Attempt) learnFromApp(accounts *account.Tracker, ending Ending, now tim
 	if (a.unclear || isOthers) && !outcome.Stated && outcome.Status == account.Successful {
 		outcome.Status = account.Unknown
 	}
-	a.hasProof = outcome.Stated || a.event.setsSuccessCookie(ending.Header, now)
+	a.hasProof = outcome.Stated || a.event.hasSuccessCookie(func(pattern string) bool {
+		return cookieSetBy(ending.Header, pattern, now) != ""
+	})
 	appCallsItEvent := outcome.User != "" || outcome.Stated && !a.isRead
 	if a.assessment == nil && appCallsItEvent && outcome.Status != account.Unknown {
 		a.status = outcome.Status
@@ -248,9 +251,6 @@ func (a *Attempt) learnFromApp(accounts *account.Tracker, ending Ending, now tim
 // mayBeFor reports whether the account that the app says is signed in can be the attempt's. An app also
 // sets its cookies when it renews a session or makes an account, whatever name the request has.
 func (a *Attempt) mayBeFor(signedIn string) bool {
-	if strings.HasPrefix(signedIn, "~") { // MediaWiki makes such an account for an anonymous edit.
-		return false
-	}
 	return len(a.details.Names) == 0 || slices.ContainsFunc(a.details.Names, func(typed string) bool {
 		return account.AreAlike(typed, signedIn) || strings.Contains(typed, "@") && !a.wasSignedIn
 	})

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
@@ -81,14 +82,18 @@ func joinCredentials(sources []credentials) (all credentials) {
 
 // findInForm looks in fields, placeholders, and headers other than Basic credentials.
 func (e *Event) findInForm(r *http.Request, query string, maxBody int64) (c credentials, err error) {
+	findPasswords := sync.OnceValue(func() inspect.Found { return inspect.Find(r, query, maxBody, e.Password.Fields...) })
 	if e.NeedsPassword {
-		if isOther, rest := e.isOtherForm(r, query, maxBody); isOther {
-			return credentials{rest: rest}, nil
+		if inspect.LacksNames(r, query, maxBody, e.Password.fieldNames()...) {
+			return c, nil
+		}
+		// A large upload has no password only if its rest is guarded.
+		if found := findPasswords(); len(found.Values) == 0 && found.Err == nil {
+			return credentials{rest: found.Rest}, nil
 		}
 	}
-	if len(e.User.Fields) > 0 {
-		c.names, c.rest, err = inspect.FindInUpload(r, query, maxBody, e.User.fieldNames()...)
-	}
+	users := inspect.Find(r, query, maxBody, e.User.Fields...)
+	c.names, c.rest, err = users.Values, users.Rest, users.Err
 	if len(e.User.Query) > 0 {
 		names, queryErr := inspect.FindInQuery(query, e.User.Query...)
 		c.names, err = append(c.names, names...), cmp.Or(err, queryErr)
@@ -100,9 +105,9 @@ func (e *Event) findInForm(r *http.Request, query string, maxBody int64) (c cred
 	c.names = slices.DeleteFunc(c.names, isBlank)
 
 	passwords, plain := e.Password.otherHeaders(r), true
-	if len(e.Password.Fields) > 0 && c.rest == nil { // Any password may be in the rest.
+	if c.rest == nil { // Any password may be in the rest.
 		var values []string
-		values, plain = inspect.Plain(r, query, maxBody, e.Password.Fields...)
+		values, plain = findPasswords().Plain()
 		passwords = append(passwords, values...)
 	}
 	if len(e.Password.Query) > 0 {
@@ -113,25 +118,14 @@ func (e *Event) findInForm(r *http.Request, query string, maxBody int64) (c cred
 	if len(passwords) == 0 {
 		return c, err
 	}
-	if plain && len(e.User.Fields) > 0 {
-		_, plain = inspect.Plain(r, query, maxBody, e.User.Fields...)
+	if plain {
+		_, plain = users.Plain()
 	}
 	c.offersPassword = true
 	if plain && len(c.names) == 1 || len(c.names) == 0 {
 		c.password = fmt.Sprintf("%q", passwords)
 	}
 	return c, err
-}
-
-// isOtherForm reports whether the request has no password field. If it is a large upload,
-// that holds only if its rest is guarded.
-func (e *Event) isOtherForm(r *http.Request, query string, maxBody int64) (isOther bool, rest *inspect.Rest) {
-	names := e.Password.fieldNames()
-	if inspect.LacksNames(r, query, maxBody, names...) {
-		return true, nil
-	}
-	passwords, rest, err := inspect.FindInUpload(r, query, maxBody, names...)
-	return len(passwords) == 0 && err == nil, rest
 }
 
 // findInXML counts each call of a batch, except those that repeat a name and password.

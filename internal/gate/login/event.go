@@ -15,10 +15,12 @@ type Event struct {
 	// UserTexts find further names, in ways that only the server knows.
 	UserTexts []func(*http.Request) string
 	// UserCookies are those in which the app's answer names who has signed in, as after a second factor.
+	// Each may end in "!=" and a pattern for the names that are nobody's, such as those of guests.
 	UserCookies []string
 	// Sessions are the app's cookies that a login ties to its account, so that a later event need name nobody.
 	Sessions []string
-	// NeedsPassword is set if a request with a name and no password is some other form.
+	// NeedsPassword is set if a request that has no password field is some other form, even if it
+	// has a name or cannot be parsed.
 	NeedsPassword bool
 	// Successes and Failures recognize the app's answer.
 	Successes, Failures []ResponseMatcher

@@ -39,13 +39,14 @@ func (e *Event) statusOf(status int, header http.Header, now time.Time) account.
 }
 
 // signedInAs returns the name in the app's cookie, or "". WordPress has more after a bar.
-func (e *Event) signedInAs(header http.Header, now time.Time) string {
-	for _, pattern := range e.UserCookies {
+func (e *Event) signedInAs(header http.Header, now time.Time) (name string, isGuest bool) {
+	for _, cookie := range e.UserCookies {
+		pattern, guests, hasGuests := strings.Cut(cookie, "!=")
 		if name, _, _ := strings.Cut(cookieSetBy(header, pattern, now), "|"); name != "" {
-			return name
+			return name, hasGuests && isNamed(name, guests)
 		}
 	}
-	return ""
+	return "", false
 }
 
 // cookieSetBy returns the value of such a cookie that a browser would be left with, or "".
@@ -86,17 +87,9 @@ func cookiesIn(r *http.Request, pattern string) (values []string) {
 	return values
 }
 
-// isSignedIn reports whether a request already has a cookie that shows a success.
-func (e *Event) isSignedIn(r *http.Request) bool {
-	return slices.ContainsFunc(e.Successes, func(m ResponseMatcher) bool {
-		return m.Cookie != "" && cookiesIn(r, m.Cookie) != nil
-	})
-}
-
-func (e *Event) setsSuccessCookie(header http.Header, now time.Time) bool {
-	return slices.ContainsFunc(e.Successes, func(m ResponseMatcher) bool {
-		return m.Cookie != "" && cookieSetBy(header, m.Cookie, now) != ""
-	})
+// hasSuccessCookie reports whether has is true of any of the cookies that show a success.
+func (e *Event) hasSuccessCookie(has func(pattern string) bool) bool {
+	return slices.ContainsFunc(e.Successes, func(m ResponseMatcher) bool { return m.Cookie != "" && has(m.Cookie) })
 }
 
 // sessionName is what an account calls one of its sessions.

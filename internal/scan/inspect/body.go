@@ -19,16 +19,31 @@ var (
 )
 
 // Peek returns up to limit bytes of a request's body, and leaves all of it to be read again.
+// Later calls share those bytes, so they must not be changed.
 func Peek(r *http.Request, limit int64) ([]byte, error) {
 	if r.Body == nil || r.Body == http.NoBody {
 		return nil, nil
 	}
-	body, err := readAtMost(r.Body, limit)
-	r.Body = struct {
-		io.Reader
-		io.Closer
-	}{io.MultiReader(bytes.NewReader(body), r.Body), r.Body}
-	return body, err
+	if p, ok := r.Body.(*peeked); ok && p.limit == limit && p.start != nil {
+		return p.start, p.err
+	}
+	start, err := readAtMost(r.Body, limit)
+	r.Body = &peeked{Closer: r.Body, whole: io.MultiReader(bytes.NewReader(start), r.Body), limit: limit, start: start, err: err}
+	return start, err
+}
+
+// peeked is a body, and what Peek has returned for it.
+type peeked struct {
+	io.Closer
+	whole io.Reader
+	limit int64
+	start []byte // nil once it is being read
+	err   error
+}
+
+func (p *peeked) Read(into []byte) (int, error) {
+	p.start = nil
+	return p.whole.Read(into)
 }
 
 func readAtMost(r io.Reader, limit int64) ([]byte, error) {

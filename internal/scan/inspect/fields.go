@@ -28,41 +28,70 @@ const (
 	maxDepth     = 32
 	maxKeySize   = 1024
 	maxPairs     = 500_000
+	maxParts     = 50_000
 )
 
-// Find returns the values of the named fields, from the query and the body. "user.email"
-// and "user[email]" are the same name. The request is left as it came.
-func Find(r *http.Request, query string, limit int64, names ...string) ([]string, error) {
-	f, wanted := finderOf(names)
+// Field is a form's field, or a dotted path in JSON.
+type Field struct {
+	Name string
+	JSON bool
+}
+
+// Found is what a request has under any of the names of one field.
+type Found struct {
+	Values []string
+	// Rest is set for a multipart form of which only the start was searched. The values are
+	// all that there are only if it is guarded.
+	Rest *Rest
+	// Err is why there may be others.
+	Err error
+
+	request *http.Request
+	body    []byte
+	asked   []Field
+	byName  []*field // one for each that was asked for
+}
+
+// Find searches the query and the body, unless there are no fields. "user.email" and "user[email]"
+// are the same name. A multipart form may be over the limit. The request is left as it came.
+func Find(r *http.Request, query string, limit int64, fields ...Field) Found {
+	if len(fields) == 0 {
+		return Found{}
+	}
+	found, all := Found{request: r, asked: fields}, new(field)
+	for _, asked := range fields {
+		one := fieldNamed(asked.Name)
+		found.byName, all.names = append(found.byName, one), append(all.names, one.names...)
+	}
+	f := &finder{fields: append([]*field{all}, found.byName...)}
 	f.readPairs(query)
-	err := f.readRequest(r, limit)
-	return wanted.values, err
+	found.body, found.Err = Peek(r, limit)
+	if boundary, ok := uploadBoundary(found.body, r.Header); ok && int64(len(found.body)) > limit {
+		found.Rest, found.Err = f.readStart(found.body, r.Header.Get("Content-Type"), boundary)
+	} else if found.Err == nil {
+		found.Err = f.readWhole(found.body, r.Header, limit)
+	}
+	found.Values = all.values
+	return found
 }
 
 // FindInQuery is Find for an app that takes no field from this request's body.
 func FindInQuery(query string, names ...string) ([]string, error) {
-	f, wanted := finderOf(names)
+	all := fieldNamed(names...)
+	f := &finder{fields: []*field{all}}
 	f.readPairs(query)
-	return wanted.values, f.err
+	return all.values, f.err
 }
+
+// PHP joins a part's header that is broken over several lines.
+var lineBreaks = strings.NewReplacer("\r", "", "\n", "")
 
 // LacksNames reports whether none of the names is in the query or the body, as it is spelt or escaped. That
 // takes no parsing, so it can be said of a malformed body too. It is false for one that is over the limit.
 func LacksNames(r *http.Request, query string, limit int64, names ...string) bool {
+	spells := func(text string) bool { return substring.ContainsAny(lineBreaks.Replace(unescape(text)), names...) }
 	body, err := Peek(r, limit)
-	text := unescape(query) + "&" + unescape(string(body))
-	// PHP joins a part's header that is broken over several lines.
-	text = strings.NewReplacer("\r", "", "\n", "").Replace(text)
-	return err == nil && !substring.ContainsAny(text, names...)
-}
-
-// finderOf returns a finder of one field that has several names.
-func finderOf(names []string) (*finder, *field) {
-	wanted := new(field)
-	for _, name := range names {
-		wanted.names = append(wanted.names, canonical(name))
-	}
-	return &finder{fields: []*field{wanted}}, wanted
+	return err == nil && !spells(query) && !spells(string(body))
 }
 
 // Fields returns each named field's values in the body. It is for fields that hold
@@ -70,13 +99,12 @@ func finderOf(names []string) (*finder, *field) {
 func Fields(r *http.Request, limit int64, names ...string) ([][]string, error) {
 	f := &finder{literal: true}
 	for _, name := range names {
-		wanted := new(field)
-		if name != "" {
-			wanted.names = []string{canonical(name)}
-		}
-		f.fields = append(f.fields, wanted)
+		f.fields = append(f.fields, fieldNamed(name))
 	}
-	err := f.readRequest(r, limit)
+	body, err := Peek(r, limit)
+	if err == nil {
+		err = f.readWhole(body, r.Header, limit)
+	}
 	values := make([][]string, len(names))
 	for i, wanted := range f.fields {
 		values[i] = wanted.values
@@ -92,20 +120,23 @@ type field struct {
 	blank   bool // it is also given with no value
 }
 
+// fieldNamed leaves out a name that is empty.
+func fieldNamed(names ...string) *field {
+	wanted := new(field)
+	for _, name := range names {
+		if name != "" {
+			wanted.names = append(wanted.names, canonical(name))
+		}
+	}
+	return wanted
+}
+
 // finder fills all of its fields in one pass over each reading. It keeps its first error.
 type finder struct {
 	fields  []*field
 	literal bool              // only the likeliest reading counts
 	charset encoding.Encoding // as declared; nil for UTF-8
 	err     error
-}
-
-func (f *finder) readRequest(r *http.Request, limit int64) error {
-	body, err := Peek(r, limit)
-	if err != nil {
-		return err
-	}
-	return f.readWhole(body, r.Header, limit)
 }
 
 func (f *finder) readWhole(body []byte, header http.Header, limit int64) error {
@@ -133,13 +164,15 @@ func (f *finder) startReading() {
 
 func (f *finder) fail(err error) { f.err = cmp.Or(f.err, err) }
 
-var listSuffix = regexp.MustCompile(`(\[\d*\])+$`)
-
 // canonical keeps what every framework agrees is part of a field's name.
 func canonical(name string) string {
 	name, _, _ = strings.Cut(name, "\x00")
-	if strings.HasSuffix(name, "]") {
-		name = listSuffix.ReplaceAllString(name, "")
+	for strings.HasSuffix(name, "]") { // An item of a list is named like tags[] or tags[0].
+		list, isItem := strings.CutSuffix(strings.TrimRightFunc(name[:len(name)-1], isDigit), "[")
+		if !isItem {
+			break
+		}
+		name = list
 	}
 	return strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
@@ -148,6 +181,8 @@ func canonical(name string) string {
 		return -1
 	}, name)
 }
+
+func isDigit(r rune) bool { return r >= '0' && r <= '9' }
 
 // readings returns what some bytes can mean: in UTF-8, and in the declared charset.
 func (f *finder) readings(raw string) (texts []string) {

@@ -50,9 +50,23 @@ func (s sent) request() *http.Request {
 	return r
 }
 
+func findInUpload(r *http.Request, query string, limit int64, name string) ([]string, *Rest, error) {
+	found := Find(r, query, limit, Field{Name: name})
+	return found.Values, found.Rest, found.Err
+}
+
+// findWhole is for a body that has to be searched to its end.
+func findWhole(r *http.Request, query string, limit int64, name string) ([]string, error) {
+	values, rest, err := findInUpload(r, query, limit, name)
+	if rest != nil {
+		err = ErrTooLarge
+	}
+	return values, err
+}
+
 func find(t *testing.T, s sent) ([]string, error) {
 	r := s.request()
-	values, err := Find(r, "", limit, "user.name")
+	values, err := findWhole(r, "", limit, "user.name")
 	if again, _ := io.ReadAll(r.Body); string(again) != s.body {
 		t.Errorf("%q was changed to %q", s.body, again)
 	}
@@ -116,10 +130,26 @@ func TestEachFieldHasItsOwnValuesAndItsOwnLimit(t *testing.T) {
 
 func FuzzFind(f *testing.F) {
 	f.Add(multiform, part(`name="user.name"`, "ann")+"--b--", "")
+	f.Add(form, `{"user.name":["\"a\`, "")
 	f.Add(form+"; charset=utf-16", `{"user":[{"name":1}]}`, "gzip")
 	f.Fuzz(func(t *testing.T, contentType, body, contentEncoding string) {
 		if values, _ := find(t, sent{contentType, body, contentEncoding}); len(values) > MaxValues {
 			t.Errorf("%d values", len(values))
 		}
 	})
+}
+
+func TestABodyIsCopiedOnceHoweverOftenItIsPeekedAt(t *testing.T) {
+	r := sent{form, "a=12", ""}.request()
+	if _, err := Peek(r, 2); !errors.Is(err, ErrTooLarge) {
+		t.Errorf("over the limit: %v", err)
+	}
+	first, _ := Peek(r, limit)
+	if again, err := Peek(r, limit); err != nil || string(again) != "a=12" || &again[0] != &first[0] {
+		t.Errorf("the second time: %q, %v", again, err)
+	}
+	_, _ = r.Body.Read(make([]byte, 2))
+	if left, _ := Peek(r, limit); string(left) != "12" {
+		t.Errorf("after a read: %q", left)
+	}
 }

@@ -2,18 +2,20 @@ package inspect
 
 import (
 	"bytes"
+	"encoding/binary"
+	"encoding/hex"
 	"encoding/json"
 	"io"
 	"mime"
 	"mime/multipart"
 	"net/http"
 	"net/textproto"
-	"net/url"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
+	"unicode/utf8"
 
+	"github.com/tidwall/gjson"
 	"golang.org/x/text/encoding/unicode/utf32"
 
 	"github.com/riskgate/caddy-riskgate/internal/scan/widetext"
@@ -29,11 +31,12 @@ func (f *finder) readBody(body []byte, header http.Header) {
 			return
 		}
 	}
+	raw := string(body)
 	if !f.literal || !json.Valid(body) {
-		f.readPairs(string(body))
+		f.readPairs(raw)
 	}
 	// JSON parsers detect wide encodings by themselves.
-	texts := append(f.readings(string(body)), widetext.Decode(body))
+	texts := append(f.readings(raw), widetext.Decode(body))
 	if bytes.Contains(body[:min(len(body), 8)], []byte{0, 0, 0}) {
 		for _, order := range []utf32.Endianness{utf32.BigEndian, utf32.LittleEndian} {
 			text, _ := utf32.UTF32(order, utf32.UseBOM).NewDecoder().Bytes(body)
@@ -46,13 +49,10 @@ func (f *finder) readBody(body []byte, header http.Header) {
 		if strings.Contains(text[:min(len(text), 4)], "\x00") {
 			continue // It is in one of the other encodings.
 		}
-		if text != string(body) && bytes.IndexByte(body, 0) >= 0 {
+		if text != raw && bytes.IndexByte(body, 0) >= 0 {
 			f.readPairs(text)
 		}
-		decoder := json.NewDecoder(strings.NewReader(strings.TrimPrefix(text, "\ufeff")))
-		decoder.UseNumber()
-		f.startReading()
-		isJSON = f.readJSON(decoder) || isJSON
+		isJSON = f.readJSON(text) || isJSON
 	}
 	// A lenient parser skips comments to get to the object.
 	if !isJSON && strings.Contains(strings.ToLower(contentType), "json") && bytes.IndexByte(body, '{') >= 0 {
@@ -60,23 +60,32 @@ func (f *finder) readBody(body []byte, header http.Header) {
 	}
 }
 
-var escape = regexp.MustCompile(`%[0-9a-fA-F]{2}|%[uU][0-9a-fA-F]{4}`)
-
-// unescape keeps what is malformed, as most frameworks do.
+// unescape keeps what is malformed, as most frameworks do. Some also take %u and four digits.
 func unescape(text string) string {
 	if text = strings.ReplaceAll(text, "+", " "); !strings.Contains(text, "%") {
 		return text
 	}
-	if plain, err := url.PathUnescape(text); err == nil {
-		return plain
-	}
-	return escape.ReplaceAllStringFunc(text, func(code string) string {
-		n, _ := strconv.ParseUint(strings.TrimLeft(code, "%uU"), 16, 16)
-		if len(code) == 3 {
-			return string([]byte{byte(n & 0xff)})
+	plain := make([]byte, 0, len(text))
+	for i := 0; i < len(text); i++ {
+		var code [2]byte
+		switch rest := text[i+1:]; {
+		case text[i] != '%':
+			plain = append(plain, text[i])
+		case decodeHex(code[:1], rest):
+			plain, i = append(plain, code[0]), i+len("00")
+		case rest != "" && (rest[0] == 'u' || rest[0] == 'U') && decodeHex(code[:], rest[1:]):
+			plain, i = utf8.AppendRune(plain, rune(binary.BigEndian.Uint16(code[:]))), i+len("u0000")
+		default:
+			plain = append(plain, '%')
 		}
-		return string(rune(n & 0xffff))
-	})
+	}
+	return string(plain)
+}
+
+// decodeHex reports whether a text starts with enough digits to fill a slice.
+func decodeHex(into []byte, text string) bool {
+	n, _ := hex.Decode(into, []byte(text[:min(len(text), 2*len(into))]))
+	return n == len(into)
 }
 
 // readPairs also splits at semicolons, as older frameworks do.
@@ -117,7 +126,7 @@ func (f *finder) readParts(body []byte, contentType string) (found int, hasFile 
 	boundary := parameters["boundary"]
 	parts, outer := multipart.NewReader(bytes.NewReader(body), boundary), f.charset
 	f.startReading()
-	for f.err == nil {
+	for count := 0; f.err == nil; count++ {
 		part, err := parts.NextRawPart()
 		if err == io.EOF { // A wrapped EOF is a body that was cut short.
 			break
@@ -125,6 +134,9 @@ func (f *finder) readParts(body []byte, contentType string) (found int, hasFile 
 		if err != nil || len(part.Header.Values("Content-Disposition")) != 1 {
 			f.fail(errBroken)
 			break
+		}
+		if count == maxParts {
+			f.fail(ErrTooLarge)
 		}
 		hasFile = hasFile || part.FileName() != ""
 		if f.readPart(part) {
@@ -143,7 +155,7 @@ func (f *finder) readParts(body []byte, contentType string) (found int, hasFile 
 func (f *finder) readPart(part *multipart.Part) (isCounted bool) {
 	line := part.Header.Get("Content-Disposition")
 	_, disposition, err := mime.ParseMediaType(line)
-	if err != nil || extendedName.MatchString(line) {
+	if err != nil || strings.Contains(line, "*") && extendedName.MatchString(line) {
 		f.fail(errBroken)
 		return false
 	}
@@ -161,41 +173,56 @@ func (f *finder) readPart(part *multipart.Part) (isCounted bool) {
 	return isCounted
 }
 
-// readJSON looks through lists, and keeps repeated keys. What begins as JSON must
-// end as JSON, since a more lenient parser would read on past the fault.
-func (f *finder) readJSON(decoder *json.Decoder) (isJSON bool) {
-	first, _ := decoder.Token()
-	if _, isJSON = first.(json.Delim); isJSON {
-		f.fail(f.readValue(decoder, first, "", 0))
+const jsonSpace = " \t\r\n"
+
+// readJSON requires what begins as JSON to end as JSON, since a more lenient parser would read on past the fault.
+func (f *finder) readJSON(text string) (isJSON bool) {
+	text = strings.TrimLeft(strings.TrimPrefix(text, "\ufeff"), jsonSpace)
+	if !strings.HasPrefix(text, "{") && !strings.HasPrefix(text, "[") {
+		return false
 	}
-	return isJSON
+	f.startReading()
+	if end := f.readValues(text); !json.Valid([]byte(text[:end])) {
+		f.fail(errBroken)
+	}
+	return true
 }
 
-func (f *finder) readValue(decoder *json.Decoder, token json.Token, path string, depth int) error {
-	opening, nested := token.(json.Delim)
-	if !nested {
-		if number, ok := token.(json.Number); ok {
-			token = number.String()
-		}
-		if text, ok := token.(string); ok {
-			f.add(f.named(path), text)
-		}
-		return nil
-	}
-	for decoder.More() && depth < maxDepth {
-		inner := path
-		token, err := decoder.Token()
-		if key, ok := token.(string); ok && opening == '{' {
+// readValues looks through lists, and keeps repeated keys. It returns where the first object or list
+// ends, or where it gets too deep. A json.Decoder would take seconds over a few megabytes.
+func (f *finder) readValues(text string) (end int) {
+	var open []string // the paths of the objects and lists around the value in hand
+	path := ""
+	for end < len(text) {
+		size := 1
+		switch next := text[end]; {
+		case next == '}' || next == ']':
+			path, open = open[len(open)-1], open[:len(open)-1]
+			if len(open) == 0 {
+				return end + 1
+			}
+		case len(open) > maxDepth && next > ' ':
+			return end
+		case next == '{' || next == '[':
 			// No name is this long, and the bound keeps deep nesting from costing more than its size.
-			inner = path[:min(len(path), maxKeySize)] + canonical(key)
-			token, err = decoder.Token()
+			open = append(open, path[:min(len(path), maxKeySize)])
+		case next == '"' || next == '-' || isDigit(rune(next)):
+			token := gjson.Parse(text[end:])
+			size = len(token.Raw)
+			if strings.HasPrefix(strings.TrimLeft(text[end+size:], jsonSpace), ":") {
+				path = open[len(open)-1] + canonical(token.Str)
+			} else if fields := f.named(path); fields != nil {
+				f.add(fields, textOf(token))
+			}
 		}
-		if err != nil || f.readValue(decoder, token, inner, depth+1) != nil {
-			return errBroken
-		}
+		end += size
 	}
-	if closing, err := decoder.Token(); err != nil || closing != opening+2 { // In ASCII, ] and } are two after [ and {.
-		return errBroken
-	}
-	return nil
+	return end
+}
+
+// textOf keeps a number as it is written.
+func textOf(token gjson.Result) string {
+	text := token.Raw
+	_ = json.Unmarshal([]byte(text), &text) // Unlike gjson, it replaces what is no character.
+	return text
 }

@@ -34,7 +34,7 @@ func FuzzNoNameIsMissed(f *testing.F) {
 		} {
 			r := httptest.NewRequest("POST", "/", strings.NewReader(body))
 			r.Header.Set("Content-Type", contentType)
-			if found, err := Find(r, "", 1<<20, "user"); err == nil && !slices.Contains(found, strings.TrimSpace(name)) {
+			if found, err := findWhole(r, "", 1<<20, "user"); err == nil && !slices.Contains(found, strings.TrimSpace(name)) {
 				t.Errorf("Find in %q: %q", body, found)
 			}
 			if found, err := Fields(r, 1<<20, "user"); err == nil && !slices.Contains(found[0], strings.TrimSpace(name)) {

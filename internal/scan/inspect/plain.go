@@ -14,31 +14,19 @@ import (
 // maxPlainFields is far more than a login has, and far fewer than make a framework drop the rest.
 const maxPlainFields = 100
 
-// Field is a form's field, or a dotted path in JSON.
-type Field struct {
-	Name string
-	JSON bool
-}
-
-// Plain returns the values of some fields, and reports whether every framework would read
+// Plain returns the values name by name, and reports whether every framework would read
 // just those. That takes a POST whose body is of the field's kind and spells its name exactly,
 // with no other value anywhere. A field that is given in no way has no value, and leaves no doubt.
-func Plain(r *http.Request, query string, limit int64, fields ...Field) (values []string, plain bool) {
-	f := new(finder)
-	for _, wanted := range fields {
-		f.fields = append(f.fields, &field{names: []string{canonical(wanted.Name)}})
-	}
-	f.readPairs(query)
-	plain = f.readRequest(r, limit) == nil
-	body, _ := Peek(r, limit) // That error has been seen.
-	for _, found := range f.fields {
+func (f Found) Plain() (values []string, plain bool) {
+	plain = f.Err == nil && f.Rest == nil
+	for _, found := range f.byName {
 		if len(found.values) == 0 {
 			continue
 		}
 		var exact []string
-		for _, spelling := range fields {
+		for _, spelling := range f.asked {
 			if canonical(spelling.Name) == found.names[0] {
-				exact = append(exact, readStrictly(r, body, spelling)...)
+				exact = append(exact, readStrictly(f.request, f.body, spelling)...)
 			}
 		}
 		if exact = slices.Compact(exact); len(exact) == 1 && len(found.values) == 1 && !found.blank {

@@ -16,13 +16,13 @@ func TestAFieldIsPlainIfEveryFrameworkReadsIt(t *testing.T) {
 		{form, strings.Repeat("z&", 100) + "p=x", ""}: false, {multiform, part(`name="p"; filename="a"`, "x") + "--b--", ""}: false,
 		{"application/json", `{"a":{"b":"x","b":"y"}}`, ""}: false, {"application/json", `{"a":{"b":["x"]}}`, ""}: false,
 	} {
-		values, plain := Plain(s.request(), "", limit, Field{Name: "p"}, Field{Name: "a.b", JSON: true})
+		values, plain := Find(s.request(), "", limit, Field{Name: "p"}, Field{Name: "a.b", JSON: true}).Plain()
 		if plain != want || len(values) == 0 || plain && !slices.Equal(values, []string{" x"}) {
 			t.Errorf("%q: got %q, %t", s, values, plain)
 		}
 	}
 	for _, body := range []string{"", "p=y"} {
-		if _, plain := Plain(sent{form, body, ""}.request(), "p=x", limit, Field{Name: "p"}); plain {
+		if _, plain := Find(sent{form, body, ""}.request(), "p=x", limit, Field{Name: "p"}).Plain(); plain {
 			t.Errorf("a value in the query is plain beside %q", body)
 		}
 	}
@@ -34,8 +34,8 @@ func FuzzPlain(f *testing.F) {
 	f.Add("application/json", `{"p":1}`)
 	f.Fuzz(func(t *testing.T, contentType, body string) {
 		r := sent{contentType, body, ""}.request()
-		values, plain := Plain(r, "", limit, Field{Name: "p"}, Field{Name: "p", JSON: true})
-		if found, err := Find(r, "", limit, "p"); plain && (err != nil || len(found) != len(slices.Compact(values))) {
+		values, plain := Find(r, "", limit, Field{Name: "p"}, Field{Name: "p", JSON: true}).Plain()
+		if found, err := findWhole(r, "", limit, "p"); plain && (err != nil || len(found) != len(slices.Compact(values))) {
 			t.Errorf("%q is plain, but Find has %q, %v", values, found, err)
 		}
 	})

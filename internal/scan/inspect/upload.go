@@ -20,20 +20,6 @@ type Rest struct {
 	wasCut atomic.Bool
 }
 
-// FindInUpload is Find, except that a multipart form may be of any size. Only its start is
-// searched then, and rest is not nil: the values are all that there are only if it is guarded.
-func FindInUpload(r *http.Request, query string, limit int64, names ...string) (values []string, rest *Rest, err error) {
-	f, wanted := finderOf(names)
-	f.readPairs(query)
-	start, err := Peek(r, limit)
-	if boundary, ok := uploadBoundary(start, r.Header); ok && int64(len(start)) > limit {
-		rest, err = f.readStart(start, r.Header.Get("Content-Type"), boundary)
-	} else if err == nil {
-		err = f.readWhole(start, r.Header, limit)
-	}
-	return wanted.values, rest, err
-}
-
 // uploadBoundary reports whether a body is plainly a multipart form, which no app would take for anything else.
 func uploadBoundary(body []byte, header http.Header) (boundary string, ok bool) {
 	if len(header.Values("Content-Type")) != 1 || header.Get("Content-Encoding") != "" {

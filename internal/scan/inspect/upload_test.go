@@ -41,12 +41,12 @@ var smuggled = map[string]string{
 
 func TestAPartThatOnlySomeParsersSeeIsRefused(t *testing.T) {
 	for what, parts := range smuggled {
-		if _, err := Find(uploadOf(uploadType, strings.NewReader(parts+uploadEnd)), "", searched, "u"); !errors.Is(err, errBroken) {
+		if _, err := findWhole(uploadOf(uploadType, strings.NewReader(parts+uploadEnd)), "", searched, "u"); !errors.Is(err, errBroken) {
 			t.Errorf("%s: %v", what, err)
 		}
 	}
 	twoBoundaries := uploadOf("multipart/form-data; xboundary=other; boundary=bound", strings.NewReader(filePart("x")+uploadEnd))
-	if _, err := Find(twoBoundaries, "", searched, "u"); !errors.Is(err, errBroken) {
+	if _, err := findWhole(twoBoundaries, "", searched, "u"); !errors.Is(err, errBroken) {
 		t.Errorf("two boundaries: %v", err)
 	}
 }
@@ -55,7 +55,7 @@ func TestAnUploadGoesOnWholeWhereverTheSearchEnds(t *testing.T) {
 	for size := searched - 300; size < searched; size++ {
 		body := textPart("name=u", "ann") + filePart(strings.Repeat("&u=x", size)[:size]) + textPart(`name="upload2"`, "x") + uploadEnd
 		r := uploadOf(uploadType, iotest.OneByteReader(strings.NewReader(body)))
-		names, rest, err := FindInUpload(r, "u=bob", searched, "u")
+		names, rest, err := findInUpload(r, "u=bob", searched, "u")
 		if err != nil || !slices.Equal(names, []string{"bob", "ann"}) || (rest != nil) != (len(body) > searched) {
 			t.Fatalf("a file of %d bytes: %q, %v", size, names, err)
 		}
@@ -71,7 +71,7 @@ func TestAnUploadGoesOnWholeWhereverTheSearchEnds(t *testing.T) {
 // reachesApp returns what the app gets of an upload, and the names that were found in it.
 func reachesApp(body io.Reader) (got string, names []string) {
 	r := uploadOf(uploadType, body)
-	names, rest, err := FindInUpload(r, "", searched, "u")
+	names, rest, err := findInUpload(r, "", searched, "u")
 	if err != nil {
 		return "", nil
 	}
@@ -106,8 +106,17 @@ func TestOnlyAPlainUploadMayBeLargerThanTheSearch(t *testing.T) {
 		"multipart/mixed; boundary=bound":   file,
 		uploadType:                          `{"u":"ann"}` + "\r\n" + file,
 	} {
-		if _, _, err := FindInUpload(uploadOf(contentType, strings.NewReader(body)), "", searched, "u"); !errors.Is(err, ErrTooLarge) {
+		if _, _, err := findInUpload(uploadOf(contentType, strings.NewReader(body)), "", searched, "u"); !errors.Is(err, ErrTooLarge) {
 			t.Errorf("%s: %v", contentType, err)
+		}
+	}
+}
+
+func TestAnUploadHasUpTo50000Parts(t *testing.T) {
+	for parts, want := range map[int]error{50_000: nil, 50_001: ErrTooLarge} {
+		body := strings.Repeat(textPart("name=a", "x"), parts) + uploadEnd
+		if _, err := findWhole(uploadOf(uploadType, strings.NewReader(body)), "", 16<<20, "u"); !errors.Is(err, want) {
+			t.Errorf("%d parts: %v", parts, err)
 		}
 	}
 }
