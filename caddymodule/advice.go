@@ -25,30 +25,35 @@ type configPolicy struct {
 	layout func() *gate.Layout
 }
 
-// livePolicy reads the routes only when it is first asked, since they are not ready before the start.
-func (a *App) livePolicy() explain.Policy {
-	since := a.process.now()
-	return configPolicy{a, sync.OnceValue(func() *gate.Layout {
-		directives := new(directiveList)
-		var servers [][]*outline
-		for _, server := range a.servers {
-			if routes := upToLastGate(outlineOf(server, server.Routes, directives, 0)); len(routes) > 0 {
-				servers = append(servers, routes)
-			}
-		}
-		return a.layoutOf(servers, directives, since)
-	})}
+// policySince is for a config that has applied since some time. It reads the routes only when it is first asked.
+func (a *App) policySince(since time.Time) explain.Policy {
+	return configPolicy{a, sync.OnceValue(func() *gate.Layout { return a.layout(since) })}
 }
 
-func (a *App) layoutOf(servers [][]*outline, directives *directiveList, since time.Time) *gate.Layout {
-	layout := &gate.Layout{Directives: directives.all, Rules: map[string]gate.Knowledge{}, Since: since}
-	for _, routes := range servers {
+func (a *App) layout(since time.Time) *gate.Layout {
+	layout := &gate.Layout{Rules: map[string]gate.Knowledge{}, Since: since}
+	rules := slices.Clone(a.Defaults.Rules)
+	directives := map[*gate.Check]*gate.Directive{}
+	a.eachHandler(func(handler caddyhttp.MiddlewareHandler, _ mounting) {
+		check, options := checkOf(handler)
+		if check == nil || directives[check] != nil { // A named route is invoked from several places.
+			return
+		}
+		_, isAsked := handler.(*Auth)
+		directives[check] = &gate.Directive{Check: check, Name: directiveName(options, len(directives)+1), IsAsked: isAsked}
+		layout.Directives = append(layout.Directives, directives[check])
+		rules = append(rules, options.Rules...)
+	})
+	for _, server := range a.servers {
+		routes := upToLastGate(server, server.Routes)
+		if len(routes) == 0 {
+			continue
+		}
 		layout.Servers = append(layout.Servers, func(r *http.Request, meet func(*gate.Directive, *http.Request) bool) {
-			walk := outlineWalk{meet: func(step outlineStep, r *http.Request) bool { return meet(step.directive, r) }}
-			walk.follow(routes, r)
+			run := dryRun{server: server, meet: func(g *Gate, r *http.Request) bool { return meet(directives[g.compiled], r) }}
+			run.follow(routes, r, 0)
 		})
 	}
-	rules := slices.Concat(a.Defaults.Rules, directives.rules)
 	for _, s := range a.Sites {
 		rules = append(rules, s.Rules...)
 	}
@@ -79,22 +84,11 @@ func knowledgeOf(rule *Rule) gate.Knowledge {
 	return known
 }
 
-// directiveList gives each of a config's directives a name.
-type directiveList struct {
-	all   []*gate.Directive
-	rules []*Rule
-}
-
-func (l *directiveList) add(check *gate.Check, options *Options) *gate.Directive {
-	if at := slices.IndexFunc(l.all, func(d *gate.Directive) bool { return d.Check == check }); at >= 0 {
-		return l.all[at] // A named route is invoked from several places.
-	}
-	directive := &gate.Directive{Check: check, Name: fmt.Sprintf("the config's riskgate handler number %d", len(l.all)+1)}
+func directiveName(options *Options, number int) string {
 	if line := options.Lines[directiveLine]; line != "" {
-		directive.Name = "the directive at " + line
+		return "the directive at " + line
 	}
-	l.all, l.rules = append(l.all, directive), append(l.rules, options.Rules...)
-	return directive
+	return fmt.Sprintf("the config's riskgate handler number %d", number)
 }
 
 // With implements [explain.Policy].

@@ -10,9 +10,6 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
 )
 
-// maxRouteDepth stops at a named route that invokes itself.
-const maxRouteDepth = 32
-
 // lookahead takes a copy of a request through the routes that follow a gate, as Caddy is about to.
 // It runs their matchers and rewrites, and no other handler.
 type lookahead struct {
@@ -98,9 +95,9 @@ func (l *lookahead) pass(handler caddyhttp.MiddlewareHandler, depth int) (goesOn
 		if handler == l.gate {
 			l.gate = nil
 		}
-		return l.follow(l.routesIn(handler), depth+1)
+		return l.follow(routesIn(l.server, handler), depth+1)
 	}
-	if l.caution != nil && l.routesIn(handler) == nil {
+	if l.caution != nil && routesIn(l.server, handler) == nil {
 		return l.caution.pass(handler, l.request)
 	}
 	switch h := handler.(type) {
@@ -110,25 +107,13 @@ func (l *lookahead) pass(handler caddyhttp.MiddlewareHandler, depth int) (goesOn
 		h.Rewrite(l.request, replacerOf(l.request))
 		return true
 	}
-	return !answers(handler) && l.follow(l.routesIn(handler), depth+1)
+	return !answers(handler) && l.follow(routesIn(l.server, handler), depth+1)
 }
 
 func (l *lookahead) holdsGate(route caddyhttp.Route, depth int) bool {
 	return depth <= maxRouteDepth && slices.ContainsFunc(route.Handlers, func(handler caddyhttp.MiddlewareHandler) bool {
-		return handler == l.gate || slices.ContainsFunc(l.routesIn(handler), func(inner caddyhttp.Route) bool {
+		return handler == l.gate || slices.ContainsFunc(routesIn(l.server, handler), func(inner caddyhttp.Route) bool {
 			return l.holdsGate(inner, depth+1)
 		})
 	})
-}
-
-func (l *lookahead) routesIn(handler caddyhttp.MiddlewareHandler) caddyhttp.RouteList {
-	switch h := handler.(type) {
-	case *caddyhttp.Subroute:
-		return h.Routes
-	case *caddyhttp.Invoke:
-		if named := l.server.NamedRoutes[h.Name]; named != nil {
-			return caddyhttp.RouteList{*named}
-		}
-	}
-	return nil
 }

@@ -36,7 +36,6 @@ type replayer struct {
 	app          *App
 	core         *gate.Core
 	servers      []*replayServer
-	directives   directiveList
 	hosts        []string // that have a riskgate directive
 	host         string   // for a log that names none
 	hasDNS       bool     // on the live server
@@ -49,12 +48,12 @@ type replayer struct {
 	exchange exchange
 	request  *http.Request
 	unsure   bool
-	walk     outlineWalk
+	run      dryRun
 }
 
 type replayServer struct {
 	ports   []string
-	routes  []*outline
+	routes  caddyhttp.RouteList
 	proxies accesslog.Proxies
 }
 
@@ -81,7 +80,7 @@ func openReplay(configFile, adapter, host string) (replay.Judge, error) {
 		hasDNS:       !slices.Contains(config.Apps.Riskgate.Resolvers, "off"),
 		notes:        map[string]bool{},
 	}
-	p.walk.meet = p.apply
+	p.run.meet = p.apply
 	p.app, err = appOf(ctx)
 	if err != nil {
 		return nil, err
@@ -140,14 +139,7 @@ func (p *replayer) openCore() (err error) {
 func (p *replayer) Notes() []string { return slices.Sorted(maps.Keys(p.notes)) }
 
 // Policy implements [replay.Judge].
-func (p *replayer) Policy() explain.Policy {
-	var servers [][]*outline
-	for _, server := range p.servers {
-		servers = append(servers, server.routes)
-	}
-	layout := p.app.layoutOf(servers, &p.directives, time.Time{})
-	return configPolicy{p.app, func() *gate.Layout { return layout }}
-}
+func (p *replayer) Policy() explain.Policy { return p.app.policySince(time.Time{}) }
 
 // Judge implements [replay.Judge].
 func (p *replayer) Judge(e *accesslog.Entry) (replay.Verdict, error) {
@@ -171,8 +163,8 @@ func (p *replayer) Judge(e *accesslog.Entry) (replay.Verdict, error) {
 	r, visit := p.begin(e), &p.visit
 	for _, server := range p.servers {
 		if !visit.Judged() && (byPort < 0 || slices.Contains(server.ports, port)) {
-			p.walk.groups = p.walk.groups[:0]
-			p.walk.follow(server.routes, r)
+			p.run.groups = p.run.groups[:0]
+			p.run.follow(server.routes, r, 0)
 		}
 	}
 	verdict := replay.Verdict{Judged: visit.Judged(), Unsure: p.unsure}
@@ -225,10 +217,10 @@ func (p *replayer) mayHaveProof(verdict *gate.Verdict, refusal *history.Snapshot
 }
 
 // apply has a logged request meet one directive.
-func (p *replayer) apply(step outlineStep, r *http.Request) (refused bool) {
-	p.exchange.entrance = step.entrance
+func (p *replayer) apply(g *Gate, r *http.Request) (refused bool) {
+	p.exchange.entrance = g.entrance
 	if p.exchange.resemblesAPICall(r) { // A log has no keys, so any call may have had a valid one.
 		return false
 	}
-	return p.exchange.visit.Apply(step.directive.Check, r).Refuses()
+	return p.exchange.visit.Apply(g.compiled, r).Refuses()
 }

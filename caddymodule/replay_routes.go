@@ -7,14 +7,14 @@ import (
 	"slices"
 
 	"github.com/caddyserver/caddy/v2"
-	"github.com/caddyserver/caddy/v2/caddyconfig"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/replay/accesslog"
 )
 
-// routeLoader loads one site block, or all of a server that has no blocks.
+// routeLoader loads one site block, or all of a server that has no blocks. Caddy's own loader would
+// also set up proxies and other plugins, so this one keeps only the handlers that a [dryRun] looks at.
 type routeLoader struct {
 	*replayer
 	ctx      caddy.Context
@@ -59,37 +59,37 @@ func (p *replayer) addServer(ctx caddy.Context, config *caddyhttp.Server) error 
 			return err
 		}
 		server.routes = append(server.routes, route)
-		implySites(p.app.registry, caddyhttp.RouteList{route.Route})
-		if host := hostOf(route.Route); route.guarded && host != "" && !slices.Contains(p.hosts, host) {
+		implySites(p.app.registry, caddyhttp.RouteList{route})
+		if host := hostOf(route); hasGate(nil, route) && host != "" && !slices.Contains(p.hosts, host) {
 			p.hosts = append(p.hosts, host)
 		}
 	}
-	server.routes = upToLastGate(server.routes)
+	server.routes = upToLastGate(nil, server.routes)
 	if len(server.routes) > 0 {
 		p.servers = append(p.servers, server)
+		p.app.servers = append(p.app.servers, &caddyhttp.Server{Routes: server.routes})
 	}
 	return nil
 }
 
-func (l routeLoader) load(raw caddyhttp.Route) (*outline, error) {
+func (l routeLoader) load(route caddyhttp.Route) (caddyhttp.Route, error) {
 	l.depth++
 	if l.depth > maxRouteDepth {
-		return nil, errors.New("routes invoke each other in a circle")
+		return route, errors.New("routes invoke each other in a circle")
 	}
-	route := &outline{Route: raw}
 	if err := route.ProvisionMatchers(l.ctx); err != nil {
-		return nil, err
+		return route, err
 	}
-	for _, handler := range raw.HandlersRaw {
-		if err := l.addHandler(route, handler, raw.Terminal); err != nil {
-			return nil, err
+	for _, raw := range route.HandlersRaw {
+		if err := l.addHandler(&route, raw); err != nil {
+			return route, err
 		}
 	}
-	l.doubtMatchers(route.MatcherSets, !route.guarded || raw.Group != "" || raw.Terminal)
+	l.doubtMatchers(route.MatcherSets, !hasGate(nil, route) || route.Group != "" || route.Terminal)
 	return route, nil
 }
 
-func (l routeLoader) addHandler(to *outline, raw json.RawMessage, isLast bool) error {
+func (l routeLoader) addHandler(to *caddyhttp.Route, raw json.RawMessage) (err error) {
 	var handler struct {
 		Handler, Name string
 		Routes        caddyhttp.RouteList
@@ -99,40 +99,35 @@ func (l routeLoader) addHandler(to *outline, raw json.RawMessage, isLast bool) e
 	_ = json.Unmarshal(raw, &handler) // Other handlers may use these names for other things.
 	switch handler.Handler {
 	case "invoke", "subroute":
+		routes := handler.Routes
 		if named := l.named[handler.Name]; named != nil {
-			handler.Routes = caddyhttp.RouteList{*named}
+			routes = caddyhttp.RouteList{*named}
 		}
-		step := outlineStep{routes: []*outline{}}
-		for _, raw := range handler.Routes {
-			route, err := l.load(raw)
-			if err != nil {
+		for i := range routes {
+			if routes[i], err = l.load(routes[i]); err != nil {
 				return err
 			}
-			step.routes = append(step.routes, route)
-			to.guarded = to.guarded || route.guarded
 		}
-		if isLast && len(to.HandlersRaw) == 1 {
-			step.routes = upToLastGate(step.routes)
+		if to.Terminal && len(to.HandlersRaw) == 1 {
+			routes = upToLastGate(nil, routes)
 		}
-		to.steps = append(to.steps, step)
+		to.Handlers = append(to.Handlers, &caddyhttp.Subroute{Routes: routes})
 	case "riskgate", "riskgate_auth", "riskgate_api", "rewrite", "vars", "map":
-		return l.addModule(to, handler.Handler, raw)
+		return l.addModule(to, raw)
 	case "reverse_proxy", "file_server", "static_response", "error":
 		if handler.Rewrite == nil && !handler.PassThru {
-			to.steps = append(to.steps, outlineStep{})
+			to.Handlers = append(to.Handlers, new(caddyhttp.StaticResponse))
 		}
 	}
 	return nil
 }
 
-func (l routeLoader) addModule(to *outline, name string, raw json.RawMessage) error {
-	var fields map[string]json.RawMessage
-	if err := json.Unmarshal(raw, &fields); err != nil {
+func (l routeLoader) addModule(to *caddyhttp.Route, raw json.RawMessage) error {
+	alone := caddyhttp.Route{HandlersRaw: []json.RawMessage{raw}}
+	if err := alone.ProvisionHandlers(l.ctx, nil); err != nil {
 		return err
 	}
-	delete(fields, "handler")
-	module, err := l.ctx.LoadModuleByID("http.handlers."+name, caddyconfig.JSON(fields, nil))
-	switch handler := module.(type) {
+	switch handler := alone.Handlers[0].(type) {
 	case *API:
 		l.entrance.apis = append(l.entrance.apis, handler)
 	case *Gate:
@@ -140,22 +135,19 @@ func (l routeLoader) addModule(to *outline, name string, raw json.RawMessage) er
 			l.notes["Logs have no bodies, so accounts and forms are not judged."] = true
 		}
 		if handler.Mode != gate.ModeRisk {
-			l.addCheck(to, handler.compiled, &handler.Options)
+			to.Handlers = append(to.Handlers, l.gateForLogs(handler.compiled, &handler.Options))
 		}
 	case *Auth: // The log is the other proxy's, so it has the client's request.
-		l.addCheck(to, handler.compiled, &handler.Options)
-		to.steps = append(to.steps, outlineStep{})
-	case caddyhttp.MiddlewareHandler:
-		to.steps = append(to.steps, outlineStep{change: handler})
+		to.Handlers = append(to.Handlers, l.gateForLogs(handler.compiled, &handler.Options), new(caddyhttp.StaticResponse))
+	default:
+		to.Handlers = append(to.Handlers, handler)
 	}
-	return err
+	return nil
 }
 
-// addCheck adds the part of a directive that judges bots.
-func (l routeLoader) addCheck(to *outline, check *gate.Check, options *Options) {
+// gateForLogs returns the part of a directive that judges bots.
+func (l routeLoader) gateForLogs(check *gate.Check, options *Options) *Gate {
 	l.adaptToLogs(options)
 	l.entrance.numberLimits(options)
-	directive := l.directives.add(check.WithoutBodies(options.forGate()), options)
-	to.steps = append(to.steps, outlineStep{directive: directive, entrance: l.entrance})
-	to.guarded = true
+	return &Gate{Options: *options, entrance: l.entrance, compiled: check.WithoutBodies(options.forGate())}
 }

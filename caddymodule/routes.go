@@ -9,16 +9,23 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/fileserver"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
 
 	"github.com/riskgate/caddy-riskgate/internal/gate"
+	"github.com/riskgate/caddy-riskgate/internal/node"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
+
+// maxRouteDepth stops at a named route that invokes itself.
+const maxRouteDepth = 32
 
 // mounting is where a handler is reached.
 type mounting struct {
 	server       *caddyhttp.Server
 	host, prefix string
+	depth        int
 }
 
 // eachHandler visits the handlers of the servers that use Riskgate.
@@ -29,25 +36,63 @@ func (a *App) eachHandler(visit func(caddyhttp.MiddlewareHandler, mounting)) {
 }
 
 func walkRoutes(routes caddyhttp.RouteList, outer mounting, visit func(caddyhttp.MiddlewareHandler, mounting)) {
+	if outer.depth > maxRouteDepth {
+		return
+	}
+	outer.depth++
 	for _, route := range routes {
 		at := outer
 		at.host = cmp.Or(hostOf(route), at.host)
 		for _, handler := range route.Handlers {
-			switch h := handler.(type) {
-			case *entrance:
-				walkRoutes(h.routes, at, visit)
-			case *caddyhttp.Subroute:
-				walkRoutes(h.Routes, at, visit)
-			case *rewrite.Rewrite:
+			if h, ok := handler.(*rewrite.Rewrite); ok {
 				at.prefix += h.StripPathPrefix
 				if len(route.MatcherSets) == 0 {
 					outer.prefix = at.prefix
 				}
-			default:
-				visit(handler, at)
 			}
+			visit(handler, at)
+			walkRoutes(routesIn(at.server, handler), at, visit)
 		}
 	}
+}
+
+// routesIn returns those that a handler holds, or invokes among a server's named routes. The server may be nil.
+func routesIn(server *caddyhttp.Server, handler caddyhttp.MiddlewareHandler) caddyhttp.RouteList {
+	switch h := handler.(type) {
+	case *entrance:
+		return h.routes
+	case *caddyhttp.Subroute:
+		return h.Routes
+	case *caddyhttp.Invoke:
+		if server != nil && server.NamedRoutes[h.Name] != nil {
+			return caddyhttp.RouteList{*server.NamedRoutes[h.Name]}
+		}
+	}
+	return nil
+}
+
+// answers reports whether a handler is known to hand no request on.
+func answers(handler caddyhttp.MiddlewareHandler) bool {
+	switch h := handler.(type) {
+	case *reverseproxy.Handler:
+		return h.Rewrite == nil || len(h.HandleResponse) == 0 // forward_auth has both.
+	case *fileserver.FileServer:
+		return !h.PassThru
+	case *caddyhttp.StaticResponse, *caddyhttp.StaticError, *Auth:
+		return true
+	}
+	return false
+}
+
+// checkOf returns nils unless the handler is a riskgate or a riskgate_auth.
+func checkOf(handler caddyhttp.MiddlewareHandler) (*gate.Check, *Options) {
+	switch h := handler.(type) {
+	case *Gate:
+		return h.compiled, &h.Options
+	case *Auth:
+		return h.compiled, &h.Options
+	}
+	return nil, nil
 }
 
 // hostOf prefers a name to an address or a wildcard.
@@ -89,24 +134,14 @@ func implySites(registry *site.Registry, routes caddyhttp.RouteList) {
 	}
 }
 
-// firstCheck returns that of the first directive which serves a site, or nil.
-func (a *App) firstCheck(site string) (first *gate.Check) {
-	core := a.started.Load().Core
+// mountedChecks returns those of every directive, in the config's order.
+func (a *App) mountedChecks() (checks []node.MountedCheck) {
 	a.eachHandler(func(handler caddyhttp.MiddlewareHandler, at mounting) {
-		var check *gate.Check
-		switch h := handler.(type) {
-		case *Gate:
-			check = h.compiled
-		case *Auth:
-			check = h.compiled
-		default:
-			return
-		}
-		if at.host == "" && check.Site == "" || core.SiteOf(check, core.Sites.ForHost(at.host)) == site {
-			first = cmp.Or(first, check)
+		if check, _ := checkOf(handler); check != nil {
+			checks = append(checks, node.MountedCheck{Check: check, Host: at.host})
 		}
 	})
-	return first
+	return checks
 }
 
 // dashboardURL returns where the first riskgate_api that has a dashboard is reached, or "".

@@ -51,14 +51,14 @@ func (a *App) start() (*node.Node, error) {
 		Share:          a.share,
 		CloseTimeout:   closeTimeout,
 		StoreLogger:    currentLogger,
-		FirstCheck:     a.firstCheck,
+		Checks:         a.mountedChecks(),
 		TrustedProxies: a.trustedProxies,
-		DashboardURL:   a.dashboardURL,
+		DashboardURL:   a.dashboardURL(),
 		AlertHealth:    a.alertHealth,
 		Emit:           a.emit,
 		SecretProblem:  secretErr,
 	}
-	config.Gate.Records.Policy = a.livePolicy()
+	config.Gate.Records.Policy = a.policySince(a.process.now())
 	config.Gate.Crowd = a.process.crowd
 	config.Gate.Capacity = a.process.capacity
 	config.Gate.OnDecision = a.emitDecision

@@ -117,6 +117,26 @@ func TestTheDashboardUnderAPrefixOrOff(t *testing.T) {
 	contains(t, "the command", s.cli("dashboard"), "failed: ", "riskgate_api")
 }
 
+func TestTheDashboardFindsDirectivesInNamedRoutes(t *testing.T) {
+	s := &server{t: t, Caddy: start(t, config{Riskgate: siteWith(), Sites: `
+		&(guard) {
+			riskgate {
+				thresholds 50 85
+			}
+		}
+		&(api) {
+			riskgate_api
+		}
+		http://site.test:$PORT {
+			invoke guard
+			invoke api
+		}`})}
+	s.api = "http://site.test:" + s.Port
+	contains(t, "the link", s.cli("dashboard", "site.test"), s.api+"/dashboard/sign-in#")
+	s.Get(s.api+"/", chrome)
+	contains(t, "the overview", s.operator("site.test").read(""), "Challenged from 50, blocked from 85")
+}
+
 func TestTheOverviewIsTheSameOnEitherSink(t *testing.T) {
 	database := testbed.StartPostgres(t, "fsync=off")
 	for _, sink := range []string{"sink embedded", "sink postgres " + database.NewDatabase(t)} {

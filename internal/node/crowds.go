@@ -15,7 +15,7 @@ const shareInterval = 500 * time.Millisecond
 
 // Crowd says how a site stands.
 func (n *Node) Crowd(site string) crowd.Status {
-	return n.Core.CrowdStatus(n.config.FirstCheck(site), site)
+	return n.Core.CrowdStatus(n.firstCheck(site), site)
 }
 
 // Suspects returns the kinds of client whose challenges end badly.

@@ -57,16 +57,22 @@ type Config struct {
 	StoreLogger  func() *zap.Logger
 	CloseTimeout func() time.Duration
 
-	// FirstCheck returns that of the first directive which serves a site, or nil.
-	FirstCheck func(site string) *gate.Check
+	// Checks are those of every directive, in the config's order.
+	Checks []MountedCheck
 	// TrustedProxies returns the ranges of those that the servers trust.
 	TrustedProxies func() []netip.Prefix
-	// DashboardURL returns where the dashboard is served, or "" if it is not.
-	DashboardURL func() string
+	// DashboardURL is where the dashboard is served, or "" if it is not.
+	DashboardURL string
 	// AlertHealth says how the deliveries of alerts are going.
 	AlertHealth func() []health.Part
 	// Emit tells the rest of the server of an event.
 	Emit func(name string, data map[string]any)
+}
+
+// MountedCheck is a directive's check, and the host of its site block, if that has one.
+type MountedCheck struct {
+	*gate.Check
+	Host string
 }
 
 // Node is a running config. It is safe for concurrent use.
@@ -162,7 +168,7 @@ func (n *Node) Health() health.Report {
 }
 
 // DashboardURL returns where the dashboard is served, or "" if it is not.
-func (n *Node) DashboardURL() string { return n.config.DashboardURL() }
+func (n *Node) DashboardURL() string { return n.config.DashboardURL }
 
 // ChooseSites returns the name of one site, or of all if none is asked for.
 func (n *Node) ChooseSites(asked string) ([]string, error) {
@@ -180,9 +186,19 @@ func (n *Node) ChooseSites(asked string) ([]string, error) {
 // CheckCallback says why webhooks may not go to a URL.
 func (n *Node) CheckCallback(url string) error { return n.config.Guard.CheckURL(url) }
 
+// firstCheck returns that of the first directive which serves a site, or nil.
+func (n *Node) firstCheck(site string) *gate.Check {
+	for _, c := range n.config.Checks {
+		if c.Host == "" && c.Site == "" || n.Core.SiteOf(c.Check, n.Core.Sites.ForHost(c.Host)) == site {
+			return c.Check
+		}
+	}
+	return nil
+}
+
 // Thresholds are those of the first directive that serves the site, or else the site's own.
 func (n *Node) Thresholds(site string) policy.Thresholds {
-	return n.Core.Thresholds(n.config.FirstCheck(site), site)
+	return n.Core.Thresholds(n.firstCheck(site), site)
 }
 
 // unrecorded goes by the first directive that serves each site, as Thresholds does.
@@ -192,7 +208,7 @@ func (n *Node) unrecorded(site string) (decisions []string) {
 		sites = n.Core.Sites.Names()
 	}
 	for _, site := range sites {
-		decisions = append(decisions, n.Core.Unrecorded(n.config.FirstCheck(site), site)...)
+		decisions = append(decisions, n.Core.Unrecorded(n.firstCheck(site), site)...)
 	}
 	slices.Sort(decisions)
 	return slices.Compact(decisions)
@@ -200,7 +216,7 @@ func (n *Node) unrecorded(site string) (decisions []string) {
 
 // Weight is a signal's under the first directive that serves the site, or else under the site's own options.
 func (n *Node) Weight(site string, signal evaluate.Signal) int {
-	return n.Core.Weight(n.config.FirstCheck(site), site, signal)
+	return n.Core.Weight(n.firstCheck(site), site, signal)
 }
 
 // Sessions implements [dashboard.Gate].
