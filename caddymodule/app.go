@@ -141,10 +141,8 @@ type App struct {
 	prober     *smtpprobe.Prober
 	registry   *site.Registry
 	turnstiles map[string]turnstile.Verifier // by site
-	releases   []func() error                // what Cleanup gives back
-
-	alertTargets []*alert.Target
-	announcer    *alert.Announcer // nil until the start, and if there are no targets
+	alerts     []*alert.Target
+	releases   []func() error // what Cleanup gives back
 
 	// The handlers add to these as they are provisioned.
 	entrances map[*caddyhttp.RouteList]*entrance

@@ -20,7 +20,6 @@ func (a *App) running() (*node.Node, error) {
 		run, err := a.start()
 		a.startErr = err
 		a.started.Store(run)
-		a.startAlerts(run)
 	})
 	return a.started.Load(), a.startErr
 }
@@ -28,9 +27,6 @@ func (a *App) running() (*node.Node, error) {
 func (a *App) start() (*node.Node, error) {
 	sinks, err := a.openSinks()
 	if err != nil {
-		return nil, err
-	}
-	if err := a.openAnnouncer(); err != nil {
 		return nil, err
 	}
 	secrets := a.secrets
@@ -54,7 +50,7 @@ func (a *App) start() (*node.Node, error) {
 		Checks:         a.mountedChecks(),
 		TrustedProxies: a.trustedProxies,
 		DashboardURL:   a.dashboardURL(),
-		AlertHealth:    a.alertHealth,
+		Alerts:         a.alerts,
 		Emit:           a.emit,
 		SecretProblem:  secretErr,
 	}

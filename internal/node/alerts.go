@@ -2,6 +2,9 @@ package node
 
 import (
 	"context"
+	"fmt"
+	"os"
+	"path/filepath"
 
 	"github.com/riskgate/caddy-riskgate/internal/alert"
 	"github.com/riskgate/caddy-riskgate/internal/capacity"
@@ -9,13 +12,32 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/health"
 )
 
-// SendAlerts keeps the targets told of this node's troubles, until ctx ends.
-func (n *Node) SendAlerts(ctx context.Context, announcer *alert.Announcer, targets []*alert.Target) {
-	config := alert.Config{Targets: targets, Logger: n.Core.Logger}
+// openAnnouncer returns nil if there are no targets.
+func (c *Config) openAnnouncer() *alert.Announcer {
+	if len(c.Alerts) == 0 {
+		return nil
+	}
+	return shareFile(c, (*alert.Announcer).Close, func() *alert.Announcer {
+		host, _ := os.Hostname() // A message is of use even without it.
+		name := fmt.Sprintf("%s (process %d)", host, os.Getpid())
+		return alert.Open(filepath.Join(c.DataDir, alert.FileName), name, c.Gate.Now())
+	})
+}
+
+func (n *Node) alertHealth() []health.Part {
+	if n.announcer == nil {
+		return nil
+	}
+	return n.announcer.Health(n.config.Alerts)
+}
+
+// sendAlerts keeps the targets told of this node's troubles, until ctx ends.
+func (n *Node) sendAlerts(ctx context.Context) {
+	config := alert.Config{Targets: n.config.Alerts, Logger: n.Core.Logger}
 	if n.config.Redis != nil {
 		config.Exchange = n.config.Redis
 	}
-	every(ctx, alert.Interval, func() { announcer.Step(config, n.troubles(), n.Core.Now()) })
+	every(ctx, alert.Interval, func() { n.announcer.Step(config, n.troubles(), n.Core.Now()) })
 }
 
 func (n *Node) troubles() (troubles []alert.Trouble) {

@@ -34,9 +34,8 @@ type crowdFile struct {
 	isNewer bool
 }
 
-// openCrowdFile comes after the stores, whose locks show that data_dir is this process's.
-func (c *Config) openCrowdFile() (*crowdFile, error) {
-	return share(c, (*crowdFile).close, func() (*crowdFile, error) {
+func (c *Config) openCrowdFile() *crowdFile {
+	return shareFile(c, (*crowdFile).close, func() *crowdFile {
 		f := &crowdFile{
 			path:     filepath.Join(c.DataDir, crowdFileName),
 			detector: c.Gate.Crowd,
@@ -54,7 +53,7 @@ func (c *Config) openCrowdFile() (*crowdFile, error) {
 			logger.Warn("what was saved about crowds cannot be read, so they are looked for afresh, "+
 				"and a forced mode is forgotten", zap.Error(err))
 		}
-		return f, nil
+		return f
 	})
 }
 

@@ -12,14 +12,13 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/store/ledger"
 )
 
-// openErasures comes after the stores, whose locks show that data_dir is this process's.
-func (c *Config) openErasures() (*erasure.File, error) {
-	return share(c, func(*erasure.File) error { return nil }, func() (*erasure.File, error) {
+func (c *Config) openErasures() *erasure.File {
+	return shareFile(c, func(*erasure.File) error { return nil }, func() *erasure.File {
 		file := erasure.Open(c.DataDir)
 		if problem := file.Problem(); problem != nil {
 			c.Gate.Logger.Error("not all erasures are remembered", zap.Error(problem))
 		}
-		return file, nil
+		return file
 	})
 }
 

@@ -15,12 +15,14 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/account"
+	"github.com/riskgate/caddy-riskgate/internal/alert"
 	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/dashboard"
 	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/intel"
 	"github.com/riskgate/caddy-riskgate/internal/live"
+	"github.com/riskgate/caddy-riskgate/internal/proof/token"
 	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/records/erasure"
 	"github.com/riskgate/caddy-riskgate/internal/records/webhook"
@@ -49,7 +51,8 @@ type Config struct {
 	Started  time.Time
 	Webhooks *webhook.Dispatcher
 	// Guard says where webhooks may go.
-	Guard *egress.Guard
+	Guard  *egress.Guard
+	Alerts []*alert.Target
 
 	// Share keeps a store open across a reload, as for [intel.Config]. Such a store outlives
 	// this config, so it asks each time for its logger, and for how long it has to close.
@@ -63,8 +66,6 @@ type Config struct {
 	TrustedProxies func() []netip.Prefix
 	// DashboardURL is where the dashboard is served, or "" if it is not.
 	DashboardURL string
-	// AlertHealth says how the deliveries of alerts are going.
-	AlertHealth func() []health.Part
 	// Emit tells the rest of the server of an event.
 	Emit func(name string, data map[string]any)
 }
@@ -84,10 +85,11 @@ type Node struct {
 	// Ledger has this node's accounts and spent keys. With Redis, they are its copies.
 	Ledger *ledger.Ledger
 
-	config   Config
-	fleet    *fleet
-	erasures *erasure.File
-	ruleSync *live.Sync
+	config    Config
+	proofs    *token.Signer    // show other nodes which secret this one has
+	announcer *alert.Announcer // nil if there are no alerts
+	erasures  *erasure.File
+	ruleSync  *live.Sync
 	// unsharedRules is why they are not being exchanged, though the database is up.
 	unsharedRules atomic.Pointer[error]
 	sessions      *dashboard.Sessions
@@ -101,7 +103,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if n.SiteStore, err = config.openSiteStore(); err != nil {
 		return nil, err
 	}
-	if n.fleet, err = joinFleet(config.Redis, g.Secrets); err != nil {
+	if err := n.joinFleet(); err != nil {
 		return nil, err
 	}
 	if n.Ledger, err = config.openLedger(); err != nil {
@@ -116,16 +118,10 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	crowds, err := config.openCrowdFile()
-	if err != nil {
-		return nil, err
-	}
-	if n.erasures, err = config.openErasures(); err != nil {
-		return nil, err
-	}
-	if g.Rules, err = config.openRules(); err != nil {
-		return nil, err
-	}
+	crowds := config.openCrowdFile()
+	n.erasures = config.openErasures()
+	n.announcer = config.openAnnouncer()
+	g.Rules = config.openRules()
 	n.ruleSync = live.NewSync(g.Rules, config.ruleStore(), g.Now)
 	g.Accounts.FollowRemovals(func(site string) time.Time { return n.erasures.Set().RemovedAt(site) })
 	g.Records.Erasures = n.erasures
@@ -134,7 +130,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	g.Records.Sinks = config.Sinks
 	g.Records.Unrecorded = n.unrecorded
 	g.Records.Accounts = g.Accounts
-	g.Records.StateTrouble = n.fleet.trouble
+	g.Records.StateTrouble = n.stateTrouble
 	g.Records.Webhooks = records.NewWebhooks(config.Webhooks, webhook.NewClient(config.Guard), g.Metrics, g.Logger)
 	if n.Core, err = gate.Open(g); err != nil {
 		return nil, err
@@ -149,11 +145,14 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	go n.watchStrain(ctx)
 	go n.syncErasures(ctx)
 	go n.syncRules(ctx)
+	if n.announcer != nil {
+		go n.sendAlerts(ctx)
+	}
 	if config.Redis != nil {
 		go n.shareCrowds(ctx)
 	}
 	if _, sharesSites := n.SiteStore.(*postgres.Sites); sharesSites || config.Redis != nil {
-		go n.fleet.syncLoop(ctx, g.Accounts, g.Sites, g.Now, g.Logger)
+		go n.syncFleet(ctx)
 	}
 	return n, nil
 }
@@ -162,8 +161,8 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 // the feeds, any crowds or strain, and any CDN that hides the visitors.
 func (n *Node) Health() health.Report {
 	return health.NewReport(n.config.Started, slices.Concat(
-		n.Core.Records.Health(), n.fleet.health(), n.storeHealth(), n.Core.Intel.Health(),
-		n.config.AlertHealth(), n.crowdHealth(), n.strainHealth(), n.Core.Notices(),
+		n.Core.Records.Health(), n.stateHealth(), n.storeHealth(), n.Core.Intel.Health(),
+		n.alertHealth(), n.crowdHealth(), n.strainHealth(), n.Core.Notices(),
 	))
 }
 

@@ -25,15 +25,14 @@ const (
 	syncFailuresReported = 5
 )
 
-// openRules comes after the stores, whose locks show that data_dir is this process's.
-func (c *Config) openRules() (*live.Set, error) {
+func (c *Config) openRules() *live.Set {
 	now := c.Gate.Now
-	return share(c, func(set *live.Set) error { return set.Close(now()) }, func() (*live.Set, error) {
+	return shareFile(c, func(set *live.Set) error { return set.Close(now()) }, func() *live.Set {
 		set := live.Open(c.DataDir, now())
 		if problem := set.Problem(); problem != nil {
 			c.Gate.Logger.Error("the live rules need attention", zap.Error(problem))
 		}
-		return set, nil
+		return set
 	})
 }
 

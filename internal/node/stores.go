@@ -31,7 +31,7 @@ const syncTimeout = 5 * time.Second
 func (c *Config) openSiteStore() (site.Store, error) {
 	store, err := c.chooseSiteStore()
 	if err != nil {
-		return nil, DataDirError{err}
+		return nil, err
 	}
 	if err := c.Gate.Sites.Attach(store, c.Gate.Secrets); err != nil {
 		return nil, err
@@ -55,20 +55,15 @@ func (c *Config) chooseSiteStore() (site.Store, error) {
 		return database.Sites(), nil
 	}
 	return share(c, (*sitedb.DB).Close, func() (*sitedb.DB, error) {
-		db, err := sitedb.Open(filepath.Join(c.DataDir, sitedb.Folder), c.StoreLogger)
-		return db, ExplainOpenError(c.DataDir, err)
+		return sitedb.Open(filepath.Join(c.DataDir, sitedb.Folder), c.StoreLogger)
 	})
 }
 
 func (c *Config) openLedger() (*ledger.Ledger, error) {
-	store, err := share(c, (*ledger.Ledger).Close, func() (*ledger.Ledger, error) {
-		l, err := ledger.Open(ledger.Config{Path: filepath.Join(c.DataDir, ledger.Folder), Capacity: ledger.DefaultCapacity, Now: c.Gate.Now, Logger: c.StoreLogger})
-		return l, ExplainOpenError(c.DataDir, err)
+	return share(c, (*ledger.Ledger).Close, func() (*ledger.Ledger, error) {
+		path := filepath.Join(c.DataDir, ledger.Folder)
+		return ledger.Open(ledger.Config{Path: path, Capacity: ledger.DefaultCapacity, Now: c.Gate.Now, Logger: c.StoreLogger})
 	})
-	if err != nil {
-		return nil, DataDirError{err}
-	}
-	return store, nil
 }
 
 // shareLedger returns the ledger that all nodes see.
@@ -172,11 +167,20 @@ func (s sharedStore[T]) Destruct() error {
 }
 
 // share opens a store under data_dir, unless an earlier config has. It is closed once no config uses it.
-func share[T any](c *Config, closeStore func(T) error, open func() (T, error)) (T, error) {
+func share[T any](c *Config, closeStore func(T) error, open func() (T, error)) (store T, err error) {
 	value, err := c.Share(storeKey[T](c.DataDir), func() (intel.Shared, error) {
 		store, err := open()
 		return sharedStore[T]{store, closeStore, c.CloseTimeout}, err
 	})
-	shared, _ := value.(sharedStore[T])
-	return shared.store, err
+	if err != nil {
+		return store, DataDirError{ExplainOpenError(c.DataDir, err)}
+	}
+	return value.(sharedStore[T]).store, nil
+}
+
+// shareFile is share for a file that always opens, and reports its own problems. It has
+// no lock, so it comes after the stores, whose locks show that data_dir is this process's.
+func shareFile[T any](c *Config, closeFile func(T) error, open func() T) T {
+	file, _ := share(c, closeFile, func() (T, error) { return open(), nil })
+	return file
 }

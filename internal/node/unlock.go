@@ -20,11 +20,11 @@ func (n *Node) Unlock(ctx context.Context, siteName, account string) (wasUsed bo
 	if err != nil {
 		return false, err
 	}
-	before := n.fleet.trouble()
+	before := n.stateTrouble()
 	if wasUsed, err = n.Core.Accounts.Unlock(ctx, sites, account, n.Core.Now()); err != nil {
 		return false, err
 	}
-	if trouble := cmp.Or(before, n.fleet.trouble()); trouble != nil {
+	if trouble := cmp.Or(before, n.stateTrouble()); trouble != nil {
 		return wasUsed, fmt.Errorf("the account is unlocked on this node alone, so do it again once Redis is back: %w", trouble)
 	}
 	return wasUsed, timeout.Run(syncTimeout, n.Ledger.Sync)
