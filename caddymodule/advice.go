@@ -50,8 +50,8 @@ func (a *App) layout(since time.Time) *gate.Layout {
 			continue
 		}
 		layout.Servers = append(layout.Servers, func(r *http.Request, meet func(*gate.Directive, *http.Request) bool) {
-			run := dryRun{server: server, meet: func(g *Gate, r *http.Request) bool { return meet(directives[g.compiled], r) }}
-			run.follow(routes, r, 0)
+			run := newDryRun(server, func(g *Gate, r *http.Request) bool { return meet(directives[g.compiled], r) })
+			run.restart(routes, r)
 		})
 	}
 	for _, s := range a.Sites {

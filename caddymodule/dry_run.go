@@ -2,57 +2,32 @@ package caddymodule
 
 import (
 	"net/http"
-	"slices"
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	maphandler "github.com/caddyserver/caddy/v2/modules/caddyhttp/map"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
 )
 
-// dryRun takes one request from a log or from history through a server's routes. It runs only
-// the handlers that bear on which gates the request meets, and so reaches no app.
-type dryRun struct {
-	server *caddyhttp.Server
-	// meet stands in for each gate. No riskgate_auth is met, since its requests are another proxy's.
-	meet func(*Gate, *http.Request) (isRefused bool)
-	// groups have had a route match, so their other routes are skipped.
-	groups []string
+// newDryRun returns a walk for requests from logs and from history, which reach no app. It has
+// meet stand in for each gate. No riskgate_auth is met, since its requests are another proxy's.
+func newDryRun(server *caddyhttp.Server, meet func(*Gate, *http.Request) (isRefused bool)) *lookahead {
+	serve := func(handler caddyhttp.MiddlewareHandler, r *http.Request) (goesOn bool) {
+		switch h := handler.(type) {
+		case *Gate:
+			return !meet(h, r)
+		case *rewrite.Rewrite, *caddyhttp.VarsMiddleware, *maphandler.Handler:
+			return h.ServeHTTP(noResponse{}, r, endOfRoutes) == nil
+		}
+		return !answers(handler)
+	}
+	return &lookahead{server: server, groups: map[string]bool{}, serve: serve, isDryRun: true}
 }
 
-// follow goes through routes as Caddy does, and reports whether the request has been answered.
-func (d *dryRun) follow(routes caddyhttp.RouteList, r *http.Request, depth int) (answered bool) {
-	if depth > maxRouteDepth {
-		return false
-	}
-	for i := range routes {
-		route := &routes[i]
-		if route.Group != "" && slices.Contains(d.groups, route.Group) {
-			continue
-		}
-		if matched, _ := route.MatcherSets.AnyMatchWithError(r); !matched {
-			continue
-		}
-		d.groups = append(d.groups, route.Group)
-		for _, handler := range route.Handlers {
-			if d.serve(handler, r, depth) {
-				return true
-			}
-		}
-		if route.Terminal {
-			return true
-		}
-	}
-	return false
-}
-
-func (d *dryRun) serve(handler caddyhttp.MiddlewareHandler, r *http.Request, depth int) (answered bool) {
-	switch h := handler.(type) {
-	case *Gate:
-		return d.meet(h, r)
-	case *rewrite.Rewrite, *caddyhttp.VarsMiddleware, *maphandler.Handler:
-		return h.ServeHTTP(noResponse{}, r, endOfRoutes) != nil
-	}
-	return answers(handler) || d.follow(routesIn(d.server, handler), r, depth+1)
+// restart takes a request through some routes, from the first.
+func (l *lookahead) restart(routes caddyhttp.RouteList, r *http.Request) {
+	l.request = r
+	clear(l.groups)
+	l.follow(routes, 0)
 }
 
 // upToLastGate spares the matchers that come too late to matter, such as those that look for files.

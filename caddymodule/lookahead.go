@@ -10,24 +10,35 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
 )
 
-// lookahead takes a copy of a request through the routes that follow a gate, as Caddy is about to.
-// It runs their matchers and rewrites, and no other handler.
+// lookahead takes a copy of a request through routes as Caddy would. It runs their matchers,
+// and leaves what each handler does to its user.
 type lookahead struct {
 	server *caddyhttp.Server
-	// gate is where the request is. It is nil once the walk has passed it.
+	// gate is where the request is, if it is at one. It is nil once the walk has passed it.
 	gate    *Gate
 	request *http.Request
 	// groups have had a route match, so their other routes are skipped.
-	groups  map[string]bool
-	answers func(*API, *http.Request) bool
-	// caution is set in place of answers, for a walk that looks for gates.
+	groups map[string]bool
+	// serve stands in for each handler that holds no routes.
+	serve func(caddyhttp.MiddlewareHandler, *http.Request) (goesOn bool)
+	// caution is set in place of serve, for a walk that must be sure of the gates that it finds.
 	caution *caution
+	// isDryRun takes a matcher's error for no match, since the record may lack what the request had.
+	isDryRun bool
 }
 
 // lookAhead shows each API that a request will reach after a gate how it will arrive, until one answers it.
-func (e *entrance) lookAhead(from *Gate, r *http.Request, answers func(*API, *http.Request) bool) {
+func (e *entrance) lookAhead(from *Gate, r *http.Request, isAnsweredBy func(*API, *http.Request) bool) {
 	l := e.newLookahead(from, r)
-	l.answers = answers
+	l.serve = func(handler caddyhttp.MiddlewareHandler, r *http.Request) (goesOn bool) {
+		switch h := handler.(type) {
+		case *API:
+			return !isAnsweredBy(h, r)
+		case *rewrite.Rewrite:
+			h.Rewrite(r, replacerOf(r))
+		}
+		return !answers(handler)
+	}
 	l.follow(e.routes, 0)
 }
 
@@ -80,7 +91,7 @@ func (l *lookahead) match(route *caddyhttp.Route) (matches, isSure bool) {
 	switch {
 	case l.caution == nil:
 		matches, err := route.MatcherSets.AnyMatchWithError(l.request)
-		return matches, err == nil
+		return matches, err == nil || l.isDryRun
 	case l.gate == nil:
 		return l.caution.match(route, l.request)
 	case route.Group != "":
@@ -91,23 +102,18 @@ func (l *lookahead) match(route *caddyhttp.Route) (matches, isSure bool) {
 
 // pass reports whether a handler hands the request on.
 func (l *lookahead) pass(handler caddyhttp.MiddlewareHandler, depth int) (goesOn bool) {
-	if l.gate != nil {
+	switch routes := routesIn(l.server, handler); {
+	case routes != nil:
+		return l.follow(routes, depth+1)
+	case l.gate != nil:
 		if handler == l.gate {
 			l.gate = nil
 		}
-		return l.follow(routesIn(l.server, handler), depth+1)
-	}
-	if l.caution != nil && routesIn(l.server, handler) == nil {
+		return true
+	case l.caution != nil:
 		return l.caution.pass(handler, l.request)
 	}
-	switch h := handler.(type) {
-	case *API:
-		return !l.answers(h, l.request)
-	case *rewrite.Rewrite:
-		h.Rewrite(l.request, replacerOf(l.request))
-		return true
-	}
-	return !answers(handler) && l.follow(routesIn(l.server, handler), depth+1)
+	return l.serve(handler, l.request)
 }
 
 func (l *lookahead) holdsGate(route caddyhttp.Route, depth int) bool {

@@ -48,7 +48,7 @@ type replayer struct {
 	exchange exchange
 	request  *http.Request
 	unsure   bool
-	run      dryRun
+	run      *lookahead
 }
 
 type replayServer struct {
@@ -80,7 +80,7 @@ func openReplay(configFile, adapter, host string) (replay.Judge, error) {
 		hasDNS:       !slices.Contains(config.Apps.Riskgate.Resolvers, "off"),
 		notes:        map[string]bool{},
 	}
-	p.run.meet = p.apply
+	p.run = newDryRun(nil, p.apply)
 	p.app, err = appOf(ctx)
 	if err != nil {
 		return nil, err
@@ -163,8 +163,7 @@ func (p *replayer) Judge(e *accesslog.Entry) (replay.Verdict, error) {
 	r, visit := p.begin(e), &p.visit
 	for _, server := range p.servers {
 		if !visit.Judged() && (byPort < 0 || slices.Contains(server.ports, port)) {
-			p.run.groups = p.run.groups[:0]
-			p.run.follow(server.routes, r, 0)
+			p.run.restart(server.routes, r)
 		}
 	}
 	verdict := replay.Verdict{Judged: visit.Judged(), Unsure: p.unsure}

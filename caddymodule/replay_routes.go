@@ -14,7 +14,7 @@ import (
 )
 
 // routeLoader loads one site block, or all of a server that has no blocks. Caddy's own loader would
-// also set up proxies and other plugins, so this one keeps only the handlers that a [dryRun] looks at.
+// also set up proxies and other plugins, so this one keeps only the handlers that a dry run looks at.
 type routeLoader struct {
 	*replayer
 	ctx      caddy.Context
