@@ -32,12 +32,12 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 			parse:      a.parseSink,
 		},
 		"state":         option{usage: "state memory | redis <url>", parse: a.parseState}.noting("state", &a.Lines),
-		"mmdb":          {usage: "mmdb <file or url>...", repeatable: true, parse: a.parseMMDB},
-		"ip_list":       {usage: "ip_list <kind> <file or url>...", repeatable: true, parse: a.parseIPList},
-		"email_list":    {usage: "email_list <kind> <file or url>...", repeatable: true, parse: a.parseEmailList},
+		"mmdb":          sourcesOption("mmdb", &a.MMDB, &a.Lines),
+		"ip_list":       kindOption("ip_list", &a.IPLists, &a.Lines),
+		"email_list":    kindOption("email_list", &a.EmailLists, &a.Lines),
 		"content_model": textOption("content_model <file or url>", &a.ContentModel).noting("content_model", &a.Lines),
 		"smtp_port":     numberOption("smtp_port 25", &a.SMTPPort),
-		"url_list":      {usage: "url_list <file or url>...", repeatable: true, parse: a.parseURLList},
+		"url_list":      sourcesOption("url_list", &a.URLLists, &a.Lines),
 		"web_risk": option{
 			usage: "web_risk <key> [<endpoint>]",
 			parse: a.parseWebRisk,
@@ -78,11 +78,11 @@ func (a *App) parseSink(d *caddyfile.Dispenser, args []string) error {
 }
 
 func (a *App) parseState(d *caddyfile.Dispenser, args []string) error {
-	if len(args) != 1 && len(args) != 2 {
-		return errUsage
-	}
-	s := &State{Store: args[0], URL: append(args, "")[1]}
+	s := new(State)
 	a.State = s
+	if err := scanArgs(args, 1, &s.Store, &s.URL); err != nil {
+		return err
+	}
 	return parseBlock(d, s.check, options{
 		"cluster": flagOption("cluster", &s.Cluster),
 		"prefix":  textOption("prefix riskgate:", &s.Prefix),
@@ -91,48 +91,36 @@ func (a *App) parseState(d *caddyfile.Dispenser, args []string) error {
 		"client_certificate": {
 			usage: "client_certificate <certificate file> <key file>",
 			parse: func(_ *caddyfile.Dispenser, args []string) error {
-				if len(args) != 2 {
-					return errUsage
-				}
-				s.ClientCertificate, s.ClientKey = args[0], args[1]
-				return nil
+				return scanArgs(args, 2, &s.ClientCertificate, &s.ClientKey)
 			},
 		},
 	})
 }
 
-func (a *App) parseMMDB(d *caddyfile.Dispenser, args []string) error {
-	if len(args) == 0 {
-		return errUsage
+// sourcesOption is a list of files or URLs.
+func sourcesOption(name string, sources *[]string, lines *Lines) option {
+	parse := func(d *caddyfile.Dispenser, args []string) error {
+		if len(args) == 0 {
+			return errUsage
+		}
+		lines.noteSources(name, args, d)
+		*sources = append(*sources, args...)
+		return nil
 	}
-	for _, file := range args {
-		a.Lines.note(sourceOption("mmdb", file), d)
-	}
-	a.MMDB = append(a.MMDB, args...)
-	return nil
+	return option{usage: name + " <file or url>...", repeatable: true, parse: parse}
 }
 
-// parseList reads a kind and its sources.
-func (a *App) parseList(name string, d *caddyfile.Dispenser, args []string) (list IPList, err error) {
-	if len(args) < 2 {
-		return list, errUsage
+// kindOption is a kind, and its files or URLs.
+func kindOption[List IPList | EmailList](name string, lists *[]List, lines *Lines) option {
+	parse := func(d *caddyfile.Dispenser, args []string) error {
+		if len(args) < 2 {
+			return errUsage
+		}
+		lines.noteSources(name, args[1:], d)
+		*lists = append(*lists, List{Kind: args[0], Sources: args[1:]})
+		return nil
 	}
-	for _, location := range args[1:] {
-		a.Lines.note(sourceOption(name, location), d)
-	}
-	return IPList{Kind: args[0], Sources: args[1:]}, nil
-}
-
-func (a *App) parseIPList(d *caddyfile.Dispenser, args []string) error {
-	list, err := a.parseList("ip_list", d, args)
-	a.IPLists = append(a.IPLists, list)
-	return err
-}
-
-func (a *App) parseEmailList(d *caddyfile.Dispenser, args []string) error {
-	list, err := a.parseList("email_list", d, args)
-	a.EmailLists = append(a.EmailLists, EmailList(list))
-	return err
+	return option{usage: name + " <kind> <file or url>...", repeatable: true, parse: parse}
 }
 
 func (a *App) parseDefaults(d *caddyfile.Dispenser, args []string) error {
@@ -153,19 +141,10 @@ func (a *App) parseTruncation(_ *caddyfile.Dispenser, args []string) error {
 	if len(args) == 0 {
 		return nil
 	}
-	return parseTwoNumbers(args, &a.TruncateAddresses.IPv4, &a.TruncateAddresses.IPv6)
-}
-
-func (a *App) parseURLList(d *caddyfile.Dispenser, args []string) error {
-	list, err := a.parseList("url_list", d, append([]string{""}, args...))
-	a.URLLists = append(a.URLLists, list.Sources...)
-	return err
+	return scanArgs(args, 2, &a.TruncateAddresses.IPv4, &a.TruncateAddresses.IPv6)
 }
 
 func (a *App) parseWebRisk(_ *caddyfile.Dispenser, args []string) error {
-	if len(args) != 1 && len(args) != 2 {
-		return errUsage
-	}
-	a.WebRisk = &WebRisk{Key: args[0], Endpoint: append(args, "")[1]}
-	return nil
+	a.WebRisk = new(WebRisk)
+	return scanArgs(args, 1, &a.WebRisk.Key, &a.WebRisk.Endpoint)
 }

@@ -2,6 +2,7 @@ package caddymodule
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -71,6 +72,37 @@ func parseBlock(d *caddyfile.Dispenser, check func() error, known options) error
 	return nil
 }
 
+// scanArgs reads a line's arguments into strings, numbers and durations. The first few are required.
+func scanArgs(args []string, required int, targets ...any) (err error) {
+	if len(args) < required || len(args) > len(targets) {
+		return errUsage
+	}
+	for i, target := range targets[:len(args)] {
+		arg := args[i]
+		switch target := target.(type) {
+		case *string:
+			*target = arg
+		case *int:
+			*target, err = strconv.Atoi(arg)
+		case *int64:
+			*target, err = strconv.ParseInt(arg, 10, 64)
+		case *caddy.Duration:
+			*target, err = parseDuration(arg)
+		default:
+			return fmt.Errorf("no argument can be read into a %T", target)
+		}
+		if err != nil {
+			return errUsage
+		}
+	}
+	return nil
+}
+
+func parseDuration(text string) (caddy.Duration, error) {
+	duration, err := caddy.ParseDuration(text)
+	return caddy.Duration(duration), err
+}
+
 // valueOption is a line with one argument.
 func valueOption(usage string, set func(value string) error) option {
 	return option{usage: usage, parse: func(_ *caddyfile.Dispenser, args []string) error {
@@ -103,24 +135,16 @@ func numberOption(usage string, target *int) option {
 	return positiveOption(usage, target, strconv.Atoi)
 }
 
-func parseTwoNumbers(args []string, first, second *int) (err error) {
-	if len(args) != 2 {
-		return errUsage
-	}
-	for i, target := range []*int{first, second} {
-		*target, err = strconv.Atoi(args[i])
-		if err != nil {
-			return errUsage
-		}
-	}
-	return nil
+func durationOption(usage string, target *caddy.Duration) option {
+	return positiveOption(usage, target, parseDuration)
 }
 
-func durationOption(usage string, target *caddy.Duration) option {
-	return positiveOption(usage, target, func(value string) (caddy.Duration, error) {
-		duration, err := caddy.ParseDuration(value)
-		return caddy.Duration(duration), err
-	})
+func rateOption(usage string, target **RateLimit) option {
+	return option{usage: usage, parse: func(_ *caddyfile.Dispenser, args []string) error {
+		limit := new(RateLimit)
+		*target = limit
+		return scanArgs(args, 2, &limit.Calls, &limit.Window)
+	}}
 }
 
 func sizeOption(usage string, target *int64) option {
@@ -145,10 +169,7 @@ func switchOption(name string, target **bool) option {
 func flagOption(name string, target *bool) option {
 	return option{usage: name, parse: func(_ *caddyfile.Dispenser, args []string) error {
 		*target = true
-		if len(args) > 0 {
-			return errUsage
-		}
-		return nil
+		return scanArgs(args, 0)
 	}}
 }
 

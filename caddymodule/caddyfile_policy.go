@@ -86,14 +86,11 @@ func (o *Options) caddyfileOptions() options {
 			repeatable: true,
 			parse:      o.parseRule,
 		},
-		"allow":       appendOption("allow <preset>...", &o.Allow),
-		"block":       appendOption("block <preset>...", &o.Block),
-		"preset_rate": numberOption("preset_rate 300", &o.PresetRate),
-		"high_rate":   valueOption("high_rate <requests a minute>|off", o.parseHighRate),
-		"guesses": {
-			usage: "guesses 10 15m",
-			parse: func(_ *caddyfile.Dispenser, args []string) error { return parseLimit(args, &o.Guesses) },
-		},
+		"allow":            appendOption("allow <preset>...", &o.Allow),
+		"block":            appendOption("block <preset>...", &o.Block),
+		"preset_rate":      numberOption("preset_rate 300", &o.PresetRate),
+		"high_rate":        valueOption("high_rate <requests a minute>|off", o.parseHighRate),
+		"guesses":          rateOption("guesses 10 15m", &o.Guesses),
 		"transport":        switchOption("transport", &o.Transport),
 		"weight":           {usage: "weight Tor 30", repeatable: true, parse: o.parseWeight},
 		"record":           listOption("record all|none|<decision>...", &o.Record),
@@ -115,7 +112,7 @@ func (o *Options) caddyfileOptions() options {
 
 func (o *Options) parseThresholds(_ *caddyfile.Dispenser, args []string) error {
 	o.Thresholds = new(policy.Thresholds)
-	return parseTwoNumbers(args, &o.Thresholds.Challenge, &o.Thresholds.Block)
+	return scanArgs(args, 2, &o.Thresholds.Challenge, &o.Thresholds.Block)
 }
 
 func (o *Options) parseHighRate(value string) error {

@@ -2,9 +2,7 @@ package caddymodule
 
 import (
 	"errors"
-	"strconv"
 
-	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 )
 
@@ -29,10 +27,7 @@ func (a *App) parseSite(d *caddyfile.Dispenser, args []string) error {
 		parse: s.parseTurnstile,
 	}.noting("turnstile_secret", &s.Lines)
 	known["credits"] = option{usage: "credits 10000 [monthly]", parse: s.parseCredits}
-	known["rate_limit"] = option{
-		usage: "rate_limit 60 1m",
-		parse: func(_ *caddyfile.Dispenser, args []string) error { return parseLimit(args, &s.RateLimit) },
-	}
+	known["rate_limit"] = rateOption("rate_limit 60 1m", &s.RateLimit)
 	known["callback"] = textOption("callback <url>", &s.Callback).noting("callback", &s.Lines)
 	known["alert"] = appendOption(alertUsage, &s.Alerts).noting("alert", &s.Lines)
 	known["notify"] = listOption("notify identifications|api|accounts|<decision>...", &s.Notify)
@@ -40,35 +35,14 @@ func (a *App) parseSite(d *caddyfile.Dispenser, args []string) error {
 }
 
 func (s *Site) parseCredits(_ *caddyfile.Dispenser, args []string) error {
-	monthly := len(args) == 2 && args[1] == "monthly"
-	if len(args) != 1 && !monthly {
-		return errUsage
+	s.Credits = &Credits{Monthly: len(args) == 2 && args[1] == "monthly"}
+	if s.Credits.Monthly {
+		args = args[:1]
 	}
-	amount, err := strconv.ParseInt(args[0], 10, 64)
-	if err != nil {
-		return errUsage
-	}
-	s.Credits = &Credits{Amount: amount, Monthly: monthly}
-	return nil
-}
-
-func parseLimit(args []string, limit **RateLimit) error {
-	if len(args) != 2 {
-		return errUsage
-	}
-	calls, callsErr := strconv.Atoi(args[0])
-	window, windowErr := caddy.ParseDuration(args[1])
-	if callsErr != nil || windowErr != nil {
-		return errUsage
-	}
-	*limit = &RateLimit{Calls: calls, Window: caddy.Duration(window)}
-	return nil
+	return scanArgs(args, 1, &s.Credits.Amount)
 }
 
 func (s *Site) parseTurnstile(_ *caddyfile.Dispenser, args []string) error {
-	if len(args) != 1 && len(args) != 2 {
-		return errUsage
-	}
-	s.Turnstile = &Turnstile{Secret: args[0], URL: append(args, "")[1]}
-	return nil
+	s.Turnstile = new(Turnstile)
+	return scanArgs(args, 1, &s.Turnstile.Secret, &s.Turnstile.URL)
 }

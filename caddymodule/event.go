@@ -50,6 +50,15 @@ type UserSource struct {
 	Name string `json:"name"`
 }
 
+// check takes the places that an option may name besides the parts of a request.
+func (s UserSource) check(option string, otherPlaces ...string) error {
+	if s.From == "" || s.Name == "" {
+		return fmt.Errorf("a %s needs both where it is from and a name", option)
+	}
+	places := append([]string{"form", "json", "query", "xml", "header"}, otherPlaces...)
+	return errors.Join(validate.Choice(option, s.From, places...), new(login.Sources).Add(s.From, s.Name))
+}
+
 // OutcomeMatcher recognizes a response.
 type OutcomeMatcher struct {
 	// "successful" or "failed".
@@ -69,28 +78,14 @@ func (e *AccountEvent) checkEvent() (err error) {
 	if e.Event != "" && !ruleName.MatchString(e.Event) {
 		return fmt.Errorf("event %q must be up to 64 letters, digits, dots, dashes and underscores", e.Event)
 	}
-	for _, user := range e.Users {
-		if user.From == "" || user.Name == "" {
-			return errors.New("a user needs both where it is from and a name")
-		}
-		err = errors.Join(
-			err,
-			validate.Choice("user", user.From, "form", "json", "query", "xml", "header", "placeholder", "set_cookie", "session"),
-			new(login.Sources).Add(user.From, user.Name),
-		)
-	}
 	if e.PasswordRequired && !slices.ContainsFunc(e.Passwords, func(p UserSource) bool { return p.From == "form" }) {
 		return errors.New("password_required needs the password's field: put it after a line such as password form pwd")
 	}
+	for _, user := range e.Users {
+		err = errors.Join(err, user.check("user", "placeholder", "set_cookie", "session"))
+	}
 	for _, password := range e.Passwords {
-		if password.From == "" || password.Name == "" {
-			return errors.New("a password needs both where it is from and a name")
-		}
-		err = errors.Join(
-			err,
-			validate.Choice("password", password.From, "form", "json", "query", "xml", "header"),
-			new(login.Sources).Add(password.From, password.Name),
-		)
+		err = errors.Join(err, password.check("password"))
 	}
 	for _, outcome := range e.Outcomes {
 		if outcome.Status == "" || outcome.Match.StatusCode == nil && outcome.Match.Headers == nil && outcome.Cookie == "" {

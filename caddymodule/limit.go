@@ -46,11 +46,11 @@ func parseRuleLimit(args []string) (*Limit, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%q is not a number of requests; %s", args[0], usage)
 	}
-	window, err := caddy.ParseDuration(args[1])
+	window, err := parseDuration(args[1])
 	if err != nil {
 		return nil, fmt.Errorf("%q is not a duration; %s", args[1], usage)
 	}
-	limit := &Limit{Requests: requests, Window: caddy.Duration(window)}
+	limit := &Limit{Requests: requests, Window: window}
 	if len(args) == 3 {
 		limit.By = policy.CountBy(args[2])
 	}

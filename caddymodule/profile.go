@@ -28,11 +28,12 @@ func profileOption(profiles *[]Profile) option {
 		usage:      "app <name> [<path prefix>]",
 		repeatable: true,
 		parse: func(_ *caddyfile.Dispenser, args []string) error {
-			if len(args) == 0 || len(args) > 2 {
-				return errUsage
+			var profile Profile
+			if err := scanArgs(args, 1, &profile.Name, &profile.Prefix); err != nil {
+				return err
 			}
-			*profiles = append(*profiles, Profile{Name: args[0], Prefix: append(args, "")[1]})
-			_, err := apps.Caddyfile(args[0], append(args, "")[1])
+			*profiles = append(*profiles, profile)
+			_, err := apps.Caddyfile(profile.Name, profile.Prefix)
 			return err
 		},
 	}

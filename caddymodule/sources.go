@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+
 	"github.com/riskgate/caddy-riskgate/internal/client/botauth"
 	"github.com/riskgate/caddy-riskgate/internal/intel"
 	"github.com/riskgate/caddy-riskgate/internal/intel/dns"
@@ -137,6 +139,12 @@ func (a *App) addressLists() []IPList {
 		}
 	}
 	return lists
+}
+
+func (l *Lines) noteSources(option string, locations []string, d *caddyfile.Dispenser) {
+	for _, location := range locations {
+		l.note(sourceOption(option, location), d)
+	}
 }
 
 // loadEach loads the sources of one option. Each error names its line.
