@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
@@ -85,7 +86,6 @@ func (a *App) loadProfile(ctx caddy.Context, profile Profile) ([]profileRoute, e
 		for _, g := range route.Handle {
 			err = errors.Join(err, g.provision(ctx, a.process.metrics))
 			g.compiled = g.compile()
-			g.compiled.Options.MarkAsProfile()
 		}
 	}
 	if err != nil {
@@ -106,12 +106,12 @@ func (a *App) addProfiles(ctx caddy.Context, check *gate.Check, profiles []Profi
 			return err
 		}
 		for _, route := range routes {
+			var matches func(*http.Request) bool
+			if route.matcher != nil {
+				matches = route.matcher.match
+			}
 			for _, g := range route.Handle {
-				if route.matcher == nil {
-					check.AddProfileOptions(g.compiled.Options)
-				} else {
-					check.AddProfilePart(route.matcher.match, g.compiled)
-				}
+				check.AddProfile(matches, g.compiled)
 			}
 		}
 	}

@@ -13,29 +13,22 @@ type part struct {
 	check   *Check
 }
 
-// MarkAsProfile says that the operator did not write these options.
-func (o *Options) MarkAsProfile() {
-	for i := range o.Rules {
-		o.Rules[i].YieldsToBlocked = true
+// AddProfile lays one of an app's directives under all that the operator has written. With no
+// matcher, only its options count. With one, the requests that match meet it as one more check.
+// Checks may share the directive, which must not be applied by itself.
+func (c *Check) AddProfile(matches func(*http.Request) bool, directive *Check) {
+	for i := range directive.Options.Rules {
+		directive.Options.Rules[i].YieldsToBlocked = true
 	}
-}
-
-// AddProfileOptions lays an app's options under all that the operator has written. Checks may share them.
-func (c *Check) AddProfileOptions(options *Options) { c.profile = append(c.profile, options) }
-
-// AddProfilePart has the requests that match meet one more of an app's directives, which checks may share.
-// The operator's options lie over that directive's too.
-func (c *Check) AddProfilePart(matches func(*http.Request) bool, directive *Check) {
-	own := &Check{
-		Mode:    directive.Mode,
-		Site:    c.Site,
-		Options: c.Options,
-		Event:   directive.Event,
-		Form:    directive.Form,
-		MaxBody: directive.MaxBody,
-		profile: []*Options{directive.Options},
+	if matches == nil {
+		c.profile = append(c.profile, directive.Options)
+		return
 	}
-	c.parts = append(c.parts, part{matches, own})
+	own := *directive //nolint:govet // Its cache has never been used.
+	own.Site = c.Site
+	own.Options = c.Options
+	own.profile = []*Options{directive.Options}
+	c.parts = append(c.parts, part{matches, &own})
 }
 
 // appliesTo is false where the part would find nothing that its profile's first directive has not.

@@ -96,10 +96,9 @@ func (f *figures) newSite(options gate.Options) *loadedSite {
 	s := &loadedSite{world: w, app: &workers{world: w, count: 4}, ordinary: 20 * time.Millisecond, costly: 250 * time.Millisecond, spread: 0.2}
 	n := w.nodes[0]
 	n.Capacity = new(capacity.Keeper)
-	n.check.AddProfileOptions(&gate.Options{Rules: []policy.Rule{{
-		YieldsToBlocked: true,
-		Name:            "api", Decision: policy.Allow, Match: func(r *http.Request) bool { return r.URL.Path == "/api.php" },
-	}}})
+	n.check.AddProfile(nil, &gate.Check{Options: &gate.Options{Rules: []policy.Rule{{
+		Name: "api", Decision: policy.Allow, Match: func(r *http.Request) bool { return r.URL.Path == "/api.php" },
+	}}}})
 	n.Intel = intel.New(intel.Config{
 		Now: n.Now, Logger: func() *zap.Logger { return n.Logger },
 		Share: func(_ any, open func() (intel.Shared, error)) (intel.Shared, error) { return open() },

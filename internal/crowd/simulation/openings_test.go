@@ -26,9 +26,7 @@ func newForge(f *figures, options gate.Options) *world {
 	options.Rules = []policy.Rule{open("/own/")}
 	w := newWorld(f.t, f.seed, 1, options)
 	profile := []policy.Rule{open("/archive/"), open("/api/v1/"), open("/repo.git/"), open("/cron")}
-	own := &gate.Options{Rules: profile}
-	own.MarkAsProfile()
-	w.nodes[0].check.AddProfileOptions(own)
+	w.nodes[0].check.AddProfile(nil, &gate.Check{Options: &gate.Options{Rules: profile}})
 	w.appStatus = func(r *http.Request) int {
 		if r.Header.Get("Authorization") == "token wrong" {
 			return http.StatusUnauthorized
