@@ -34,35 +34,42 @@ func (c *Caddy) AddCommands(root *cobra.Command) {
 	flags.StringP("config", "c", "", "a config to read the admin endpoint's address from, or to replay under")
 	flags.StringP("adapter", "a", "", "that config's adapter")
 	flags.Bool("json", false, "print JSON")
-	root.AddCommand(
-		c.statusCommand(), c.crowdCommand(), c.explainCommand(), c.dashboardCommand(), c.replayCommand(),
-		c.sitesCommand(), c.keysCommand(), c.exportCommand(), c.importCommand(), c.repairCommand(), trainCommand(), scanCommand(),
-		c.proxyCommand(), versionCommand(), appsCommand(), c.suggestCommand(),
-		c.banCommand(), c.admitCommand(), c.rulesCommand(), c.unlockCommand(), c.historyCommand(), c.topCommand(),
-	)
-	addHelp(root)
+
+	addTask(root, "Protect a site:", c.proxyCommand(), appsCommand(), c.crowdCommand())
+	addTask(root, "See what is refused, and why:",
+		c.historyCommand(), c.topCommand(), c.explainCommand(), c.dashboardCommand(), c.suggestCommand(), c.replayCommand())
+	addTask(root, "Act on it:", c.banCommand(), c.admitCommand(), c.rulesCommand(), c.unlockCommand())
+	addTask(root, "Look after a server:",
+		c.statusCommand(), c.exportCommand(), c.importCommand(), c.repairCommand(), versionCommand())
+	addTask(root, "Manage sites and API keys:", c.sitesCommand(), c.keysCommand())
+	addTask(root, "Check links, mail and documents:", scanCommand(), trainCommand())
+
 	refuseRepeats(root)
-	refuseUnknownCommands(root)
+	eachCommand(root, func(command *cobra.Command) {
+		command.Example = examplesOf(strings.TrimPrefix(command.CommandPath(), root.CommandPath()+" "))
+		if !command.Runnable() {
+			command.RunE = runGroup
+		}
+	})
 }
 
-// refuseUnknownCommands is for each command that only groups others. Cobra would show its help, and succeed.
-func refuseUnknownCommands(group *cobra.Command) {
-	for _, command := range group.Commands() {
-		refuseUnknownCommands(command)
+func eachCommand(command *cobra.Command, visit func(*cobra.Command)) {
+	visit(command)
+	for _, sub := range command.Commands() {
+		eachCommand(sub, visit)
 	}
-	if group.Runnable() {
-		return
+}
+
+// runGroup is for a command that only groups others. Given an unknown one, Cobra would show the help, and succeed.
+func runGroup(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 && args[0] != "help" {
+		return unknownCommand(cmd, args[0])
 	}
-	group.RunE = func(cmd *cobra.Command, args []string) error {
-		if len(args) > 0 && args[0] != "help" {
-			return unknownCommand(cmd, args[0])
-		}
-		topic, rest, err := cmd.Find(args[min(len(args), 1):])
-		if err != nil || len(rest) > 0 {
-			return cmp.Or(err, unknownCommand(topic, strings.Join(rest, " ")))
-		}
-		return topic.Help()
+	topic, rest, err := cmd.Find(args[min(len(args), 1):])
+	if err != nil || len(rest) > 0 {
+		return cmp.Or(err, unknownCommand(topic, strings.Join(rest, " ")))
 	}
+	return topic.Help()
 }
 
 func unknownCommand(group *cobra.Command, name string) error {

@@ -6,14 +6,13 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// tasks are the headings of the help, with the commands under each.
-var tasks = []struct{ title, commands string }{
-	{"Protect a site:", "proxy apps crowd"},
-	{"See what is refused, and why:", "history top explain dashboard suggest replay"},
-	{"Act on it:", "ban admit rules unlock"},
-	{"Look after a server:", "status export import repair version"},
-	{"Manage sites and API keys:", "sites keys"},
-	{"Check links, mail and documents:", "scan train"},
+// addTask adds some commands, under one heading of the help.
+func addTask(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title})
+	for _, command := range commands {
+		command.GroupID = title
+	}
+	root.AddCommand(commands...)
 }
 
 // examples are by command. Each line is what follows the command's own name.
@@ -56,32 +55,10 @@ var examples = map[string][]string{
 	"train":         {"our.model --genuine Inbox.mbox --spam Junk.mbox"},
 }
 
-// addHelp groups the commands by task, and gives each its examples.
-func addHelp(root *cobra.Command) {
-	for _, task := range tasks {
-		root.AddGroup(&cobra.Group{ID: task.title, Title: task.title})
-		for name := range strings.FieldsSeq(task.commands) {
-			if command := findCommand(root, name); command != nil {
-				command.GroupID = task.title
-			}
-		}
+func examplesOf(command string) string {
+	var lines []string
+	for _, arguments := range examples[command] {
+		lines = append(lines, strings.TrimRight("  caddy riskgate "+command+" "+arguments, " "))
 	}
-	for name, arguments := range examples {
-		var lines []string
-		for _, argument := range arguments {
-			lines = append(lines, strings.TrimRight("  caddy riskgate "+name+" "+argument, " "))
-		}
-		if command := findCommand(root, name); command != nil {
-			command.Example = strings.Join(lines, "\n")
-		}
-	}
-}
-
-// findCommand returns nil if there is none of that name.
-func findCommand(root *cobra.Command, name string) *cobra.Command {
-	command, rest, err := root.Find(strings.Fields(name))
-	if err != nil || len(rest) > 0 {
-		return nil
-	}
-	return command
+	return strings.Join(lines, "\n")
 }

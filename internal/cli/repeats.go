@@ -11,7 +11,7 @@ import (
 // refuseRepeats makes it an error to give two values to a flag that takes one, in a command and
 // all under it. The flag library would keep the last, and say nothing.
 func refuseRepeats(command *cobra.Command) {
-	watchRepeats(command)
+	eachCommand(command, watchRepeats)
 	command.PersistentPreRunE = func(cmd *cobra.Command, _ []string) (err error) {
 		cmd.Flags().Visit(func(flag *pflag.Flag) {
 			if value, ok := flag.Value.(*singleValue); ok && len(value.given) > 1 {
@@ -28,9 +28,6 @@ func watchRepeats(command *cobra.Command) {
 			flag.Value = &singleValue{flag.Value, map[string]bool{}}
 		}
 	})
-	for _, sub := range command.Commands() {
-		watchRepeats(sub)
-	}
 }
 
 type singleValue struct {

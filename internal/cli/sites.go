@@ -26,12 +26,12 @@ func (c *Caddy) sitesCommand() *cobra.Command {
 
 	var add, set *cobra.Command
 	add = subcommand(c, "add <domain>", "Adds a site", func(args []string) (adminCall, error) {
-		body, err := c.changedSettings(add.Flags())
+		body, err := changedSettings(add.Flags())
 		body["domain"] = args[0]
 		return adminCall{http.MethodPost, "/sites", body}, err
 	}, showOne)
 	set = subcommand(c, "set <domain>", "Changes the settings that are given", func(args []string) (adminCall, error) {
-		body, err := c.changedSettings(set.Flags())
+		body, err := changedSettings(set.Flags())
 		return adminCall{http.MethodPatch, pathOf("sites", args[0]), body}, err
 	}, showOne)
 	for _, flags := range []*pflag.FlagSet{add.Flags(), set.Flags()} {
@@ -63,7 +63,7 @@ func (c *Caddy) sitesCommand() *cobra.Command {
 }
 
 // changedSettings returns the JSON members for the flags that were given.
-func (c *Caddy) changedSettings(flags *pflag.FlagSet) (body map[string]any, err error) {
+func changedSettings(flags *pflag.FlagSet) (body map[string]any, err error) {
 	body = map[string]any{}
 	flags.Visit(func(flag *pflag.Flag) {
 		var problem error
