@@ -164,7 +164,7 @@ func (b *damageBed) holdings(t *testing.T) map[string]string {
 		held["postgres"] = fmt.Sprint(store.Spooled(), " bytes spooled; ")
 	} else {
 		snapshots, err := b.Core.Records.Search(ctx, history.Query{Before: history.FirstRequestID(b.filled.Add(time.Millisecond)), Limit: 1000})
-		totals, totalsErr := b.ReadTotals(ctx, shop, rollup.Day, 3)
+		totals, totalsErr := b.Core.Records.ReadTotals(ctx, shop, rollup.Day, 3)
 		held["history"] = fmt.Sprint(len(snapshots), err, cmp.Or(totals, &rollup.Period{}).Requests, totalsErr)
 	}
 	records := 0

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/riskgate/caddy-riskgate/internal/dashboard"
 	"github.com/riskgate/caddy-riskgate/internal/node"
 	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/site"
@@ -138,7 +139,7 @@ func (s server) signInLinks(_ *http.Request, request siteRequest) (any, error) {
 	names, err := s.ChooseSites(request.Site)
 	var links []SignInLink
 	for _, name := range names {
-		links = append(links, SignInLink{name, root, s.Sessions().Link(name, request.Site == "", s.Core.Now())})
+		links = append(links, SignInLink{name, root, dashboard.Link(s.Node, name, request.Site == "")})
 	}
 	return links, err
 }

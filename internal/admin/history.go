@@ -161,7 +161,7 @@ func (s server) suggest(r *http.Request) (any, error) {
 		}
 		name = names[0]
 	}
-	return s.Suggest(r.Context(), name)
+	return s.Core.Records.Suggest(r.Context(), name)
 }
 
 // export streams every match as JSON Lines.

@@ -21,9 +21,9 @@ type suspect struct {
 
 func (c *call) crowd() error {
 	c.isLive = true
-	page := crowdPage{Status: new(c.gate.Crowd(c.session.Site)), Manages: c.session.manages}
-	suspects := c.gate.Suspects(c.session.Site)
-	rules, err := read(c, func() ([]explain.Rule, error) { return c.gate.ForSuspects(c.session.Site, suspects), nil })
+	page := crowdPage{Status: new(c.node.Crowd(c.session.Site)), Manages: c.session.manages}
+	suspects := c.node.Core.Crowd.Suspects(c.session.Site, c.api.Now())
+	rules, err := read(c, func() ([]explain.Rule, error) { return c.node.Core.Records.ForSuspects(c.session.Site, suspects), nil })
 	if err != nil {
 		return err
 	}
@@ -43,7 +43,7 @@ func (c *call) forceCrowd() error {
 	if !mode.IsValid() {
 		return refusal{http.StatusBadRequest, "The form could not be read."}
 	}
-	c.gate.ForceCrowd(c.session.Site, mode)
+	c.node.ForceCrowd(c.session.Site, mode)
 	c.redirect("crowd")
 	return nil
 }

@@ -9,25 +9,15 @@ import (
 	"net/http"
 	"net/netip"
 	"strings"
-	"time"
 
 	"golang.org/x/sync/semaphore"
 
-	"github.com/riskgate/caddy-riskgate/evaluate"
-	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/api"
-	"github.com/riskgate/caddy-riskgate/internal/capacity"
-	"github.com/riskgate/caddy-riskgate/internal/crowd"
-	"github.com/riskgate/caddy-riskgate/internal/health"
-	"github.com/riskgate/caddy-riskgate/internal/live"
+	"github.com/riskgate/caddy-riskgate/internal/node"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
 	"github.com/riskgate/caddy-riskgate/internal/records"
-	"github.com/riskgate/caddy-riskgate/internal/records/explain"
-	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
-	"github.com/riskgate/caddy-riskgate/internal/records/suggest"
 	"github.com/riskgate/caddy-riskgate/internal/records/top"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
-	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 // mountPath is where the dashboard is, under the API's own root.
@@ -40,51 +30,30 @@ const (
 	maxReaders = 4
 )
 
-// History is what the dashboard reads of a [records.Log].
-type History interface {
+// searcher is the part of a [records.Log] that can be slow, or fail part of the way.
+type searcher interface {
 	Page(context.Context, records.Search) (records.Page, error)
 	Top(context.Context, records.Search, ...top.Kind) (records.Ranking, error)
-	Sender(*history.Snapshot) netip.Prefix
-	ForSuspects(site string, suspects []crowd.Suspect) []explain.Rule
-	Explain(*history.Snapshot) explain.Explanation
-	ReadTotals(ctx context.Context, site string, step time.Duration, steps int) (*rollup.Period, error)
-	Suggest(ctx context.Context, site string) (suggest.Report, error)
-}
-
-// Gate is the running config that the dashboard shows.
-type Gate interface {
-	History
-	Thresholds(site string) policy.Thresholds
-	Weight(site string, signal evaluate.Signal) int
-	Health() health.Report
-	// Strain returns nil if none of the site's requests has been timed.
-	Strain(site string) *capacity.Status
-	Crowd(site string) crowd.Status
-	Suspects(site string) []crowd.Suspect
-	ForceCrowd(site string, mode crowd.Mode)
-
-	PreviewRule(context.Context, live.Draft, live.Author) (live.Preview, error)
-	AddRule(context.Context, live.Draft, live.Author) (live.Result, error)
-	RemoveRule(ctx context.Context, id string, author live.Author) (live.Result, error)
-	Rules(live.Query, live.Author) live.List
-	Unlock(ctx context.Context, site, account string) (wasUsed bool, err error)
-
-	CheckCallback(url string) error
-	Sessions() *Sessions
-	// Fault is told of failures that are ours.
-	Fault(error)
 }
 
 // Dashboard is safe for concurrent use.
 type Dashboard struct {
-	gate    Gate
-	api     *api.Router
-	readers *semaphore.Weighted
+	node     *node.Node
+	api      *api.Router
+	history  searcher
+	readers  *semaphore.Weighted
+	sessions *sessions
 }
 
-// New returns the dashboard beside some APIs. It shares their sites, keys and clock.
-func New(gate Gate, router *api.Router) *Dashboard {
-	return &Dashboard{gate, router, semaphore.NewWeighted(maxReaders)}
+// New returns a running config's dashboard, beside some APIs. It shares their sites, keys and clock.
+func New(n *node.Node, router *api.Router) *Dashboard {
+	return &Dashboard{
+		node:     n,
+		api:      router,
+		history:  n.Core.Records,
+		readers:  semaphore.NewWeighted(maxReaders),
+		sessions: sessionsOf(n),
+	}
 }
 
 // Client is what the gate knows of a request's sender.
@@ -98,10 +67,9 @@ type Client struct {
 type call struct {
 	*Dashboard
 	Client
-	w        http.ResponseWriter
-	r        *http.Request
-	sessions *Sessions
-	session  *session // nil until signed in
+	w       http.ResponseWriter
+	r       *http.Request
+	session *session // nil until signed in
 	// folder is the site that the path names, if it names one.
 	folder string
 	// isLive is set by a page that is to refresh itself.
@@ -166,7 +134,6 @@ func (d *Dashboard) Serve(w http.ResponseWriter, r *http.Request, client Client)
 }
 
 func (c *call) route(name string) error {
-	c.sessions = c.gate.Sessions()
 	if new(http.CrossOriginProtection).Check(c.r) != nil {
 		return refusal{http.StatusForbidden, "That form was sent from another site."}
 	}
@@ -236,7 +203,7 @@ func (c *call) fail(err error) {
 // explainFault gives the cause only to an operator, since it may name hosts and files.
 func (c *call) explainFault(err error) string {
 	if c.r.Context().Err() == nil {
-		c.gate.Fault(err)
+		c.node.Core.Fault("dashboard", err)
 	}
 	if c.session != nil && c.session.isOperator() {
 		return "The store could not answer: " + err.Error() + "."

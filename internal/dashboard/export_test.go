@@ -16,13 +16,12 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/records"
 )
 
 // gateWithPages gives out its pages in turn, and then its error.
 type gateWithPages struct {
-	Gate
+	searcher
 	pages [][]*history.Snapshot
 	err   error
 }
@@ -36,11 +35,9 @@ func (g *gateWithPages) Page(context.Context, records.Search) (page records.Page
 	return page, nil
 }
 
-func (g *gateWithPages) Fault(error) {}
-
 func (g gateWithPages) download(t *testing.T, format string) string {
 	w := httptest.NewRecorder()
-	c := &call{Dashboard: New(&g, &api.Router{Now: time.Now}), w: w, r: httptest.NewRequest("GET", "/?format="+format, nil), session: new(session)}
+	c := &call{Dashboard: dashboardOver(&g, time.Now()), w: w, r: httptest.NewRequest("GET", "/?format="+format, nil), session: new(session)}
 	if err := c.export(); err != nil {
 		t.Fatal(err)
 	}
@@ -72,7 +69,7 @@ func TestAnExportThatFailsPartWayBreaksTheConnection(t *testing.T) {
 
 // gateWithRows gives out its rows a page at a time.
 type gateWithRows struct {
-	Gate
+	searcher
 	left int
 }
 
@@ -99,7 +96,7 @@ func (c *lineCounter) Write(text []byte) (int, error) {
 func TestAnExportHasUpTo100000Rows(t *testing.T) {
 	for _, stored := range []int{100_000, 100_001} {
 		w := &lineCounter{ResponseWriter: httptest.NewRecorder()}
-		d := New(&gateWithRows{left: stored}, &api.Router{Now: func() time.Time { return time.Time{} }})
+		d := dashboardOver(&gateWithRows{left: stored}, time.Time{})
 		c := &call{Dashboard: d, w: w, r: httptest.NewRequest("GET", "/?format=json", nil), session: new(session)}
 		if err := c.export(); err != nil || w.lines-1 != 100_000 { // The last line closes the array.
 			t.Errorf("of %d rows, %d were exported: %v", stored, w.lines-1, err)

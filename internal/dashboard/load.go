@@ -53,7 +53,7 @@ func (c *call) userRows(users []capacity.User) (rows []userRow) {
 
 func (c *call) load() error {
 	c.isLive = true
-	page := loadPage{Status: c.gate.Strain(c.session.Site)}
+	page := loadPage{Status: c.node.Strain(c.session.Site)}
 	if page.Status != nil {
 		page.Lately, page.Hour = page.Total(2), page.Total(60)
 		page.NewestFirst = slices.Clone(page.Minutes)

@@ -51,15 +51,15 @@ type overviewPage struct {
 
 func (c *call) overview() (err error) {
 	c.isLive = true
-	page := overviewPage{Spans: spans, Span: lastDay, Thresholds: c.gate.Thresholds(c.session.Site)}
+	page := overviewPage{Spans: spans, Span: lastDay, Thresholds: c.node.Thresholds(c.session.Site)}
 	if i := slices.IndexFunc(spans, func(s span) bool { return s.Name == c.r.FormValue("range") }); i >= 0 {
 		page.Span = spans[i]
 	}
 	page.Health = c.health()
-	page.Crowd = new(c.gate.Crowd(c.session.Site))
-	page.Strain = c.gate.Strain(c.session.Site)
+	page.Crowd = new(c.node.Crowd(c.session.Site))
+	page.Strain = c.node.Strain(c.session.Site)
 	// With the store down, its health is what the page is for.
-	if page.Period, err = c.gate.ReadTotals(c.r.Context(), c.session.Site, page.Span.step, page.Span.steps); err != nil {
+	if page.Period, err = c.node.Core.Records.ReadTotals(c.r.Context(), c.session.Site, page.Span.step, page.Span.steps); err != nil {
 		page.Problem = c.explainFault(err)
 		return c.render(http.StatusServiceUnavailable, "overview", "Overview", page)
 	}
@@ -98,7 +98,7 @@ func (c *call) rankings(period *rollup.Period) []ranking {
 
 // health tells a tenant only what works. The rest is about the server and its other sites.
 func (c *call) health() health.Report {
-	report := c.gate.Health()
+	report := c.node.Health()
 	report.Parts = slices.DeleteFunc(report.Parts, func(part health.Part) bool { return part.Kind == health.Crowd || part.Kind == health.App })
 	for i, part := range report.Parts {
 		if part.Kind == health.Feed {

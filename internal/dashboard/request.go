@@ -43,7 +43,7 @@ func (c *call) findRequest() (*history.Snapshot, error) {
 
 func (c *call) renderRequest(s *history.Snapshot, notice string) error {
 	page := requestPage{
-		Explanation: c.gate.Explain(s),
+		Explanation: c.node.Core.Records.Explain(s),
 		Actions:     c.actionsOnSender(s),
 		Pivots:      map[string]string{},
 		CanUnlock:   c.session.manages && hasAccount(s),
@@ -77,7 +77,7 @@ func (c *call) unlock() error {
 	if !hasAccount(snapshot) {
 		return refusal{http.StatusBadRequest, "That request is for no account."}
 	}
-	wasUsed, err := c.gate.Unlock(c.r.Context(), c.session.Site, snapshot.UserHID)
+	wasUsed, err := c.node.Unlock(c.r.Context(), c.session.Site, snapshot.UserHID)
 	switch {
 	case err != nil:
 		return asRefusal(err)

@@ -34,7 +34,7 @@ func (c *call) actionsOn(searched history.Filter) actions {
 
 // actionsOnSender bans all of a request's sender, and admits only the sender's requests like it.
 func (c *call) actionsOnSender(s *history.Snapshot) actions {
-	sender := history.Filter{Network: c.gate.Sender(s)}
+	sender := history.Filter{Network: c.node.Core.Records.Sender(s)}
 	if !sender.Network.IsValid() {
 		return actions{}
 	}
@@ -109,7 +109,7 @@ func (c *call) ruleForm() (page rulePage, draft live.Draft, err error) {
 	if draft.For, err = live.ParseLifetime(page.For); err != nil {
 		return page, draft, err
 	}
-	preview, err := read(c, func() (live.Preview, error) { return c.gate.PreviewRule(c.r.Context(), draft, c.author()) })
+	preview, err := read(c, func() (live.Preview, error) { return c.node.PreviewRule(c.r.Context(), draft, c.author()) })
 	if err == nil {
 		page.Preview, page.Previewed = &preview, page.Link("rule", "action", page.Action)
 	}
@@ -141,7 +141,7 @@ func (c *call) addRule() error {
 	case len(page.Preview.Warnings) > 0 && c.r.PostFormValue("confirmed") == "":
 		return c.renderRule(page, refusal{http.StatusConflict, "Not made yet. Confirm that you have read the warnings."})
 	}
-	result, err := c.gate.AddRule(c.r.Context(), draft, c.author())
+	result, err := c.node.AddRule(c.r.Context(), draft, c.author())
 	if err != nil {
 		return c.renderRule(page, err)
 	}
@@ -185,14 +185,14 @@ func (c *call) rules() error {
 
 func (c *call) renderRules(page rulesPage, query live.Query) error {
 	query.Site, query.Limit = c.session.Site, maxListed
-	page.List = c.gate.Rules(query, c.author())
+	page.List = c.node.Rules(query, c.author())
 	page.ForSite, page.Manages, page.IsOperator = c.session.Site, c.session.manages, c.session.isOperator()
 	return c.render(http.StatusOK, "rules", "Rules", page)
 }
 
 // hasRule reports whether a rule is in force on the page's site.
 func (c *call) hasRule(id string) bool {
-	return id != "" && slices.ContainsFunc(c.gate.Rules(live.Query{Site: c.session.Site}, c.author()).Rules,
+	return id != "" && slices.ContainsFunc(c.node.Rules(live.Query{Site: c.session.Site}, c.author()).Rules,
 		func(rule live.Rule) bool { return rule.ID == id })
 }
 
@@ -201,7 +201,7 @@ func (c *call) removeRule() error {
 	if !c.hasRule(id) {
 		return refusal{http.StatusNotFound, "This site has no such rule. It may have ended, or been removed."}
 	}
-	result, err := c.gate.RemoveRule(c.r.Context(), id, c.author())
+	result, err := c.node.RemoveRule(c.r.Context(), id, c.author())
 	if err != nil {
 		return asRefusal(err)
 	}

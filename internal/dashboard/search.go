@@ -30,7 +30,7 @@ type requestRow struct {
 }
 
 func (c *call) find(search records.Search) (records.Page, error) {
-	return read(c, func() (records.Page, error) { return c.gate.Page(c.r.Context(), search) })
+	return read(c, func() (records.Page, error) { return c.history.Page(c.r.Context(), search) })
 }
 
 func (c *call) search() error {

@@ -11,14 +11,12 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/records"
 	"github.com/riskgate/caddy-riskgate/internal/records/top"
 )
 
 // slowGate runs out of time with nothing found, and keeps what it was asked.
 type slowGate struct {
-	Gate
 	coverage records.Coverage
 	asked    records.Search
 }
@@ -37,7 +35,7 @@ func TestASearchThatStopsEarlySaysWhereAndGoesOn(t *testing.T) {
 	stopped := time.Date(2030, 1, 1, 9, 30, 0, 0, time.UTC)
 	cursor := history.NewRequestID(stopped)
 	gate := &slowGate{coverage: records.Coverage{NextCursor: cursor, StoppedAt: stopped}}
-	d := New(gate, &api.Router{Now: func() time.Time { return stopped.Add(time.Hour) }})
+	d := dashboardOver(gate, stopped.Add(time.Hour))
 	open := func(address string) string {
 		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/"+address, nil)
 		c := &call{Dashboard: d, w: w, r: r, session: &session{Site: "a.test", Key: "key_1"}}

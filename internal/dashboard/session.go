@@ -12,6 +12,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/riskgate/caddy-riskgate/internal/node"
 	"github.com/riskgate/caddy-riskgate/internal/proof/token"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
@@ -44,20 +45,21 @@ func (s *session) key() state.Key {
 	return state.Key(sum[:])
 }
 
-// Sessions signs people in. It stores only which links have been used, and which sessions have ended early.
-type Sessions struct {
+// sessions signs people in. It stores only which links have been used, and which sessions have ended early.
+type sessions struct {
 	cookies, links *token.Signer
 	state          state.Store
 	ended          state.SpentKeys
-	started        time.Time
+	// started is when the process did. It may have forgotten that earlier links were used, so it refuses them.
+	started time.Time
 }
 
-// NewSessions refuses links from before the process started, since it may have forgotten that they were used.
-// The ledger is the one that all nodes share.
-func NewSessions(secrets []string, store state.Store, ledger state.Ledger, started time.Time) (*Sessions, error) {
-	cookies, cookiesErr := token.NewSigner(secrets, "dashboard")
-	links, linksErr := token.NewSigner(secrets, "dashboard link")
-	return &Sessions{cookies, links, store, state.SpentKeys{Ledger: ledger}, started}, errors.Join(cookiesErr, linksErr)
+func sessionsOf(n *node.Node) *sessions {
+	s := &sessions{state: n.Core.State, ended: state.SpentKeys{Ledger: n.SharedLedger}, started: n.Started}
+	// These cannot fail, since the gate has made its own signers from the same secrets.
+	s.cookies, _ = token.NewSigner(n.Core.Secrets, "dashboard")
+	s.links, _ = token.NewSigner(n.Core.Secrets, "dashboard link")
+	return s
 }
 
 func seal(signer *token.Signer, s session) string {
@@ -75,11 +77,12 @@ func open(signer *token.Signer, text string, lifetime time.Duration, now time.Ti
 
 // Link returns what follows the API's root in a URL that signs an operator in, once.
 // The token is in the fragment, so that no log and no link preview gets it.
-func (s *Sessions) Link(site string, allSites bool, now time.Time) string {
-	return mountPath + "/sign-in#" + seal(s.links, session{Site: site, AllSites: allSites, Issued: now, ID: uuid.New()})
+func Link(n *node.Node, site string, allSites bool) string {
+	link := session{Site: site, AllSites: allSites, Issued: n.Core.Now(), ID: uuid.New()}
+	return mountPath + "/sign-in#" + seal(sessionsOf(n).links, link)
 }
 
-func (s *Sessions) redeem(ctx context.Context, link string, now time.Time) *session {
+func (s *sessions) redeem(ctx context.Context, link string, now time.Time) *session {
 	opened := open(s.links, link, linkLifetime, now)
 	// The time since the start is the process's own count, which a jump of the clock leaves alone.
 	if opened == nil || now.Sub(opened.Issued) > now.Sub(s.started) {
@@ -92,7 +95,7 @@ func (s *Sessions) redeem(ctx context.Context, link string, now time.Time) *sess
 }
 
 // find returns the first session that is still good, or nil.
-func (s *Sessions) find(
+func (s *sessions) find(
 	ctx context.Context, cookies iter.Seq[string], sites *site.Registry, now time.Time,
 ) (*session, error) {
 	for cookie := range cookies {
@@ -131,7 +134,7 @@ func (s *session) authorize(sites *site.Registry, now time.Time) bool {
 
 // end makes every copy of the cookies useless. It does not ask whether their keys work,
 // since a key that is disabled can be enabled again.
-func (s *Sessions) end(ctx context.Context, cookies iter.Seq[string], now time.Time) (err error) {
+func (s *sessions) end(ctx context.Context, cookies iter.Seq[string], now time.Time) (err error) {
 	for cookie := range cookies {
 		if opened := open(s.cookies, cookie, sessionLifetime, now); opened != nil {
 			_, spendErr := s.ended.Spend(ctx, opened.key(), now, opened.Issued.Add(sessionLifetime), true)

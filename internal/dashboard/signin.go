@@ -48,7 +48,7 @@ func (c *call) signIn() error {
 	}
 	// The browser is about to lose its earlier cookie, and so could never sign that out.
 	if err := c.sessions.end(c.r.Context(), c.sessionCookies(), c.api.Now()); err != nil {
-		c.gate.Fault(err)
+		c.node.Core.Fault("dashboard", err)
 	}
 	c.setCookie(seal(c.sessions.cookies, *opened), sessionLifetime)
 	if c.folder != "" && c.folder != opened.Site && !opened.AllSites {

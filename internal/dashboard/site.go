@@ -54,7 +54,7 @@ func (c *call) setCallback() error {
 	}
 	callback := strings.TrimSpace(c.r.PostFormValue("url"))
 	if callback != "" {
-		if err := c.gate.CheckCallback(callback); err != nil {
+		if err := c.node.CheckCallback(callback); err != nil {
 			return c.renderSite(http.StatusBadRequest, sitePage{ShownCallback: callback, Problem: "Not saved: " + err.Error() + "."})
 		}
 	}

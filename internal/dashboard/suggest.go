@@ -26,7 +26,7 @@ type offer struct {
 }
 
 func (c *call) suggest() error {
-	report, err := read(c, func() (suggest.Report, error) { return c.gate.Suggest(c.r.Context(), c.session.Site) })
+	report, err := read(c, func() (suggest.Report, error) { return c.node.Core.Records.Suggest(c.r.Context(), c.session.Site) })
 	if err != nil {
 		return err
 	}

@@ -68,7 +68,7 @@ func (c *call) top() error {
 		}
 		kinds, limit = []top.Kind{page.Kind}, manyRows
 	}
-	ranked, err := read(c, func() (records.Ranking, error) { return c.gate.Top(c.r.Context(), c.searchOf(s, limit), kinds...) })
+	ranked, err := read(c, func() (records.Ranking, error) { return c.history.Top(c.r.Context(), c.searchOf(s, limit), kinds...) })
 	if err != nil {
 		return c.showProblem(err, "top", "Top", s)
 	}

@@ -31,11 +31,11 @@ type move struct {
 }
 
 func (c *call) whatIf() error {
-	period, err := c.gate.ReadTotals(c.r.Context(), c.session.Site, lastDay.step, lastDay.steps)
+	period, err := c.node.Core.Records.ReadTotals(c.r.Context(), c.session.Site, lastDay.step, lastDay.steps)
 	if err != nil {
 		return err
 	}
-	page := whatIfPage{Current: c.gate.Thresholds(c.session.Site), Total: period.Requests.Total()}
+	page := whatIfPage{Current: c.node.Thresholds(c.session.Site), Total: period.Requests.Total()}
 	page.Tried.Block = max(c.threshold("block", page.Current.Block), 2)
 	page.Tried.Challenge = min(c.threshold("challenge", page.Current.Challenge), page.Tried.Block-1)
 	for decision, label := range []string{"Allowed", "Challenged", "Blocked"} {
@@ -64,7 +64,7 @@ func (c *call) warnOf(tried policy.Thresholds) string {
 		{evaluate.DeclaredBot, "every bot that says what it is", "GPTBot"},
 		{evaluate.SuspiciousFingerprint, "a script that poses as a browser", "one that copies only Chrome’s User-Agent"},
 	} {
-		if weight := c.gate.Weight(c.session.Site, program.signal); weight < tried.Challenge {
+		if weight := c.node.Weight(c.session.Site, program.signal); weight < tried.Challenge {
 			return fmt.Sprintf("These thresholds let in %s, unless something else counts against it: %s scores %d.",
 				program.kind, program.which, weight)
 		}

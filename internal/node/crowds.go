@@ -18,11 +18,6 @@ func (n *Node) Crowd(site string) crowd.Status {
 	return n.Core.CrowdStatus(n.firstCheck(site), site)
 }
 
-// Suspects returns the kinds of client whose challenges end badly.
-func (n *Node) Suspects(site string) []crowd.Suspect {
-	return n.Core.Crowd.Suspects(site, n.Core.Now())
-}
-
 // ForceCrowd overrides the config's mode for a site, on every node. Auto ends the override.
 func (n *Node) ForceCrowd(site string, mode crowd.Mode) { n.Core.Crowd.Force(site, mode, n.Core.Now()) }
 

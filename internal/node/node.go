@@ -17,7 +17,6 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/account"
 	"github.com/riskgate/caddy-riskgate/internal/alert"
 	"github.com/riskgate/caddy-riskgate/internal/clock"
-	"github.com/riskgate/caddy-riskgate/internal/dashboard"
 	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/intel"
@@ -78,12 +77,14 @@ type MountedCheck struct {
 
 // Node is a running config. It is safe for concurrent use.
 type Node struct {
-	// History is Core.Records, as the dashboard reads it.
-	dashboard.History
 	Core      *gate.Core
 	SiteStore site.Store
 	// Ledger has this node's accounts and spent keys. With Redis, they are its copies.
 	Ledger *ledger.Ledger
+	// SharedLedger is the one that all nodes see. A change is on this node's disk before it returns.
+	SharedLedger state.Ledger
+	// Started is when the process did.
+	Started time.Time
 
 	config    Config
 	proofs    *token.Signer    // show other nodes which secret this one has
@@ -92,12 +93,11 @@ type Node struct {
 	ruleSync  *live.Sync
 	// unsharedRules is why they are not being exchanged, though the database is up.
 	unsharedRules atomic.Pointer[error]
-	sessions      *dashboard.Sessions
 }
 
 // Start opens the stores. What it starts in the background ends with ctx.
 func Start(ctx context.Context, config Config) (*Node, error) {
-	n, g := &Node{config: config}, config.Gate
+	n, g := &Node{Started: config.Started, config: config}, config.Gate
 	config.Clock.Recall(filepath.Join(config.DataDir, ledger.Folder))
 	var err error
 	if n.SiteStore, err = config.openSiteStore(); err != nil {
@@ -114,10 +114,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 		return nil, err
 	}
 	g.State = state.WithSpentKeys(g.State, n.Ledger)
-	n.sessions, err = dashboard.NewSessions(g.Secrets, g.State, syncedLedger{shared, n.Ledger}, config.Started)
-	if err != nil {
-		return nil, err
-	}
+	n.SharedLedger = syncedLedger{shared, n.Ledger}
 	crowds := config.openCrowdFile()
 	n.erasures = config.openErasures()
 	n.announcer = config.openAnnouncer()
@@ -135,7 +132,6 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if n.Core, err = gate.Open(g); err != nil {
 		return nil, err
 	}
-	n.History = n.Core.Records
 
 	if problem := config.Clock.Problem(); problem != nil {
 		g.Logger.Error("the clock is not set", zap.Error(problem))
@@ -160,7 +156,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 // Health describes the sinks, the state, the other nodes, any trouble with files or clocks,
 // the feeds, any crowds or strain, and any CDN that hides the visitors.
 func (n *Node) Health() health.Report {
-	return health.NewReport(n.config.Started, slices.Concat(
+	return health.NewReport(n.Started, slices.Concat(
 		n.Core.Records.Health(), n.stateHealth(), n.storeHealth(), n.Core.Intel.Health(),
 		n.alertHealth(), n.crowdHealth(), n.strainHealth(), n.Core.Notices(),
 	))
@@ -217,9 +213,3 @@ func (n *Node) unrecorded(site string) (decisions []string) {
 func (n *Node) Weight(site string, signal evaluate.Signal) int {
 	return n.Core.Weight(n.firstCheck(site), site, signal)
 }
-
-// Sessions implements [dashboard.Gate].
-func (n *Node) Sessions() *dashboard.Sessions { return n.sessions }
-
-// Fault implements [dashboard.Gate].
-func (n *Node) Fault(err error) { n.Core.Fault("dashboard", err) }
