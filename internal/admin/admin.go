@@ -48,12 +48,12 @@ var routes = map[string]map[string]handler{
 	"/riskgate/sites/{site}/credits":   {"POST": withBody(server.topUp)},
 	"/riskgate/sites/{site}/keys":      {"GET": server.listKeys, "POST": withBody(server.addKey)},
 	"/riskgate/sites/{site}/keys/{id}": {"PATCH": withBody(server.changeKey), "DELETE": server.revokeKey},
-	"/riskgate/history":                {"GET": server.page},
-	"/riskgate/history/":               {"GET": server.list, "DELETE": server.erase},
-	"/riskgate/latest":                 {"GET": server.list},
-	"/riskgate/top/{kind}":             {"GET": server.top},
-	"/riskgate/export":                 {"GET": server.export},
-	"/riskgate/export/":                {"GET": server.export},
+	"/riskgate/history":                {"GET": withSearch(server.page)},
+	"/riskgate/history/":               {"GET": withSearch(server.list), "DELETE": server.erase},
+	"/riskgate/latest":                 {"GET": withSearch(server.list)},
+	"/riskgate/top/{kind}":             {"GET": withSearch(server.top)},
+	"/riskgate/export":                 {"GET": withSearch(server.export)},
+	"/riskgate/export/":                {"GET": withSearch(server.export)},
 }
 
 // Handlers returns a handler for each pattern of an [http.ServeMux]. Each asks current for the

@@ -58,6 +58,17 @@ func (s server) parseSearch(r *http.Request) (search records.Search, err error) 
 	return search, err
 }
 
+// withSearch makes a handler of one that takes the request's search.
+func withSearch(serve func(server, *http.Request, records.Search) (any, error)) handler {
+	return func(s server, r *http.Request) (any, error) {
+		search, err := s.parseSearch(r)
+		if err != nil {
+			return nil, err
+		}
+		return serve(s, r, search)
+	}
+}
+
 func parsePaging(search *records.Search, values url.Values) (err error) {
 	search.Limit, _ = strconv.Atoi(values.Get("limit")) // As in the History API, anything else means 100.
 	if text := values.Get("cursor"); text != "" {
@@ -82,20 +93,12 @@ func parseQuery(r *http.Request, parameters url.Values) (history.Query, error) {
 	return query, nil
 }
 
-func (s server) page(r *http.Request) (any, error) {
-	search, err := s.parseSearch(r)
-	if err != nil {
-		return nil, err
-	}
+func (s server) page(r *http.Request, search records.Search) (any, error) {
 	return s.Core.Records.Page(r.Context(), search)
 }
 
 // list is page in the History API's form, where a short page is the last.
-func (s server) list(r *http.Request) (any, error) {
-	search, err := s.parseSearch(r)
-	if err != nil {
-		return nil, err
-	}
+func (s server) list(r *http.Request, search records.Search) (any, error) {
 	if search.Limit < 1 || search.Limit > history.MaxLimit {
 		search.Limit = history.MaxLimit
 	}
@@ -120,14 +123,10 @@ type Top struct {
 }
 
 // top ranks one day, unless it is told since when.
-func (s server) top(r *http.Request) (any, error) {
+func (s server) top(r *http.Request, search records.Search) (any, error) {
 	kind, err := top.ParseKind(r.PathValue("kind"))
 	if err != nil {
 		return nil, statusError{http.StatusNotFound, err}
-	}
-	search, err := s.parseSearch(r)
-	if err != nil {
-		return nil, err
 	}
 	if filter := &search.Filter; filter.Since.IsZero() {
 		filter.Since = cmp.Or(filter.Until, s.Core.Now()).Add(-24 * time.Hour).UTC().Truncate(time.Second)
@@ -165,11 +164,7 @@ func (s server) suggest(r *http.Request) (any, error) {
 }
 
 // export streams every match as JSON Lines.
-func (s server) export(r *http.Request) (any, error) {
-	search, err := s.parseSearch(r)
-	if err != nil {
-		return nil, err
-	}
+func (s server) export(r *http.Request, search records.Search) (any, error) {
 	search.Limit, search.Exactly = records.MaxRows, true
 	page, err := s.Core.Records.Page(r.Context(), search)
 	if err != nil {
