@@ -11,6 +11,8 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/dashboard"
+	"github.com/riskgate/caddy-riskgate/internal/gate"
+	running "github.com/riskgate/caddy-riskgate/internal/node"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 	"github.com/riskgate/caddy-riskgate/internal/state/statetest"
@@ -19,28 +21,22 @@ import (
 // signIns are an unused link, and the Set-Cookie lines of an operator and of a key over HTTPS.
 type signIns struct{ Link, Operator, Key string }
 
-// sessionsOnly is as much of a gate as signing in and the site's page need.
-type sessionsOnly struct {
-	dashboard.Gate
-	sessions *dashboard.Sessions
-}
-
-func (g sessionsOnly) Sessions() *dashboard.Sessions { return g.sessions }
-
 // board is a dashboard on the fixtures' clock, which a real Caddy cannot be.
 type board struct {
 	*dashboard.Dashboard
-	sessions *dashboard.Sessions
-	sites    *site.Registry
-	ended    statetest.Ledger
+	node  *running.Node
+	sites *site.Registry
+	ended statetest.Ledger
 }
 
 func openBoard(t *testing.T) board {
 	memory, ended := state.NewMemory(1024), statetest.Ledger{}
-	sessions := got(dashboard.NewSessions(secrets, memory, ended, then))(t)
+	// This is as much of a node as signing in and the site's page need.
+	core := &gate.Core{Config: gate.Config{Secrets: secrets, State: memory, Now: clock}}
+	n := &running.Node{Core: core, SharedLedger: ended, Started: then}
 	sites := configured(t, openSites(t, t.TempDir()), configCallback, then)
 	router := &api.Router{Sites: sites, State: memory, Now: clock}
-	return board{dashboard.New(sessionsOnly{sessions: sessions}, router), sessions, sites, ended}
+	return board{dashboard.New(n, router), n, sites, ended}
 }
 
 // signIn returns the cookie that is set, if any.
@@ -66,8 +62,8 @@ func (b board) showsSite(t *testing.T, cookie string) bool {
 func signInEachWay(t *testing.T) signIns {
 	b := openBoard(t)
 	return signIns{
-		Link:     b.sessions.Link(declaredDomain, false, then),
-		Operator: b.follow(b.sessions.Link(declaredDomain, false, then)),
+		Link:     dashboard.Link(b.node, declaredDomain, false),
+		Operator: b.follow(dashboard.Link(b.node, declaredDomain, false)),
 		Key:      b.signIn("key", configKeys[0], true),
 	}
 }
