@@ -158,6 +158,13 @@ func (c *Call) Warn(text string) {
 	c.W.Header().Add("Riskgate-Warning", text)
 }
 
+// NoteRecorded tells the caller if History will not have the call's snapshot.
+func (c *Call) NoteRecorded(recorded bool) {
+	if !recorded {
+		c.W.Header().Set("Riskgate-Recorded", "false")
+	}
+}
+
 // OK answers the call with JSON.
 func (c *Call) OK(answer any) { reply.JSON(c.W, http.StatusOK, answer) }
 

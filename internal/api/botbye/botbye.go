@@ -27,7 +27,7 @@ const initPath = "/init-request/v1"
 
 // Service is what the routes need.
 type Service struct {
-	Judge func(*api.Call, *gate.Question) gate.Answer
+	Core *gate.Core
 }
 
 // Family returns the API. It has no rate limit and costs no credits, since running
@@ -104,7 +104,8 @@ func (s *Service) evaluate(c *api.Call) {
 		c.Refuse(api.BadRequest, err.Error())
 		return
 	}
-	v := s.Judge(c, question)
+	v := s.Core.Evaluate(c.R.Context(), c.Site.Domain, question)
+	c.NoteRecorded(v.Recorded)
 	// The call is judged first, so that leaving a field out turns no refusal into an error.
 	if err := b.omission(); err != nil && v.Decision == policy.Allow {
 		c.Refuse(api.BadRequest, err.Error())

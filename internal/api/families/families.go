@@ -2,7 +2,6 @@
 package families
 
 import (
-	"context"
 	"maps"
 	"slices"
 
@@ -13,10 +12,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/api/trialshield"
 	"github.com/riskgate/caddy-riskgate/internal/api/verifence"
 	"github.com/riskgate/caddy-riskgate/internal/gate"
-	"github.com/riskgate/caddy-riskgate/internal/scan/screen"
 	"github.com/riskgate/caddy-riskgate/internal/scan/smtpprobe"
-	"github.com/riskgate/caddy-riskgate/internal/site"
-	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 // Config is what one riskgate_api directive serves.
@@ -35,17 +31,13 @@ var builders = map[string]func(Config) *api.Family{
 	"shieldlabs": func(c Config) *api.Family {
 		return (&shieldlabs.Service{Sites: c.Core.Sites, Search: c.Core.Records.Search, CheckCallback: c.CheckCallback}).Family()
 	},
-	"botbye": func(c Config) *api.Family {
-		return (&botbye.Service{Judge: engine{c.Core}.evaluate}).Family()
-	},
-	"formshield": func(c Config) *api.Family {
-		return (&formshield.Service{Screener: engine{c.Core}, Locate: c.Core.Intel.Lookup, Resolver: c.Core.Intel.Resolver}).Family()
-	},
+	"botbye":     func(c Config) *api.Family { return (&botbye.Service{Core: c.Core}).Family() },
+	"formshield": func(c Config) *api.Family { return (&formshield.Service{Core: c.Core}).Family() },
 	"trialshield": func(c Config) *api.Family {
-		return (&trialshield.Service{Screener: engine{c.Core}, Prober: c.Prober, Demo: c.PublicDemo}).Family()
+		return (&trialshield.Service{Core: c.Core, Prober: c.Prober, Demo: c.PublicDemo}).Family()
 	},
 	"verifence": func(c Config) *api.Family {
-		return (&verifence.Service{Screener: engine{c.Core}, URLs: &c.Core.Intel.URLs, MaxDocument: c.MaxDocument}).Family()
+		return (&verifence.Service{Core: c.Core, MaxDocument: c.MaxDocument}).Family()
 	},
 }
 
@@ -61,34 +53,4 @@ func NewRouter(c Config) *api.Router {
 		}
 	}
 	return router
-}
-
-// engine is the core as the families see it.
-type engine struct{ core *gate.Core }
-
-func (e engine) evaluate(call *api.Call, q *gate.Question) gate.Answer {
-	answer := e.core.Evaluate(call.R.Context(), call.Site.Domain, q)
-	noteRecording(call, answer.Recorded)
-	return answer
-}
-
-func (e engine) Judge(call *api.Call, submission screen.Submission) (screen.Report, error) {
-	report, recorded, err := e.core.JudgeSubmission(call.R.Context(), call.Site.Domain, submission)
-	if err == nil {
-		noteRecording(call, recorded)
-	}
-	return report, err
-}
-
-func (e engine) CheckEmails(ctx context.Context, of *site.Site, domainAge *float64, addresses ...string) []screen.Email {
-	return e.core.CheckEmails(ctx, of, domainAge, addresses...)
-}
-
-func (e engine) Thresholds(of *site.Site) policy.Thresholds { return e.core.Thresholds(nil, of.Domain) }
-
-// noteRecording tells the caller if History will not have the call's snapshot.
-func noteRecording(call *api.Call, recorded bool) {
-	if !recorded {
-		call.W.Header().Set("Riskgate-Recorded", "false")
-	}
 }

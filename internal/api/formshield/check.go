@@ -86,11 +86,12 @@ func (s *Service) judge(c *api.Call, submission screen.Submission) {
 	if !c.Spend(1) {
 		return
 	}
-	report, err := s.Screener.Judge(c, submission)
+	report, recorded, err := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, submission)
 	if err != nil {
 		c.Fail(err)
 		return
 	}
+	c.NoteRecorded(recorded)
 	decision := map[policy.Decision]string{policy.Allow: "allow", policy.Challenge: "review", policy.Block: "block"}[report.Decision]
 	if report.Monitor {
 		decision = "allow"
@@ -106,7 +107,7 @@ func (s *Service) judge(c *api.Call, submission screen.Submission) {
 		}
 	}
 	// Confidence grows with how much there was to go on, and with the distance from the threshold.
-	threshold := float64(s.Screener.Thresholds(c.Site).Challenge) / 100
+	threshold := float64(s.Core.Thresholds(nil, c.Site.Domain).Challenge) / 100
 	margin := max((threshold-score)/threshold, (score-threshold)/max(1-threshold, 0.01))
 	send(c, http.StatusOK, object{
 		"score": rounded(score), "confidence": rounded((0.5 + 0.5*coverage) * (0.5 + 0.5*margin)), "decision": decision, "categories": categories, "signals": signals,

@@ -6,14 +6,12 @@ import (
 	_ "embed"
 	"encoding/hex"
 	"net/http"
-	"net/netip"
 	"strings"
 
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
-	"github.com/riskgate/caddy-riskgate/internal/intel/dns"
-	"github.com/riskgate/caddy-riskgate/internal/intel/ipintel"
+	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 )
@@ -23,10 +21,7 @@ var description []byte
 
 // Service is what the routes need.
 type Service struct {
-	Screener api.Screener
-	Locate   func(netip.Addr) ipintel.Facts
-	// Resolver is nil when DNS is off.
-	Resolver *dns.Resolver
+	Core *gate.Core
 }
 
 // Family returns the API.

@@ -90,7 +90,7 @@ func (s *Service) serveIP(c *api.Call) {
 }
 
 func (s *Service) describe(ctx context.Context, addr netip.Addr, extra *enrichment) *address {
-	facts := s.Locate(addr)
+	facts := s.Core.Intel.Lookup(addr)
 	described := baseLookup(addr, facts)
 	for _, dataset := range extra.Requested {
 		resolved := true
@@ -177,12 +177,12 @@ func companyOf(facts ipintel.Facts) *company {
 }
 
 func (s *Service) addHostname(ctx context.Context, addr netip.Addr, into *network, extra *enrichment) (resolved bool) {
-	if s.Resolver == nil {
+	if s.Core.Intel.Resolver == nil { // DNS is off.
 		return false
 	}
 	ctx, cancel := context.WithTimeout(ctx, reverseTimeout)
 	defer cancel()
-	answer := s.Resolver.Reverse(ctx, addr)
+	answer := s.Core.Intel.Resolver.Reverse(ctx, addr)
 	if answer.Unsure {
 		return false
 	}

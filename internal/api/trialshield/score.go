@@ -77,7 +77,7 @@ func describe(text string, e *screen.Email, score int, terms []evaluate.Term) re
 }
 
 func (s *Service) check(c *api.Call, q question, addresses ...string) (results []result) {
-	checked := s.Screener.CheckEmails(c.R.Context(), c.Site, q.DomainAge, addresses...)
+	checked := s.Core.CheckEmails(c.R.Context(), c.Site, q.DomainAge, addresses...)
 	for i, text := range addresses {
 		results = append(results, describe(text, &checked[i], checked[i].Total, checked[i].Terms))
 	}
@@ -109,7 +109,7 @@ func (s *Service) scoreSignup(c *api.Call, decide bool) {
 	if !ok {
 		return
 	}
-	applied := s.Screener.Thresholds(c.Site)
+	applied := s.Core.Thresholds(nil, c.Site.Domain)
 	if asked := q.Policy; decide {
 		// One that is left out gives way to the one that is given.
 		block := *cmp.Or(asked.Block, new(max(applied.Block, *cmp.Or(asked.Challenge, new(0)))))
@@ -119,13 +119,14 @@ func (s *Service) scoreSignup(c *api.Call, decide bool) {
 		c.Refuse(api.BadRequest, "thresholds must be from 0 to 100, and challenge_threshold no higher than block_threshold")
 		return
 	}
-	report, err := s.Screener.Judge(c, screen.Submission{
+	report, recorded, err := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
 		Addr: c.Address("ip", q.IP), UserAgent: q.UserAgent.Filled(), Email: q.Email, DomainAge: q.DomainAge, Signup: true, Thresholds: &applied,
 	})
 	if err != nil {
 		c.Fail(err)
 		return
 	}
+	c.NoteRecorded(recorded)
 	r := describe(q.Email, report.Email, report.Score, report.Terms)
 	r.RequestID, r.Warnings = report.Request.String(), c.Warnings
 	if decide {

@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/scan/smtpprobe"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
@@ -16,8 +17,8 @@ var description []byte
 
 // Service is what the routes need.
 type Service struct {
-	Screener api.Screener
-	Prober   *smtpprobe.Prober
+	Core   *gate.Core
+	Prober *smtpprobe.Prober
 	// Demo opens the route that needs no key.
 	Demo bool
 }

@@ -45,7 +45,7 @@ func (s *Service) scanEmail(c *api.Call) {
 	if !ok {
 		return
 	}
-	checked := s.Screener.CheckEmails(c.R.Context(), c.Site, nil, addresses...)
+	checked := s.Core.CheckEmails(c.R.Context(), c.Site, nil, addresses...)
 	if isSingle(body.Email, body.Emails) && checked[0].Problem != nil {
 		c.Refuse(api.BadRequest, "email is not an address: "+checked[0].Problem.Error())
 		return

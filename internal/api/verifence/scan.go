@@ -36,7 +36,7 @@ func (s *Service) scanURL(c *api.Call) {
 		return
 	}
 	var results []urlResult
-	for i, report := range s.URLs.Check(c.R.Context(), urls...) {
+	for i, report := range s.Core.Intel.URLs.Check(c.R.Context(), urls...) {
 		if report.Problem != nil && isSingle(body.URL, body.URLs) {
 			c.Refuse(api.BadRequest, "url is not a URL: "+report.Problem.Error())
 			return
@@ -120,7 +120,7 @@ func (s *Service) scanDocument(c *api.Call) {
 	}
 	var report docscan.Report
 	if err == nil {
-		report, err = docscan.Scan(c.R.Context(), file, s.URLs)
+		report, err = docscan.Scan(c.R.Context(), file, &s.Core.Intel.URLs)
 	}
 	switch {
 	case errors.Is(err, docscan.ErrUnsupported):

@@ -65,11 +65,14 @@ func (s *Service) siteverify(c *api.Call) {
 		c.OK(rejection("input-too-long"))
 		return
 	}
-	report, err := s.Screener.Judge(c, screen.Submission{Widget: true, Token: body.Token.Filled(), Email: body.Email.Filled(), Text: text, Honeypot: body.Honeypot.Filled()})
+	report, recorded, err := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
+		Widget: true, Token: body.Token.Filled(), Email: body.Email.Filled(), Text: text, Honeypot: body.Honeypot.Filled(),
+	})
 	if err != nil {
 		c.Fail(err)
 		return
 	}
+	c.NoteRecorded(recorded)
 	c.CountVerification()
 	code := tokenErrors[report.Token.Token]
 	// Clients discard what is no success, so a model's guess only takes the score to the band for review.

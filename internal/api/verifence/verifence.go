@@ -6,7 +6,7 @@ import (
 	"net/http"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
-	"github.com/riskgate/caddy-riskgate/internal/scan/urlscan"
+	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
 
@@ -15,8 +15,7 @@ var description []byte
 
 // Service is what the routes need.
 type Service struct {
-	Screener api.Screener
-	URLs     *urlscan.Scanner
+	Core *gate.Core
 	// MaxDocument is in bytes. Zero means the default.
 	MaxDocument int64
 }
