@@ -5,7 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/riskgate/caddy-riskgate/internal/scan/inspect"
 	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
@@ -17,15 +18,6 @@ const (
 	// maxUncutBody is how much is read of a body that will fit once its family's notes are cut.
 	maxUncutBody = 8 << 20
 )
-
-// LimitError is a body that is too large or too deep.
-type LimitError struct {
-	// Member is the top-level member that is too deep, or else the largest.
-	Member string
-	limit  string
-}
-
-func (e *LimitError) Error() string { return "the body is over the limit of " + e.limit }
 
 // Read decodes the call's body, and leaves it to be read again. It takes what integrators
 // really send: JSON under any Content-Type, a form, and the loose types that [conform] lists.
@@ -66,11 +58,14 @@ func (c *Call) readAsJSON() ([]byte, error) {
 		return formAsJSON(body, contentType)
 	}
 	text := textfile.Decode(body) // .NET writes a byte-order mark. encoding/json replaces a stray byte.
+	if tooLarge {
+		text += ` "` // gjson passes over a string that has no end.
+	}
 	over := checkLimits(text, tooLarge, limit)
 	if over == nil {
 		return []byte(text), nil
 	}
-	if notes := c.family.Notes; notes == "" || !hasMember(text, notes) {
+	if notes := c.family.Notes; notes == "" || !gjson.Get(text, notes).Exists() {
 		return nil, over
 	}
 	if tooLarge {
@@ -84,26 +79,4 @@ func (c *Call) readAsJSON() ([]byte, error) {
 		return nil, over
 	}
 	return []byte(text), nil
-}
-
-// checkLimits returns nil for JSON that is neither too large nor too deep.
-func checkLimits(text string, tooLarge bool, limit int64) *LimitError {
-	if _, depth := measure(strings.TrimSpace(text)); !tooLarge && depth <= maxDepth {
-		return nil
-	}
-	over := &LimitError{limit: fmt.Sprint(maxDepth, " levels")}
-	if tooLarge {
-		over.limit = fmt.Sprint(limit, " bytes")
-	}
-	largest := 0
-	for m := range members(text) {
-		if m.depth >= maxDepth {
-			over.Member = m.name()
-			break
-		}
-		if len(m.value) > largest {
-			over.Member, largest = m.name(), len(m.value)
-		}
-	}
-	return over
 }

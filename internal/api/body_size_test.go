@@ -21,3 +21,13 @@ func TestABodyHasUpToOneMiBAnd32Levels(t *testing.T) {
 		}
 	}
 }
+
+func TestTheMemberThatTakesABodyOverItsLimitIsNamed(t *testing.T) {
+	long := strings.Repeat(`a\\`, 1<<19)
+	for _, value := range []string{`"` + long + `"`, `"x` + long + `"`, `"xx` + long + `"`, `{"a":["` + long + `"]}`, strings.Repeat("[", 1<<21)} {
+		err := callWith(`{"first":{"a":"b"},"user":` + value + `}`).Read(new(any))
+		if over, _ := errors.AsType[*LimitError](err); over == nil || over.Member != "user" {
+			t.Errorf("%.20s: %#v", value, err)
+		}
+	}
+}

@@ -58,7 +58,7 @@ func conform(value any, want reflect.Type, field string) (any, error) {
 		return nil, nil
 	}
 	switch want.Kind() {
-	case reflect.Struct, reflect.Map:
+	case reflect.Struct:
 		return conformObject(value, want, field)
 	case reflect.Slice:
 		if _, isList := value.([]any); !isList {
@@ -109,9 +109,6 @@ func conformObject(value any, want reflect.Type, field string) (_ any, err error
 
 // typeOfMember matches names as encoding/json does. It returns nil for one that is ignored.
 func typeOfMember(object reflect.Type, name string) reflect.Type {
-	if object.Kind() == reflect.Map {
-		return object.Elem()
-	}
 	for field := range object.Fields() {
 		if strings.EqualFold(name, cmp.Or(field.Tag.Get("json"), field.Name)) {
 			return field.Type

@@ -3,25 +3,22 @@ package api
 import (
 	_ "embed"
 	"encoding/json"
-	"maps"
 )
 
 //go:embed openapi.json
 var ownPart []byte
 
-type part struct{ Paths, Schemas, Responses, SecuritySchemes map[string]json.RawMessage }
-
 // describe joins the families' parts into one OpenAPI 3.1 document.
 func describe(families []*Family) []byte {
-	var all part
-	mustDecode(ownPart, &all)
+	parts := [][]byte{ownPart}
 	for _, family := range families {
-		var own part
-		mustDecode(family.OpenAPI, &own)
-		maps.Copy(all.Paths, own.Paths)
-		maps.Copy(all.Schemas, own.Schemas)
-		maps.Copy(all.Responses, own.Responses)
-		maps.Copy(all.SecuritySchemes, own.SecuritySchemes)
+		parts = append(parts, family.OpenAPI)
+	}
+	var all struct{ Paths, Schemas, Responses, SecuritySchemes map[string]json.RawMessage }
+	for _, part := range parts {
+		if err := json.Unmarshal(part, &all); err != nil { // It adds to the maps.
+			panic("api: an embedded openapi.json is malformed: " + err.Error())
+		}
 	}
 	document, _ := json.MarshalIndent(map[string]any{ // It was all decoded from JSON.
 		"openapi": "3.1.0",
@@ -33,10 +30,4 @@ func describe(families []*Family) []byte {
 		"components": map[string]any{"schemas": all.Schemas, "responses": all.Responses, "securitySchemes": all.SecuritySchemes},
 	}, "", "  ")
 	return document
-}
-
-func mustDecode(embedded []byte, into *part) {
-	if err := json.Unmarshal(embedded, into); err != nil {
-		panic("api: an embedded openapi.json is malformed: " + err.Error())
-	}
 }
