@@ -10,11 +10,11 @@ import (
 
 	"go4.org/netipx"
 
-	"github.com/riskgate/caddy-riskgate/internal/intel/ipintel"
+	"github.com/riskgate/caddy-riskgate/internal/intel"
 	"github.com/riskgate/caddy-riskgate/internal/scan/corpus"
 )
 
-var builtInAddresses = ipintel.Sources{ipintel.BuiltIn().Fill}
+var builtInAddresses = intel.New(intel.Config{})
 
 // middleOf returns an address well inside a published range, or a lone address itself.
 func middleOf(t *testing.T, text string) netip.Addr {

@@ -11,6 +11,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/client/botauth"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/intel/dns"
+	"github.com/riskgate/caddy-riskgate/internal/intel/feed"
 	"github.com/riskgate/caddy-riskgate/internal/intel/ipintel"
 	"github.com/riskgate/caddy-riskgate/internal/scan/content"
 	"github.com/riskgate/caddy-riskgate/internal/scan/email"
@@ -43,12 +44,16 @@ type Sources struct {
 	Emails email.Checker
 	URLs   urlscan.Scanner
 
-	databases    ipintel.Sources
-	addressLists ipintel.Sources
-	crawlerLists []crawlerList
+	databases    []feed.Feed[*ipintel.Database]
+	addressLists []addressList
 	addresses    *ipintel.Cache
 	model        func() *content.Model // nil, or returning nil, where the built-in one serves
 	feeds        []anyFeed
+}
+
+type addressList struct {
+	feed.Feed[*ipintel.List]
+	kind ipintel.Kind
 }
 
 // New returns sources that know only what is built in.
@@ -59,13 +64,37 @@ func New(config Config) *Sources {
 		Emails: email.Checker{Resolver: config.Resolver, Lists: map[string][]func() email.Set{}},
 		URLs:   urlscan.Scanner{Now: config.Now, Fault: config.Fault},
 	}
-	s.orderAddressSources()
+	s.addresses = ipintel.NewCache(s.askAll)
 	return s
 }
 
 // Lookup returns what is known of an address.
 func (s *Sources) Lookup(addr netip.Addr) ipintel.Facts {
 	return s.addresses.Lookup(addr, dataVersion.Load())
+}
+
+// askAll takes the operator's databases before the built-in one, and all before the lists, which may
+// name ASNs. Where they differ, the first wins.
+func (s *Sources) askAll(addr netip.Addr) (facts ipintel.Facts) {
+	if !addr.IsValid() {
+		return facts
+	}
+	addr = addr.Unmap()
+	for _, database := range s.databases {
+		database.Get().Fill(addr, &facts)
+	}
+	ipintel.BuiltIn().Fill(addr, &facts)
+	var missing ipintel.Kind
+	for _, source := range s.addressLists {
+		if list := source.Get(); list != nil {
+			list.Fill(addr, &facts)
+		} else {
+			missing |= source.kind
+		}
+	}
+	// While one of a crawler's lists is missing, the others cannot show that an address is not the crawler's.
+	facts.Known &^= missing & ipintel.CrawlerKinds
+	return facts
 }
 
 // ContentModel returns the operator's model, or the built-in one until that has been fetched.
@@ -80,8 +109,8 @@ func (s *Sources) ContentModel() *content.Model {
 
 // Follow starts to fetch the URLs and to watch the files. Until then nothing connects out.
 func (s *Sources) Follow() {
-	for _, feed := range s.feeds {
-		feed.follow()
+	for _, source := range s.feeds {
+		source.follow()
 	}
 }
 
@@ -89,9 +118,9 @@ func (s *Sources) Follow() {
 // whether every source now has data.
 func (s *Sources) LoadCopies() (complete bool) {
 	complete = true
-	for _, feed := range s.feeds {
-		feed.loadCopy()
-		if feed.health().Loaded.IsZero() {
+	for _, source := range s.feeds {
+		source.loadCopy()
+		if source.health().Loaded.IsZero() {
 			complete = false
 		}
 	}
@@ -100,8 +129,8 @@ func (s *Sources) LoadCopies() (complete bool) {
 
 // Health describes each source, and then the built-in database.
 func (s *Sources) Health() (parts []health.Part) {
-	for _, feed := range s.feeds {
-		parts = append(parts, feed.health())
+	for _, source := range s.feeds {
+		parts = append(parts, source.health())
 	}
 	parts = append(parts, health.Part{Kind: health.Data, Name: ipintel.BuiltInName, Built: ipintel.BuiltIn().Built()})
 	for i, part := range parts {

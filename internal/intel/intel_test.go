@@ -125,3 +125,11 @@ func TestTheBuiltInDatabaseHasItsAuthorsCredit(t *testing.T) {
 		}
 	}
 }
+
+func TestAMappedAddressIsTheSameAddress(t *testing.T) {
+	s := newSources(t)
+	testbed.Must(t, s.AddAddressList("tor", testbed.WriteFile(t, "exits", "192.0.2.1")))
+	if facts := s.Lookup(netip.MustParseAddr("::ffff:192.0.2.1")); !facts.Is(ipintel.Tor) {
+		t.Errorf("got %+v", facts)
+	}
+}

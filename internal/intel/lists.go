@@ -3,10 +3,8 @@ package intel
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"path"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -29,8 +27,7 @@ func (s *Sources) AddDatabase(location string) error {
 		logger.Info("loaded a database")
 	})
 	if err == nil {
-		s.databases = append(s.databases, func(addr netip.Addr, facts *ipintel.Facts) { database.Get().Fill(addr, facts) })
-		s.orderAddressSources()
+		s.databases = append(s.databases, database)
 	}
 	return err
 }
@@ -44,36 +41,10 @@ func (s *Sources) AddAddressList(kind, location string) error {
 	list, err := openList(s, kind, spec, func(data []byte, options ...listfile.Option) (*ipintel.List, error) {
 		return ipintel.ParseList(data, use, options...)
 	})
-	if err != nil {
-		return err
+	if err == nil {
+		s.addressLists = append(s.addressLists, addressList{list, use.Kind})
 	}
-	if use.Kind&ipintel.CrawlerKinds != 0 {
-		s.crawlerLists = append(s.crawlerLists, crawlerList{use.Kind, list.Get})
-	}
-	s.addressLists = append(s.addressLists, func(addr netip.Addr, facts *ipintel.Facts) { list.Get().Fill(addr, facts) })
-	s.orderAddressSources()
-	return nil
-}
-
-type crawlerList struct {
-	kind ipintel.Kind
-	get  func() *ipintel.List // nil until it has been fetched
-}
-
-// forgetIncomplete is the last source. While one of a crawler's lists is missing,
-// the others cannot show that an address is not the crawler's.
-func (s *Sources) forgetIncomplete(_ netip.Addr, facts *ipintel.Facts) {
-	for _, list := range s.crawlerLists {
-		if list.get() == nil {
-			facts.Known &^= list.kind
-		}
-	}
-}
-
-// orderAddressSources puts the operator's databases before the built-in one, and all before the lists, which may name ASNs.
-func (s *Sources) orderAddressSources() {
-	builtIn, last := ipintel.Sources{ipintel.BuiltIn().Fill}, ipintel.Sources{s.forgetIncomplete}
-	s.addresses = ipintel.NewCache(slices.Concat(s.databases, builtIn, s.addressLists, last))
+	return err
 }
 
 // AddAgent honours the Web Bot Auth signatures of an agent, given by its origin or the URL of its keys.

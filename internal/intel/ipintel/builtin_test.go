@@ -1,7 +1,6 @@
 package ipintel
 
 import (
-	"net/netip"
 	"testing"
 )
 
@@ -26,7 +25,7 @@ func TestTheBuiltInCountriesAndNetworks(t *testing.T) {
 		"2002:808:808::1":             {}, // 6to4
 		"2001:0:4136:e378::3fff:fdd2": {}, // Teredo
 	} {
-		if got := (Sources{BuiltIn().Fill}).Lookup(netip.MustParseAddr(addr)); got != want {
+		if got := factsIn(addr, BuiltIn()); got != want {
 			t.Errorf("%s: got %+v", addr, got)
 		}
 	}

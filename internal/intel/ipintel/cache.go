@@ -14,19 +14,19 @@ import (
 // Many addresses have the same facts, which are kept once, under their hash. An address then takes one
 // word, with no pointer: its own hash XOR theirs. For any other address, that word leads to no facts.
 type Cache struct {
-	sources Sources
-	seed    maphash.Seed
-	words   func() [][2]atomic.Uint64
-	facts   *memo.Table[uint64, Facts]
+	askAll func(netip.Addr) Facts
+	seed   maphash.Seed
+	words  func() [][2]atomic.Uint64
+	facts  *memo.Table[uint64, Facts]
 }
 
 // NewCache returns an empty one.
-func NewCache(sources Sources) *Cache {
+func NewCache(askAll func(netip.Addr) Facts) *Cache {
 	return &Cache{
-		sources: sources,
-		seed:    maphash.MakeSeed(),
-		words:   sync.OnceValue(func() [][2]atomic.Uint64 { return make([][2]atomic.Uint64, 1<<16) }),
-		facts:   memo.NewTable[uint64, Facts](1 << 15),
+		askAll: askAll,
+		seed:   maphash.MakeSeed(),
+		words:  sync.OnceValue(func() [][2]atomic.Uint64 { return make([][2]atomic.Uint64, 1<<16) }),
+		facts:  memo.NewTable[uint64, Facts](1 << 15),
 	}
 }
 
@@ -35,7 +35,7 @@ type versionedAddr struct {
 	version uint64
 }
 
-// Lookup is [Sources.Lookup]. The caller changes version whenever a source's data has changed.
+// Lookup returns what the sources say. The caller changes version whenever a source's data has changed.
 func (c *Cache) Lookup(addr netip.Addr, version uint64) Facts {
 	addrHash, words := maphash.Comparable(c.seed, versionedAddr{addr, version}), c.words()
 	pair := &words[addrHash%uint64(len(words))]
@@ -44,7 +44,7 @@ func (c *Cache) Lookup(addr netip.Addr, version uint64) Facts {
 			return *known
 		}
 	}
-	facts := c.sources.Lookup(addr)
+	facts := c.askAll(addr)
 	factsHash := maphash.Comparable(c.seed, facts)
 	if c.facts.Get(factsHash) == nil {
 		c.facts.Set(factsHash, facts)

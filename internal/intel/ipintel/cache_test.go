@@ -8,10 +8,10 @@ import (
 func TestACacheKeepsEachAddressToItsOwnFacts(t *testing.T) {
 	var asked int
 	var version uint32
-	cache := NewCache(Sources{func(addr netip.Addr, facts *Facts) {
+	cache := NewCache(func(addr netip.Addr) Facts {
 		asked++
-		facts.ASN = version + uint32(addr.As4()[2])
-	}})
+		return Facts{ASN: version + uint32(addr.As4()[2])}
+	})
 	lookUp := func(addresses int) (misses int) {
 		asked = 0
 		for n := range addresses {

@@ -4,7 +4,6 @@ package ipintel
 
 import (
 	"cmp"
-	"net/netip"
 	"sync"
 
 	"golang.org/x/text/language"
@@ -82,23 +81,4 @@ func (f Facts) Country() string {
 	}
 	countryNames.Store(f.CountryCode, name)
 	return name
-}
-
-// Source adds what it knows of an address to what earlier sources said. It is safe
-// for concurrent use.
-type Source func(addr netip.Addr, facts *Facts)
-
-// Sources answers from several sources. Where they differ, the first wins.
-type Sources []Source
-
-// Lookup asks every source.
-func (sources Sources) Lookup(addr netip.Addr) (facts Facts) {
-	if !addr.IsValid() {
-		return facts
-	}
-	addr = addr.Unmap()
-	for _, fill := range sources {
-		fill(addr, &facts)
-	}
-	return facts
 }

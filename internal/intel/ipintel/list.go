@@ -56,11 +56,8 @@ func ParseList(data []byte, use Use, options ...listfile.Option) (*List, error) 
 	return l, nil
 }
 
-// Fill is a [Source]. A nil list has not been fetched yet, and knows nothing.
+// Fill adds what the list knows of an address to what earlier sources said.
 func (l *List) Fill(addr netip.Addr, facts *Facts) {
-	if l == nil {
-		return
-	}
 	if l.use.Cloud == "" {
 		facts.Known |= l.use.Kind
 	} else {

@@ -55,8 +55,8 @@ func (db *Database) Built() time.Time {
 	return db.reader.Metadata.BuildTime().UTC()
 }
 
-// Fill is a [Source]. A record that cannot be read counts as unknown, and a nil
-// database has not been fetched yet.
+// Fill adds what the database knows of an address to what earlier sources said. A record that
+// cannot be read counts as unknown, and a nil database has not been fetched yet.
 func (db *Database) Fill(addr netip.Addr, facts *Facts) {
 	if db == nil {
 		return

@@ -41,22 +41,28 @@ func TestEveryVendorsLayout(t *testing.T) {
 		"not a code":      {fields{"country_code": "\r\n"}, Facts{}, "unknown"},
 		"foreign types":   {fields{"country_code": 5}, Facts{}, "unknown"},
 	} {
-		sources := Sources{database(t, test.record).Fill}
+		db := database(t, test.record)
 		for _, addr := range []string{"192.0.2.1", "::ffff:192.0.2.1", "2001:db8::1"} {
-			got := sources.Lookup(netip.MustParseAddr(addr))
+			got := factsIn(addr, db)
 			if got.Known = 0; got != test.want || got.ConnectionType() != test.connection {
 				t.Errorf("%s, %s: got %+v, %s", name, addr, got, got.ConnectionType())
 			}
 		}
-		if got := sources.Lookup(netip.MustParseAddr("198.51.100.1")); got != (Facts{}) {
+		if got := factsIn("198.51.100.1", db); got != (Facts{}) {
 			t.Errorf("%s: an unlisted address has %+v", name, got)
 		}
 	}
 }
 
+func factsIn(addr string, databases ...*Database) (facts Facts) {
+	for _, db := range databases {
+		db.Fill(netip.MustParseAddr(addr).Unmap(), &facts)
+	}
+	return facts
+}
+
 func TestSourcesCombineAndTheFirstWins(t *testing.T) {
-	sources := Sources{database(t, fields{"country_code": "NL"}).Fill, database(t, fields{"country_code": "FR", "asn": 9, "is_vpn": true}).Fill}
-	got := sources.Lookup(netip.MustParseAddr("192.0.2.1"))
+	got := factsIn("192.0.2.1", database(t, fields{"country_code": "NL"}), database(t, fields{"country_code": "FR", "asn": 9, "is_vpn": true}))
 	if want := (Facts{CountryCode: "NL", ASN: 9, Kinds: VPN, Known: VPN}); got != want || got.Country() != "Netherlands" {
 		t.Errorf("got %+v in %q", got, got.Country())
 	}
