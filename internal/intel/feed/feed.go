@@ -25,7 +25,7 @@ const PollInterval = 2 * time.Second
 
 // Feed is the parsed content of a file or a URL.
 type Feed[T any] interface {
-	// Get returns the last content that parsed. It is safe for concurrent use.
+	// Get returns the last content that parsed, or the zero value if none has yet. It is safe for concurrent use.
 	Get() T
 	// Refresh loads new content, if it is time to. It is for one goroutine.
 	Refresh(ctx context.Context, now time.Time) (changed bool, err error)
@@ -65,12 +65,24 @@ func Open[T any](spec Spec, parse func([]byte) (T, error)) (Feed[T], error) {
 	return openFile(spec.Location, spec.MaxSize, parse)
 }
 
-type outcome struct{ latest atomic.Pointer[error] }
+// content is the last that parsed, whether of a file or of a URL.
+type content[T any] struct {
+	maxSize int64
+	parse   func([]byte) (T, error)
+	value   atomic.Pointer[T]
+	failure atomic.Pointer[error]
+}
 
-func (o *outcome) note(err error) { o.latest.Store(&err) }
+// Get implements [Feed].
+func (c *content[T]) Get() (value T) {
+	if held := c.value.Load(); held != nil {
+		return *held
+	}
+	return value
+}
 
 // Failure implements [Feed].
-func (o *outcome) Failure() error { return *cmp.Or(o.latest.Load(), new(error)) }
+func (c *content[T]) Failure() error { return *cmp.Or(c.failure.Load(), new(error)) }
 
 func readUpTo(source io.Reader, maxSize int64) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(source, maxSize+1))
@@ -80,19 +92,22 @@ func readUpTo(source io.Reader, maxSize int64) ([]byte, error) {
 	return data, err
 }
 
-func unpackAndParse[T any](data []byte, maxSize int64, parse func([]byte) (T, error)) (value T, err error) {
+// replace takes up new data, unless it does not parse.
+func (c *content[T]) replace(data []byte) error {
 	if unzipped, err := gzip.NewReader(bytes.NewReader(data)); err == nil {
-		if data, err = readUpTo(unzipped, maxSize); err != nil {
-			return value, fmt.Errorf("unpacking it: %w", err)
+		if data, err = readUpTo(unzipped, c.maxSize); err != nil {
+			return fmt.Errorf("unpacking it: %w", err)
 		}
 	}
 	if len(data) > 262 && string(data[257:262]) == "ustar" || bytes.HasPrefix(data, []byte("PK\x03\x04")) {
-		return value, errors.New("it is an archive: unpack it and name the file inside")
+		return errors.New("it is an archive: unpack it and name the file inside")
 	}
 	// The data is a stranger's, and nothing else on this goroutine would save the proxy.
-	err = panics.AsError(func() (err error) {
-		value, err = parse(data)
+	return panics.AsError(func() error {
+		value, err := c.parse(data)
+		if err == nil {
+			c.value.Store(&value)
+		}
 		return err
 	})
-	return value, err
 }

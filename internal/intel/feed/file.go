@@ -6,22 +6,17 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"sync/atomic"
 	"time"
 )
 
 var errChanging = errors.New("it changed while it was being read")
 
-// localFile is the parsed content of a file. Get is safe for concurrent use, also
-// with Refresh; Refresh is for one goroutine.
+// localFile is the [Feed] of a file.
 type localFile[T any] struct {
-	outcome
-	path    string
-	maxSize int64
-	parse   func([]byte) (T, error)
-	value   atomic.Pointer[T]
-	tried   version // the last one read, whether or not it parsed
-	seen    version // at the last poll
+	content[T]
+	path  string
+	tried version // the last one read, whether or not it parsed
+	seen  version // at the last poll
 }
 
 // version tells one state of a file from the next.
@@ -36,15 +31,12 @@ func (v version) same(other version) bool {
 
 // openFile reads a file of up to maxSize bytes.
 func openFile[T any](path string, maxSize int64, parse func([]byte) (T, error)) (*localFile[T], error) {
-	f := &localFile[T]{path: path, maxSize: maxSize, parse: parse}
+	f := &localFile[T]{content: content[T]{maxSize: maxSize, parse: parse}, path: path}
 	if err := f.load(); err != nil {
 		return nil, err
 	}
 	return f, nil
 }
-
-// Get returns the last content that parsed.
-func (f *localFile[T]) Get() T { return *f.value.Load() }
 
 // Refresh reads the file again if it has changed and has since stood still for
 // one poll, so that a file that is being rewritten is left alone. Each bad
@@ -57,7 +49,7 @@ func (f *localFile[T]) Refresh(context.Context, time.Time) (changed bool, err er
 	}
 	f.tried = f.seen
 	err = f.load()
-	f.note(err)
+	f.failure.Store(&err)
 	return err == nil, err
 }
 
@@ -84,10 +76,8 @@ func (f *localFile[T]) load() error {
 	if after, err := file.Stat(); err != nil || !f.tried.same(version{after}) {
 		return fmt.Errorf("%s: %w", f.path, errChanging)
 	}
-	value, err := unpackAndParse(data, f.maxSize, f.parse)
-	if err != nil {
+	if err := f.replace(data); err != nil {
 		return fmt.Errorf("%s: %w", f.path, err)
 	}
-	f.value.Store(&value)
 	return nil
 }

@@ -11,7 +11,6 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"sync/atomic"
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/store/aside"
@@ -23,14 +22,11 @@ const (
 	maxValidators = 1 << 20
 )
 
-// remoteFile is the parsed content of a URL, with a copy on disk for the next start.
-// Get is safe for concurrent use, also with Refresh; Refresh is for one goroutine.
+// remoteFile is the [Feed] of a URL, with a copy on disk for the next start.
 type remoteFile[T any] struct {
-	outcome
+	content[T]
 	spec   Spec
-	parse  func([]byte) (T, error)
 	client *http.Client
-	value  atomic.Pointer[T]
 
 	restored bool
 	held     validators // of the content in value
@@ -47,16 +43,12 @@ type validators struct {
 
 // newRemote neither reads nor fetches anything.
 func newRemote[T any](spec Spec, parse func([]byte) (T, error)) *remoteFile[T] {
-	r := &remoteFile[T]{spec: spec, parse: parse, client: &http.Client{Timeout: fetchTimeout}}
+	r := &remoteFile[T]{content: content[T]{maxSize: spec.MaxSize, parse: parse}, spec: spec, client: &http.Client{Timeout: fetchTimeout}}
 	if spec.NoRedirects {
 		r.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	}
-	r.value.Store(new(T))
 	return r
 }
-
-// Get returns the last content that parsed, or the zero value if none has yet.
-func (r *remoteFile[T]) Get() T { return *r.value.Load() }
 
 // Refresh restores the copy on disk if it has not yet, or else fetches the URL if
 // that is due. After a failure it tries again soon, and then less and less often.
@@ -70,7 +62,8 @@ func (r *remoteFile[T]) Refresh(ctx context.Context, now time.Time) (changed boo
 		return false, nil
 	}
 	data, err := r.fetch(ctx)
-	if r.note(err); err != nil {
+	r.failure.Store(new(err))
+	if err != nil {
 		r.retry = min(max(2*r.retry, firstRetry), r.spec.Interval)
 		r.due = now.Add(r.retry)
 		return false, fmt.Errorf("%s: %w", r.spec.Name(), err)
@@ -107,11 +100,9 @@ func (r *remoteFile[T]) fetch(ctx context.Context) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	value, err := unpackAndParse(data, r.spec.MaxSize, r.parse)
-	if err != nil {
+	if err := r.replace(data); err != nil {
 		return nil, err
 	}
-	r.value.Store(&value)
 	r.held = validators{ETag: response.Header.Get("Etag"), LastModified: response.Header.Get("Last-Modified"), Sum: crc32.ChecksumIEEE(data)}
 	return data, nil
 }
@@ -129,14 +120,9 @@ func (r *remoteFile[T]) restore(now time.Time) bool {
 		held = validators{}
 	}
 	data, err := readCopy(r.cachePath(), r.spec.MaxSize)
-	if err != nil || held.Sum != 0 && held.Sum != crc32.ChecksumIEEE(data) {
+	if err != nil || held.Sum != 0 && held.Sum != crc32.ChecksumIEEE(data) || r.replace(data) != nil {
 		return false
 	}
-	value, err := unpackAndParse(data, r.spec.MaxSize, r.parse)
-	if err != nil {
-		return false
-	}
-	r.value.Store(&value)
 	r.held = held
 	if !held.Fetched.After(now) {
 		r.due = held.Fetched.Add(r.spec.Interval)

@@ -80,13 +80,15 @@ func TestARemoteFeedOverTime(t *testing.T) {
 }
 
 func TestGzipIsUnpacked(t *testing.T) {
-	if got, err := unpackAndParse([]byte(gzipped("42")), 10, number); got != 42 || err != nil {
-		t.Errorf("got %d, %v", got, err)
+	c := content[int]{maxSize: 10, parse: number}
+	if err := c.replace([]byte(gzipped("42"))); c.Get() != 42 || err != nil {
+		t.Errorf("got %d, %v", c.Get(), err)
 	}
 }
 
 func TestAParserThatPanicsIsAnError(t *testing.T) {
-	if _, err := unpackAndParse(nil, 1, func([]byte) (int, error) { panic("a bug") }); err == nil {
+	c := content[int]{maxSize: 1, parse: func([]byte) (int, error) { panic("a bug") }}
+	if c.replace(nil) == nil {
 		t.Error("there is no error")
 	}
 }
