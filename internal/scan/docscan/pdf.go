@@ -19,6 +19,7 @@ import (
 )
 
 // pdfFile is read object by object, never from one to the next, so a cycle is no trouble.
+// The library has undone the escapes in its names, such as /J#53.
 type pdfFile struct{ *model.Context }
 
 func (p place) pdf(data []byte) {
@@ -71,17 +72,12 @@ func (f pdfFile) resolve(p place, object types.Object) types.Object {
 	return resolved
 }
 
-func decodeName(name string) string {
-	decoded, _ := types.DecodeName(name)
-	return cmp.Or(decoded, name)
-}
-
 // text returns a name, a string or a stream's content.
 func (f pdfFile) text(p place, object types.Object) (text string) {
 	var err error
 	switch value := f.resolve(p, object).(type) {
 	case types.Name:
-		return decodeName(string(value))
+		return string(value)
 	case types.StringLiteral:
 		text, err = types.StringLiteralToString(value)
 	case types.HexLiteral:
@@ -100,23 +96,7 @@ func (f pdfFile) text(p place, object types.Object) (text string) {
 
 func (f pdfFile) dict(p place, object types.Object) types.Dict {
 	found, _ := f.resolve(p, object).(types.Dict)
-	if !hasEscapedKey(found) {
-		return found
-	}
-	plain := types.Dict{}
-	for key, value := range found {
-		plain[decodeName(key)] = value
-	}
-	return plain
-}
-
-func hasEscapedKey(d types.Dict) bool {
-	for key := range d {
-		if strings.Contains(key, "#") {
-			return true
-		}
-	}
-	return false
+	return found
 }
 
 // target returns the file or URL that a file specification names.
@@ -134,14 +114,13 @@ func (f pdfFile) walk(p place, object types.Object) {
 			f.walk(p, item)
 		}
 	case types.Dict:
-		d := f.dict(p, value)
-		f.judge(p, d)
-		for _, key := range slices.Sorted(maps.Keys(d)) {
+		f.judge(p, value)
+		for _, key := range slices.Sorted(maps.Keys(value)) {
+			inner := p
 			if len(p.location) < 200 {
-				f.walk(place{p.findings, p.location + " /" + key, p.depth}, d[key])
-			} else {
-				f.walk(p, d[key])
+				inner.location += " /" + key
 			}
+			f.walk(inner, value[key])
 		}
 	}
 }
