@@ -105,7 +105,7 @@ func (p *parser) parseWrapped(line []byte, e *Entry, wrappers int) error {
 		return p.parseCombined(string(line), e)
 	}
 	if bytes.IndexByte(line, '\x1b') >= 0 {
-		line = withoutColours(line)
+		line = colour.ReplaceAll(line, nil)
 	}
 	if rest, found := cutPrefix(line); found {
 		return p.parseWrapped(rest, e, wrappers+1)

@@ -3,24 +3,11 @@ package accesslog
 import (
 	"bytes"
 	"net/netip"
+	"regexp"
 )
 
-// withoutColours removes the escape sequences that are meant for a terminal, in place.
-func withoutColours(line []byte) []byte {
-	plain := line[:0]
-	for {
-		before, after, found := bytes.Cut(line, []byte("\x1b["))
-		if !found && len(plain) == 0 {
-			return line
-		}
-		plain = append(plain, before...)
-		if !found {
-			return plain
-		}
-		line = bytes.TrimLeft(after, "0123456789;")
-		line = line[min(1, len(line)):]
-	}
-}
+// colour is an escape sequence that is meant for a terminal.
+var colour = regexp.MustCompile(`\x1b\[[0-9;]*.?`)
 
 // cutPrefix removes what one collector of logs puts before a program's line:
 //
