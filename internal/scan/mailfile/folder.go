@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/util/textfile"
@@ -70,14 +71,14 @@ func readFolder(root, column string) (*Collection, error) {
 			c.skip("%s was deleted", name)
 		case err != nil:
 			return err
-		case file.has(asLines) && !strings.EqualFold(filepath.Ext(name), ".txt"):
+		case slices.Contains(file.formats, asLines) && !strings.EqualFold(filepath.Ext(name), ".txt"):
 			doubtfulNames, doubtful = append(doubtfulNames, name), append(doubtful, file)
 		default:
 			c.merge(name, file)
 		}
 		return nil
 	})
-	hasMail := c.has(asMail) || c.has(asMbox)
+	hasMail := slices.Contains(c.formats, asMail) || slices.Contains(c.formats, asMbox)
 	for i, name := range doubtfulNames {
 		if hasMail {
 			c.skip("%s is not mail: end its name in .txt if it has one message a line", name)

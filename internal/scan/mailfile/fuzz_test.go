@@ -21,16 +21,12 @@ func FuzzParse(f *testing.F) {
 		if err != nil {
 			return
 		}
-		counted := 0
-		for _, count := range c.formats {
-			counted += count.messages
-		}
 		for _, message := range c.Messages {
 			if message == "" || len(message) > 2*keptAtEachEnd+1 {
 				t.Errorf("a message has %d bytes", len(message))
 			}
 		}
-		if counted != len(c.Messages) || len(c.Problems) != min(c.Skipped, maxProblems) {
+		if len(c.formats) != len(c.Messages) || len(c.Problems) != min(c.Skipped, maxProblems) {
 			t.Errorf("%+v", c)
 		}
 	})

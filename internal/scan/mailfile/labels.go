@@ -25,8 +25,7 @@ func (t *table) checkOneKind() error {
 	for i := range columns {
 		columns[i].isLabel, columns[i].isFlag = labelHeading.MatchString(cellAt(t.header, i)), flagHeading.MatchString(cellAt(t.header, i))
 	}
-	ahead := *t
-	for cells, _ := ahead.next(); cells != nil; cells, _ = ahead.next() {
+	for _, cells := range t.rows {
 		for i, cell := range cells[:min(len(cells), len(columns))] {
 			column := &columns[i]
 			switch label := strings.ToLower(cell[:min(len(cell), 10)]); {

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -41,21 +42,21 @@ type Collection struct {
 	Skipped  int
 	Problems []string
 
-	formats []formatCount
+	// formats has that of each message.
+	formats []string
 	// These count the mails that Gmail did and did not file as spam.
 	labelledSpam, labelledOther int
 }
 
-type formatCount struct {
-	format   string
-	messages int
-}
-
 // Describe says how many messages were read in each format.
 func (c *Collection) Describe() string {
+	counts := map[string]int{}
+	for _, format := range c.formats {
+		counts[format]++
+	}
 	var parts []string
-	for _, count := range c.formats {
-		parts = append(parts, english.Plural(count.messages, "message", "")+" read as "+count.format)
+	for _, format := range slices.Sorted(maps.Keys(counts)) {
+		parts = append(parts, english.Plural(counts[format], "message", "")+" read as "+format)
 	}
 	if len(parts) == 0 {
 		parts = []string{"no messages"}
@@ -69,15 +70,7 @@ func (c *Collection) add(format, text string) {
 		text = text[:keptAtEachEnd] + " " + text[len(text)-keptAtEachEnd:]
 	}
 	c.Messages = append(c.Messages, strings.Clone(text))
-	c.count(format, 1)
-}
-
-func (c *Collection) count(format string, messages int) {
-	if at := slices.IndexFunc(c.formats, func(count formatCount) bool { return count.format == format }); at >= 0 {
-		c.formats[at].messages += messages
-	} else {
-		c.formats = append(c.formats, formatCount{format, messages})
-	}
+	c.formats = append(c.formats, format)
 }
 
 func (c *Collection) skip(format string, args ...any) {
@@ -90,17 +83,11 @@ func (c *Collection) skip(format string, args ...any) {
 // merge adds a file's messages to its folder's.
 func (c *Collection) merge(name string, file *Collection) {
 	c.Messages = append(c.Messages, file.Messages...)
-	for _, count := range file.formats {
-		c.count(count.format, count.messages)
-	}
+	c.formats = append(c.formats, file.formats...)
 	for _, problem := range file.Problems {
 		c.skip("%s: %s", name, problem)
 	}
 	c.Skipped += file.Skipped - len(file.Problems)
-}
-
-func (c *Collection) has(format string) bool {
-	return slices.ContainsFunc(c.formats, func(count formatCount) bool { return count.format == format })
 }
 
 // Read reads a file or a folder. The path may end in "#column=" and the name or number of a CSV file's messages.

@@ -27,11 +27,11 @@ var (
 
 // table is a CSV file. Its header is nil if it has none.
 type table struct {
-	separator byte
-	header    []string
-	// body is the text under the header, and line the number of its first line.
-	body   string
-	line   int
+	text       string
+	separator  byte
+	header     []string
+	headerLine int
+	// sample is the first rows under the header.
 	sample [][]string
 }
 
@@ -47,18 +47,14 @@ func recogniseTable(text string, h hints) (best *table) {
 		separators, text, h.isTable = []byte{hint}, "\n"+rest, true
 	}
 	for _, separator := range separators {
-		t := &table{separator: separator, body: text, line: 1}
-		t.findHeader(h)
-		t.takeSample()
+		t := layOut(text, separator, h)
 		isTable := t.header != nil || h.isTable || h.column != "" || t.isLabelled()
 		if isTable && t.isRegular() && (best == nil || t.score() > best.score()) {
 			best = t
 		}
 	}
 	if best == nil && (h.isTable || h.column != "") {
-		best = &table{separator: '\n', body: text, line: 1} // It has one column, whose commas are the messages' own.
-		best.findHeader(h)
-		best.takeSample()
+		return layOut(text, '\n', h) // It has one column, whose commas are the messages' own.
 	}
 	return best
 }
@@ -88,38 +84,43 @@ func (t *table) isRegular() bool {
 	return t.width() > 1 && (10*fitting >= 9*len(t.sample) || t.header != nil && slices.ContainsFunc(t.header, contactHeading.MatchString))
 }
 
-// next returns the next row that is not empty, and the number of its line. It returns nil at the end.
-func (t *table) next() (cells []string, line int) {
-	for t.body != "" {
-		cells, rest := textfile.CutRow(t.body, t.separator, nil)
-		line = t.line
-		t.body, t.line = rest, t.line+strings.Count(t.body[:len(t.body)-len(rest)], "\n")
-		if slices.ContainsFunc(cells, func(cell string) bool { return cell != "" }) {
-			return cells[:min(len(cells), maxColumns)], line
-		}
-	}
-	return nil, 0
-}
-
-func (t *table) takeSample() {
-	ahead := *t
-	for cells, _ := ahead.next(); cells != nil && len(t.sample) < sampleRows; cells, _ = ahead.next() {
-		t.sample = append(t.sample, cells)
-	}
-}
-
-func (t *table) findHeader(h hints) {
-	ahead := *t
-	for range maxTitleRows {
-		cells, _ := ahead.next()
-		if t.isHeader(cells, h) {
-			t.header, t.body, t.line = cells, ahead.body, ahead.line
+// rows yields those under the header that are not empty, each with the number of its line.
+func (t *table) rows(yield func(line int, cells []string) bool) {
+	for text, line := t.text, 1; text != ""; {
+		cells, rest := textfile.CutRow(text, t.separator, nil)
+		if line > t.headerLine && countFilled(cells) > 0 && !yield(line, cells[:min(len(cells), maxColumns)]) {
 			return
 		}
-		if len(slices.DeleteFunc(cells, func(cell string) bool { return cell == "" })) > 2 || t.separator == '\n' {
-			return // It is too wide for a title.
+		text, line = rest, line+strings.Count(text[:len(text)-len(rest)], "\n")
+	}
+}
+
+func countFilled(cells []string) (count int) {
+	for _, cell := range cells {
+		if cell != "" {
+			count++
 		}
 	}
+	return count
+}
+
+// layOut finds the header, which may be under a title, and takes the sample.
+func layOut(text string, separator byte, h hints) *table {
+	t := &table{text: text, separator: separator}
+	mayBeHeader := true
+	for line, cells := range t.rows {
+		if mayBeHeader && t.isHeader(cells, h) {
+			t.header, t.headerLine, t.sample, mayBeHeader = cells, line, nil, false
+			continue
+		}
+		t.sample = append(t.sample, cells)
+		if len(t.sample) == sampleRows {
+			break
+		}
+		mayBeTitle := countFilled(cells) <= 2 && separator != '\n'
+		mayBeHeader = mayBeHeader && mayBeTitle && len(t.sample) < maxTitleRows
+	}
+	return t
 }
 
 func (t *table) isHeader(cells []string, h hints) bool {
@@ -177,12 +178,12 @@ func (c *Collection) addTable(t *table, asked string) error {
 	}
 	column, err := t.messageColumn(asked)
 	if err := cmp.Or(t.checkOneKind(), err); err != nil {
-		return fmt.Errorf("line %d: %w", max(t.line-1, 1), err)
+		return fmt.Errorf("line %d: %w", max(t.headerLine, 1), err)
 	}
 	format := "CSV, column " + t.nameOf(column)
-	for cells, line := t.next(); cells != nil; cells, line = t.next() {
+	for line, cells := range t.rows {
 		switch message := strings.TrimSpace(cellAt(cells, column)); {
-		case len(cells) > t.width() && strings.Join(cells[t.width():], "") != "":
+		case len(cells) > t.width() && countFilled(cells[t.width():]) > 0:
 			c.skip("line %d has more cells than the first", line)
 		case message == "":
 			c.skip("line %d has no message", line)
