@@ -127,10 +127,7 @@ func (s *simulation) runDay(today time.Time, people []*person, measured bool) {
 }
 
 func simulate(t *testing.T, observe func(*account.Attempt)) map[string]*tally {
-	accounts, err := account.NewTracker(statetest.Ledger{}, []string{"a secret for the simulation"}, nil)
-	if err != nil {
-		t.Fatal(err)
-	}
+	accounts := account.NewTracker(statetest.Ledger{}, []string{"a secret for the simulation"}, nil)
 	s := &simulation{world{rand.New(rand.NewPCG(*seed, 0))}, t, observe, accounts, map[string]*tally{"genuine": {}, "naive": {}, "same-country": {}, "targeted": {}}}
 	people, offices := make([]*person, simulatedUsers), map[[3]int]*line{}
 	for i := range people {

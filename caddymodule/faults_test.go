@@ -33,11 +33,9 @@ func TestMain(m *testing.M) {
 
 var errDown = errors.New("it is down")
 
-type downState struct{ state.Store }
+type buggyState struct{ state.Store }
 
-func (downState) Spread(context.Context, state.Key, []byte, time.Time, time.Duration) (int, error) {
-	return 0, errDown
-}
+func (buggyState) CountDistinct(state.Key, []byte, time.Time, time.Duration) int { panic("a bug") }
 
 // downSink is also what a third party's sink looks like.
 type downSink struct{}
@@ -61,7 +59,7 @@ func (*buggyMatcher) MatchWithError(*http.Request) (bool, error)    { panic("a b
 
 func TestOnErrorDecidesWhatAFaultCosts(t *testing.T) {
 	broken, _ := newProcess()
-	broken.state = downState{broken.state}
+	broken.state = buggyState{broken.state}
 	pool.LoadOrStore(processKey{}, broken)
 	defer pool.Delete(processKey{})
 
@@ -115,7 +113,7 @@ func TestOnErrorDecidesWhatAFaultCosts(t *testing.T) {
 	must(t, err)
 	must(t, caddy.Load(config, true))
 
-	keeper, _ := pass.NewKeeper([]string{testbed.Secret}, nil)
+	keeper := pass.NewKeeper([]string{testbed.Secret}, nil)
 	const body = "a=1&b=\x00\xff\r\n"
 	for _, test := range []struct {
 		path     string

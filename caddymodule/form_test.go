@@ -65,8 +65,7 @@ var formPost = testbed.Fetch.With("Content-Type", "application/x-www-form-urlenc
 
 // oneTimeToken returns one for testbed.Fetch on a.test.
 func oneTimeToken(t *testing.T, content onetime.Content, issued time.Time) string {
-	mint, err := onetime.NewMint([]string{testbed.Secret}, nil)
-	must(t, err)
+	mint := onetime.NewMint([]string{testbed.Secret}, nil)
 	return mint.Issue("a.test", testbed.Fetch["User-Agent"], content, issued)
 }
 

@@ -130,9 +130,9 @@ func (p *replayer) openCore() (err error) {
 		p.adaptToLogs(&s.Options)
 	}
 	now := func() time.Time { return p.entry.Time }
-	p.core, err = gate.Open(a.gateConfig(now, []string{rand.Text()}, state.NewMemory(state.DefaultCapacity)))
+	p.core = gate.Open(a.gateConfig(now, []string{rand.Text()}, state.NewMemory(state.DefaultCapacity)))
 	a.startOnce.Do(func() { a.started.Store(&node.Node{Core: p.core}) })
-	return err
+	return nil
 }
 
 // Notes implements [replay.Judge].

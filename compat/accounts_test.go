@@ -228,7 +228,7 @@ var accountRecords = map[string]struct{ store, check func(attempts) }{
 }
 
 func trackerOn(t *testing.T, records state.Ledger, secrets []string) *account.Tracker {
-	return got(account.NewTracker(records, secrets, func() { t.Error("the account key does not open") }))(t)
+	return account.NewTracker(records, secrets, func() { t.Error("the account key does not open") })
 }
 
 func fillAccounts(t *testing.T, records state.Ledger) {

@@ -85,10 +85,10 @@ func openNode(t *testing.T, dir string) *node {
 	n := &node{
 		T: t, sites: got(sitedb.Open(filepath.Join(dir, "sites"), zap.NewNop))(t),
 		embedded: got(embedded.Open(filepath.Join(dir, "history"), embedded.Settings{MaxAge: decades, MaxSize: 8e6, Logger: zap.NewNop()}))(t),
-		accounts: got(account.NewTracker(records, secrets, func() { t.Error("the account key does not open") }))(t),
-		passes:   got(pass.NewKeeper(secrets, memory))(t), tokens: got(onetime.NewMint(secrets, memory))(t), visitors: got(visitor.NewRegistrar(secrets))(t),
+		accounts: account.NewTracker(records, secrets, func() { t.Error("the account key does not open") }),
+		passes:   pass.NewKeeper(secrets, memory), tokens: onetime.NewMint(secrets, memory), visitors: visitor.NewRegistrar(secrets),
 	}
-	n.puzzles = got(challenge.NewIssuer(secrets, n.passes, memory))(t)
+	n.puzzles = challenge.NewIssuer(secrets, n.passes, memory)
 	t.Cleanup(func() { must(t, errors.Join(n.embedded.Close(), n.sites.Close(), records.Close())) })
 	return n
 }
@@ -102,7 +102,7 @@ func openPostgres(t *testing.T, dir, url string) *postgres.Store {
 
 func registryOn(t *testing.T, store site.Store) *site.Registry {
 	registry := site.NewRegistry(clock)
-	must(t, registry.Attach(store, secrets))
+	registry.Attach(store, secrets)
 	return registry
 }
 
@@ -208,11 +208,11 @@ func (n *node) checkStore(store storetest.Store, siteStore site.Store, snapshots
 
 func (n *node) checkTokens(c contents) {
 	cookies := pass.TakeCookies(http.Header{"Cookie": {c.Cookies}})
-	n.want("the pass", got(n.passes.Check(n.Context(), jar, cookies, netip.Addr{}, then))(n.T).Token, evaluate.TokenValid)
+	n.want("the pass", n.passes.Check(jar, cookies, netip.Addr{}, then).Token, evaluate.TokenValid)
 	n.want("the identity", n.visitors.Recognize(jar, cookies, then).UserHID, "ann")
 	n.want("the device", n.visitors.Device(jar, cookies), uuid.Max)
-	n.want("the one-time token", got(n.tokens.Redeem(n.Context(), domain, "", c.OneTime, onetime.API, then))(n.T).Host, domain)
+	n.want("the one-time token", n.tokens.Redeem(n.Context(), domain, "", c.OneTime, onetime.API, then).Host, domain)
 	receipt, _ := n.tokens.Open(domain, c.Note, then)
 	n.want("the receipt", receipt.Score, 7)
-	n.want("the challenge, with no answer", got(n.puzzles.Spend(n.Context(), domain, c.Challenge, nil, then))(n.T), "wrong")
+	n.want("the challenge, with no answer", n.puzzles.Spend(n.Context(), domain, c.Challenge, nil, then), "wrong")
 }

@@ -54,17 +54,16 @@ func writeRedis(t *testing.T, dir string) {
 	store := openRedis(t, server)
 	fillAccounts(t, store.Ledger(openLedger(t, t.TempDir()), account.Merge))
 
-	mint := got(onetime.NewMint(secrets, store))(t)
+	mint := onetime.NewMint(secrets, store)
 	spent := mint.Issue(domain, "", onetime.Content{}, then)
-	got(mint.Redeem(t.Context(), domain, "", spent, onetime.API, then))(t)
+	mint.Redeem(t.Context(), domain, "", spent, onetime.API, then)
 	saveFile(t, filepath.Join(dir, "spent-token.txt"), spent)
 	for range 20 {
 		store.Rate(clientKey, then)
-		_, _, err := store.Count(t.Context(), clientKey, then, time.Minute)
-		must(t, err)
+		store.Count(t.Context(), clientKey, then, time.Minute)
 	}
-	got(store.Spread(t.Context(), passKey, []byte("first"), then, time.Minute))(t)
-	store.Announce(olderNode, got(token.NewSigner(secrets, "node"))(t).Sign("", nil))
+	store.CountDistinct(passKey, []byte("first"), then, time.Minute)
+	store.Announce(olderNode, token.NewSigner(secrets, "node").Sign("", nil))
 	store.Sync(then.Add(decades)) // so that a Caddy on the real clock still lists the node
 	must(t, store.Trouble())
 
@@ -103,13 +102,12 @@ func TestWhatEachReleaseLeftInRedisStillCounts(t *testing.T) {
 		store := openRedis(t, restoreRedis(t, dir))
 		checkAccounts(t, store.Ledger(openLedger(t, t.TempDir()), account.Merge))
 
-		mint := got(onetime.NewMint(secrets, store))(t)
+		mint := onetime.NewMint(secrets, store)
 		spent := read(t, filepath.Join(dir, "spent-token.txt"))
-		equal(t, "a spent token", got(mint.Redeem(t.Context(), domain, "", spent, onetime.API, then))(t).Token, evaluate.TokenReplayed)
-		equal(t, "its other use", got(mint.Redeem(t.Context(), domain, "", spent, onetime.Inline, then))(t).Token, evaluate.TokenFresh)
+		equal(t, "a spent token", mint.Redeem(t.Context(), domain, "", spent, onetime.API, then).Token, evaluate.TokenReplayed)
+		equal(t, "its other use", mint.Redeem(t.Context(), domain, "", spent, onetime.Inline, then).Token, evaluate.TokenFresh)
 
-		count, closes, err := store.Count(t.Context(), clientKey, then.Add(time.Second), time.Minute)
-		must(t, err)
+		count, closes := store.Count(t.Context(), clientKey, then.Add(time.Second), time.Minute)
 		equal(t, "a count", count, 21)
 		equal(t, "when its window closes", closes.UTC(), then.Add(time.Minute))
 
@@ -118,9 +116,9 @@ func TestWhatEachReleaseLeftInRedisStillCounts(t *testing.T) {
 			store.Rate(clientKey, then)
 		}
 		spread := func(member string) int {
-			got(store.Spread(t.Context(), passKey, []byte(member), then, time.Minute))(t)
+			store.CountDistinct(passKey, []byte(member), then, time.Minute)
 			store.Sync(then)
-			return got(store.Spread(t.Context(), passKey, []byte(member), then, time.Minute))(t)
+			return store.CountDistinct(passKey, []byte(member), then, time.Minute)
 		}
 		equal(t, "the members, with a new one", spread("second"), 2)
 		equal(t, "the members, with the old one again", spread("first"), 2)

@@ -33,7 +33,7 @@ func configured(t *testing.T, store site.Store, callback string, now time.Time) 
 	for _, secret := range configKeys {
 		must(t, registry.DeclareKey(declaredDomain, secret))
 	}
-	must(t, registry.Attach(store, secrets))
+	registry.Attach(store, secrets)
 	return registry
 }
 

@@ -25,7 +25,7 @@ var spentToken = state.Key{1}
 
 func (b board) spendsToken(t *testing.T) bool {
 	store := state.WithSpentKeys(state.NewMemory(64), b.ended)
-	return got(store.Spend(t.Context(), spentToken, then, then.Add(time.Minute)))(t)
+	return store.Spend(t.Context(), spentToken, then, then.Add(time.Minute))
 }
 
 func writeSpentKeys(t *testing.T, dir string) {

@@ -67,8 +67,8 @@ type signers struct {
 
 func newSigners(t *testing.T) signers {
 	memory := state.NewMemory(1024)
-	passes := got(pass.NewKeeper(secrets, memory))(t)
-	return signers{passes, got(challenge.NewIssuer(secrets, passes, memory))(t), got(onetime.NewMint(secrets, memory))(t), got(visitor.NewRegistrar(secrets))(t)}
+	passes := pass.NewKeeper(secrets, memory)
+	return signers{passes, challenge.NewIssuer(secrets, passes, memory), onetime.NewMint(secrets, memory), visitor.NewRegistrar(secrets)}
 }
 
 func arrivalFrom(referer, fetchSite string) pass.Arrival {
@@ -132,7 +132,7 @@ func TestReleasedCookiesStillCount(t *testing.T) {
 func checkJar(t *testing.T, jar pass.Jar, cookies jarCookies, want visitor.Identity) {
 	s := newSigners(t)
 	held := func(cookie string, after time.Duration) pass.Held {
-		return got(s.passes.Check(t.Context(), jar, sentBack(t, cookie), browserAddr, then.Add(after)))(t)
+		return s.passes.Check(jar, sentBack(t, cookie), browserAddr, then.Add(after))
 	}
 	equal(t, "a pass", held(cookies.Pass, 0), pass.Held{Token: evaluate.TokenValid, ID: passID, Issued: time.Unix(then.Unix(), 0)})
 	equal(t, "a pass at its end", held(cookies.Pass, time.Hour).Token, evaluate.TokenExpired)
@@ -161,8 +161,7 @@ func TestAReleasedChallengeStillEarnsItsPass(t *testing.T) {
 		r := httptest.NewRequest(answer.Method, answer.URL, strings.NewReader(answer.Body))
 		r.Header.Set("Content-Type", "application/json")
 		w := httptest.NewRecorder()
-		name, result, err := newSigners(t).puzzles.ServeAnswer(w, r, challenge.Call{Host: domain, UserAgent: browserReport.UserAgent, Now: then})
-		must(t, err)
+		name, result := newSigners(t).puzzles.ServeAnswer(w, r, challenge.Call{Host: domain, UserAgent: browserReport.UserAgent, Now: then})
 		equal(t, "the result", result, challenge.Solved)
 		equal(t, "the site", name, domain)
 		cookie := got(http.ParseSetCookie(w.Header().Get("Set-Cookie")))(t)
@@ -174,7 +173,7 @@ func TestAReleasedChallengeStillEarnsItsPass(t *testing.T) {
 func TestReleasedTokensAndReceiptsStillCarryAllThatTheyDid(t *testing.T) {
 	eachHanded(t, func(t *testing.T, h handed) {
 		mint := newSigners(t).mint
-		carried := got(mint.Redeem(t.Context(), domain, browserReport.UserAgent, h.OneTime, onetime.API, then))(t)
+		carried := mint.Redeem(t.Context(), domain, browserReport.UserAgent, h.OneTime, onetime.API, then)
 		var signals []evaluate.Signal
 		for _, finding := range carried.Findings {
 			signals = append(signals, finding.Signal)

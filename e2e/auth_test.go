@@ -99,8 +99,7 @@ func TestAuthChallengesAndRenewsPasses(t *testing.T) {
 		fresh := r.call("POST /members/post", with(r.EarnPass(page)), "")
 		equal(t, "with a fresh pass", fresh.Outcome()+fresh.Cookie()+fresh.Header.Get("Cache-Control"), "app")
 
-		keeper, err := pass.NewKeeper([]string{testbed.Secret}, nil)
-		must(t, err)
+		keeper := pass.NewKeeper([]string{testbed.Secret}, nil)
 		ageing := keeper.Grant(pass.Jar{Site: "localhost"}, uuid.New(), time.Hour, 0, time.Now().Add(-40*time.Minute))
 		renewed := r.call("GET /members", with(ageing.Name+"="+ageing.Value), "")
 		equal(t, "with an ageing pass", renewed.Outcome(), "app")
@@ -138,8 +137,7 @@ func TestAuthBehindTraefikBehindACDN(t *testing.T) {
 
 func TestAuthKnowsTheSecurePassOfAWebSocketBehindTraefik(t *testing.T) {
 	r := startAuth(t)
-	keeper, err := pass.NewKeeper([]string{testbed.Secret}, nil)
-	must(t, err)
+	keeper := pass.NewKeeper([]string{testbed.Secret}, nil)
 	cookie := keeper.Grant(pass.Jar{Site: "localhost", Secure: true}, uuid.New(), time.Hour, 0, time.Now())
 	socket := fetch.With("X-Forwarded-Method", "GET", "X-Forwarded-Uri", "/members", "X-Forwarded-Proto", "wss")
 	equal(t, "without a pass", r.call("GET /", socket, "").Outcome(), "challenge")

@@ -20,8 +20,7 @@ var required = gate("token required")
 
 // oldPass makes a week's pass for the default site, as it was issued some time ago.
 func oldPass(t testing.TB, secret string, age time.Duration) string {
-	keeper, err := pass.NewKeeper([]string{secret}, nil)
-	must(t, err)
+	keeper := pass.NewKeeper([]string{secret}, nil)
 	cookie := keeper.Grant(pass.Jar{Site: "default"}, uuid.New(), 7*24*time.Hour, 0, time.Now().Add(-age))
 	return cookie.Name + "=" + cookie.Value
 }

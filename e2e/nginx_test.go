@@ -50,8 +50,7 @@ func TestNginxWithPHPFPM(t *testing.T) {
 	equal(t, "snapshots in all", len(r.History("ip/127.0.0.1")), 2*len(lines)+1)
 
 	r.expect("challenge", chrome, "GET /members")
-	keeper, err := pass.NewKeeper([]string{testbed.Secret}, nil)
-	must(t, err)
+	keeper := pass.NewKeeper([]string{testbed.Secret}, nil)
 	ageing := keeper.Grant(pass.Jar{Site: "localhost"}, uuid.New(), time.Hour, 0, time.Now().Add(-40*time.Minute))
 	renewed := r.call("GET /members", with(ageing.Name+"="+ageing.Value), "")
 	contains(t, "with a pass", renewed.Text, `"HTTP_RISKGATE_DECISION":"allow"`)

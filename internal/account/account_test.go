@@ -26,10 +26,7 @@ type scene struct {
 }
 
 func newScene(t *testing.T, ledger state.Ledger) *scene {
-	tracker, err := NewTracker(ledger, []string{secret}, func() { t.Error("the key was lost") })
-	if err != nil {
-		t.Fatal(err)
-	}
+	tracker := NewTracker(ledger, []string{secret}, func() { t.Error("the key was lost") })
 	return &scene{t, tracker, time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)}
 }
 

@@ -11,8 +11,8 @@ import (
 func TestANewNodeNeverReplacesAnOlderKey(t *testing.T) {
 	then, disk, shared := time.Unix(2e9, 0), statetest.Ledger{}, statetest.Ledger{}
 	node := func(own statetest.Ledger, now time.Time, secrets ...string) *Tracker {
-		tracker, err := NewTracker(own, secrets, func() { t.Error("a key was orphaned") })
-		if err = errors.Join(err, tracker.LoadKey(t.Context(), now)); err != nil {
+		tracker := NewTracker(own, secrets, func() { t.Error("a key was orphaned") })
+		if err := tracker.LoadKey(t.Context(), now); err != nil {
 			t.Fatal(err)
 		}
 		return tracker

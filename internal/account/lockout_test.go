@@ -10,7 +10,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/state/statetest"
 )
 
-const token = "0123456789abcdef0123456789abcdef01234567"
+const apiToken = "0123456789abcdef0123456789abcdef01234567"
 
 func (a Attempt) asBasic(password ...any) Attempt {
 	a.Password = fmt.Sprint(password...)
@@ -30,7 +30,7 @@ func TestADeviceThatGotInDespiteAChallengeHasItsOwnBudget(t *testing.T) {
 		t.Errorf("strangers had %d guesses", left)
 	}
 	for i := range 20 { // Her CI keeps no cookie, and her neighbour tries other accounts.
-		s.try(by("ann", "192.0.2.1", byte(10+i)).asBasic(token), succeeded)
+		s.try(by("ann", "192.0.2.1", byte(10+i)).asBasic(apiToken), succeeded)
 		for j := range 3 {
 			s.try(by(fmt.Sprint("user", i, "-", j), "198.51.100.1", 0), failed)
 		}
@@ -57,7 +57,7 @@ func TestGettingInEarnsNoGuessesAtASecondFactor(t *testing.T) {
 func TestAcceptedBasicCredentialsAreNoGuessFromAnywhere(t *testing.T) {
 	s := newScene(t, statetest.Ledger{})
 	s.passwords = state.NewVolatile(200)
-	s.try(by("ann", "192.0.2.1", 1).asBasic(token), succeeded)
+	s.try(by("ann", "192.0.2.1", 1).asBasic(apiToken), succeeded)
 	s.try(by("ann", "192.0.2.1", 1).asBasic("short"), succeeded)
 	s.try(by("ann", "192.0.2.1", 1).with("typed"), succeeded)
 
@@ -68,25 +68,25 @@ func TestAcceptedBasicCredentialsAreNoGuessFromAnywhere(t *testing.T) {
 		}
 	}
 	guess(500) // more than the memory holds
-	s.expect("the token", by("ann", "203.0.113.1", 0).asBasic(token), succeeded, "BruteForce!", false)
+	s.expect("the token", by("ann", "203.0.113.1", 0).asBasic(apiToken), succeeded, "BruteForce!", false)
 	s.expect("a short password", by("ann", somewhere(1), 0).asBasic("short"), succeeded, "BruteForce!", false)
-	s.expect("another token", by("ann", somewhere(2), 0).asBasic(token+"8"), succeeded, "BruteForce!", true)
+	s.expect("another token", by("ann", somewhere(2), 0).asBasic(apiToken+"8"), succeeded, "BruteForce!", true)
 	s.expect("a form's password", by("ann", somewhere(3), 0).with("typed"), succeeded, "BruteForce!", true)
 
 	guess(600)
 	s.expect("a short password that is being looked for", by("ann", somewhere(4), 0).asBasic("short"), succeeded, "BruteForce!", true)
-	s.expect("the token, once revoked", by("ann", somewhere(5), 0).asBasic(token), failed, "BruteForce!", false)
-	s.expect("and again", by("ann", somewhere(6), 0).asBasic(token), failed, "BruteForce!", true)
+	s.expect("the token, once revoked", by("ann", somewhere(5), 0).asBasic(apiToken), failed, "BruteForce!", false)
+	s.expect("and again", by("ann", somewhere(6), 0).asBasic(apiToken), failed, "BruteForce!", true)
 }
 
 func TestFalseSuccessesBuyFewGuesses(t *testing.T) {
 	s := newScene(t, statetest.Ledger{})
 	for i := range 100 { // A public page answers whatever the credentials are.
-		s.try(by("ann", "192.0.2.1", 0).asBasic(token, i), succeeded)
+		s.try(by("ann", "192.0.2.1", 0).asBasic(apiToken, i), succeeded)
 	}
 	reached := 0
 	for i := range 100 {
-		if !strings.Contains(s.try(by("ann", somewhere(i), 0).asBasic(token, i), failed), "!") {
+		if !strings.Contains(s.try(by("ann", somewhere(i), 0).asBasic(apiToken, i), failed), "!") {
 			reached++
 		}
 	}

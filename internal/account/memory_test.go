@@ -25,7 +25,7 @@ func BenchmarkAMillionAccounts(b *testing.B) {
 		if err != nil {
 			b.Fatal(err)
 		}
-		tracker, _ := NewTracker(store, []string{secret}, nil)
+		tracker := NewTracker(store, []string{secret}, nil)
 		started := time.Now()
 		for i := range accounts {
 			a, err := tracker.Assess(b.Context(), by(fmt.Sprint("user", i), fmt.Sprintf("10.%d.%d.%d", i>>8&255, i&255, i>>16), 1).in("DE", 0, 52, 13, 20), Attempted, time.Now())

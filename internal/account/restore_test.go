@@ -16,10 +16,7 @@ func TestABackupIsMergedAndBringsItsKey(t *testing.T) {
 	old.try(by("ann", "192.0.2.1", 1), succeeded)
 
 	// The new ledger's own key comes from another secret than the backup's did.
-	tracker, err := NewTracker(live, []string{newer, secret}, func() { t.Error("the key was lost") })
-	if err != nil {
-		t.Fatal(err)
-	}
+	tracker := NewTracker(live, []string{newer, secret}, func() { t.Error("the key was lost") })
 	s := &scene{t, tracker, old.now.Add(time.Hour)}
 	s.try(by("bob", "192.0.2.1", 2), failed)
 	restoreAll := func() statetest.Ledger {

@@ -3,7 +3,6 @@ package account
 import (
 	"cmp"
 	"context"
-	"crypto/hkdf"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
@@ -17,6 +16,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/riskgate/caddy-riskgate/internal/proof/seal"
+	"github.com/riskgate/caddy-riskgate/internal/proof/token"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
@@ -41,13 +41,14 @@ type Tracker struct {
 
 // NewTracker returns a tracker whose hashing key is kept in the ledger, sealed with
 // the secrets. It calls orphaned if none of them opens the key that is there.
-func NewTracker(ledger state.Ledger, secrets []string, orphaned func()) (*Tracker, error) {
-	sealer, err := seal.New(secrets, "account key")
-	if err != nil {
-		return nil, err
+func NewTracker(ledger state.Ledger, secrets []string, orphaned func()) *Tracker {
+	return &Tracker{
+		ledger:    ledger,
+		passwords: state.NewVolatile(MaxPasswords),
+		sealer:    seal.New(secrets, "account key"),
+		orphaned:  orphaned,
+		firstKey:  string(token.DeriveKey(secrets[0], "first account key")),
 	}
-	firstKey, err := hkdf.Key(sha256.New, []byte(secrets[0]), []byte("riskgate"), "first account key", sha256.Size)
-	return &Tracker{ledger: ledger, passwords: state.NewVolatile(MaxPasswords), sealer: sealer, orphaned: orphaned, firstKey: string(firstKey)}, err
 }
 
 // ageOf returns how long ago a stored time was. One in the future was stored by a clock that

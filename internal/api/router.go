@@ -159,8 +159,8 @@ func (c *Call) WithinAddressRate(calls int, window time.Duration) bool {
 }
 
 func (c *Call) count(counter state.Key, calls int, window time.Duration) bool {
-	count, reset, err := c.router.State.Count(c.R.Context(), counter, c.Started, window)
-	if c.router.Fault(err); err != nil || count <= calls {
+	count, reset := c.router.State.Count(c.R.Context(), counter, c.Started, window)
+	if count <= calls {
 		return true
 	}
 	c.family.Refuse(c, Refusal{Reason: RateLimited, Message: "the rate limit is exceeded", Limit: int64(calls), Reset: reset})

@@ -26,11 +26,12 @@ func newCaller(t *testing.T, settings site.Settings) func(key, from string) *htt
 	}
 	t.Cleanup(func() { _ = store.Close() })
 	sites := site.NewRegistry(time.Now)
-	for _, err := range []error{sites.Declare("a.test", settings), sites.DeclareKey("a.test", "right"), sites.Attach(store, []string{"secret"})} {
+	for _, err := range []error{sites.Declare("a.test", settings), sites.DeclareKey("a.test", "right")} {
 		if err != nil {
 			t.Fatal(err)
 		}
 	}
+	sites.Attach(store, []string{"secret"})
 	family := new(verifence.Service).Family()
 	family.Routes = []api.Route{{Method: "GET", Path: "/scan", Serve: func(c *api.Call) { c.Spend(2) }}}
 	router := &api.Router{Sites: sites, State: state.NewMemory(1000), Now: time.Now, Fault: func(error) {}, Families: []*api.Family{family}}

@@ -55,11 +55,13 @@ type sessions struct {
 }
 
 func sessionsOf(n *node.Node) *sessions {
-	s := &sessions{state: n.Core.State, ended: state.SpentKeys{Ledger: n.SharedLedger}, started: n.Started}
-	// These cannot fail, since the gate has made its own signers from the same secrets.
-	s.cookies, _ = token.NewSigner(n.Core.Secrets, "dashboard")
-	s.links, _ = token.NewSigner(n.Core.Secrets, "dashboard link")
-	return s
+	return &sessions{
+		cookies: token.NewSigner(n.Core.Secrets, "dashboard"),
+		links:   token.NewSigner(n.Core.Secrets, "dashboard link"),
+		state:   n.Core.State,
+		ended:   state.SpentKeys{Ledger: n.SharedLedger},
+		started: n.Started,
+	}
 }
 
 func seal(signer *token.Signer, s session) string {
@@ -88,7 +90,7 @@ func (s *sessions) redeem(ctx context.Context, link string, now time.Time) *sess
 	if opened == nil || now.Sub(opened.Issued) > now.Sub(s.started) {
 		return nil
 	}
-	if first, _ := s.state.Spend(ctx, state.Key(opened.ID), now, opened.Issued.Add(linkLifetime)); !first {
+	if !s.state.Spend(ctx, state.Key(opened.ID), now, opened.Issued.Add(linkLifetime)) {
 		return nil
 	}
 	return &session{Site: opened.Site, AllSites: opened.AllSites, Issued: now}

@@ -84,7 +84,10 @@ func (v *Visit) readBody(d *directive) {
 	check, r := d.check, d.request
 	if check.JudgesAccounts() && v.attempt == nil {
 		if check.Mode == ModeFull {
-			v.try("accounts", func() error { return v.redeemToken(r, check.Event.FindToken(r, check.maxBody())) })
+			v.try("accounts", func() error {
+				v.redeemToken(r, check.Event.FindToken(r, check.maxBody()))
+				return nil
+			})
 		}
 		v.readLogin(d)
 	}
@@ -126,7 +129,7 @@ func (v *Visit) readForm(d *directive) (fault error) {
 		v.unreadable = err
 		v.facts.Submission = addNew(v.facts.Submission, unreadableFinding(err))
 	case d.submitted.Token != "":
-		return v.redeemToken(r, d.submitted.Token)
+		v.redeemToken(r, d.submitted.Token)
 	}
 	return nil
 }
@@ -155,19 +158,17 @@ func hasOnlyHeaders(r *http.Request) bool {
 }
 
 // redeemToken adds what a one-time token says. Inline, none is needed.
-func (v *Visit) redeemToken(r *http.Request, text string) error {
+func (v *Visit) redeemToken(r *http.Request, text string) {
 	if v.facts.Token == evaluate.TokenValid {
-		return nil // The challenge page sends a form again, token and all.
+		return // The challenge page sends a form again, token and all.
 	}
 	if slices.Contains(v.redeemed, text) {
-		return nil // An earlier directive has redeemed it, which is no replay.
+		return // An earlier directive has redeemed it, which is no replay.
 	}
 	v.redeemed = append(v.redeemed, text)
-	content, err := v.core.tokens.Redeem(r.Context(), v.jar.Site, v.userAgent, text, onetime.Inline, v.time)
+	content := v.core.tokens.Redeem(r.Context(), v.jar.Site, v.userAgent, text, onetime.Inline, v.time)
 	if content.Token == evaluate.TokenValid || content.Token == evaluate.TokenReplayed {
 		v.facts.Token = content.Token
 	}
-	v.isTokenUnchecked = v.isTokenUnchecked || err != nil
 	v.adoptToken(content)
-	return err
 }

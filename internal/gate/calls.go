@@ -97,36 +97,33 @@ func (v *Visit) gatherQuestion(ctx context.Context, s *settings, q *Question) er
 	if q.Mode == ModeRisk {
 		use = onetime.Peek // A validate call may have spent it.
 	}
-	content, fault := v.core.tokens.Redeem(ctx, v.jar.Site, v.userAgent, q.Token, use, v.time)
-	v.isTokenUnchecked = v.isTokenUnchecked || fault != nil
+	content := v.core.tokens.Redeem(ctx, v.jar.Site, v.userAgent, q.Token, use, v.time)
 	v.adoptToken(content)
-	if fault == nil && (q.Mode != ModeRisk || content.Token == evaluate.TokenValid) {
+	if q.Mode != ModeRisk || content.Token == evaluate.TokenValid {
 		v.facts.Token = content.Token
 	}
 	if q.Mode == ModeValidate {
-		return fault
+		return nil
 	}
 	if receipt, ok := v.core.tokens.Open(v.jar.Site, q.Receipt, v.time); ok && q.Mode == ModeRisk {
 		v.facts.Earlier = receipt.Terms
 		v.adoptToken(onetime.Content{Identity: receipt.Identity})
 	}
+	var signupFault error
 	if account.IsSignup(q.Event) {
 		signup := screen.Submission{Email: q.Email, Signup: true}
 		evidence := v.core.screener(s, v.jar.Site, v.countedAddr, v.time).ScreenCall(ctx, signup, new(screen.Report))
 		v.facts.Submission = evidence.Findings
 		v.identity.UserHID = cmp.Or(evidence.UserHID, v.identity.UserHID)
-		fault = errors.Join(fault, evidence.AccountFault)
+		signupFault = evidence.AccountFault
 	}
 	v.attempt = login.Described(v.accountClient(s), truncate(q.Event, maxCustomName), q.User, q.Status)
-	return errors.Join(fault, v.assessAttempt(ctx))
+	return errors.Join(signupFault, v.assessAttempt(ctx))
 }
 
 // JudgeSubmission judges a form that an API call describes. It reports whether History has the snapshot.
-func (c *Core) JudgeSubmission(ctx context.Context, site string, submission screen.Submission) (report screen.Report, recorded bool, err error) {
-	report.Token, err = c.tokens.Redeem(ctx, site, "", submission.Token, onetime.API, c.Now())
-	if err != nil {
-		return report, false, err
-	}
+func (c *Core) JudgeSubmission(ctx context.Context, site string, submission screen.Submission) (report screen.Report, recorded bool) {
+	report.Token = c.tokens.Redeem(ctx, site, "", submission.Token, onetime.API, c.Now())
 	submission.Addr = cmp.Or(submission.Addr, report.Token.Addr)
 	described := &http.Request{
 		Method: http.MethodPost,
@@ -177,7 +174,7 @@ func (c *Core) JudgeSubmission(ctx context.Context, site string, submission scre
 	if report.Email != nil && report.Email.Blocked {
 		report.Rules = append(report.Rules, "block_email")
 	}
-	return report, recorded, nil
+	return report, recorded
 }
 
 // tokenOfSubmission says what a submission's token is worth. No work was done for a fresh one,

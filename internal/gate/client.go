@@ -128,9 +128,8 @@ func (c *Core) spendPuzzle(ctx context.Context, site string, call *clientCall, n
 	if call.Challenge == "" {
 		return false
 	}
-	result, fault := c.challenges.Spend(ctx, puzzleScope(site), call.Challenge, call.Nonces, now)
+	result := c.challenges.Spend(ctx, puzzleScope(site), call.Challenge, call.Nonces, now)
 	c.countChallenge(site, result)
-	c.Fault("state", fault)
 	return result == challenge.Solved
 }
 

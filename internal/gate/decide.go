@@ -113,7 +113,7 @@ func isAllowedByRule(outcome *policy.Outcome) bool {
 // judge returns a directive's outcome on the facts so far, or on those and a valid token.
 func (v *Visit) judge(d *directive, assumeToken bool) policy.Outcome {
 	facts := &v.facts
-	assumeToken = assumeToken || v.isTokenUnchecked
+	assumeToken = assumeToken || v.isPassUnchecked
 	if assumeToken {
 		facts = withValidToken(v.facts)
 	}

@@ -113,44 +113,22 @@ type Core struct {
 }
 
 // Open returns a Core. It holds nothing that needs closing.
-func Open(config Config) (*Core, error) {
+func Open(config Config) *Core {
 	c := &Core{
 		Config:    config,
 		Fault:     config.Metrics.Faults(config.Logger),
+		passes:    pass.NewKeeper(config.Secrets, config.State),
+		visitors:  visitor.NewRegistrar(config.Secrets),
+		tokens:    onetime.NewMint(config.Secrets, config.State),
+		tickets:   token.NewSigner(config.Secrets, "refusal"),
+		links:     token.NewSigner(config.Secrets, "link"),
 		siteCheck: new(Check),
 		followUps: make(chan struct{}, maxFollowUps),
 	}
-	var err error
-	c.passes, err = pass.NewKeeper(c.Secrets, c.State)
-	if err != nil {
-		return nil, err
-	}
-	c.challenges, err = challenge.NewIssuer(c.Secrets, c.passes, c.State)
-	if err != nil {
-		return nil, err
-	}
-	c.visitors, err = visitor.NewRegistrar(c.Secrets)
-	if err != nil {
-		return nil, err
-	}
-	c.tokens, err = onetime.NewMint(c.Secrets, c.State)
-	if err != nil {
-		return nil, err
-	}
-	c.tickets, err = token.NewSigner(c.Secrets, "refusal")
-	if err != nil {
-		return nil, err
-	}
-	c.links, err = token.NewSigner(c.Secrets, "link")
-	if err != nil {
-		return nil, err
-	}
-	c.refusals, err = refusal.NewWriter(c.Secrets, c.passes, c.challenges, c.State)
-	if err != nil {
-		return nil, err
-	}
+	c.challenges = challenge.NewIssuer(c.Secrets, c.passes, c.State)
+	c.refusals = refusal.NewWriter(c.Secrets, c.passes, c.challenges, c.State)
 	c.salt = xxhash.Sum64String(c.links.Sign("salt", nil))
-	return c, nil
+	return c
 }
 
 // warnOnce logs a mistake in the operator's set-up, the first time that a request shows it.

@@ -32,7 +32,10 @@ func (v *Visit) gatherOnce(check *Check, r *http.Request) {
 		return
 	}
 	v.extract(check, r)
-	v.try("evaluate", func() error { return v.lookUp(r) })
+	v.try("evaluate", func() error {
+		v.lookUp(r)
+		return nil
+	})
 }
 
 // extract notes what the request says about itself. That cannot fail.
@@ -80,11 +83,11 @@ func (v *Visit) extract(check *Check, r *http.Request) {
 }
 
 // lookUp adds what is known of the address, the cookies and the client's claim, and counts the request.
-func (v *Visit) lookUp(r *http.Request) (err error) {
+func (v *Visit) lookUp(r *http.Request) {
 	v.facts.Network = v.core.Intel.Lookup(v.facts.Addr)
 	v.held.Token = evaluate.TokenNone
 	if len(v.cookies) > 0 {
-		err = v.readCookies(r)
+		v.readCookies()
 	}
 	v.facts.Token = v.held.Token
 	v.facts.Tells = v.held.Tells | v.identity.Tells
@@ -103,23 +106,22 @@ func (v *Visit) lookUp(r *http.Request) (err error) {
 	}
 	v.facts.Rates, v.jobRate = counted.CountClient(v.core.State)
 	if isBanned(v) {
-		return err // It costs no DNS, and none of the budget that it shares with others of its name.
+		return // It costs no DNS, and none of the budget that it shares with others of its name.
 	}
 	v.facts.Proof = v.core.checkProof(r, v.target, agent, &v.facts, v.time)
 	v.facts.SiteRates = counted.CountClaim(v.core.State, v.facts.Proof)
-	return err
 }
 
-func (v *Visit) readCookies(r *http.Request) (err error) {
+func (v *Visit) readCookies() {
+	v.isPassUnchecked = true // It stays so if a fault ends this early.
 	v.identity = v.core.visitors.Recognize(v.jar, v.cookies, v.time)
-	v.held, err = v.core.passes.Check(r.Context(), v.jar, v.cookies, v.facts.Addr, v.time)
-	v.isTokenUnchecked = err != nil
+	v.held = v.core.passes.Check(v.jar, v.cookies, v.facts.Addr, v.time)
+	v.isPassUnchecked = false
 	v.toSet.add(v.held.Renewal)
 	if v.identity.VisitorID == uuid.Nil {
 		v.identity.CookieID, v.identity.VisitorID = v.held.ID, v.held.ID
 	}
 	v.cookieVisitor = v.identity.VisitorID
-	return err
 }
 
 func (c *Core) checkProof(r *http.Request, sent target, agent *useragent.Agent, facts *evaluate.Request, now time.Time) evaluate.Proof {

@@ -31,16 +31,15 @@ func (v *Visit) ServeOwn(w http.ResponseWriter, r *http.Request, checks []*Check
 	}
 	switch name {
 	case "answer", "renew":
-		site, result, fault := core.challenges.ServeAnswer(w, r, core.challengeCall(r, v.peerOf(r), v.cookies))
+		site, result := core.challenges.ServeAnswer(w, r, core.challengeCall(r, v.peerOf(r), v.cookies))
 		if name == "renew" && result == challenge.Solved {
 			core.countChallenge(site, issued) // A call's challenge counts only once a script takes it up.
 		}
 		core.countChallenge(site, result)
-		core.Fault("state", fault)
 	case linkName:
 		core.serveLink(w, r, v.peerOf(r).Addr)
 	case "confirm":
-		core.Fault("state", core.challenges.ServeConfirm(w, r, core.challengeCall(r, v.peerOf(r), v.cookies)))
+		core.challenges.ServeConfirm(w, r, core.challengeCall(r, v.peerOf(r), v.cookies))
 	case "back":
 		core.Fault("page", page.ServeBack(w, r))
 	case "follow":

@@ -82,9 +82,9 @@ type Visit struct {
 	crowd      crowdVisit
 	ticket     *capacity.Ticket // nil unless it has been taken to the app
 
-	// fault is why the facts are incomplete. A token that it left unchecked gets the benefit of the doubt.
-	fault            error
-	isTokenUnchecked bool
+	// fault is why the facts are incomplete. A pass that it left unchecked gets the benefit of the doubt.
+	fault           error
+	isPassUnchecked bool
 
 	isAttemptEnded bool
 	ended          bool

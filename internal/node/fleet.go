@@ -18,16 +18,13 @@ const otherSecret = "it signs with a secret that this node lacks, so its passes 
 	"give every node the same secret, or the same Caddy storage"
 
 // joinFleet tells the nodes that share its Redis which secret this one signs with, and reveals nothing of it.
-func (n *Node) joinFleet() (err error) {
-	if n.proofs, err = token.NewSigner(n.config.Gate.Secrets, "node"); err != nil {
-		return err
-	}
+func (n *Node) joinFleet() {
+	n.proofs = token.NewSigner(n.config.Gate.Secrets, "node")
 	if redis := n.config.Redis; redis != nil {
 		host, _ := os.Hostname() // The process id is some help even without it.
 		redis.Announce(fmt.Sprintf("%s, process %d", host, os.Getpid()), n.proofs.Sign("", nil))
 		redis.Start()
 	}
-	return nil
 }
 
 // stateTrouble returns why the shared state cannot be reached, or nil.

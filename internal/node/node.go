@@ -103,16 +103,12 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if n.SiteStore, err = config.openSiteStore(); err != nil {
 		return nil, err
 	}
-	if err := n.joinFleet(); err != nil {
-		return nil, err
-	}
+	n.joinFleet()
 	if n.Ledger, err = config.openLedger(); err != nil {
 		return nil, err
 	}
 	shared := config.shareLedger(n.Ledger)
-	if g.Accounts, err = config.openAccounts(n.Ledger, shared); err != nil {
-		return nil, err
-	}
+	g.Accounts = config.openAccounts(n.Ledger, shared)
 	g.State = state.WithSpentKeys(g.State, n.Ledger)
 	n.SharedLedger = syncedLedger{shared, n.Ledger}
 	crowds := config.openCrowdFile()
@@ -129,9 +125,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	g.Records.Accounts = g.Accounts
 	g.Records.StateTrouble = n.stateTrouble
 	g.Records.Webhooks = records.NewWebhooks(config.Webhooks, webhook.NewClient(config.Guard), g.Metrics, g.Logger)
-	if n.Core, err = gate.Open(g); err != nil {
-		return nil, err
-	}
+	n.Core = gate.Open(g)
 
 	if problem := config.Clock.Problem(); problem != nil {
 		g.Logger.Error("the clock is not set", zap.Error(problem))

@@ -33,9 +33,7 @@ func (c *Config) openSiteStore() (site.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := c.Gate.Sites.Attach(store, c.Gate.Secrets); err != nil {
-		return nil, err
-	}
+	c.Gate.Sites.Attach(store, c.Gate.Secrets)
 	c.Gate.Metrics.Faults(c.Gate.Logger)("sites", timeout.Run(startTimeout, c.Gate.Sites.Settle))
 	return store, nil
 }
@@ -95,14 +93,11 @@ func (l syncedLedger) Update(
 	return timeout.Run(syncTimeout, l.own.Sync)
 }
 
-func (c *Config) openAccounts(store *ledger.Ledger, shared state.Ledger) (*account.Tracker, error) {
-	tracker, err := account.NewTracker(store, c.Gate.Secrets, func() {
+func (c *Config) openAccounts(store *ledger.Ledger, shared state.Ledger) *account.Tracker {
+	tracker := account.NewTracker(store, c.Gate.Secrets, func() {
 		c.Gate.Logger.Error("what is known of accounts was kept under a secret that the config no longer has, so learning starts again; " +
 			"to get it back, list that secret after the current one")
 	})
-	if err != nil {
-		return nil, err
-	}
 	// No snapshot may outlast the key that hashed its account. On a full disk this
 	// fails, and the first attempt tries again.
 	report := c.Gate.Metrics.Faults(c.Gate.Logger).At("accounts")
@@ -111,7 +106,7 @@ func (c *Config) openAccounts(store *ledger.Ledger, shared state.Ledger) (*accou
 		passwords := c.Redis.VolatileLedger(state.NewVolatile(account.MaxPasswords))
 		report(tracker.Share(context.Background(), shared, passwords, c.Gate.Now()))
 	}
-	return tracker, nil
+	return tracker
 }
 
 // storeHealth returns only the parts that have something to say.

@@ -14,13 +14,9 @@ import (
 )
 
 // Attach gives the registry its store, and the secrets that signing keys are sealed with.
-func (r *Registry) Attach(store Store, secrets []string) (err error) {
-	if r.sealer, err = seal.New(secrets, "signing keys"); err != nil {
-		return err
-	}
-	r.store = store
+func (r *Registry) Attach(store Store, secrets []string) {
+	r.store, r.sealer = store, seal.New(secrets, "signing keys")
 	r.rebuild()
-	return nil
 }
 
 // Settle stores what a config's start changes: when each declared site was first

@@ -33,7 +33,7 @@ func TestThereAreUpTo10000Sites(t *testing.T) {
 		domain := fmt.Sprint("s", i, ".test")
 		store.records[domain] = site.Record{Domain: domain, Managed: true}
 	}
-	must(t, r.Attach(store, []string{"a secret for the tests"}))
+	r.Attach(store, []string{"a secret for the tests"})
 	must(t, r.Create("last.test", site.Settings{}))
 	for _, err := range []error{r.Create("over.test", site.Settings{}), r.Restore(site.Record{Domain: "over.test", Managed: true}, site.Usage{})} {
 		if !errors.Is(err, site.ErrConflict) {

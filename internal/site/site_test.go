@@ -23,7 +23,7 @@ func newRegistry(t *testing.T, now *time.Time, plan *site.Plan) (*site.Registry,
 	must(t, err)
 	t.Cleanup(func() { must(t, store.Close()) })
 	r := site.NewRegistry(func() time.Time { return *now })
-	must(t, r.Attach(store, []string{"a secret for the tests"}))
+	r.Attach(store, []string{"a secret for the tests"})
 	must(t, r.Create("a.test", site.Settings{Credits: plan}))
 	s, err := r.Find("a.test")
 	must(t, err)
@@ -116,7 +116,7 @@ func TestAManagedSiteOutlastsAConfigWhoseKeyWasRevoked(t *testing.T) {
 		if declared {
 			must(t, errors.Join(r.Declare("a.test", site.Settings{}), r.DeclareKey("a.test", "the config's key")))
 		}
-		must(t, r.Attach(store, []string{"a secret for the tests"}))
+		r.Attach(store, []string{"a secret for the tests"})
 		return r
 	}
 	r := load(false)

@@ -34,14 +34,14 @@ func NewMemory(capacity int) *Memory {
 }
 
 // Spend implements [Store].
-func (m *Memory) Spend(_ context.Context, key Key, now, expires time.Time) (first bool, err error) {
+func (m *Memory) Spend(_ context.Context, key Key, now, expires time.Time) (first bool) {
 	m.spent.update(key, func(until int64) int64 {
 		if first = until < now.Unix(); first {
 			return expires.Unix()
 		}
 		return until
 	})
-	return first, nil
+	return first
 }
 
 // memberSet counts distinct members in fixed space: each one sets a bit.
@@ -51,13 +51,13 @@ type memberSet struct {
 	peak  int
 }
 
-// Spread implements [Store].
-func (m *Memory) Spread(_ context.Context, key Key, member []byte, now time.Time, window time.Duration) (int, error) {
+// CountDistinct implements [Store].
+func (m *Memory) CountDistinct(key Key, member []byte, now time.Time, window time.Duration) int {
 	peak, _ := m.AddMember(key, member, now, window)
-	return peak, nil
+	return peak
 }
 
-// AddMember is Spread, and also reports whether the member is new in this window.
+// AddMember is CountDistinct, and also reports whether the member is new in this window.
 func (m *Memory) AddMember(key Key, member []byte, now time.Time, window time.Duration) (peak int, isNew bool) {
 	bit := maphash.Bytes(m.seed, member) % 256
 	m.spread.update(key, func(set memberSet) memberSet {
@@ -77,7 +77,7 @@ func (m *Memory) AddMember(key Key, member []byte, now time.Time, window time.Du
 	return peak, isNew
 }
 
-// MergePeak takes in what Spread has reached on all nodes together.
+// MergePeak takes in what CountDistinct has reached on all nodes together.
 func (m *Memory) MergePeak(key Key, peak int) {
 	m.spread.update(key, func(set memberSet) memberSet {
 		set.peak = max(set.peak, peak)
@@ -91,7 +91,7 @@ type windowCount struct {
 }
 
 // Count implements [Store].
-func (m *Memory) Count(_ context.Context, key Key, now time.Time, window time.Duration) (count int, closes time.Time, err error) {
+func (m *Memory) Count(_ context.Context, key Key, now time.Time, window time.Duration) (count int, closes time.Time) {
 	m.counts.update(key, func(c windowCount) windowCount {
 		if now.UnixMilli() >= c.closes || c.closes > now.Add(2*window).UnixMilli() { // Further off, the clock has been set back.
 			c = windowCount{closes: now.Add(window).UnixMilli()}
@@ -100,7 +100,7 @@ func (m *Memory) Count(_ context.Context, key Key, now time.Time, window time.Du
 		count, closes = c.count, time.UnixMilli(c.closes)
 		return c
 	})
-	return count, closes, nil
+	return count, closes
 }
 
 type minuteCounts struct {

@@ -18,10 +18,10 @@ func TestTablesAreCappedAndKeepWhatIsInUse(t *testing.T) {
 	const capacity = 4096
 	store := NewMemory(capacity)
 	for n := range 20 * capacity {
-		if first, _ := store.Spend(t.Context(), key(n+1), noon, noon.Add(time.Hour)); !first {
+		if first := store.Spend(t.Context(), key(n+1), noon, noon.Add(time.Hour)); !first {
 			t.Fatal("a full table refused a new key")
 		}
-		if first, _ := store.Spend(t.Context(), key(0), noon, noon.Add(time.Hour)); first != (n == 0) {
+		if first := store.Spend(t.Context(), key(0), noon, noon.Add(time.Hour)); first != (n == 0) {
 			t.Fatalf("a key in use was forgotten after %d others", n)
 		}
 	}
@@ -47,9 +47,9 @@ func TestAddressKeys(t *testing.T) {
 func TestAWindowThatOpenedUnderAClockThatWasAheadCloses(t *testing.T) {
 	memory, now := NewMemory(1024), noon
 	for range 5 {
-		_, _, _ = memory.Count(t.Context(), key(1), now.AddDate(10, 0, 0), time.Minute)
+		_, _ = memory.Count(t.Context(), key(1), now.AddDate(10, 0, 0), time.Minute)
 	}
-	if count, closes, _ := memory.Count(t.Context(), key(1), now, time.Minute); count != 1 || !closes.Equal(now.Add(time.Minute)) {
+	if count, closes := memory.Count(t.Context(), key(1), now, time.Minute); count != 1 || !closes.Equal(now.Add(time.Minute)) {
 		t.Errorf("the count is %d until %s", count, closes)
 	}
 }

@@ -23,7 +23,7 @@ func TestMemoryAgreesWithAListOfEvents(t *testing.T) {
 				if want {
 					spent[k] = now.Add(window)
 				}
-				if got, _ := m.Spend(t.Context(), k, now, now.Add(window)); got != want {
+				if got := m.Spend(t.Context(), k, now, now.Add(window)); got != want {
 					t.Fatalf("first is %t", got)
 				}
 			},
@@ -32,7 +32,7 @@ func TestMemoryAgreesWithAListOfEvents(t *testing.T) {
 				if counted[k] = append(counted[k], now); now.Sub(counted[k][0]) >= window {
 					counted[k] = []time.Time{now}
 				}
-				if got, closes, _ := m.Count(t.Context(), k, now, window); got != len(counted[k]) || !closes.Equal(counted[k][0].Add(window)) {
+				if got, closes := m.Count(t.Context(), k, now, window); got != len(counted[k]) || !closes.Equal(counted[k][0].Add(window)) {
 					t.Fatalf("%d until %s, after %v", got, closes, counted[k])
 				}
 			},
@@ -57,7 +57,7 @@ func TestMemoryAgreesWithAListOfEvents(t *testing.T) {
 }
 
 // Members can share a bit, so the peak is bounded rather than exact.
-func TestSpreadNeverOvercountsOrFalls(t *testing.T) {
+func TestCountDistinctNeverOvercountsOrFalls(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		m, now, closes := NewMemory(DefaultCapacity), noon, noon
 		var members map[byte]bool
@@ -68,7 +68,7 @@ func TestSpreadNeverOvercountsOrFalls(t *testing.T) {
 			}
 			members[member] = true
 			most = max(most, len(members))
-			peak, _ := m.Spread(t.Context(), key(0), []byte{member}, now, time.Minute)
+			peak := m.CountDistinct(key(0), []byte{member}, now, time.Minute)
 			if peak < last || peak > most {
 				t.Fatalf("the peak is %d, want from %d to %d", peak, last, most)
 			}

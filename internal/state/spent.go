@@ -53,13 +53,12 @@ type durableStore struct {
 	spent SpentKeys
 }
 
-func (s durableStore) Spend(ctx context.Context, key Key, now, expires time.Time) (bool, error) {
-	first, err := s.Store.Spend(ctx, key, now, expires)
-	if err != nil || !first {
-		return first, err
+func (s durableStore) Spend(ctx context.Context, key Key, now, expires time.Time) bool {
+	if !s.Store.Spend(ctx, key, now, expires) {
+		return false
 	}
 	// Anyone can have keys spent, so none is pinned. A ledger that fails reports that itself,
 	// and the store's answer stands.
-	first, err = s.spent.Spend(ctx, key, now, expires, false)
-	return first || err != nil, nil
+	first, err := s.spent.Spend(ctx, key, now, expires, false)
+	return first || err != nil
 }

@@ -16,9 +16,9 @@ func TestAKeyStaysSpentAfterARestartUntilItExpires(t *testing.T) {
 		first bool
 	}{{statetest.Noon, true}, {statetest.Noon, false}, {expires, false}, {expires.Add(time.Second), true}} {
 		restarted := state.WithSpentKeys(state.NewMemory(64), ledger)
-		first, err := restarted.Spend(t.Context(), statetest.Key(1), step.now, expires)
-		if first != step.first || err != nil {
-			t.Errorf("at %s: first is %t, %v", step.now, first, err)
+		first := restarted.Spend(t.Context(), statetest.Key(1), step.now, expires)
+		if first != step.first {
+			t.Errorf("at %s: first is %t", step.now, first)
 		}
 	}
 }
@@ -32,9 +32,9 @@ func (fullLedger) Update(context.Context, state.Key, time.Time, func([]byte) (*s
 func TestAKeyIsSpentOnceThoughTheLedgerFails(t *testing.T) {
 	store := state.WithSpentKeys(state.NewMemory(64), fullLedger{})
 	for _, want := range []bool{true, false} {
-		first, err := store.Spend(t.Context(), statetest.Key(1), statetest.Noon, statetest.Noon.Add(time.Minute))
-		if first != want || err != nil {
-			t.Errorf("first is %t, want %t: %v", first, want, err)
+		first := store.Spend(t.Context(), statetest.Key(1), statetest.Noon, statetest.Noon.Add(time.Minute))
+		if first != want {
+			t.Errorf("first is %t, want %t", first, want)
 		}
 	}
 }

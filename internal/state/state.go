@@ -12,24 +12,25 @@ import (
 // Key names a token, a pass or a counter.
 type Key [16]byte
 
-// Store is safe for concurrent use.
+// Store never fails: one that cannot reach the other nodes goes by what this one has seen.
+// It is safe for concurrent use.
 type Store interface {
 	// Spend marks a key as used until it expires. Of any number of concurrent
 	// calls, exactly one reports first.
-	Spend(ctx context.Context, key Key, now, expires time.Time) (first bool, err error)
+	Spend(ctx context.Context, key Key, now, expires time.Time) (first bool)
 
-	// Spread notes that a key was seen with a member, such as a network, and
+	// CountDistinct notes that a key was seen with a member, such as a network, and
 	// returns the most distinct members that it has had in any one window. The
 	// count is never too high, and is about 6% low at 32.
-	Spread(ctx context.Context, key Key, member []byte, now time.Time, window time.Duration) (int, error)
+	CountDistinct(key Key, member []byte, now time.Time, window time.Duration) int
 
 	// Count counts an event in a window that opens with the first one, and returns
 	// the count so far and when the window closes.
-	Count(ctx context.Context, key Key, now time.Time, window time.Duration) (count int, closes time.Time, err error)
+	Count(ctx context.Context, key Key, now time.Time, window time.Duration) (count int, closes time.Time)
 
 	// Rate counts an event and returns how many there were in the last minute,
 	// as estimated from this minute's count and the one before. It is on every
-	// request's path, so it never waits or fails.
+	// request's path, so it never waits.
 	Rate(key Key, now time.Time) int
 
 	// PeekRate is Rate, and counts nothing.
@@ -37,7 +38,7 @@ type Store interface {
 
 	// Take counts an event in a key's bucket if there is room, and returns how many the bucket
 	// holds. If there is none it counts nothing, and wait is the time until there will be.
-	// Like Used and Refund, it never waits or fails.
+	// Like Used and Refund, it never waits.
 	//
 	// Nodes share a bucket once one of them holds over a sixteenth of its burst. From then
 	// until it empties, each learns of the others' events and refunds within two merges.

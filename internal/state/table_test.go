@@ -9,7 +9,7 @@ import (
 func TestATableHoldsUpTo262144Keys(t *testing.T) {
 	m := NewMemory(DefaultCapacity)
 	remembers := func(n int) bool {
-		first, _ := m.Spend(t.Context(), key(n), noon, noon.Add(time.Hour))
+		first := m.Spend(t.Context(), key(n), noon, noon.Add(time.Hour))
 		return !first
 	}
 	for n := range 300_000 {

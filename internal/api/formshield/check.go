@@ -86,11 +86,7 @@ func (s *Service) judge(c *api.Call, submission screen.Submission) {
 	if !c.Spend(1) {
 		return
 	}
-	report, recorded, err := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, submission)
-	if err != nil {
-		c.Fail(err)
-		return
-	}
+	report, recorded := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, submission)
 	c.NoteRecorded(recorded)
 	decision := map[policy.Decision]string{policy.Allow: "allow", policy.Challenge: "review", policy.Block: "block"}[report.Decision]
 	if report.Monitor {

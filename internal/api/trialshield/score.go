@@ -119,13 +119,9 @@ func (s *Service) scoreSignup(c *api.Call, decide bool) {
 		c.Refuse(api.BadRequest, "thresholds must be from 0 to 100, and challenge_threshold no higher than block_threshold")
 		return
 	}
-	report, recorded, err := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
+	report, recorded := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
 		Addr: c.Address("ip", q.IP), UserAgent: q.UserAgent.Filled(), Email: q.Email, DomainAge: q.DomainAge, Signup: true, Thresholds: &applied,
 	})
-	if err != nil {
-		c.Fail(err)
-		return
-	}
 	c.NoteRecorded(recorded)
 	r := describe(q.Email, report.Email, report.Score, report.Terms)
 	r.RequestID, r.Warnings = report.Request.String(), c.Warnings

@@ -65,13 +65,9 @@ func (s *Service) siteverify(c *api.Call) {
 		c.OK(rejection("input-too-long"))
 		return
 	}
-	report, recorded, err := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
+	report, recorded := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
 		Widget: true, Token: body.Token.Filled(), Email: body.Email.Filled(), Text: text, Honeypot: body.Honeypot.Filled(),
 	})
-	if err != nil {
-		c.Fail(err)
-		return
-	}
 	c.NoteRecorded(recorded)
 	c.CountVerification()
 	code := tokenErrors[report.Token.Token]

@@ -10,7 +10,7 @@ import (
 
 func TestHowLongEachPartOfAnIdentityLasts(t *testing.T) {
 	noon, jar := time.Date(2030, 1, 1, 12, 3, 0, 0, time.UTC), pass.Jar{Site: "a.example"}
-	registrar, _ := NewRegistrar([]string{"secret"})
+	registrar := NewRegistrar([]string{"secret"})
 	first, cookie := registrar.Register(jar, Identity{}, &probe.Report{}, 1, "", noon)
 	if device := registrar.DeviceCookie(jar, first.CookieID); cookie.MaxAge != 365*86_400 || device.MaxAge != 400*86_400 {
 		t.Errorf("the visitor's cookie lasts %d s, and the device's %d s", cookie.MaxAge, device.MaxAge)

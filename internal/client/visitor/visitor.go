@@ -6,7 +6,6 @@ package visitor
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
 	"net/http"
 	"time"
 
@@ -47,10 +46,8 @@ type claims struct {
 type Registrar struct{ signer, devices *token.Signer }
 
 // NewRegistrar returns a Registrar that signs with the first secret and accepts all.
-func NewRegistrar(secrets []string) (*Registrar, error) {
-	signer, err := token.NewSigner(secrets, kind)
-	devices, devicesErr := token.NewSigner(secrets, deviceKind)
-	return &Registrar{signer, devices}, errors.Join(err, devicesErr)
+func NewRegistrar(secrets []string) *Registrar {
+	return &Registrar{token.NewSigner(secrets, kind), token.NewSigner(secrets, deviceKind)}
 }
 
 // Recognize returns the identity in a request's cookies.

@@ -11,7 +11,7 @@ import (
 
 func TestAnIdentityOverTime(t *testing.T) {
 	noon, jar := time.Date(2030, 1, 1, 12, 3, 0, 0, time.UTC), pass.Jar{Site: "a.example"}
-	registrar, _ := NewRegistrar([]string{"secret"})
+	registrar := NewRegistrar([]string{"secret"})
 	first, cookie := registrar.Register(jar, Identity{}, &probe.Report{}, 1, "ann", noon)
 	cookies := pass.TakeCookies(http.Header{"Cookie": {cookie.Name + "=" + cookie.Value}})
 

@@ -60,17 +60,14 @@ type node struct {
 func newWorld(t testing.TB, seed uint64, nodes int, options gate.Options) *world {
 	w := &world{t: t, random: rand.New(rand.NewPCG(seed, 0)), began: time.Date(2030, 1, 1, 12, 0, int(seed*7%60), 0, time.UTC)}
 	w.now = w.began
-	var err error
-	w.passes, err = pass.NewKeeper([]string{testbed.Secret}, nil)
-	testbed.Must(t, err)
+	w.passes = pass.NewKeeper([]string{testbed.Secret}, nil)
 	now := func() time.Time { return w.now }
 	for range nodes {
 		sites := site.NewRegistry(now)
-		core, err := gate.Open(gate.Config{
+		core := gate.Open(gate.Config{
 			Now: now, Secrets: []string{testbed.Secret}, Sites: sites, Intel: intel.New(intel.Config{}), State: state.NewMemory(state.DefaultCapacity),
 			Records: &records.Log{Sites: sites}, Crowd: crowd.NewDetector(), Metrics: metrics.New(), Logger: zap.NewNop(),
 		})
-		testbed.Must(t, err)
 		w.nodes = append(w.nodes, node{core, &gate.Check{Options: &options}})
 	}
 	w.repeat(time.Second, w.tick)

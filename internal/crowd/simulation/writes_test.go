@@ -126,8 +126,7 @@ func TestACrowdCannotPostItsWayIn(t *testing.T) {
 }
 
 func TestABrowserThatHasLoggedInIsNoStranger(t *testing.T) {
-	devices, err := visitor.NewRegistrar([]string{testbed.Secret})
-	testbed.Must(t, err)
+	devices := visitor.NewRegistrar([]string{testbed.Secret})
 	device := devices.DeviceCookie(pass.Jar{Site: site.Default}, uuid.New())
 	for _, mode := range []crowd.Mode{crowd.Auto, crowd.On} {
 		scene(t, string(mode), func(f *figures) {

@@ -36,10 +36,7 @@ var (
 )
 
 func trackerOn(t *testing.T, ledger state.Ledger) *account.Tracker {
-	tracker, err := account.NewTracker(ledger, []string{"a secret that is long enough for any test"}, func() {})
-	if err != nil {
-		t.Fatal(err)
-	}
+	tracker := account.NewTracker(ledger, []string{"a secret that is long enough for any test"}, func() {})
 	return tracker
 }
 

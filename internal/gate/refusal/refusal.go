@@ -91,9 +91,8 @@ type Writer struct {
 }
 
 // NewWriter returns a Writer that signs with the first secret and accepts all.
-func NewWriter(secrets []string, passes *pass.Keeper, challenges *challenge.Issuer, store state.Store) (*Writer, error) {
-	places, err := token.NewSigner(secrets, placeCookie)
-	return &Writer{passes: passes, challenges: challenges, state: store, places: places}, err
+func NewWriter(secrets []string, passes *pass.Keeper, challenges *challenge.Issuer, store state.Store) *Writer {
+	return &Writer{passes: passes, challenges: challenges, state: store, places: token.NewSigner(secrets, placeCookie)}
 }
 
 // Answer is a refusal that is ready to be sent.

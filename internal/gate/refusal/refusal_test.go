@@ -24,12 +24,9 @@ var now = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func newWriter(t testing.TB) *Writer {
 	secrets, store := []string{"a secret that is long enough for any test"}, state.NewMemory(1<<10)
-	passes, _ := pass.NewKeeper(secrets, store)
-	challenges, _ := challenge.NewIssuer(secrets, passes, store)
-	writer, err := NewWriter(secrets, passes, challenges, store)
-	if err != nil {
-		t.Fatal(err)
-	}
+	passes := pass.NewKeeper(secrets, store)
+	challenges := challenge.NewIssuer(secrets, passes, store)
+	writer := NewWriter(secrets, passes, challenges, store)
 	return writer
 }
 

@@ -42,41 +42,39 @@ type answer struct {
 }
 
 // ServeAnswer sets the pass in return for a right answer. The result is [Solved],
-// with the pass's site, or one of a few fixed words for a refusal; a fault is the store's failure.
-func (i *Issuer) ServeAnswer(w http.ResponseWriter, r *http.Request, call Call) (site, result string, fault error) {
+// with the pass's site, or one of a few fixed words for a refusal.
+func (i *Issuer) ServeAnswer(w http.ResponseWriter, r *http.Request, call Call) (site, result string) {
 	var a answer
 	if !reply.ReadCall(w, r, &a) {
-		return "", reply.Malformed, nil
+		return "", reply.Malformed
 	}
-	site, cookies, refusal, fault := i.redeem(r.Context(), call, a)
+	site, cookies, refusal := i.redeem(r.Context(), call, a)
 	if refusal != nil {
 		reply.Error(w, http.StatusForbidden, refusal.Error())
-		return "", refusal.Error(), nil
+		return "", refusal.Error()
 	}
 	for _, cookie := range cookies {
 		http.SetCookie(w, cookie)
 	}
 	reply.JSON(w, http.StatusOK, struct{}{})
-	return site, Solved, fault
+	return site, Solved
 }
 
 // ServeConfirm tells the page whether its browser kept the pass, so that with
 // cookies off it explains and does not reload for ever.
-func (i *Issuer) ServeConfirm(w http.ResponseWriter, r *http.Request, call Call) (fault error) {
+func (i *Issuer) ServeConfirm(w http.ResponseWriter, r *http.Request, call Call) {
 	var a answer
 	if !reply.ReadCall(w, r, &a) {
-		return nil
+		return
 	}
 	_, jar, err := i.open(call, a.Challenge)
 	if err != nil {
 		reply.Error(w, http.StatusForbidden, err.Error())
-		return nil
+		return
 	}
-	held, fault := i.passes.Check(r.Context(), jar, call.Cookies, call.Addr, call.Now)
-	if fault == nil && held.Token != evaluate.TokenValid {
+	if i.passes.Check(jar, call.Cookies, call.Addr, call.Now).Token != evaluate.TokenValid {
 		reply.Error(w, http.StatusForbidden, errNoCookie.Error())
-		return nil
+		return
 	}
 	reply.JSON(w, http.StatusOK, struct{}{})
-	return fault
 }

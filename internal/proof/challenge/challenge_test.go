@@ -1,7 +1,6 @@
 package challenge
 
 import (
-	"context"
 	"encoding/base64"
 	"errors"
 	"net/http/httptest"
@@ -20,8 +19,8 @@ var (
 )
 
 func issuer(store state.Store) *Issuer {
-	passes, _ := pass.NewKeeper([]string{"secret"}, store)
-	i, _ := NewIssuer([]string{"secret"}, passes, store)
+	passes := pass.NewKeeper([]string{"secret"}, store)
+	i := NewIssuer([]string{"secret"}, passes, store)
 	return i
 }
 
@@ -55,7 +54,7 @@ func TestRedeem(t *testing.T) {
 		{"a.example", lifetime, right, nil},
 		{"a.example", lifetime, right, errReplayed},
 	} {
-		_, cookie, refusal, _ := i.redeem(t.Context(), Call{Host: test.host, Now: noon.Add(test.after)}, test.answer)
+		_, cookie, refusal := i.redeem(t.Context(), Call{Host: test.host, Now: noon.Add(test.after)}, test.answer)
 		if !errors.Is(refusal, test.want) || (cookie != nil) != (test.want == nil) {
 			t.Errorf("got cookie %v and refusal %v, want %v", cookie, refusal, test.want)
 		}
@@ -90,20 +89,6 @@ func TestAMillionUnansweredChallengesTakeNoMemory(t *testing.T) {
 		t.Errorf("the heap grew by %d bytes", grown)
 	}
 	runtime.KeepAlive(i)
-}
-
-type downStore struct{ state.Store }
-
-func (downStore) Spend(context.Context, state.Key, time.Time, time.Time) (bool, error) {
-	return false, errors.New("down")
-}
-
-func TestWorkIsHonouredWhileTheStoreIsDown(t *testing.T) {
-	i := issuer(downStore{})
-	_, cookie, refusal, fault := i.redeem(t.Context(), Call{Host: "a.example", Now: noon}, solve(i.Issue("a.example", terms, noon)))
-	if cookie == nil || refusal != nil || fault == nil {
-		t.Errorf("cookie %v, refusal %v, fault %v", cookie, refusal, fault)
-	}
 }
 
 func TestOnlyASameOriginFormIsReplayed(t *testing.T) {

@@ -89,9 +89,8 @@ type Issuer struct {
 }
 
 // NewIssuer returns an Issuer that signs with the first secret and accepts all.
-func NewIssuer(secrets []string, passes *pass.Keeper, store state.Store) (*Issuer, error) {
-	signer, err := token.NewSigner(secrets, "challenge")
-	return &Issuer{signer: signer, passes: passes, state: store}, err
+func NewIssuer(secrets []string, passes *pass.Keeper, store state.Store) *Issuer {
+	return &Issuer{signer: token.NewSigner(secrets, "challenge"), passes: passes, state: store}
 }
 
 // Issue returns a challenge that can be answered only at the same host.
@@ -120,22 +119,21 @@ func (i *Issuer) open(call Call, text string) (c claims, jar pass.Jar, err error
 	return c, jar, nil
 }
 
-// redeem exchanges an answer for a pass, once. A fault is the store's failure;
-// the work was done, so the pass is granted all the same.
-func (i *Issuer) redeem(ctx context.Context, call Call, a answer) (site string, cookies []*http.Cookie, refusal, fault error) {
+// redeem exchanges an answer for a pass, once.
+func (i *Issuer) redeem(ctx context.Context, call Call, a answer) (site string, cookies []*http.Cookie, refusal error) {
 	c, jar, err := i.open(call, a.Challenge)
 	if err != nil {
-		return "", nil, err, nil
+		return "", nil, err
 	}
 	if a.Browser == nil || a.Browser.UserAgent == "" {
-		return "", nil, errWrong, nil
+		return "", nil, errWrong
 	}
 	tells := a.Browser.Tells(call.UserAgent)
 	if tells.Disguised() && !tells.Automated() && !a.Pressed {
-		return "", nil, errPress, nil
+		return "", nil, errPress
 	}
-	if refusal, fault = i.spend(ctx, c, a.Nonces, call.Now); refusal != nil {
-		return "", nil, refusal, nil
+	if err := i.spend(ctx, c, a.Nonces, call.Now); err != nil {
+		return "", nil, err
 	}
 	// The pass takes the challenge's id. If a restart forgets that an answer was
 	// spent, replaying it yields the same pass and not a second one.
@@ -145,34 +143,31 @@ func (i *Issuer) redeem(ctx context.Context, call Call, a answer) (site string, 
 		jar.Framed = true
 		cookies = append(cookies, i.passes.Grant(jar, c.Seed, passLifetime, tells, call.Now))
 	}
-	return jar.Site, cookies, nil, fault
+	return jar.Site, cookies, nil
 }
 
 // Spend accepts an answer once, and grants no pass. Its result is as for ServeAnswer.
-func (i *Issuer) Spend(ctx context.Context, host, challenge string, nonces []uint32, now time.Time) (result string, fault error) {
+func (i *Issuer) Spend(ctx context.Context, host, challenge string, nonces []uint32, now time.Time) (result string) {
 	c, _, refusal := i.open(Call{Host: host}, challenge)
 	if refusal == nil {
-		refusal, fault = i.spend(ctx, c, nonces, now)
+		refusal = i.spend(ctx, c, nonces, now)
 	}
 	if refusal != nil {
-		return refusal.Error(), nil
+		return refusal.Error()
 	}
-	return Solved, fault
+	return Solved
 }
 
-func (i *Issuer) spend(ctx context.Context, c claims, nonces []uint32, now time.Time) (refusal, fault error) {
+func (i *Issuer) spend(ctx context.Context, c claims, nonces []uint32, now time.Time) (refusal error) {
 	switch {
 	case now.Unix() > c.Expires:
-		return errExpired, nil
+		return errExpired
 	case !solves(c, nonces):
-		return errWrong, nil
+		return errWrong
+	case !i.state.Spend(ctx, state.Key(c.Seed), now, time.Unix(c.Expires, 0)): // last, so that a wrong answer spoils nothing
+		return errReplayed
 	}
-	// Last, so that a wrong answer stores nothing and spoils nothing.
-	first, fault := i.state.Spend(ctx, state.Key(c.Seed), now, time.Unix(c.Expires, 0))
-	if fault == nil && !first {
-		return errReplayed, nil
-	}
-	return nil, fault
+	return nil
 }
 
 func solves(c claims, nonces []uint32) bool {

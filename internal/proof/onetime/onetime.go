@@ -6,7 +6,6 @@ package onetime
 import (
 	"context"
 	"encoding/binary"
-	"errors"
 	"hash/crc32"
 	"net/netip"
 	"slices"
@@ -65,10 +64,8 @@ type Mint struct {
 }
 
 // NewMint returns a Mint that signs with the first secret and accepts all.
-func NewMint(secrets []string, store state.Store) (*Mint, error) {
-	tokens, tokensErr := token.NewSigner(secrets, "one-time")
-	receipts, receiptsErr := token.NewSigner(secrets, "receipt")
-	return &Mint{tokens, receipts, store}, errors.Join(tokensErr, receiptsErr)
+func NewMint(secrets []string, store state.Store) *Mint {
+	return &Mint{token.NewSigner(secrets, "one-time"), token.NewSigner(secrets, "receipt"), store}
 }
 
 // Content is what a token says.
@@ -97,30 +94,31 @@ func (m *Mint) Issue(site, userAgent string, content Content, now time.Time) str
 	return m.tokens.Sign(site, append(payload, content.Host+"\n"+content.Identity.UserHID...))
 }
 
-// Redeem reads a token, and spends it. An error is the store's, never the client's.
-func (m *Mint) Redeem(ctx context.Context, site, userAgent, text string, use Use, now time.Time) (Content, error) {
+// Redeem reads a token, and spends it.
+func (m *Mint) Redeem(ctx context.Context, site, userAgent, text string, use Use, now time.Time) Content {
 	if text == "" {
-		return Content{Token: evaluate.TokenNone}, nil
+		return Content{Token: evaluate.TokenNone}
 	}
 	var c claims
 	opened, _ := m.tokens.Open(site, text) // A forgery has no payload.
 	size, err := binary.Decode(opened.Payload, binary.BigEndian, &c)
 	if err != nil {
-		return Content{Token: evaluate.TokenInvalid}, nil
-	} else if now.Unix() > c.Expires {
-		return Content{Token: evaluate.TokenExpired}, nil
+		return Content{Token: evaluate.TokenInvalid}
 	}
-	if c.ID[15] ^= byte(use); use != Peek {
-		if first, err := m.state.Spend(ctx, state.Key(c.ID), now, time.Unix(c.Expires, 0)); err != nil || !first {
-			return Content{Token: evaluate.TokenReplayed}, err
-		}
+	if now.Unix() > c.Expires {
+		return Content{Token: evaluate.TokenExpired}
+	}
+	c.ID[15] ^= byte(use)
+	if use != Peek && !m.state.Spend(ctx, state.Key(c.ID), now, time.Unix(c.Expires, 0)) {
+		return Content{Token: evaluate.TokenReplayed}
 	}
 	content := Content{Token: evaluate.TokenFresh, Identity: c.Identity.identity(), Issued: time.Unix(c.Expires, 0).Add(-lifetime)}
 	content.Host, content.Identity.UserHID, _ = strings.Cut(string(opened.Payload[size:]), "\n")
 	if c.Addr != [16]byte{} {
 		content.Addr = netip.AddrFrom16(c.Addr).Unmap()
 	}
-	if content.Identity.Tells = c.Tells; c.Solved {
+	content.Identity.Tells = c.Tells
+	if c.Solved {
 		content.Token = evaluate.TokenValid
 	}
 	for bit, signal := range carried {
@@ -131,5 +129,5 @@ func (m *Mint) Redeem(ctx context.Context, site, userAgent, text string, use Use
 	if userAgent != "" && crc32.ChecksumIEEE([]byte(userAgent)) != c.Agent {
 		content.Findings = append(content.Findings, evaluate.Finding{Signal: evaluate.SuspiciousFingerprint, Note: "its token was made for another browser"})
 	}
-	return content, nil
+	return content
 }

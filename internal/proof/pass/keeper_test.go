@@ -1,7 +1,6 @@
 package pass
 
 import (
-	"context"
 	"fmt"
 	"net/http"
 	"net/netip"
@@ -32,11 +31,11 @@ type seenOn struct {
 	networks int
 }
 
-func (s seenOn) Spread(_ context.Context, _ state.Key, _ []byte, _ time.Time, window time.Duration) (int, error) {
+func (s seenOn) CountDistinct(_ state.Key, _ []byte, _ time.Time, window time.Duration) int {
 	if window != 10*time.Minute {
-		return 0, fmt.Errorf("the window is %s", window)
+		panic(fmt.Sprint("the window is ", window))
 	}
-	return s.networks, nil
+	return s.networks
 }
 
 func TestAPassIsSharedOn32NetworksAndAWaitLastsAnHour(t *testing.T) {
@@ -45,15 +44,15 @@ func TestAPassIsSharedOn32NetworksAndAWaitLastsAnHour(t *testing.T) {
 		age      time.Duration
 		want     evaluate.Token
 	}{{31, time.Hour - time.Second, evaluate.TokenTimed}, {32, time.Minute, evaluate.TokenShared}, {1, time.Hour, evaluate.TokenExpired}} {
-		keeper, _ := NewKeeper([]string{"secret"}, seenOn{networks: test.networks})
-		if held, err := keeper.Check(t.Context(), jar, sent(keeper.GrantTimed(jar, noon)), netip.Addr{}, noon.Add(test.age)); err != nil || held.Token != test.want {
-			t.Errorf("%+v: %s, %v", test, held.Token, err)
+		keeper := NewKeeper([]string{"secret"}, seenOn{networks: test.networks})
+		if held := keeper.Check(jar, sent(keeper.GrantTimed(jar, noon)), netip.Addr{}, noon.Add(test.age)); held.Token != test.want {
+			t.Errorf("%+v: %s", test, held.Token)
 		}
 	}
 }
 
 func TestEachCookiesMaxAge(t *testing.T) {
-	keeper, _ := NewKeeper([]string{"secret"}, nil)
+	keeper := NewKeeper([]string{"secret"}, nil)
 	for want, cookie := range map[int]*http.Cookie{
 		604_800: keeper.Grant(jar, uuid.New(), 7*24*time.Hour, 0, noon), 3600: keeper.GrantTimed(jar, noon), 120: Arrival{Path: "/"}.Remember(),
 	} {
@@ -64,10 +63,10 @@ func TestEachCookiesMaxAge(t *testing.T) {
 }
 
 func TestAPassIsRenewedInFullOnceHalfHasGone(t *testing.T) {
-	keeper, _ := NewKeeper([]string{"secret"}, seenOn{networks: 1})
+	keeper := NewKeeper([]string{"secret"}, seenOn{networks: 1})
 	cookies := sent(keeper.Grant(jar, uuid.New(), time.Hour, 0, noon))
 	for after, want := range map[time.Duration]bool{30 * time.Minute: false, 30*time.Minute + time.Second: true} {
-		if held, _ := keeper.Check(t.Context(), jar, cookies, netip.Addr{}, noon.Add(after)); (held.Renewal != nil) != want || want && held.Renewal.MaxAge != 3600 {
+		if held := keeper.Check(jar, cookies, netip.Addr{}, noon.Add(after)); (held.Renewal != nil) != want || want && held.Renewal.MaxAge != 3600 {
 			t.Errorf("after %s: %v", after, held.Renewal)
 		}
 	}

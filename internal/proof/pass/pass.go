@@ -4,7 +4,6 @@
 package pass
 
 import (
-	"context"
 	"encoding/binary"
 	"net/http"
 	"net/netip"
@@ -58,16 +57,12 @@ type Keeper struct {
 }
 
 // NewKeeper returns a Keeper that signs with the first secret and accepts all.
-func NewKeeper(secrets []string, store state.Store) (*Keeper, error) {
-	k := &Keeper{signers: map[string]*token.Signer{}, state: store}
-	for _, kind := range []string{solvedKind, timedKind} {
-		signer, err := token.NewSigner(secrets, kind)
-		if err != nil {
-			return nil, err
-		}
-		k.signers[kind] = signer
+func NewKeeper(secrets []string, store state.Store) *Keeper {
+	signers := map[string]*token.Signer{
+		solvedKind: token.NewSigner(secrets, solvedKind),
+		timedKind:  token.NewSigner(secrets, timedKind),
 	}
-	return k, nil
+	return &Keeper{signers, store}
 }
 
 // Grant returns the cookie for a solved challenge. A driven browser gets one too,
@@ -124,47 +119,44 @@ type Held struct {
 	Renewal *http.Cookie
 }
 
-// standing ranks the states, so that the best of several cookies counts.
-var standing = map[evaluate.Token]int{
+// tokenRanks order the states, so that the best of several cookies counts.
+var tokenRanks = map[evaluate.Token]int{
 	evaluate.TokenNone: 0, evaluate.TokenInvalid: 1, evaluate.TokenExpired: 2,
 	evaluate.TokenShared: 3, evaluate.TokenTimed: 4, evaluate.TokenValid: 5,
 }
 
-// Check judges a request's cookies. An error is the store's, never the client's.
-func (k *Keeper) Check(ctx context.Context, jar Jar, cookies Cookies, addr netip.Addr, now time.Time) (Held, error) {
+// Check judges a request's cookies.
+func (k *Keeper) Check(jar Jar, cookies Cookies, addr netip.Addr, now time.Time) Held {
 	best := Held{Token: evaluate.TokenNone}
 	waiting := false
 	for _, kind := range [...]string{solvedKind, timedKind} {
 		for from, value := range jar.passes(cookies, kind) {
-			held, err := k.checkOne(ctx, from, kind, value, addr, now)
-			if err != nil {
-				return best, err
-			}
-			if waiting = waiting || held.Waiting; standing[held.Token] > standing[best.Token] {
+			held := k.checkOne(from, kind, value, addr, now)
+			waiting = waiting || held.Waiting
+			if tokenRanks[held.Token] > tokenRanks[best.Token] {
 				best = held
 			}
 		}
 	}
 	best.Waiting = waiting
-	return best, nil
+	return best
 }
 
-func (k *Keeper) checkOne(ctx context.Context, jar Jar, kind, value string, addr netip.Addr, now time.Time) (Held, error) {
+func (k *Keeper) checkOne(jar Jar, kind, value string, addr netip.Addr, now time.Time) Held {
 	opened, ok := k.signers[kind].Open(jar.passScope(), value)
 	if !ok || len(opened.Payload) != payloadSize {
-		return Held{Token: evaluate.TokenInvalid}, nil
+		return Held{Token: evaluate.TokenInvalid}
 	}
 	p := decode(kind, opened.Payload)
 	left := p.expires - now.Unix()
 	switch {
 	case left <= 0, p.start > now.Add(Wait+clock.Tolerance).Unix(): // The clock has been set back, so the wait starts again.
-		return Held{Token: evaluate.TokenExpired}, nil
+		return Held{Token: evaluate.TokenExpired}
 	case now.Unix() < p.start:
-		return Held{Token: evaluate.TokenNone, Waiting: true}, nil
+		return Held{Token: evaluate.TokenNone, Waiting: true}
 	}
-	networks, err := k.state.Spread(ctx, state.Key(p.ID), network(addr), now, sharedWindow)
-	if err != nil || networks >= sharedNetworks {
-		return Held{Token: evaluate.TokenShared, ID: p.ID}, err
+	if k.state.CountDistinct(state.Key(p.ID), network(addr), now, sharedWindow) >= sharedNetworks {
+		return Held{Token: evaluate.TokenShared, ID: p.ID}
 	}
 	held := Held{Token: evaluate.TokenValid, ID: p.ID, Issued: time.Unix(p.expires-int64(p.lifetime), 0), Tells: p.tells}
 	if kind == timedKind {
@@ -173,7 +165,7 @@ func (k *Keeper) checkOne(ctx context.Context, jar Jar, kind, value string, addr
 	if (left < int64(p.lifetime/2) || opened.Retiring) && p.tells == 0 {
 		held.Renewal = k.seal(jar, p, now)
 	}
-	return held, nil
+	return held
 }
 
 // network returns the /24 or /48 of an address.

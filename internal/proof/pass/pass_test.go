@@ -29,7 +29,7 @@ func sent(cookies ...*http.Cookie) Cookies {
 }
 
 func TestTheLifeOfAPass(t *testing.T) {
-	keeper, _ := NewKeeper([]string{"secret"}, state.NewMemory(state.DefaultCapacity))
+	keeper := NewKeeper([]string{"secret"}, state.NewMemory(state.DefaultCapacity))
 	solved, timed := keeper.Grant(jar, uuid.New(), time.Hour, 0, noon), keeper.GrantTimed(jar, noon)
 	for name, test := range map[string]struct {
 		cookies          Cookies
@@ -48,9 +48,9 @@ func TestTheLifeOfAPass(t *testing.T) {
 		"timed, before the clock was set back": {sent(timed), -time.Hour, evaluate.TokenExpired, false, false},
 		"timed, posing as solved":              {sent(&http.Cookie{Name: solved.Name, Value: timed.Value}), Wait, evaluate.TokenInvalid, false, false},
 	} {
-		held, err := keeper.Check(t.Context(), jar, test.cookies, netip.Addr{}, noon.Add(test.after))
-		if err != nil || held.Token != test.token || held.Waiting != test.waiting || (held.Renewal != nil) != test.renewed {
-			t.Errorf("%s: %+v, %v", name, held, err)
+		held := keeper.Check(jar, test.cookies, netip.Addr{}, noon.Add(test.after))
+		if held.Token != test.token || held.Waiting != test.waiting || (held.Renewal != nil) != test.renewed {
+			t.Errorf("%s: %+v", name, held)
 		}
 	}
 }
@@ -101,31 +101,31 @@ func TestAnArrivalIsRestoredOnlyOnItsOwnReload(t *testing.T) {
 }
 
 func TestADoubtfulBrowsersPassIsShortAndIsNotRenewed(t *testing.T) {
-	keeper, _ := NewKeeper([]string{"secret"}, state.NewMemory(state.DefaultCapacity))
+	keeper := NewKeeper([]string{"secret"}, state.NewMemory(state.DefaultCapacity))
 	tells := (&probe.Report{Renderer: "SwiftShader", NoVersions: true}).Tells("")
 	cookie := keeper.Grant(jar, uuid.New(), 24*time.Hour, tells, noon)
-	held, _ := keeper.Check(t.Context(), jar, sent(cookie), netip.Addr{}, noon.Add(59*time.Minute))
+	held := keeper.Check(jar, sent(cookie), netip.Addr{}, noon.Add(59*time.Minute))
 	if cookie.MaxAge != 3600 || held.Token != evaluate.TokenValid || held.Renewal != nil {
 		t.Errorf("%v gives %+v", cookie, held)
 	}
 }
 
 func TestAPassIsRenewedAsItWasSet(t *testing.T) {
-	keeper, _ := NewKeeper([]string{"secret"}, state.NewMemory(state.DefaultCapacity))
+	keeper := NewKeeper([]string{"secret"}, state.NewMemory(state.DefaultCapacity))
 	now := Jar{Site: "a.example", Secure: true, PassDomain: "a.example"}
 	for want, then := range map[string]Jar{
 		"__Host-riskgate_pass=; Path=/; Max-Age=3600; HttpOnly; Secure; SameSite=None":                            {Site: "a.example", Secure: true},
 		"__Host-riskgate_pass_framed=; Path=/; Max-Age=3600; HttpOnly; Secure; SameSite=None; Partitioned":        {Site: "a.example", Secure: true, Framed: true},
 		"__Secure-riskgate_pass_shared=; Path=/; Domain=a.example; Max-Age=3600; HttpOnly; Secure; SameSite=None": {Site: "www.a.example", Secure: true, PassDomain: "a.example"},
 	} {
-		held, _ := keeper.Check(t.Context(), now, sent(keeper.Grant(then, uuid.New(), time.Hour, 0, noon)), netip.Addr{}, noon.Add(59*time.Minute))
+		held := keeper.Check(now, sent(keeper.Grant(then, uuid.New(), time.Hour, 0, noon)), netip.Addr{}, noon.Add(59*time.Minute))
 		if held.Renewal == nil || strings.Replace(held.Renewal.String(), held.Renewal.Value, "", 1) != want {
 			t.Errorf("got %v, want %s", held.Renewal, want)
 		}
 	}
 	shared := sent(keeper.Grant(now, uuid.New(), time.Hour, 0, noon))
 	for elsewhere, want := range map[Jar]evaluate.Token{{Site: "a.example"}: evaluate.TokenNone, {Site: "a.example", PassDomain: "b.example"}: evaluate.TokenInvalid} {
-		if held, _ := keeper.Check(t.Context(), elsewhere, shared, netip.Addr{}, noon); held.Token != want {
+		if held := keeper.Check(elsewhere, shared, netip.Addr{}, noon); held.Token != want {
 			t.Errorf("%+v: %s", elsewhere, held.Token)
 		}
 	}

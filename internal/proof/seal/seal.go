@@ -5,8 +5,8 @@ package seal
 import (
 	"crypto/aes"
 	"crypto/cipher"
-	"crypto/hkdf"
-	"crypto/sha256"
+
+	"github.com/riskgate/caddy-riskgate/internal/proof/token"
 )
 
 const version = 1
@@ -15,24 +15,14 @@ const version = 1
 type Sealer struct{ ciphers []cipher.AEAD }
 
 // New derives a purpose's keys. The first secret seals, and all open.
-func New(secrets []string, purpose string) (*Sealer, error) {
+func New(secrets []string, purpose string) *Sealer {
 	s := new(Sealer)
 	for _, secret := range secrets {
-		key, err := hkdf.Key(sha256.New, []byte(secret), []byte("riskgate"), purpose, 32)
-		if err != nil {
-			return nil, err
-		}
-		block, err := aes.NewCipher(key)
-		if err != nil {
-			return nil, err
-		}
-		aead, err := cipher.NewGCMWithRandomNonce(block)
-		if err != nil {
-			return nil, err
-		}
+		block, _ := aes.NewCipher(token.DeriveKey(secret, purpose)) // The key has a size that AES takes.
+		aead, _ := cipher.NewGCMWithRandomNonce(block)              // It takes any AES block.
 		s.ciphers = append(s.ciphers, aead)
 	}
-	return s, nil
+	return s
 }
 
 // Seal encrypts a secret.

@@ -11,8 +11,6 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"hash"
 	"sync"
 )
@@ -39,20 +37,23 @@ type keyedHash struct {
 	buf []byte
 }
 
-// NewSigner derives a purpose's keys. The first secret signs, and all verify.
-func NewSigner(secrets []string, purpose string) (*Signer, error) {
-	if len(secrets) == 0 {
-		return nil, errors.New("no secret to sign tokens with")
+// DeriveKey returns the 32 bytes that a secret stands for in one purpose.
+func DeriveKey(secret, purpose string) []byte {
+	key, err := hkdf.Key(sha256.New, []byte(secret), []byte("riskgate"), purpose, sha256.Size)
+	if err != nil {
+		panic(err) // Only FIPS mode refuses any, and those are shorter than a config's secret may be.
 	}
+	return key
+}
+
+// NewSigner takes one secret or more. The first signs, and all verify.
+func NewSigner(secrets []string, purpose string) *Signer {
 	s := new(Signer)
 	for _, secret := range secrets {
-		key, err := hkdf.Key(sha256.New, []byte(secret), []byte("riskgate"), purpose, sha256.Size)
-		if err != nil {
-			return nil, fmt.Errorf("deriving the %s key: %w", purpose, err)
-		}
+		key := DeriveKey(secret, purpose)
 		s.keys = append(s.keys, &sync.Pool{New: func() any { return &keyedHash{Hash: hmac.New(sha256.New, key)} }})
 	}
-	return s, nil
+	return s
 }
 
 // Sign returns a token that opens only for the same scope, such as a site.

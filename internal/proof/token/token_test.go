@@ -9,10 +9,7 @@ import (
 )
 
 func signer(t testing.TB, purpose string, secrets ...string) *Signer {
-	s, err := NewSigner(secrets, purpose)
-	if err != nil {
-		t.Fatal(err)
-	}
+	s := NewSigner(secrets, purpose)
 	return s
 }
 

@@ -54,12 +54,12 @@ func Together(times int, call func(n int)) {
 func (f Fleet) spend(t *testing.T) {
 	var firsts atomic.Int32
 	Together(99, func(n int) {
-		if first, err := f.store(n).Spend(t.Context(), Key(1), Noon, Noon.Add(time.Minute)); first && err == nil {
+		if f.store(n).Spend(t.Context(), Key(1), Noon, Noon.Add(time.Minute)) {
 			firsts.Add(1)
 		}
 	})
-	atExpiry, _ := f.store(0).Spend(t.Context(), Key(1), Noon.Add(time.Minute), Noon.Add(time.Hour))
-	afterwards, _ := f.store(1).Spend(t.Context(), Key(1), Noon.Add(time.Minute+time.Second), Noon.Add(time.Hour))
+	atExpiry := f.store(0).Spend(t.Context(), Key(1), Noon.Add(time.Minute), Noon.Add(time.Hour))
+	afterwards := f.store(1).Spend(t.Context(), Key(1), Noon.Add(time.Minute+time.Second), Noon.Add(time.Hour))
 	if firsts.Load() != 1 || atExpiry || !afterwards {
 		t.Errorf("%d firsts; first at expiry %t, afterwards %t", firsts.Load(), atExpiry, afterwards)
 	}
@@ -67,7 +67,7 @@ func (f Fleet) spend(t *testing.T) {
 
 func (f Fleet) count(t *testing.T) {
 	counts := make([]int, 60)
-	Together(len(counts), func(n int) { counts[n], _, _ = f.store(n).Count(t.Context(), Key(2), Noon, time.Minute) })
+	Together(len(counts), func(n int) { counts[n], _ = f.store(n).Count(t.Context(), Key(2), Noon, time.Minute) })
 	if slices.Sort(counts); len(slices.Compact(slices.Clone(counts))) != 60 || counts[59] != 60 {
 		t.Errorf("60 events at once were counted as %v", counts)
 	}
@@ -75,8 +75,8 @@ func (f Fleet) count(t *testing.T) {
 		after, closes time.Duration
 		count         int
 	}{{time.Minute - time.Millisecond, time.Minute, 61}, {time.Minute, 2 * time.Minute, 1}, {time.Minute, 2 * time.Minute, 2}} {
-		if count, closes, err := f.store(n).Count(t.Context(), Key(2), Noon.Add(want.after), time.Minute); count != want.count || !closes.Equal(Noon.Add(want.closes)) {
-			t.Errorf("after %v: %d, closing at %v, %v; want %+v", want.after, count, closes, err, want)
+		if count, closes := f.store(n).Count(t.Context(), Key(2), Noon.Add(want.after), time.Minute); count != want.count || !closes.Equal(Noon.Add(want.closes)) {
+			t.Errorf("after %v: %d, closing at %v; want %+v", want.after, count, closes, want)
 		}
 	}
 }
@@ -151,10 +151,10 @@ func (f Fleet) refund(t *testing.T) {
 func (f Fleet) spread(t *testing.T) {
 	spread := func(key state.Key, members int, gap time.Duration) (count int) {
 		for n := range members {
-			_, _ = f.store(n).Spread(t.Context(), key, []byte{byte(n & 0xff)}, Noon.Add(time.Duration(n)*gap), time.Minute)
+			_ = f.store(n).CountDistinct(key, []byte{byte(n & 0xff)}, Noon.Add(time.Duration(n)*gap), time.Minute)
 			f.Merge()
 		}
-		count, _ = f.store(members-1).Spread(t.Context(), key, []byte{0}, Noon.Add(time.Hour), time.Minute)
+		count = f.store(members-1).CountDistinct(key, []byte{0}, Noon.Add(time.Hour), time.Minute)
 		return count
 	}
 	if once, again := spread(Key(4), 1, 0), spread(Key(4), 1, 0); once != 1 || again != 1 {

@@ -38,8 +38,8 @@ func TestANodeWithAWrongClockSaysSoAndHarmsNoOther(t *testing.T) {
 				return &state.Record{Value: []byte(value), Expires: now.Add(30 * time.Minute)}, nil
 			}))
 		}
-		_, _, _ = wrong.Count(t.Context(), key(uint64(jump)), wrongNow(), time.Minute)
-		count, closes, _ := right.Count(t.Context(), key(uint64(jump)), time.Now(), time.Minute)
+		_, _ = wrong.Count(t.Context(), key(uint64(jump)), wrongNow(), time.Minute)
+		count, closes := right.Count(t.Context(), key(uint64(jump)), time.Now(), time.Minute)
 		if value != "+++" || count != 2 || time.Until(closes) > 2*time.Minute {
 			t.Errorf("%s: the record is %q, and the count is %d until %s", name, value, count, closes)
 		}

@@ -42,14 +42,14 @@ type sighting struct {
 	window time.Duration
 }
 
-// Spread implements [state.Store].
-func (s *Store) Spread(_ context.Context, key state.Key, member []byte, now time.Time, window time.Duration) (int, error) {
+// CountDistinct implements [state.Store].
+func (s *Store) CountDistinct(key state.Key, member []byte, now time.Time, window time.Duration) int {
 	peak, isNew := s.local.AddMember(key, member, now, window)
 	if isNew {
 		sum := sha256.Sum256(slices.Concat(key[:], member))
 		offer(s.sightings, sighting{key, [4]byte(sum[:]), now, window})
 	}
-	return peak, nil
+	return peak
 }
 
 func offer[T any](queue chan<- T, value T) {

@@ -68,8 +68,7 @@ func (f *fleet) waitUntilUp() {
 
 func (f *fleet) spends(k state.Key) (firsts int) {
 	for _, node := range f.nodes {
-		first, err := node.Spend(f.t.Context(), k, noon, noon.Add(time.Minute))
-		if must(f.t, err); first {
+		if node.Spend(f.t.Context(), k, noon, noon.Add(time.Minute)) {
 			firsts++
 		}
 	}
@@ -250,7 +249,7 @@ func TestOrdinaryRequestsAndHangUpsLeaveRedisAlone(t *testing.T) {
 	node, client := newFleet(t, Config{URL: server.RedisURL()}).nodes[0], direct(t, server, "")
 	for n := range uint64(3 * maxQueued) {
 		node.Rate(key(n%100), noon)
-		_, _ = node.Spread(t.Context(), key(n), nil, noon, time.Minute)
+		_ = node.CountDistinct(key(n), nil, noon, time.Minute)
 	}
 	if stats := node.client.PoolStats(); stats.Hits+stats.Misses > 0 {
 		t.Errorf("counting used a connection: %+v", stats)
@@ -264,7 +263,8 @@ func TestOrdinaryRequestsAndHangUpsLeaveRedisAlone(t *testing.T) {
 	}
 	gone, hangUp := context.WithCancel(t.Context())
 	hangUp()
-	if _, _ = node.Spend(gone, key(1), noon, noon); node.Trouble() != nil {
+	node.Spend(gone, key(1), noon, noon)
+	if node.Trouble() != nil {
 		t.Error(node.Trouble())
 	}
 }

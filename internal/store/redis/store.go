@@ -131,17 +131,16 @@ redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3])
 return 1`)
 
 // Spend implements [state.Store].
-func (s *Store) Spend(ctx context.Context, key state.Key, now, expires time.Time) (bool, error) {
-	first, err := s.local.Spend(ctx, key, now, expires)
-	if !first {
-		return false, err
+func (s *Store) Spend(ctx context.Context, key state.Key, now, expires time.Time) (first bool) {
+	if !s.local.Spend(ctx, key, now, expires) {
+		return false
 	}
 	answered := s.call(ctx, func(ctx context.Context) (err error) {
 		held := strconv.FormatInt(expires.Unix(), 10) + " " + rand.Text()[:10]
 		first, err = spendScript.Run(ctx, s.client, []string{s.name("spent1", key)}, now.Unix(), held, (max(expires.Sub(now), 0) + slack).Milliseconds()).Bool()
 		return err
 	})
-	return first || !answered, nil
+	return first || !answered
 }
 
 var countScript = goredis.NewScript(`
@@ -154,8 +153,8 @@ end
 return {redis.call('HINCRBY', KEYS[1], 'count', 1), tonumber(closes)}`)
 
 // Count implements [state.Store].
-func (s *Store) Count(ctx context.Context, key state.Key, now time.Time, window time.Duration) (int, time.Time, error) {
-	count, closes, err := s.local.Count(ctx, key, now, window)
+func (s *Store) Count(ctx context.Context, key state.Key, now time.Time, window time.Duration) (int, time.Time) {
+	count, closes := s.local.Count(ctx, key, now, window)
 	skew := s.clock.Skew() // A window that closed by a wrong clock would never close for the other nodes.
 	now = now.Add(-skew)
 	s.call(ctx, func(ctx context.Context) error {
@@ -165,7 +164,7 @@ func (s *Store) Count(ctx context.Context, key state.Key, now time.Time, window 
 		}
 		return err
 	})
-	return count, closes, err
+	return count, closes
 }
 
 var _ state.Store = (*Store)(nil)

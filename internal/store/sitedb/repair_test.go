@@ -26,7 +26,7 @@ func withSites(t *testing.T, path string, work func(*site.Registry)) {
 	db, err := Open(path, zap.NewNop)
 	must(t, err)
 	sites := site.NewRegistry(time.Now)
-	must(t, sites.Attach(db, []string{"a secret for the tests"}))
+	sites.Attach(db, []string{"a secret for the tests"})
 	work(sites)
 	must(t, db.Close())
 }

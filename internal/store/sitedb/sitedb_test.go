@@ -34,9 +34,9 @@ func TestFormatOneOpens(t *testing.T) {
 	t.Cleanup(func() { _ = db.Close() })
 
 	sites := site.NewRegistry(func() time.Time { return time.Date(2030, 1, 15, 0, 0, 0, 0, time.UTC) })
-	attachErr := sites.Attach(db, []string{"a secret for the tests"})
+	sites.Attach(db, []string{"a secret for the tests"})
 	s, key, err := sites.Authenticate(new("www.a.test"), storedSecret)
-	if err := errors.Join(attachErr, err); err != nil {
+	if err != nil {
 		t.Fatal(err)
 	}
 	usage, _ := sites.Usage(s)
