@@ -3,20 +3,11 @@ package crowd
 import (
 	"net/http"
 	"strings"
-
-	"github.com/riskgate/caddy-riskgate/internal/client/need"
 )
 
 // A success does not show that credentials are right, since what is public is answered whatever
 // they are. So a client stays a stranger until the app shows that it has checked them. Meanwhile
 // a URL that the client has had before is free: a program polls, and a scraper needs new ones.
-
-func (r *Request) noteCredentials() {
-	r.hasCredentials = need.CredentialsIn(r.Header, r.Query).Place != ""
-}
-
-// HasCredentials is false for a request that has not met an opening or a budget for strangers.
-func (r *Request) HasCredentials() bool { return r.hasCredentials }
 
 // IsAccepted reports whether the app has lately checked the client's credentials, and taken them.
 func (r *Request) IsAccepted() bool { return r.marks.has(accepted) }
@@ -24,11 +15,15 @@ func (r *Request) IsAccepted() bool { return r.marks.has(accepted) }
 // Accepted notes that it has.
 func (d *Detector) Accepted(r *Request) { d.addMarks(r, accepted) }
 
-// ShowsCheck reports whether an answer is one that apps do not give to just anyone.
-func ShowsCheck(status int, header http.Header) bool {
-	varies := strings.ToLower(strings.Join(header.Values("Vary"), ","))
-	return status == http.StatusCreated || status == http.StatusMultiStatus ||
-		status == http.StatusOK && strings.Contains(varies, "authorization")
+// AcceptIfChecked notes that it has, if its answer is one that apps do not give to just anyone.
+func (d *Detector) AcceptIfChecked(r *Request, status int, header http.Header) {
+	if !r.hasCredentials {
+		return
+	}
+	varies := strings.Contains(strings.ToLower(strings.Join(header["Vary"], ",")), "authorization")
+	if status == http.StatusCreated || status == http.StatusMultiStatus || status == http.StatusOK && varies {
+		d.Accepted(r)
+	}
 }
 
 func (d *Detector) learnOfCredentials(r *Request, response Response) {

@@ -84,10 +84,14 @@ func (d *Detector) Identify(r *Request) {
 
 // ModeOf returns the mode that applies to a site whose config asks for the given one.
 func (d *Detector) ModeOf(site string, configured Mode) Mode {
+	return d.viewOf(site).mode(configured)
+}
+
+func (d *Detector) viewOf(site string) *view {
 	if w, ok := d.watches.Load(site); ok {
-		return w.(*watch).view.Load().mode(configured)
+		return w.(*watch).view.Load()
 	}
-	return configured
+	return new(view)
 }
 
 // mark adds marks to a client, and tells other nodes if that is news to them.

@@ -37,7 +37,7 @@ func (r *Request) lane() lane {
 		return postLane
 	case !r.isRead():
 		return editLane
-	case need.CredentialsIn(r.Header, r.Query).Place != "", r.header("Upgrade") != "": // An editor reads a file's version before it saves.
+	case need.HasCredentials(r.Header, r.Query), r.header("Upgrade") != "": // An editor reads a file's version before it saves.
 		return readLane
 	}
 	return noLane

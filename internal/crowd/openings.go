@@ -4,6 +4,8 @@ import (
 	"time"
 
 	"github.com/cespare/xxhash/v2"
+
+	"github.com/riskgate/caddy-riskgate/internal/client/need"
 )
 
 // Known files and what a profile opens are for programs, which cannot answer a challenge. So
@@ -14,8 +16,7 @@ const sharedWait = 30 * time.Second
 
 // JudgeOpening is Judge for a request that the opening of that name lets in.
 func (d *Detector) JudgeOpening(r *Request, opening string) Refusal {
-	r.isOpening = true
-	r.noteCredentials()
+	r.isOpening, r.hasCredentials = true, need.HasCredentials(r.Header, r.Query)
 	if r.watch.view.Load().mode(r.Mode) != On || r.pass != 0 {
 		return Refusal{}
 	}
@@ -31,8 +32,10 @@ func (d *Detector) drawOnSite(r *Request, opening string) Refusal {
 	if r.hasDrawn || r.marks.has(accepted) {
 		return r.refusal
 	}
-	r.noteCredentials()
-	if r.HasCredentials() && d.hasSeen(r, repeatKey(r)) {
+	if !r.isOpening {
+		r.hasCredentials = need.HasCredentials(r.Header, r.Query)
+	}
+	if r.hasCredentials && d.hasSeen(r, repeatKey(r)) {
 		return Refusal{}
 	}
 	r.hasDrawn = true
@@ -54,7 +57,7 @@ func (d *Detector) drawOnSite(r *Request, opening string) Refusal {
 func (r *Request) siteMeter() meter {
 	shared := writeBudget
 	switch {
-	case r.HasCredentials():
+	case r.hasCredentials:
 		shared = credentialBudget
 	case r.isRead():
 		shared = readBudget

@@ -98,10 +98,7 @@ func (v *view) state(configured Mode) State {
 
 // State returns that of a site whose config asks for the given mode.
 func (d *Detector) State(site string, configured Mode) State {
-	if w, ok := d.watches.Load(site); ok {
-		return w.(*watch).view.Load().state(configured)
-	}
-	return new(view).state(configured)
+	return d.viewOf(site).state(configured)
 }
 
 // Status describes a site whose config asks for the given mode.

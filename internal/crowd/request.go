@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/state"
+	"github.com/riskgate/caddy-riskgate/internal/util/headers"
 )
 
 // Enforcement is what a directive does with a challenge.
@@ -79,12 +80,7 @@ type Refusal struct {
 	Wait time.Duration
 }
 
-func (r *Request) header(name string) string {
-	if values := r.Header[name]; len(values) > 0 {
-		return values[0]
-	}
-	return ""
-}
+func (r *Request) header(name string) string { return headers.First(r.Header, name) }
 
 func (r *Request) isRead() bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
 

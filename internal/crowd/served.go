@@ -6,7 +6,7 @@ func (d *Detector) Served(r *Request, response Response, canLink bool) Link {
 	view := r.watch.view.Load()
 	mode := view.mode(r.Mode)
 	isPage := response == Page || response == LikelyPage
-	if r.HasCredentials() {
+	if r.hasCredentials {
 		d.learnOfCredentials(r, response)
 	}
 	if mode == Auto && r.isFile(response) {

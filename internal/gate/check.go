@@ -62,14 +62,8 @@ func (c *Check) directivesAhead(core *Core, site string, r *http.Request) iter.S
 	}
 	return func(yield func(*directive) bool) {
 		for later, r := range c.Later(r) {
-			offer := func(check *Check) bool {
-				return yield(&directive{check: check, settings: core.settingsFor(check, site), request: r, isAhead: true})
-			}
-			if !offer(later) {
-				return
-			}
-			for _, part := range later.parts {
-				if part.matches(r) && !offer(part.check) {
+			for _, check := range later.withPartsFor(r) {
+				if !yield(&directive{check: check, settings: core.settingsFor(check, site), request: r, isAhead: true}) {
 					return
 				}
 			}

@@ -58,7 +58,8 @@ func (v *Visit) applyCrowd(d *directive, outcome policy.Outcome) policy.Outcome 
 	}
 	switch {
 	case refusal.Wait > 0:
-		return overLimit(outcome, refusal)
+		refuseForNow(&outcome, policy.CauseLimit, policy.RetryLimit, "It has to wait: "+refusal.Reason)
+		outcome.RetryAfter = refusal.Wait
 	case refusal.Reason != "":
 		return closeOpening(outcome, s, v.facts.Token)
 	}
@@ -67,13 +68,6 @@ func (v *Visit) applyCrowd(d *directive, outcome policy.Outcome) policy.Outcome 
 
 func openingName(outcome *policy.Outcome) string {
 	return cmp.Or(outcome.Opening, "rule "+outcome.Rule)
-}
-
-func overLimit(outcome policy.Outcome, refusal crowd.Refusal) policy.Outcome {
-	outcome.Decision, outcome.Cause, outcome.Reason = policy.Block, policy.CauseLimit, "It has to wait: "+refusal.Reason
-	outcome.Retry, outcome.RetryAfter = policy.RetryLimit, refusal.Wait
-	outcome.Rule, outcome.ForAnyone = "", false
-	return outcome
 }
 
 // closeOpening challenges a stranger whom an opening would let in whatever the score.
@@ -199,9 +193,7 @@ func (c *crowdVisit) countPageLoad(detector *crowd.Detector, verdict *Verdict, c
 // noteResponse shows the detector the app's answer. It adds the link, if the detector asks for one.
 func (c *crowdVisit) noteResponse(core *Core, status int, header http.Header, basePath string, engine useragent.Engine) {
 	c.isWatched = false
-	if c.request.HasCredentials() && crowd.ShowsCheck(status, header) {
-		core.Crowd.Accepted(&c.request)
-	}
+	core.Crowd.AcceptIfChecked(&c.request, status, header)
 	response := crowd.Classify(status, header)
 	c.excuse.Settle(&c.request, response)
 	canLink := response == crowd.Page && !c.request.EarnsNothing() && allowsOwn(header, "img-src")

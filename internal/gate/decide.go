@@ -189,11 +189,14 @@ func (s *settings) afterFault(outcome policy.Outcome) policy.Outcome {
 	}
 }
 
-// refuseAsBusy makes an outcome a 503.
+// refuseForNow makes an outcome a refusal that the client can try again after.
+func refuseForNow(outcome *policy.Outcome, cause policy.Cause, retry policy.Retry, reason string) {
+	outcome.Decision, outcome.Cause, outcome.Retry, outcome.Reason = policy.Block, cause, retry, reason
+	outcome.Rule, outcome.ForAnyone, outcome.StepUp, outcome.Waitable = "", false, false, false
+}
+
 func refuseAsBusy(outcome *policy.Outcome, reason string) {
-	outcome.Decision, outcome.Cause, outcome.Reason = policy.Block, policy.CauseCapacity, reason
-	outcome.Retry, outcome.Rule = policy.RetryBusy, ""
-	outcome.ForAnyone, outcome.StepUp, outcome.Waitable = false, false, false
+	refuseForNow(outcome, policy.CauseCapacity, policy.RetryBusy, reason)
 }
 
 // forwards reports whether the outcome, if it is a challenge, is left to the app. A step-up is, since

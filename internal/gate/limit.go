@@ -25,10 +25,8 @@ func (v *Visit) applyLimits(d *directive, outcome policy.Outcome) policy.Outcome
 	}
 	now := v.core.Now() // A slow body leaves the request's own time far behind.
 	if excess := v.charges.Take(v.core.State, &client, outcome.Limits, d.settings.monitor, now); excess.Wait > 0 {
-		outcome.Decision, outcome.Cause = policy.Block, policy.CauseLimit
-		outcome.Rule, outcome.Reason = excess.Rule, excess.Reason
-		outcome.Retry, outcome.RetryAfter = policy.RetryLimit, excess.Wait
-		outcome.ForAnyone, outcome.StepUp, outcome.Waitable = false, false, false
+		refuseForNow(&outcome, policy.CauseLimit, policy.RetryLimit, excess.Reason)
+		outcome.Rule, outcome.RetryAfter = excess.Rule, excess.Wait
 	}
 	return outcome
 }

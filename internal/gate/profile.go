@@ -36,6 +36,17 @@ func (p part) appliesTo(r *http.Request, query string) bool {
 	return p.matches(r) && (p.check.Mode != ModeRisk || !p.check.Event.IsAbsentFrom(r, query))
 }
 
+// withPartsFor returns a check, and those parts of its profile that match.
+func (c *Check) withPartsFor(r *http.Request) []*Check {
+	checks := []*Check{c}
+	for _, part := range c.parts {
+		if part.matches(r) {
+			checks = append(checks, part.check)
+		}
+	}
+	return checks
+}
+
 // WithoutBodies returns what is left of a check where no body and no response can be seen,
 // under other options. That is all that judges bots.
 func (c *Check) WithoutBodies(options *Options) *Check {

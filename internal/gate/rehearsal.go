@@ -199,7 +199,7 @@ func (h *Rehearsal) play(core *Core, guess scenario, request explain.Request, am
 		}
 		v.id = request.RequestID
 		verdict.Met = append(verdict.Met, describeDirective(d, core.settingsFor(d.Check, request.Site)))
-		for _, check := range checksMet(d.Check, r) {
+		for _, check := range d.Check.withPartsFor(r) {
 			verdict.IsLogin = verdict.IsLogin || check.JudgesAccounts()
 			if v.verdict.Refuses() {
 				continue // The walk goes on, since a change may let the request get this far.
@@ -226,17 +226,6 @@ func (h *Rehearsal) play(core *Core, guess scenario, request explain.Request, am
 	}
 	verdict.Outcome = v.verdict.Outcome
 	return verdict
-}
-
-// checksMet returns a check, and those parts of its profile that match.
-func checksMet(check *Check, r *http.Request) []*Check {
-	checks := []*Check{check}
-	for _, part := range check.parts {
-		if part.matches(r) {
-			checks = append(checks, part.check)
-		}
-	}
-	return checks
 }
 
 func describeDirective(d *Directive, s *settings) explain.Directive {

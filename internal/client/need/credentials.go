@@ -30,6 +30,11 @@ func CredentialsIn(header http.Header, query string) (found Credentials) {
 	return found
 }
 
+// HasCredentials reports whether a request offers any.
+func HasCredentials(header http.Header, query string) bool {
+	return CredentialsIn(header, query).Place != ""
+}
+
 func namesSecret(name string) bool {
 	for _, ending := range [...]string{"token", "key", "secret", "signature", "signature-256"} {
 		if len(name) >= len(ending) && strings.EqualFold(name[len(name)-len(ending):], ending) {
@@ -46,5 +51,5 @@ func namesSecret(name string) bool {
 func CallsAPI(r Request) bool {
 	isFromPage := r.headerHas("Sec-Fetch-Site", "same-origin") || r.headerHas("Sec-Fetch-Mode", "navigate") ||
 		r.headerHas("User-Agent", "mozilla/") && r.headerHas("Accept", "html")
-	return !isFromPage && CredentialsIn(r.header, r.Query).Place != ""
+	return !isFromPage && HasCredentials(r.header, r.Query)
 }

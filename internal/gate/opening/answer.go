@@ -31,7 +31,7 @@ type Answer struct {
 
 // AnswerTo returns an answer of which nothing has been seen.
 func AnswerTo(r *http.Request) Answer {
-	return Answer{Method: r.Method, HasCredentials: need.CredentialsIn(r.Header, r.URL.RawQuery).Place != ""}
+	return Answer{Method: r.Method, HasCredentials: need.HasCredentials(r.Header, r.URL.RawQuery)}
 }
 
 // Action is what to do with an answer.

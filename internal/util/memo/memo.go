@@ -31,9 +31,6 @@ func New[K ristretto.Key, V any](capacity int64) *Cache[K, V] {
 // Get returns the entry for a key, if it is there.
 func (c *Cache[K, V]) Get(key K) (V, bool) { return c.get().Get(key) }
 
-// Set offers an entry. It may appear later, or never.
-func (c *Cache[K, V]) Set(key K, value V) { c.get().Set(key, value, 1) }
-
 // SetFor offers an entry that expires, and waits until Get would find it.
 func (c *Cache[K, V]) SetFor(key K, value V, lifetime time.Duration) {
 	c.get().SetWithTTL(key, value, 1, lifetime)
