@@ -128,9 +128,6 @@ func isDescriptionRequest(r *http.Request) bool {
 // findAPICall returns the call that a request is, if the routes lead it from a gate to an API that
 // will answer it. No gate judges a call with a valid key, or a request for the API's description.
 func (x *exchange) findAPICall(from *Gate, r *http.Request) (call *api.Call, excused bool) {
-	if !x.resemblesAPICall(r) {
-		return nil, false
-	}
 	x.entrance.lookAhead(from, r, func(h *API, arriving *http.Request) (answers bool) {
 		if isDescriptionRequest(arriving) {
 			excused = true

@@ -8,6 +8,7 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/site"
@@ -140,9 +141,12 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	case x.visit == nil:
 		return next.ServeHTTP(w, r)
 	}
-	call, excused := x.findAPICall(g, r)
-	if excused {
-		return next.ServeHTTP(w, r)
+	var call *api.Call
+	if x.resemblesAPICall(r) {
+		var excused bool
+		if call, excused = x.findAPICall(g, r); excused {
+			return next.ServeHTTP(w, r)
+		}
 	}
 
 	visit := x.visit

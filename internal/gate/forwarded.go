@@ -11,6 +11,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/riskgate/caddy-riskgate/internal/site"
+	"github.com/riskgate/caddy-riskgate/internal/util/headers"
 )
 
 // ForwardedScheme returns what a trusted proxy says the client used: "https", "http", or "" if it does not say.
@@ -32,7 +33,7 @@ func ForwardedHost(header http.Header) string {
 
 // firstListed is for a header that each proxy in a chain adds to.
 func firstListed(header http.Header, name string) string {
-	value, _, _ := strings.Cut(header.Get(name), ",")
+	value, _, _ := strings.Cut(headers.First(header, name), ",")
 	return strings.TrimSpace(value)
 }
 

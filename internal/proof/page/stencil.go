@@ -2,8 +2,10 @@ package page
 
 import (
 	"bytes"
-	"html/template"
+	"html"
+	"maps"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/google/uuid"
@@ -22,15 +24,27 @@ type shape struct {
 	refreshesTo, noReferrer, crossSite bool
 }
 
-// stencil is a page's text, and between each two parts the mark that stood there.
-type stencil struct{ parts, marks []string }
+// stencil is a page's text, and between each two parts a blank.
+type stencil struct {
+	parts  []string
+	blanks []func(*Data) string
+}
 
 var (
 	stencils = memo.NewTable[shape, stencil](1024)
 
 	seedMark                                    = uuid.New()
 	idMark, tokenMark, refreshMark, arrivalMark = uuid.NewString(), uuid.NewString(), uuid.NewString(), uuid.NewString()
-	anyMark                                     = regexp.MustCompile(strings.Join([]string{seedMark.String(), idMark, tokenMark, refreshMark, arrivalMark}, "|"))
+
+	// Every mark stands in text or in a quoted attribute. A seed and a token have nothing to escape there.
+	blanks = map[string]func(*Data) string{
+		idMark:            func(d *Data) string { return html.EscapeString(d.RequestID) },
+		seedMark.String(): func(d *Data) string { return d.Challenge.Seed.String() },
+		tokenMark:         func(d *Data) string { return d.Challenge.Token },
+		refreshMark:       func(d *Data) string { return html.EscapeString(d.Challenge.RefreshURL) },
+		arrivalMark:       func(d *Data) string { return html.EscapeString(d.Challenge.Arrival) },
+	}
+	anyMark = regexp.MustCompile(strings.Join(slices.Collect(maps.Keys(blanks)), "|"))
 )
 
 func stencilFor(data *Data) (*stencil, error) {
@@ -55,27 +69,17 @@ func stencilFor(data *Data) (*stencil, error) {
 	if err := BuiltIn().execute(&text, marked.BasePath, marked); err != nil {
 		return nil, err
 	}
-	return stencils.Set(key, stencil{anyMark.Split(text.String(), -1), anyMark.FindAllString(text.String(), -1)}), nil
+	s := stencil{parts: anyMark.Split(text.String(), -1)}
+	for _, mark := range anyMark.FindAllString(text.String(), -1) {
+		s.blanks = append(s.blanks, blanks[mark])
+	}
+	return stencils.Set(key, s), nil
 }
 
-// fill escapes for text and for quoted attributes, which is where every mark stands.
 func (s *stencil) fill(page *bytes.Buffer, data *Data) {
-	for i, mark := range s.marks {
-		var value string
-		switch mark {
-		case idMark:
-			value = data.RequestID
-		case tokenMark:
-			value = data.Challenge.Token
-		case arrivalMark:
-			value = data.Challenge.Arrival
-		case refreshMark:
-			value = data.Challenge.RefreshURL
-		default:
-			value = data.Challenge.Seed.String()
-		}
+	for i, blank := range s.blanks {
 		page.WriteString(s.parts[i])
-		page.WriteString(template.HTMLEscapeString(value))
+		page.WriteString(blank(data))
 	}
-	page.WriteString(s.parts[len(s.marks)])
+	page.WriteString(s.parts[len(s.blanks)])
 }

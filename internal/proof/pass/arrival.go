@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/headers"
 )
 
 // When the challenge page loads its own URL again, the browser takes the request for one
@@ -41,7 +43,7 @@ type Arrival struct {
 // Remember returns the cookie that the reload is to bring. The page's script sets it just
 // before it reloads, so it is not HttpOnly.
 func (a Arrival) Remember() *http.Cookie {
-	referer, site := a.Header.Get("Referer"), a.Header.Get("Sec-Fetch-Site")
+	referer, site := headers.First(a.Header, "Referer"), headers.First(a.Header, "Sec-Fetch-Site")
 	value := "from=" + url.QueryEscape(referer[:min(len(referer), maxReferer)]) + "&to=" + a.fingerprint()
 	if isFetchSite(site) {
 		value += "&site=" + site
@@ -133,12 +135,15 @@ func (a Arrival) cookiePath() string {
 	if a.BasePath != "" {
 		return a.BasePath
 	}
-	const plain = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789/._~-"
-	end := min(len(a.Path)-len(strings.TrimLeft(a.Path, plain)), maxCookiePath)
+	end := min(len(a.Path)-len(strings.TrimLeftFunc(a.Path, isPlain)), maxCookiePath)
 	if end == len(a.Path) {
 		return a.Path
 	}
 	return a.Path[:strings.LastIndexByte(a.Path[:end], '/')+1]
+}
+
+func isPlain(c rune) bool {
+	return 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || strings.ContainsRune("/._~-", c)
 }
 
 func (a Arrival) fingerprint() string {
@@ -163,5 +168,5 @@ func isFetchSite(text string) bool {
 
 // IsFramed reports whether a page load is a frame's. Browsers say so only in a secure context.
 func IsFramed(header http.Header) bool {
-	return slices.Contains([]string{"iframe", "frame", "embed", "object"}, header.Get("Sec-Fetch-Dest"))
+	return slices.Contains([]string{"iframe", "frame", "embed", "object"}, headers.First(header, "Sec-Fetch-Dest"))
 }

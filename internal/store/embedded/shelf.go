@@ -126,7 +126,7 @@ func (s *shelf) isImporting(g segment) bool { return s.importing != nil && g.Num
 func (s *shelf) writeTo(segments []segment, at int, snapshots []*history.Snapshot) error {
 	older, target := segments[:at], &segments[at]
 
-	batch := rowBatch{Batch: s.db.NewBatchWithSize(512 * len(snapshots))}
+	batch := rowBatch{Batch: s.db.NewBatchWithSize(640 * len(snapshots))}
 	defer func() { _ = batch.Close() }()
 	for _, snapshot := range snapshots {
 		number, replaces := s.holder(older, snapshot.RequestID)
