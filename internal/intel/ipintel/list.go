@@ -1,6 +1,7 @@
 package ipintel
 
 import (
+	"bytes"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -42,6 +43,8 @@ const accusations = Tor | VPN | Proxy | Datacenter | Abuser | Scanner | Banned
 func ParseList(data []byte, use Use, options ...listfile.Option) (*List, error) {
 	l := &List{use: use, regions: []string{""}, asns: map[uint32]bool{}}
 	d := &draft{List: l, regionNumbers: map[string]uint16{"": 0}}
+	// Most lists have one entry a line, and growing to that would take a fifth of the time.
+	d.rules = make([]rule, 0, min(bytes.Count(data, []byte("\n")), len(data)/len("1.1.1.1\n")))
 	summary, err := listfile.Read(data, listfile.Target{
 		Subject: listfile.Addresses, Label: use.name(), Harmless: use.Kind&accusations == 0 || use.Cloud != "",
 		Accuses: use.Kind&(Abuser|Banned) != 0, Grade: gradeEntry, Add: d.addEntry,

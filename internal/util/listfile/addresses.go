@@ -32,7 +32,8 @@ func asASN(text string) string {
 
 // joinRange removes the spaces from "first - last".
 func joinRange(text string) string {
-	if mayBeAddress(text) && (strings.Contains(text, " -") || strings.Contains(text, "- ") || strings.Contains(text, "–")) {
+	mayBeSpaced := strings.IndexByte(text, '-') >= 0 && (strings.Contains(text, " -") || strings.Contains(text, "- "))
+	if (mayBeSpaced || strings.Contains(text, "–")) && mayBeAddress(text) {
 		return spacedDash.ReplaceAllString(text, "$1-$2")
 	}
 	return text

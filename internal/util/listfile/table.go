@@ -138,12 +138,13 @@ func (r *reader) hasEntry(t *table, w row) bool {
 
 // namesEntries reports whether a row names the entries. A title such as "Network" may too, but has no second cell.
 func (r *reader) namesEntries(w row) bool {
-	names := slices.ContainsFunc(w.cells[:min(len(w.cells), maxColumns)], func(name string) bool {
+	isName := func(name string) bool {
 		isColumnName := !strings.Contains(name, " ") && hasAny(r.Subject.headings, wordsOf(name)...) // such as dst_ip
 		return isColumnName || r.heading(name).isExact || r.isAskedFor(name)
-	})
+	}
 	// Only its header tells a column of AS numbers from any other numbers.
-	return names && r.isOnlyWords(w) && (w.filled() > 1 || !w.isComment && r.heading(w.cell(0)).isASN)
+	return r.isOnlyWords(w) && slices.ContainsFunc(w.cells[:min(len(w.cells), maxColumns)], isName) &&
+		(w.filled() > 1 || !w.isComment && r.heading(w.cell(0)).isASN)
 }
 
 func (r *reader) isTable(t *table) bool {

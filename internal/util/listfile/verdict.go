@@ -93,7 +93,7 @@ func (r *reader) mark(v verdict, word string) verdict {
 
 // judge adds what some cells say to the verdict of the objects around them, and gives the result to each.
 func (r *reader) judge(cells []cell, v verdict) verdict {
-	hasMarks, isMarked := false, false
+	var hasMarks, isMarked, hasParts bool
 	for _, c := range cells {
 		if c.role == action && !c.isAside {
 			v = r.mark(v, c.text)
@@ -113,12 +113,16 @@ func (r *reader) judge(cells []cell, v verdict) verdict {
 			hasMarks, isMarked = true, isMarked || c.text != "" && !falseWords[strings.ToLower(c.text)]
 		case region:
 			v.region = cmp.Or(c.text, v.region)
+		case rangeEnd, netmask:
+			hasParts = true
 		}
 	}
 	v.isOff = v.isOff || hasMarks && !isMarked
 	for i := range cells {
 		cells[i].verdict = v
 	}
-	r.joinAddressParts(cells)
+	if hasParts {
+		r.joinAddressParts(cells)
+	}
 	return v
 }

@@ -8,37 +8,34 @@ import "strings"
 // Unlike encoding/csv, it lets no stray quote swallow the rows that follow: a cell goes on
 // past its line only if its quotes close properly.
 func CutRow(text string, separator byte, cells []string) (row []string, rest string) {
-	padding, ends := " \t", string(separator)+"\n"
-	switch separator {
-	case '\t':
-		padding = " "
-	case ' ':
-		ends = " \t\n"
-	}
+	isEnd := func(b byte) bool { return b == separator || b == '\n' || b == '\t' && separator == ' ' }
+	isPadding := func(b byte) bool { return b == ' ' || b == '\t' && separator != '\t' }
 	for {
-		text = strings.TrimLeft(text, padding)
+		text = skip(text, isPadding)
 		cell, after, isQuoted := cutQuoted(text)
 		if isQuoted && separator != ' ' {
-			after = strings.TrimLeft(after, padding)
+			after = skip(after, isPadding)
 		}
-		if !isQuoted || after != "" && strings.IndexByte(ends, after[0]) < 0 {
-			end := strings.IndexAny(text, ends)
-			if end < 0 {
-				end = len(text)
-			}
-			cell, after = strings.TrimRight(text[:end], padding), text[end:]
+		if !isQuoted || after != "" && !isEnd(after[0]) {
+			after = skip(text, func(b byte) bool { return !isEnd(b) })
+			cell = strings.TrimSpace(text[:len(text)-len(after)])
 		}
 		if cell != "" || isQuoted || separator != ' ' {
 			cells = append(cells, cell)
 		}
-		if after == "" {
-			return cells, ""
+		if after == "" || after[0] == '\n' {
+			return cells, strings.TrimPrefix(after, "\n")
 		}
 		text = after[1:]
-		if after[0] == '\n' {
-			return cells, text
-		}
 	}
+}
+
+// skip is strings.TrimLeftFunc for bytes, which is several times faster.
+func skip(text string, isSkipped func(byte) bool) string {
+	for text != "" && isSkipped(text[0]) {
+		text = text[1:]
+	}
+	return text
 }
 
 // cutQuoted reads a cell in quotes, in which a quote is written twice.
