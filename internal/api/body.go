@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"reflect"
 
 	"github.com/tidwall/gjson"
 
@@ -19,8 +20,8 @@ const (
 	maxUncutBody = 8 << 20
 )
 
-// Read decodes the call's body, and leaves it to be read again. It takes what integrators
-// really send: JSON under any Content-Type, a form, and the loose types that [conform] lists.
+// Read decodes the call's body into a struct, and leaves it to be read again. It takes what
+// integrators really send: JSON under any Content-Type, a form, and the loose types that [conform] lists.
 func (c *Call) Read(into any) error {
 	if c.body == nil && c.bodyErr == nil {
 		c.body, c.bodyErr = c.readAsJSON()
@@ -29,8 +30,12 @@ func (c *Call) Read(into any) error {
 		return c.bodyErr
 	}
 	err := json.Unmarshal(c.body, into)
-	if _, mismatch := errors.AsType[*json.UnmarshalTypeError](err); mismatch {
-		return unmarshalLoosely(c.body, into)
+	if isMismatch(err) {
+		body := gjson.ParseBytes(c.body)
+		if !body.IsObject() {
+			return wrongType("the body", "an object")
+		}
+		return conformMembers(body, reflect.ValueOf(into).Elem(), "")
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		return fmt.Errorf("the body is not valid JSON, at byte %d", syntax.Offset)

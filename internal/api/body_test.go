@@ -99,3 +99,15 @@ func FuzzCutMember(f *testing.F) {
 		}
 	})
 }
+
+func TestWhatIsLeftOutKeepsItsDefault(t *testing.T) {
+	into := struct {
+		Timeout int
+		Age     *float64
+		Data    any
+	}{Timeout: 6}
+	err := callWith(`{"timeout":"","age":false,"data":{"a":1e999,"b":"kept"}}`).Read(&into)
+	if got := fmt.Sprint(into); err != nil || got != "{6 <nil> map[a:<nil> b:kept]}" {
+		t.Errorf("got %s, %v", got, err)
+	}
+}
