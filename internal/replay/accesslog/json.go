@@ -23,20 +23,13 @@ var (
 // consoleLevel follows the time in Caddy's console format. Its tabs become #011 in syslog, and spaces on a clipboard.
 var consoleLevel = regexp.MustCompile(`^\d[^\t]{5,40}(\t|#011|  )(?i:debug|info|warn|error)\b`)
 
-func (p *parser) parseJSON(line []byte, e *Entry, wrappers int) (err error) {
+func (p *parser) parseJSON(line []byte, e *Entry, wrappers int) error {
 	root, err := p.json.ParseBytes(line)
 	if err != nil {
 		return errJSON
 	}
 	if request := root.Get("request"); request != nil && request.Type() == fastjson.TypeObject {
-		// A request that fails is in the error log too, without a size.
-		if !root.Exists("size") && string(root.GetStringBytes("msg")) != accessMessage {
-			return ErrOther
-		}
-		if e.Time, err = p.timeOf(root.Get("ts")); err != nil {
-			return err
-		}
-		return p.parseCaddyRequest(request, e)
+		return p.parseCaddy(nil, root, e)
 	}
 	err = p.parseFlat(root, e)
 	if !errors.Is(err, errOtherJSON) {
@@ -71,12 +64,18 @@ func (p *parser) parseConsole(head, fields []byte, e *Entry) error {
 	if err != nil {
 		return errJSON
 	}
+	return p.parseCaddy(head, root, e)
+}
+
+// parseCaddy reads a line in either of Caddy's formats. Its JSON has no head, unless that is a prefix that we do not know.
+func (p *parser) parseCaddy(head []byte, root *fastjson.Value, e *Entry) (err error) {
 	request := root.Get("request")
-	if request == nil || !root.Exists("size") && !bytes.Contains(head, []byte(accessMessage)) {
+	// A request that fails is in the error log too, without a size.
+	isAccess := root.Exists("size") || string(root.GetStringBytes("msg")) == accessMessage || bytes.Contains(head, []byte(accessMessage))
+	if request == nil || !isAccess {
 		return ErrOther
 	}
-	stamp := root.Get("ts")
-	if stamp != nil { // It is Caddy's JSON, after a prefix that we do not know.
+	if stamp := root.Get("ts"); stamp != nil {
 		e.Time, err = p.timeOf(stamp)
 	} else {
 		e.Time, err = p.parseTime(consoleTime(string(head)))
