@@ -43,6 +43,7 @@ type UserSource struct {
 	// "form", "json", "query", "xml", "header" or, for a name, "placeholder". The first two both
 	// search the query and every kind of body, since many apps accept any. "set_cookie" is a cookie in
 	// which the answer names who has signed in, for a request that names nobody, such as a second factor.
+	// Its name may end in "!=" and a pattern for the names whose success is not believed.
 	// "session" is a cookie that a login ties to its account, and by which other events then find that.
 	From string `json:"from"`
 

@@ -35,9 +35,8 @@ var (
 	failed   = Ending{Decision: policy.Allow, Status: http.StatusOK, Header: http.Header{}}
 )
 
-func trackerOn(t *testing.T, ledger state.Ledger) *account.Tracker {
-	tracker := account.NewTracker(ledger, []string{"a secret that is long enough for any test"}, func() {})
-	return tracker
+func trackerOn(ledger state.Ledger) *account.Tracker {
+	return account.NewTracker(ledger, []string{"a secret that is long enough for any test"}, func() {})
 }
 
 func posted(contentType, body string) *http.Request {
@@ -93,7 +92,7 @@ func TestOnlyWhatMayBeALoginNeedsAssessment(t *testing.T) {
 }
 
 func TestGuessesAtOnceShareOneBudget(t *testing.T) {
-	accounts := trackerOn(t, state.NewVolatile(1000))
+	accounts := trackerOn(state.NewVolatile(1000))
 	var letIn atomic.Int32
 	var guesses sync.WaitGroup
 	for n := range 30 {
@@ -132,7 +131,7 @@ func TestAGuessIsGivenBackOnlyIfTheAppCannotHaveJudgedIt(t *testing.T) {
 		"the app timed out": {guess, Ending{Status: http.StatusGatewayTimeout}, 10},
 		"cut off":           {cutOff, refused, 10},
 	} {
-		accounts, letIn := trackerOn(t, state.NewVolatile(1000)), 0
+		accounts, letIn := trackerOn(state.NewVolatile(1000)), 0
 		for n := range 15 {
 			if try(t, accounts, test.attempt(n), test.ending) {
 				letIn++
@@ -145,7 +144,7 @@ func TestAGuessIsGivenBackOnlyIfTheAppCannotHaveJudgedIt(t *testing.T) {
 }
 
 func TestASuccessEarnsTheDevice(t *testing.T) {
-	accounts, attempt := trackerOn(t, state.NewVolatile(1000)), guess(0)
+	accounts, attempt := trackerOn(state.NewVolatile(1000)), guess(0)
 	_, _ = attempt.Assess(t.Context(), accounts, now)
 	ownsDevice, err := attempt.End(accounts, Ending{Status: http.StatusFound, Header: http.Header{}}, now)
 	if got := attempt.Summary(); !ownsDevice || err != nil || got.Event != "login" || got.Status != account.Successful {
@@ -165,12 +164,25 @@ func (l *failingLedger) Update(ctx context.Context, key state.Key, now time.Time
 
 func TestALockStandsThroughAFault(t *testing.T) {
 	ledger := &failingLedger{Ledger: state.NewVolatile(1000)}
-	accounts := trackerOn(t, ledger)
+	accounts := trackerOn(ledger)
 	for n := range 10 {
 		try(t, accounts, guess(n), failed)
 	}
 	ledger.err = errors.New("the disk is failing")
 	if findings, err := guess(10).Assess(t.Context(), accounts, now); err == nil || !isLocked(findings) {
 		t.Errorf("%v, %v", findings, err)
+	}
+}
+
+func TestOnlyAnEventSaysWhichNamesAreGuests(t *testing.T) {
+	for cookie, want := range map[string]bool{"name": true, "name!=guest-*": true, "name!=~*": false} {
+		event := formLogin
+		event.UserCookies = []string{cookie}
+		attempt := event.Read(posted("application/x-www-form-urlencoded", "u=~ann&p=x"), "", maxBody, stranger)
+		signedIn := Ending{Decision: policy.Allow, Status: http.StatusFound, Header: http.Header{"Set-Cookie": {"name=~ann"}}}
+		try(t, trackerOn(state.NewVolatile(100)), attempt, signedIn)
+		if got := attempt.Summary().Status; (got == account.Successful) != want {
+			t.Errorf("under %s, the login is %s", cookie, got)
+		}
 	}
 }

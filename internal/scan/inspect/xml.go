@@ -101,7 +101,7 @@ func parseXML(text string) (*element, error) {
 	if strings.LastIndex(text[:min(len(text), 128)], "<?xml") > 0 {
 		return nil, errBroken
 	}
-	decoder := xml.NewDecoder(strings.NewReader(text))
+	decoder := xml.NewDecoder(strings.NewReader(text)) //nolint:gosec // It gives only tokens, whose number and depth are capped.
 	decoder.CharsetReader = func(label string, input io.Reader) (io.Reader, error) {
 		charset, err := htmlindex.Get(label)
 		if err != nil || utf8.ValidString(text) {
