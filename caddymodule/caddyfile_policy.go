@@ -124,21 +124,19 @@ func (o *Options) parseHighRate(value string) error {
 	return nil
 }
 
-func (o *Options) parseWeight(_ *caddyfile.Dispenser, args []string) (err error) {
-	if len(args) != 2 {
-		return errUsage
+func (o *Options) parseWeight(_ *caddyfile.Dispenser, args []string) error {
+	var signal string
+	var weight int
+	if err := scanArgs(args, 2, &signal, &weight); err != nil {
+		return err
 	}
-	signal := evaluate.Signal(args[0])
-	if _, given := o.Weights[signal]; given {
+	if _, given := o.Weights[evaluate.Signal(signal)]; given {
 		return fmt.Errorf("weight %s is given twice here: keep one", signal)
 	}
 	if o.Weights == nil {
 		o.Weights = map[evaluate.Signal]int{}
 	}
-	o.Weights[signal], err = strconv.Atoi(args[1])
-	if err != nil {
-		return errUsage
-	}
+	o.Weights[evaluate.Signal(signal)] = weight
 	return nil
 }
 

@@ -57,19 +57,11 @@ func (*Auth) CaddyModule() caddy.ModuleInfo {
 }
 
 // Provision sets up the handler.
-func (h *Auth) Provision(ctx caddy.Context) error {
-	app, err := appOf(ctx)
-	if err != nil {
+func (h *Auth) Provision(ctx caddy.Context) (err error) {
+	if h.entrance, err = h.mount(ctx, h.checkOwn()); err != nil {
 		return err
 	}
-	if err := errors.Join(h.checkOwn(), h.provision(ctx, app.process.metrics)); err != nil {
-		return err
-	}
-	h.entrance, err = app.entranceFor(ctx)
-	if err != nil {
-		return err
-	}
-	h.entrance.numberLimits(&h.Options)
+	app := h.entrance.app
 	whole := &gate.Check{Site: h.Site, Options: h.forGate()}
 	if err := app.addProfiles(ctx, whole, h.Apps); err != nil {
 		return err

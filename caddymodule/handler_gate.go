@@ -76,23 +76,14 @@ func (*Gate) CaddyModule() caddy.ModuleInfo {
 }
 
 // Provision sets up the handler.
-func (g *Gate) Provision(ctx caddy.Context) error {
-	app, err := appOf(ctx)
-	if err != nil {
+func (g *Gate) Provision(ctx caddy.Context) (err error) {
+	if g.entrance, err = g.mount(ctx, g.checkOwn()); err != nil {
 		return err
 	}
-	if err := errors.Join(g.checkOwn(), g.provision(ctx, app.process.metrics)); err != nil {
-		return err
-	}
-	g.entrance, err = app.entranceFor(ctx)
-	if err != nil {
-		return err
-	}
-	g.entrance.numberLimits(&g.Options)
 	g.compiled = g.compile()
 	g.compiled.Later = g.laterChecks
 	g.entrance.addCheck(g.compiled)
-	return app.addProfiles(ctx, g.compiled, g.Apps)
+	return g.entrance.app.addProfiles(ctx, g.compiled, g.Apps)
 }
 
 func (g *Gate) compile() *gate.Check {

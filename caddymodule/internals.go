@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"encoding/json"
@@ -202,27 +203,19 @@ func helloOf(r *http.Request) *hello.Hello {
 	return nil
 }
 
-// adminPorts returns the ports that the admin endpoints may be on. Caddy tells a
-// module nothing of its admin config, so this reads it from the context by
-// reflection. TestCallbacksNeverReachTheAdminEndpoint pins that.
+// configOf returns the config that is being loaded, of which Caddy tells a module nothing. It may be nil.
+func configOf(ctx caddy.Context) *caddy.Config {
+	if config, ok := privateField[*caddy.Config](&ctx, "cfg"); ok {
+		return *config
+	}
+	return nil
+}
+
+// adminPorts returns the ports that the admin endpoints may be on. TestCallbacksNeverReachTheAdminEndpoint pins that.
 func adminPorts(ctx caddy.Context) (ports []uint16) {
-	field := func(value reflect.Value, names ...string) reflect.Value {
-		for _, name := range names {
-			if value = reflect.Indirect(value); !value.IsValid() {
-				break
-			}
-			value = value.FieldByName(name)
-		}
-		return value
-	}
-	listeners := []string{caddy.DefaultAdminListen, caddy.DefaultRemoteAdminListen}
-	admin := field(reflect.ValueOf(ctx), "cfg", "Admin")
-	for _, listen := range []reflect.Value{field(admin, "Listen"), field(admin, "Remote", "Listen")} {
-		if listen.Kind() == reflect.String {
-			listeners = append(listeners, listen.String())
-		}
-	}
-	for _, listener := range listeners {
+	admin := cmp.Or(cmp.Or(configOf(ctx), new(caddy.Config)).Admin, new(caddy.AdminConfig))
+	remote := cmp.Or(admin.Remote, new(caddy.RemoteAdmin))
+	for _, listener := range []string{caddy.DefaultAdminListen, caddy.DefaultRemoteAdminListen, admin.Listen, remote.Listen} {
 		if address, err := caddy.ParseNetworkAddress(caddy.NewReplacer().ReplaceAll(listener, "")); err == nil && address.StartPort > 0 {
 			ports = append(ports, uint16(min(address.StartPort, 65535)))
 		}
@@ -238,12 +231,12 @@ func adminPorts(ctx caddy.Context) (ports []uint16) {
 // came earlier hold theirs in a field, which nothing uses until the config starts.
 // TestNoKeyReachesALogOnAnyRoute pins that.
 func wrapLogs(ctx caddy.Context, wrap func(zapcore.Core) zapcore.Core) bool {
-	config, hasConfig := privateField[*caddy.Config](&ctx, "cfg")
+	config := configOf(ctx)
 	loaded, hasModules := privateField[map[string][]caddy.Module](&ctx, "moduleInstances")
-	if !hasConfig || !hasModules || *config == nil || (*config).Logging == nil {
+	if !hasModules || config == nil || config.Logging == nil {
 		return false
 	}
-	for _, log := range (*config).Logging.Logs {
+	for _, log := range config.Logging.Logs {
 		core, ok := privateField[zapcore.Core](log, "core")
 		if !ok {
 			return false

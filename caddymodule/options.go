@@ -186,6 +186,20 @@ func (o *Options) provision(ctx caddy.Context, m *metrics.Metrics) error {
 	return err
 }
 
+// mount provisions a directive's options, and returns its site block's entrance. Their mistakes are reported with its others.
+func (o *Options) mount(ctx caddy.Context, otherMistakes error) (*entrance, error) {
+	app, err := appOf(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := errors.Join(otherMistakes, o.provision(ctx, app.process.metrics)); err != nil {
+		return nil, err
+	}
+	e, err := app.entranceFor(ctx)
+	e.numberLimits(o)
+	return e, err
+}
+
 // forGate has no pages, and its rules match everything, until the options have been provisioned.
 func (o *Options) forGate() *gate.Options {
 	options := &gate.Options{

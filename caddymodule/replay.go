@@ -85,9 +85,7 @@ func openReplay(configFile, adapter, host string) (replay.Judge, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := p.openCore(); err != nil {
-		return nil, err
-	}
+	p.openCore()
 	for _, name := range slices.Sorted(maps.Keys(config.Apps.HTTP.Servers)) {
 		if err := p.addServer(ctx, config.Apps.HTTP.Servers[name]); err != nil {
 			return nil, err
@@ -120,7 +118,7 @@ func (a *App) offline() *App {
 }
 
 // openCore starts the config on the log's clock, with a state of its own.
-func (p *replayer) openCore() (err error) {
+func (p *replayer) openCore() {
 	a := p.app
 	if !a.intel.LoadCopies() {
 		p.notes["Feeds that have no copy in data_dir are left out."] = true
@@ -132,7 +130,6 @@ func (p *replayer) openCore() (err error) {
 	now := func() time.Time { return p.entry.Time }
 	p.core = gate.Open(a.gateConfig(now, []string{rand.Text()}, state.NewMemory(state.DefaultCapacity)))
 	a.startOnce.Do(func() { a.started.Store(&node.Node{Core: p.core}) })
-	return nil
 }
 
 // Notes implements [replay.Judge].

@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -8,7 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
@@ -127,11 +127,9 @@ func (o *Origin) isOriginOf(r *http.Request) bool {
 	if o.isAnywhere() {
 		return true
 	}
-	replacer := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
+	replacer := replacerOf(r)
 	country, _ := replacer.GetString(countryPlaceholder)
-	if country == "" {
-		country = history.None
-	}
+	country = cmp.Or(country, history.None)
 	value, _ := replacer.Get(asnPlaceholder)
 	number, _ := value.(int)
 	asn := uint32(number) //nolint:gosec // It was one.
