@@ -80,10 +80,10 @@ func (h *API) Provision(ctx caddy.Context) error {
 	}
 	h.served = sync.OnceValues(func() (*api.Router, *dashboard.Dashboard) {
 		run := app.started.Load()
-		router := families.NewRouter(families.Config{
-			Core: run.Core, Prober: app.prober, CheckCallback: app.guard.CheckURL,
-			Names: h.Families, PublicDemo: h.PublicDemo, MaxBody: h.MaxBody, MaxDocument: h.MaxDocument,
-		})
+		router := &api.Router{
+			Core: run.Core, Families: families.Named(h.Families), Prober: app.prober, CheckCallback: app.guard.CheckURL,
+			PublicDemo: h.PublicDemo, MaxBody: h.MaxBody, MaxDocument: h.MaxDocument,
+		}
 		return router, dashboard.New(run, router)
 	})
 	return h.check()

@@ -34,9 +34,8 @@ func openBoard(t *testing.T) board {
 	// This is as much of a node as signing in and the site's page need.
 	core := &gate.Core{Config: gate.Config{Secrets: secrets, State: memory, Now: clock}}
 	n := &running.Node{Core: core, SharedLedger: ended, Started: then}
-	sites := configured(t, openSites(t, t.TempDir()), configCallback, then)
-	router := &api.Router{Sites: sites, State: memory, Now: clock}
-	return board{dashboard.New(n, router), n, sites, ended}
+	core.Sites = configured(t, openSites(t, t.TempDir()), configCallback, then)
+	return board{dashboard.New(n, &api.Router{Core: core}), n, core.Sites, ended}
 }
 
 // signIn returns the cookie that is set, if any.

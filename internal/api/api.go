@@ -20,7 +20,7 @@ type Family struct {
 	Routes []Route
 	// Locate, if set, finds the part of an escaped path that routes are matched
 	// against. The family then answers every path that it claims.
-	Locate func(escapedPath string) (route string, claimed bool)
+	Locate func(escapedPath string, sites *site.Registry) (route string, claimed bool)
 	// Credential returns the key that a call carries.
 	Credential func(*Call) Credential
 	Refuse     func(*Call, Refusal)
@@ -127,30 +127,28 @@ func (r Refusal) Send(c *Call, badRequest int) {
 
 // Call is one request to a family.
 type Call struct {
+	*Router
 	W http.ResponseWriter
 	R *http.Request
 	// Path is the whole escaped path, and Rest is the part of it below the route's.
 	// Neither has a doubled or a trailing slash.
 	Path, Rest string
 	Started    time.Time
+	// From is the caller's address, or the zero Addr if it has none.
+	From netip.Addr
 	// These are set by the time that a route is served.
 	Site   *site.Site
 	Secret string
 	// Warnings say what in the call was ignored.
 	Warnings []string
 
-	router  *Router
 	family  *Family
 	route   *Route   // nil if the family has none for this path and method
 	methods []string // that the path has routes for
 	key     *site.Key
-	from    netip.Addr
 	body    []byte // as JSON, once it has been read
 	bodyErr error
 }
-
-// From returns the caller's address, or the zero Addr if it has none.
-func (c *Call) From() netip.Addr { return c.from }
 
 // Warn tells the caller of a mistake that does not stop the call. The text never repeats a value.
 func (c *Call) Warn(text string) {
@@ -175,9 +173,6 @@ func (c *Call) Refuse(reason Reason, message string) {
 
 // Fail answers that the fault is ours. The cause goes to the log, not to the caller.
 func (c *Call) Fail(cause error) {
-	c.router.Fault(cause)
+	c.Fault("api", cause)
 	c.Refuse(Internal, "an internal error occurred; the server's log has the cause")
 }
-
-// Now is the time.
-func (c *Call) Now() time.Time { return c.router.Now() }

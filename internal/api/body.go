@@ -53,7 +53,7 @@ func (c *Call) Decode(into any) bool {
 }
 
 func (c *Call) readAsJSON() ([]byte, error) {
-	limit := cmp.Or(c.router.MaxBody, defaultMaxBody)
+	limit := cmp.Or(c.MaxBody, defaultMaxBody)
 	body, err := inspect.Peek(c.R, limit)
 	tooLarge := errors.Is(err, inspect.ErrTooLarge)
 	if err != nil && !tooLarge {

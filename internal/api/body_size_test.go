@@ -8,7 +8,7 @@ import (
 )
 
 func callWith(body string) *Call {
-	return &Call{R: httptest.NewRequest("POST", "/", strings.NewReader(body)), router: new(Router), family: new(Family)}
+	return &Call{R: httptest.NewRequest("POST", "/", strings.NewReader(body)), Router: new(Router), family: new(Family)}
 }
 
 func TestABodyHasUpToOneMiBAnd32Levels(t *testing.T) {

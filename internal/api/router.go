@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/riskgate/caddy-riskgate/internal/gate"
+	"github.com/riskgate/caddy-riskgate/internal/scan/smtpprobe"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
@@ -27,16 +29,17 @@ const (
 	guessCounter  = 1 // for state.AddressKey
 )
 
-// Router serves some families. It is safe for concurrent use.
+// Router serves some families, as one riskgate_api directive does. It is safe for concurrent use.
 type Router struct {
+	*gate.Core
 	Families []*Family
-	Sites    *site.Registry
-	State    state.Store
-	Now      func() time.Time
-	// MaxBody is the size of the largest JSON body. Zero means 1 MiB.
-	MaxBody int64
-	// Fault is told of failures that are ours.
-	Fault func(error)
+	Prober   *smtpprobe.Prober
+	// CheckCallback says why webhooks may not go to a URL.
+	CheckCallback func(url string) error
+	// PublicDemo opens the route that needs no key.
+	PublicDemo bool
+	// MaxBody and MaxDocument are the sizes of the largest JSON body and upload. Zero means the default.
+	MaxBody, MaxDocument int64
 
 	delayed     atomic.Int64
 	describe    sync.Once
@@ -52,7 +55,7 @@ func (r *Router) Match(request *http.Request, escapedPath string) *Call {
 	for _, family := range r.Families {
 		path, claimed := escapedPath, false
 		if family.Locate != nil {
-			if path, claimed = family.Locate(escapedPath); !claimed {
+			if path, claimed = family.Locate(escapedPath, r.Sites); !claimed {
 				continue
 			}
 		}
@@ -68,7 +71,7 @@ func (r *Router) Match(request *http.Request, escapedPath string) *Call {
 		if !claimed && methods == nil {
 			continue
 		}
-		call := &Call{R: request, Path: strings.TrimSuffix(escapedPath, "/"), Started: r.Now(), router: r, family: family, route: found, methods: methods}
+		call := &Call{R: request, Path: strings.TrimSuffix(escapedPath, "/"), Started: r.Now(), Router: r, family: family, route: found, methods: methods}
 		if found != nil {
 			call.Rest = strings.TrimSuffix(strings.TrimPrefix(path, found.Path), "/")
 		}
@@ -88,7 +91,7 @@ func (c *Call) authenticate() (err error) {
 		return errNoKey
 	}
 	c.Secret = credential.Secret
-	c.Site, c.key, err = c.router.Sites.Authenticate(credential.Domain, credential.Secret)
+	c.Site, c.key, err = c.Sites.Authenticate(credential.Domain, credential.Secret)
 	return err
 }
 
@@ -112,14 +115,14 @@ func (c *Call) Serve(w http.ResponseWriter, from netip.Addr) {
 
 // Admit checks the call's key, and refuses the call if it is not valid.
 func (c *Call) Admit(w http.ResponseWriter, from netip.Addr) bool {
-	c.W, c.from = w, from
+	c.W, c.From = w, from
 	switch err := c.authenticate(); {
 	case err == nil || c.route != nil && c.route.Public:
 		return true
 	case errors.Is(err, errNoKey):
 		c.Refuse(MissingKey, err.Error())
 	case errors.Is(err, site.ErrInvalidKey):
-		c.router.SlowGuessing(c.R.Context(), from)
+		c.SlowGuessing(c.R.Context(), from)
 		c.Refuse(InvalidKey, err.Error())
 	case errors.Is(err, site.ErrExpiredKey):
 		c.Refuse(ExpiredKey, err.Error())
@@ -155,11 +158,11 @@ func (c *Call) withinRate() bool {
 
 // WithinAddressRate counts a call that has no key, and refuses it past the limit.
 func (c *Call) WithinAddressRate(calls int, window time.Duration) bool {
-	return c.count(state.AddressKey(c.from, 0), calls, window)
+	return c.count(state.AddressKey(c.From, 0), calls, window)
 }
 
 func (c *Call) count(counter state.Key, calls int, window time.Duration) bool {
-	count, reset := c.router.State.Count(c.R.Context(), counter, c.Started, window)
+	count, reset := c.State.Count(c.R.Context(), counter, c.Started, window)
 	if count <= calls {
 		return true
 	}
@@ -168,7 +171,7 @@ func (c *Call) count(counter state.Key, calls int, window time.Duration) bool {
 }
 
 // CountVerification notes one that costs nothing. Failing to is no reason to fail the call.
-func (c *Call) CountVerification() { c.router.Fault(c.router.Sites.CountVerification(c.Site)) }
+func (c *Call) CountVerification() { c.Fault("api", c.Sites.CountVerification(c.Site)) }
 
 // Afford reports whether the site has that many credits, and refuses the call if
 // not. It spends nothing: ask it before work whose price depends on the result.
@@ -176,7 +179,7 @@ func (c *Call) Afford(credits int) bool {
 	if c.Site.Credits == nil {
 		return true
 	}
-	usage, err := c.router.Sites.Usage(c.Site)
+	usage, err := c.Sites.Usage(c.Site)
 	if err == nil && usage.Balance(c.Site.Credits) < int64(credits) {
 		err = site.ErrNoCredits
 	}
@@ -184,11 +187,11 @@ func (c *Call) Afford(credits int) bool {
 }
 
 // Spend takes credits, all or none, and refuses the call if it cannot.
-func (c *Call) Spend(credits int) bool { return c.settle(c.router.Sites.Spend(c.Site, credits)) }
+func (c *Call) Spend(credits int) bool { return c.settle(c.Sites.Spend(c.Site, credits)) }
 
 func (c *Call) settle(err error) bool {
 	if errors.Is(err, site.ErrNoCredits) {
-		usage, _ := c.router.Sites.Usage(c.Site) // It was read a moment ago.
+		usage, _ := c.Sites.Usage(c.Site) // It was read a moment ago.
 		refusal := Refusal{Reason: NoCredits, Message: "the site does not have enough credits for this request",
 			Limit: c.Site.Credits.Amount, Remaining: usage.Balance(c.Site.Credits)}
 		if c.Site.Credits.Monthly {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
 	"github.com/riskgate/caddy-riskgate/internal/api/verifence"
+	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 	"github.com/riskgate/caddy-riskgate/internal/store/sitedb"
@@ -32,9 +33,10 @@ func newCaller(t *testing.T, settings site.Settings) func(key, from string) *htt
 		}
 	}
 	sites.Attach(store, []string{"secret"})
-	family := new(verifence.Service).Family()
+	family := *verifence.Family
 	family.Routes = []api.Route{{Method: "GET", Path: "/scan", Serve: func(c *api.Call) { c.Spend(2) }}}
-	router := &api.Router{Sites: sites, State: state.NewMemory(1000), Now: time.Now, Fault: func(error) {}, Families: []*api.Family{family}}
+	core := &gate.Core{Config: gate.Config{Sites: sites, State: state.NewMemory(1000), Now: time.Now}, Fault: func(string, error) {}}
+	router := &api.Router{Core: core, Families: []*api.Family{&family}}
 	return func(key, from string) *httptest.ResponseRecorder {
 		w, r := httptest.NewRecorder(), httptest.NewRequest("GET", "/scan", nil)
 		r.Header.Set("API-KEY", key)

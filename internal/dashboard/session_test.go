@@ -24,7 +24,7 @@ func nodeAt(now time.Time) *node.Node {
 
 func dashboardOver(history searcher, now time.Time) *Dashboard {
 	n := nodeAt(now)
-	d := New(n, &api.Router{Now: n.Core.Now})
+	d := New(n, &api.Router{Core: n.Core})
 	d.history = history
 	return d
 }
@@ -51,7 +51,7 @@ func TestASignInsCookieLastsEightHours(t *testing.T) {
 	_, link, _ := strings.Cut(Link(n, "a.test", false), "#")
 	w, r := httptest.NewRecorder(), httptest.NewRequest("POST", "/", strings.NewReader("link="+link))
 	r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	c := &call{Dashboard: New(n, &api.Router{Now: n.Core.Now}), w: w, r: r}
+	c := &call{Dashboard: New(n, &api.Router{Core: n.Core}), w: w, r: r}
 	if err := c.signIn(); err != nil || !strings.Contains(w.Header().Get("Set-Cookie"), "; Max-Age=28800;") {
 		t.Errorf("%v: %v", w.Header(), err)
 	}

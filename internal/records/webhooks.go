@@ -8,7 +8,6 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/api/shieldlabs"
 	"github.com/riskgate/caddy-riskgate/internal/metrics"
 	"github.com/riskgate/caddy-riskgate/internal/records/webhook"
 	"github.com/riskgate/caddy-riskgate/internal/site"
@@ -40,9 +39,9 @@ func (l *Log) Subscriber(name, kind string) *site.Site {
 }
 
 func (l *Log) sendWebhook(to *site.Site, snapshot *history.Snapshot, isUpdate bool) {
-	phase := shieldlabs.PhaseInitial
+	phase := webhook.PhaseInitial
 	if isUpdate {
-		phase = shieldlabs.PhaseUpdate
+		phase = webhook.PhaseUpdate
 	}
 	l.Webhooks.dispatcher.Send(webhook.Message{
 		Site: to.Domain, URL: to.Callback, Thread: snapshot.RequestID[15], Via: l.Webhooks.client,
@@ -54,7 +53,7 @@ func (l *Log) sendWebhook(to *site.Site, snapshot *history.Snapshot, isUpdate bo
 			if err != nil {
 				return nil, err
 			}
-			return shieldlabs.WebhookBody(snapshot, phase, secret)
+			return webhook.Body(snapshot, phase, secret)
 		},
 		Done: func(err error) { l.Webhooks.noteResult(to.Domain, err) },
 	})

@@ -15,7 +15,6 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/internal/api"
-	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
@@ -25,21 +24,17 @@ var description []byte
 
 const initPath = "/init-request/v1"
 
-// Service is what the routes need.
-type Service struct {
-	Core *gate.Core
+// Family is the API. It has no rate limit and costs no credits, since running
+// out of either would let everyone in.
+var Family = &api.Family{
+	Name: "botbye", Notes: "custom_fields", OpenAPI: description, Credential: credential, Refuse: refuse,
+	Routes: []api.Route{
+		{Method: http.MethodPost, Path: "/api/v1/protect/evaluate", Scope: site.ScopeChecks, Unlimited: true, Serve: serveEvaluate},
+		{Method: http.MethodPost, Path: initPath, Scope: site.ScopeChecks, Unlimited: true, Serve: serveInit},
+	},
 }
 
-// Family returns the API. It has no rate limit and costs no credits, since running
-// out of either would let everyone in.
-func (s *Service) Family() *api.Family {
-	return &api.Family{Name: "botbye", Notes: "custom_fields", OpenAPI: description, Credential: credential, Refuse: refuse, Routes: []api.Route{
-		{Method: http.MethodPost, Path: "/api/v1/protect/evaluate", Scope: site.ScopeChecks, Unlimited: true, Serve: s.evaluate},
-		{Method: http.MethodPost, Path: initPath, Scope: site.ScopeChecks, Unlimited: true, Serve: func(c *api.Call) {
-			c.OK(map[string]string{"status": "ok"})
-		}},
-	}}
-}
+func serveInit(c *api.Call) { c.OK(map[string]string{"status": "ok"}) }
 
 type keys struct {
 	Evaluate api.Text `json:"server_key"`
@@ -94,7 +89,7 @@ type answer struct {
 	Warnings  []string                   `json:"warnings,omitempty"`
 }
 
-func (s *Service) evaluate(c *api.Call) {
+func serveEvaluate(c *api.Call) {
 	var b body
 	if !c.Decode(&b) {
 		return
@@ -104,7 +99,7 @@ func (s *Service) evaluate(c *api.Call) {
 		c.Refuse(api.BadRequest, err.Error())
 		return
 	}
-	v := s.Core.Evaluate(c.R.Context(), c.Site.Domain, question)
+	v := c.Core.Evaluate(c.R.Context(), c.Site.Domain, question)
 	c.NoteRecorded(v.Recorded)
 	// The call is judged first, so that leaving a field out turns no refusal into an error.
 	if err := b.omission(); err != nil && v.Decision == policy.Allow {

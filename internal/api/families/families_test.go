@@ -7,15 +7,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/riskgate/caddy-riskgate/internal/gate"
-	"github.com/riskgate/caddy-riskgate/internal/intel"
 	"github.com/riskgate/caddy-riskgate/internal/testbed"
 )
 
 func TestEachFamilyDescribesExactlyItsRoutes(t *testing.T) {
 	parameters := regexp.MustCompile(`^/\{domain\}:\{secret\}|\{\w+\}.*`)
-	for name, build := range builders {
-		family := build(Config{Core: &gate.Core{Config: gate.Config{Intel: new(intel.Sources)}}})
+	for _, family := range all {
 		var description struct {
 			Paths map[string]map[string]json.RawMessage
 		}
@@ -32,7 +29,7 @@ func TestEachFamilyDescribesExactlyItsRoutes(t *testing.T) {
 		}
 		slices.Sort(described)
 		if slices.Sort(served); !slices.Equal(described, served) {
-			t.Errorf("%s serves %q, but describes %q", name, served, described)
+			t.Errorf("%s serves %q, but describes %q", family.Name, served, described)
 		}
 	}
 }

@@ -23,7 +23,7 @@ func missing(c *api.Call, message string) {
 	send(c, http.StatusUnprocessableEntity, nil, &failure{"MISSING_REQUIRED_DATA", message}, metadata{})
 }
 
-func (s *Service) serveCheck(c *api.Call) {
+func serveCheck(c *api.Call) {
 	var body struct {
 		Form     api.Text `json:"form_id"`
 		Data     any      `json:"form_data"`
@@ -54,11 +54,11 @@ func (s *Service) serveCheck(c *api.Call) {
 			Honeypot: m.Honeypot.Filled(), LoadedAt: c.Time("metadata.form_loaded_at", m.LoadedAt), Token: m.Token.Filled(),
 		}
 		submission.AddForm(body.Data)
-		s.judge(c, submission)
+		judge(c, submission)
 	}
 }
 
-func (s *Service) serveEmail(c *api.Call) {
+func serveEmail(c *api.Call) {
 	var body struct{ Email api.Text }
 	if !c.Decode(&body) {
 		return
@@ -66,10 +66,10 @@ func (s *Service) serveEmail(c *api.Call) {
 		missing(c, "email is required")
 		return
 	}
-	s.judge(c, screen.Submission{Email: string(body.Email)})
+	judge(c, screen.Submission{Email: string(body.Email)})
 }
 
-func (s *Service) serveContent(c *api.Call) {
+func serveContent(c *api.Call) {
 	var body struct{ Text, Content, Message any }
 	if !c.Decode(&body) {
 		return
@@ -77,16 +77,16 @@ func (s *Service) serveContent(c *api.Call) {
 	if text := cmp.Or(screen.TextOf(body.Text), screen.TextOf(body.Content), screen.TextOf(body.Message)); text == "" {
 		missing(c, "text is required")
 	} else {
-		s.judge(c, screen.Submission{Text: text})
+		judge(c, screen.Submission{Text: text})
 	}
 }
 
-func (s *Service) judge(c *api.Call, submission screen.Submission) {
+func judge(c *api.Call, submission screen.Submission) {
 	// The credit goes first, since judging spends a token and leaves a snapshot.
 	if !c.Spend(1) {
 		return
 	}
-	report, recorded := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, submission)
+	report, recorded := c.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, submission)
 	c.NoteRecorded(recorded)
 	decision := map[policy.Decision]string{policy.Allow: "allow", policy.Challenge: "review", policy.Block: "block"}[report.Decision]
 	if report.Monitor {
@@ -103,7 +103,7 @@ func (s *Service) judge(c *api.Call, submission screen.Submission) {
 		}
 	}
 	// Confidence grows with how much there was to go on, and with the distance from the threshold.
-	threshold := float64(s.Core.Thresholds(nil, c.Site.Domain).Challenge) / 100
+	threshold := float64(c.Core.Thresholds(nil, c.Site.Domain).Challenge) / 100
 	margin := max((threshold-score)/threshold, (score-threshold)/max(1-threshold, 0.01))
 	send(c, http.StatusOK, object{
 		"score": rounded(score), "confidence": rounded((0.5 + 0.5*coverage) * (0.5 + 0.5*margin)), "decision": decision, "categories": categories, "signals": signals,

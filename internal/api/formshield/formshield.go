@@ -11,7 +11,6 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
-	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 	"github.com/riskgate/caddy-riskgate/internal/util/reply"
 )
@@ -19,22 +18,15 @@ import (
 //go:embed openapi.json
 var description []byte
 
-// Service is what the routes need.
-type Service struct {
-	Core *gate.Core
-}
-
-// Family returns the API.
-func (s *Service) Family() *api.Family {
-	return &api.Family{
-		Name: "formshield", OpenAPI: description, Credential: bearer, Refuse: refuse,
-		Routes: []api.Route{
-			{Method: http.MethodGet, Path: "/v1/ip/", Scope: site.ScopeChecks, Serve: s.serveIP},
-			{Method: http.MethodPost, Path: "/v1/check", Scope: site.ScopeChecks, Serve: s.serveCheck},
-			{Method: http.MethodPost, Path: "/v1/email", Scope: site.ScopeChecks, Serve: s.serveEmail},
-			{Method: http.MethodPost, Path: "/v1/content", Scope: site.ScopeChecks, Serve: s.serveContent},
-		},
-	}
+// Family is the API.
+var Family = &api.Family{
+	Name: "formshield", OpenAPI: description, Credential: bearer, Refuse: refuse,
+	Routes: []api.Route{
+		{Method: http.MethodGet, Path: "/v1/ip/", Scope: site.ScopeChecks, Serve: serveIP},
+		{Method: http.MethodPost, Path: "/v1/check", Scope: site.ScopeChecks, Serve: serveCheck},
+		{Method: http.MethodPost, Path: "/v1/email", Scope: site.ScopeChecks, Serve: serveEmail},
+		{Method: http.MethodPost, Path: "/v1/content", Scope: site.ScopeChecks, Serve: serveContent},
+	},
 }
 
 func bearer(c *api.Call) api.Credential {

@@ -68,7 +68,7 @@ func orNull[T comparable](value T) *T {
 	return &value
 }
 
-func (s *Service) serveIP(c *api.Call) {
+func serveIP(c *api.Call) {
 	text, _ := url.PathUnescape(c.Rest) // What is malformed is no address either.
 	addr, err := netip.ParseAddr(text)
 	if err != nil || addr.Zone() != "" {
@@ -83,14 +83,14 @@ func (s *Service) serveIP(c *api.Call) {
 	if !c.Afford(1) {
 		return
 	}
-	if described := s.describe(c.R.Context(), addr.Unmap(), &extra); c.Spend(extra.Credits) {
+	if described := describe(c, addr.Unmap(), &extra); c.Spend(extra.Credits) {
 		// The answer draws on files of different ages, so it has no one build time.
 		send(c, http.StatusOK, described, nil, metadata{"source": "riskgate", "built_at": nil, "enrichment": extra})
 	}
 }
 
-func (s *Service) describe(ctx context.Context, addr netip.Addr, extra *enrichment) *address {
-	facts := s.Core.Intel.Lookup(addr)
+func describe(c *api.Call, addr netip.Addr, extra *enrichment) *address {
+	facts := c.Core.Intel.Lookup(addr)
 	described := baseLookup(addr, facts)
 	for _, dataset := range extra.Requested {
 		resolved := true
@@ -100,7 +100,7 @@ func (s *Service) describe(ctx context.Context, addr netip.Addr, extra *enrichme
 		case "company":
 			described.Company, resolved = companyOf(facts), facts.Owner != ""
 		case "rdns":
-			resolved = s.addHostname(ctx, addr, &described.Network, extra)
+			resolved = addHostname(c, addr, &described.Network, extra)
 		}
 		if resolved {
 			extra.Resolved = append(extra.Resolved, dataset)
@@ -176,13 +176,13 @@ func companyOf(facts ipintel.Facts) *company {
 	return c
 }
 
-func (s *Service) addHostname(ctx context.Context, addr netip.Addr, into *network, extra *enrichment) (resolved bool) {
-	if s.Core.Intel.Resolver == nil { // DNS is off.
+func addHostname(c *api.Call, addr netip.Addr, into *network, extra *enrichment) (resolved bool) {
+	if c.Core.Intel.Resolver == nil { // DNS is off.
 		return false
 	}
-	ctx, cancel := context.WithTimeout(ctx, reverseTimeout)
+	ctx, cancel := context.WithTimeout(c.R.Context(), reverseTimeout)
 	defer cancel()
-	answer := s.Core.Intel.Resolver.Reverse(ctx, addr)
+	answer := c.Core.Intel.Resolver.Reverse(ctx, addr)
 	if answer.Unsure {
 		return false
 	}

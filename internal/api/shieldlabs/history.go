@@ -20,7 +20,7 @@ import (
 
 // serveHistory charges a credit a row, and one for a search that finds nothing or
 // is malformed. The charge is a single step, so a call that is refused costs nothing.
-func (s *Service) serveHistory(c *api.Call) {
+func serveHistory(c *api.Call) {
 	query, status, err := ParseQuery(c.Rest, c.R.URL.Query())
 	if err != nil {
 		if c.Spend(1) {
@@ -32,7 +32,7 @@ func (s *Service) serveHistory(c *api.Call) {
 		return
 	}
 	query.Site = c.Site.Domain
-	if snapshots, err := s.Search(c.R.Context(), query); err != nil {
+	if snapshots, err := c.Core.Records.Search(c.R.Context(), query); err != nil {
 		c.Fail(err)
 	} else if c.Spend(max(len(snapshots), 1)) {
 		SendPage(c.W, query.Limit, snapshots)

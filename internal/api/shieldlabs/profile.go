@@ -24,8 +24,8 @@ type profile struct {
 	CreatedAt time.Time
 }
 
-func (s *Service) serveProfile(c *api.Call) {
-	usage, err := s.Sites.Usage(c.Site)
+func serveProfile(c *api.Call) {
+	usage, err := c.Sites.Usage(c.Site)
 	if err != nil {
 		c.Fail(err)
 		return
@@ -38,27 +38,27 @@ func (s *Service) serveProfile(c *api.Call) {
 	c.OK(p)
 }
 
-func (s *Service) setCallback(c *api.Call) {
+func setCallback(c *api.Call) {
 	body, err := io.ReadAll(io.LimitReader(c.R.Body, 4*egress.MaxURLLength))
 	url := strings.TrimSpace(string(body))
 	if err == nil {
-		err = s.CheckCallback(url)
+		err = c.CheckCallback(url)
 	}
 	if err != nil {
 		c.Refuse(api.BadRequest, "the body is the callback URL, as plain text: "+err.Error())
 		return
 	}
-	s.storeCallback(c, url)
+	storeCallback(c, url)
 }
 
-func (s *Service) storeCallback(c *api.Call, url string) {
-	err := s.Sites.SetCallback(c.Site.Domain, url)
+func storeCallback(c *api.Call, url string) {
+	err := c.Sites.SetCallback(c.Site.Domain, url)
 	if err == nil {
-		c.Site, err = s.Sites.Find(c.Site.Domain)
+		c.Site, err = c.Sites.Find(c.Site.Domain)
 	}
 	if err != nil {
 		c.Fail(err)
 		return
 	}
-	s.serveProfile(c)
+	serveProfile(c)
 }

@@ -14,7 +14,7 @@ import (
 
 const maxTimeout = 30_000 // ms
 
-func (s *Service) confirm(c *api.Call) {
+func confirm(c *api.Call) {
 	body := struct {
 		Email    string
 		From     string `json:"from_email"`
@@ -36,7 +36,7 @@ func (s *Service) confirm(c *api.Call) {
 	case body.MaxHosts < 1 || body.MaxHosts > dns.MaxMailServers:
 		c.Refuse(api.BadRequest, fmt.Sprintf("max_mx_hosts must be from 1 to %d", dns.MaxMailServers))
 	default:
-		result := s.Prober.Probe(c.R.Context(), smtpprobe.Request{To: to, From: from, Timeout: time.Duration(body.Timeout) * time.Millisecond, MaxHosts: body.MaxHosts})
+		result := c.Prober.Probe(c.R.Context(), smtpprobe.Request{To: to, From: from, Timeout: time.Duration(body.Timeout) * time.Millisecond, MaxHosts: body.MaxHosts})
 		answer := map[string]any{"email": body.Email, "status": result.Status, "mx_hosts": result.Hosts, "smtp_code": nil, "reason": result.Reason}
 		if result.Code != 0 {
 			answer["smtp_code"] = result.Code

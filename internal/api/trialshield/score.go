@@ -76,40 +76,40 @@ func describe(text string, e *screen.Email, score int, terms []evaluate.Term) re
 	return r
 }
 
-func (s *Service) check(c *api.Call, q question, addresses ...string) (results []result) {
-	checked := s.Core.CheckEmails(c.R.Context(), c.Site, q.DomainAge, addresses...)
+func check(c *api.Call, q question, addresses ...string) (results []result) {
+	checked := c.Core.CheckEmails(c.R.Context(), c.Site, q.DomainAge, addresses...)
 	for i, text := range addresses {
 		results = append(results, describe(text, &checked[i], checked[i].Total, checked[i].Terms))
 	}
 	return results
 }
 
-func (s *Service) checkEmail(c *api.Call) {
+func checkEmail(c *api.Call) {
 	if q, ok := read(c, false); ok {
-		c.OK(s.check(c, q, q.Email)[0])
+		c.OK(check(c, q, q.Email)[0])
 	}
 }
 
-func (s *Service) checkBatch(c *api.Call) {
+func checkBatch(c *api.Call) {
 	if q, ok := read(c, true); ok {
-		c.OK(map[string]any{"results": s.check(c, q, api.Strings(q.Emails)...)})
+		c.OK(map[string]any{"results": check(c, q, api.Strings(q.Emails)...)})
 	}
 }
 
-func (s *Service) tryRisk(c *api.Call) {
-	if !s.Demo {
+func tryRisk(c *api.Call) {
+	if !c.PublicDemo {
 		c.Refuse(api.NoSuchRoute, "the public demo is off: add public_demo to riskgate_api")
 	} else if c.WithinAddressRate(demoCalls, time.Minute) {
-		s.checkEmail(c)
+		checkEmail(c)
 	}
 }
 
-func (s *Service) scoreSignup(c *api.Call, decide bool) {
+func scoreSignup(c *api.Call, decide bool) {
 	q, ok := read(c, false)
 	if !ok {
 		return
 	}
-	applied := s.Core.Thresholds(nil, c.Site.Domain)
+	applied := c.Core.Thresholds(nil, c.Site.Domain)
 	if asked := q.Policy; decide {
 		// One that is left out gives way to the one that is given.
 		block := *cmp.Or(asked.Block, new(max(applied.Block, *cmp.Or(asked.Challenge, new(0)))))
@@ -119,7 +119,7 @@ func (s *Service) scoreSignup(c *api.Call, decide bool) {
 		c.Refuse(api.BadRequest, "thresholds must be from 0 to 100, and challenge_threshold no higher than block_threshold")
 		return
 	}
-	report, recorded := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
+	report, recorded := c.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
 		Addr: c.Address("ip", q.IP), UserAgent: q.UserAgent.Filled(), Email: q.Email, DomainAge: q.DomainAge, Signup: true, Thresholds: &applied,
 	})
 	c.NoteRecorded(recorded)

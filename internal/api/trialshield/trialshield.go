@@ -7,35 +7,27 @@ import (
 	"net/http"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
-	"github.com/riskgate/caddy-riskgate/internal/gate"
-	"github.com/riskgate/caddy-riskgate/internal/scan/smtpprobe"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
 
 //go:embed openapi.json
 var description []byte
 
-// Service is what the routes need.
-type Service struct {
-	Core   *gate.Core
-	Prober *smtpprobe.Prober
-	// Demo opens the route that needs no key.
-	Demo bool
+// Family is the API.
+var Family = &api.Family{
+	Name: "trialshield", OpenAPI: description, Refuse: refuse, Credential: api.HeaderCredential("X-Api-Key"),
+	Routes: []api.Route{
+		keyed("/v1/email/check", checkEmail),
+		keyed("/v1/batch/check", checkBatch),
+		keyed("/v1/smtp/confirm", confirm),
+		keyed("/v1/signup/score", func(c *api.Call) { scoreSignup(c, false) }),
+		keyed("/v1/decision", func(c *api.Call) { scoreSignup(c, true) }),
+		{Method: http.MethodPost, Path: "/api/public/try-risk", Public: true, Serve: tryRisk},
+	},
 }
 
-// Family returns the API.
-func (s *Service) Family() *api.Family {
-	keyed := func(path string, serve func(*api.Call)) api.Route {
-		return api.Route{Method: http.MethodPost, Path: path, Scope: site.ScopeChecks, Unlimited: true, Serve: serve}
-	}
-	return &api.Family{
-		Name: "trialshield", OpenAPI: description, Refuse: refuse, Credential: api.HeaderCredential("X-Api-Key"),
-		Routes: []api.Route{
-			keyed("/v1/email/check", s.checkEmail), keyed("/v1/batch/check", s.checkBatch), keyed("/v1/smtp/confirm", s.confirm),
-			keyed("/v1/signup/score", func(c *api.Call) { s.scoreSignup(c, false) }), keyed("/v1/decision", func(c *api.Call) { s.scoreSignup(c, true) }),
-			{Method: http.MethodPost, Path: "/api/public/try-risk", Public: true, Serve: s.tryRisk},
-		},
-	}
+func keyed(path string, serve func(*api.Call)) api.Route {
+	return api.Route{Method: http.MethodPost, Path: path, Scope: site.ScopeChecks, Unlimited: true, Serve: serve}
 }
 
 func refuse(c *api.Call, refusal api.Refusal) { refusal.Send(c, http.StatusBadRequest) }

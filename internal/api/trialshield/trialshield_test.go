@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/state"
 )
 
@@ -22,7 +23,8 @@ func post(router *api.Router, path string, body any) (*api.Call, *httptest.Respo
 }
 
 func routerAt(now *time.Time) *api.Router {
-	return &api.Router{Families: []*api.Family{(&Service{Demo: true}).Family()}, State: state.NewMemory(1000), Now: func() time.Time { return *now }, Fault: func(error) {}}
+	core := &gate.Core{Config: gate.Config{State: state.NewMemory(1000), Now: func() time.Time { return *now }}}
+	return &api.Router{Core: core, Families: []*api.Family{Family}, PublicDemo: true}
 }
 
 func TestABatchHasUpTo200Addresses(t *testing.T) {

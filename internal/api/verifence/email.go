@@ -33,7 +33,7 @@ func describeEmail(text string, e *screen.Email) emailResult {
 }
 
 // scanEmail refuses one malformed address, but in a batch only flags it.
-func (s *Service) scanEmail(c *api.Call) {
+func scanEmail(c *api.Call) {
 	var body struct {
 		Email  *string
 		Emails []api.Text
@@ -45,7 +45,7 @@ func (s *Service) scanEmail(c *api.Call) {
 	if !ok {
 		return
 	}
-	checked := s.Core.CheckEmails(c.R.Context(), c.Site, nil, addresses...)
+	checked := c.Core.CheckEmails(c.R.Context(), c.Site, nil, addresses...)
 	if isSingle(body.Email, body.Emails) && checked[0].Problem != nil {
 		c.Refuse(api.BadRequest, "email is not an address: "+checked[0].Problem.Error())
 		return

@@ -9,11 +9,12 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
+	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
 
 func callFor(r *http.Request) *api.Call {
-	router := &api.Router{Families: []*api.Family{new(Service).Family()}, Now: func() time.Time { return time.Time{} }}
+	router := &api.Router{Core: &gate.Core{Config: gate.Config{Now: time.Now}}, Families: []*api.Family{Family}}
 	c := router.Match(r, "/v1/scan")
 	c.W, c.Site = httptest.NewRecorder(), new(site.Site)
 	return c
@@ -32,7 +33,7 @@ func TestADocumentHasUpTo25MiB(t *testing.T) {
 		body := "--b\r\nContent-Disposition: form-data; name=file\r\n\r\n" + strings.Repeat("x", size) + "\r\n--b--\r\n"
 		r := httptest.NewRequestWithContext(t.Context(), "POST", "/", strings.NewReader(body))
 		r.Header.Set("Content-Type", "multipart/form-data; boundary=b")
-		if _, err := new(Service).readUpload(callFor(r)); fmt.Sprint(err) != want {
+		if _, err := readUpload(callFor(r)); fmt.Sprint(err) != want {
 			t.Errorf("%d bytes: %v", size, err)
 		}
 	}

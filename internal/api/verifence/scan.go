@@ -23,7 +23,7 @@ const urlCredits, documentCredits = 5, 20
 func scannedAt(c *api.Call) string { return c.Now().UTC().Format(time.RFC3339) }
 
 // scanURL refuses one malformed URL. In a batch it is no threat, since callers delete what is bad.
-func (s *Service) scanURL(c *api.Call) {
+func scanURL(c *api.Call) {
 	var body struct {
 		URL  *string
 		URLs []api.Text
@@ -36,7 +36,7 @@ func (s *Service) scanURL(c *api.Call) {
 		return
 	}
 	var results []urlResult
-	for i, report := range s.Core.Intel.URLs.Check(c.R.Context(), urls...) {
+	for i, report := range c.Core.Intel.URLs.Check(c.R.Context(), urls...) {
 		if report.Problem != nil && isSingle(body.URL, body.URLs) {
 			c.Refuse(api.BadRequest, "url is not a URL: "+report.Problem.Error())
 			return
@@ -72,14 +72,14 @@ func describeURL(text string, report urlscan.Report, at string) urlResult {
 	return result
 }
 
-func (s *Service) readUpload(c *api.Call) (io.Reader, error) {
-	limit := cmp.Or(s.MaxDocument, docscan.DefaultMaxSize)
+func readUpload(c *api.Call) (io.Reader, error) {
+	limit := cmp.Or(c.MaxDocument, docscan.DefaultMaxSize)
 	c.R.Body = io.NopCloser(io.LimitReader(c.R.Body, limit+1<<20))
 	parts, err := c.R.MultipartReader()
 	for err == nil {
 		part, failed := parts.NextPart()
 		if err = failed; err == nil && part.FormName() == "file" {
-			file, err := spool.Temp.Save(c.R.Context(), part, limit, spool.Sender{Addr: c.From(), Interrupt: spool.Interrupter(c.W)})
+			file, err := spool.Temp.Save(c.R.Context(), part, limit, spool.Sender{Addr: c.From, Interrupt: spool.Interrupter(c.W)})
 			if errors.Is(err, spool.ErrTooLarge) {
 				err = fmt.Errorf("the file is over the limit of %d bytes", limit)
 			}
@@ -108,11 +108,11 @@ func checkNoMoreFiles(parts *multipart.Reader) error {
 	}
 }
 
-func (s *Service) scanDocument(c *api.Call) {
+func scanDocument(c *api.Call) {
 	if !c.Afford(documentCredits) {
 		return
 	}
-	file, err := s.readUpload(c)
+	file, err := readUpload(c)
 	isBusy := errors.Is(err, spool.ErrNoRoom) || errors.Is(err, spool.ErrStalled)
 	if err != nil && !isBusy && !errors.Is(err, spool.ErrDisk) {
 		c.Refuse(api.BadRequest, err.Error())
@@ -120,7 +120,7 @@ func (s *Service) scanDocument(c *api.Call) {
 	}
 	var report docscan.Report
 	if err == nil {
-		report, err = docscan.Scan(c.R.Context(), file, &s.Core.Intel.URLs)
+		report, err = docscan.Scan(c.R.Context(), file, &c.Core.Intel.URLs)
 	}
 	switch {
 	case errors.Is(err, docscan.ErrUnsupported):

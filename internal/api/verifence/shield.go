@@ -55,7 +55,7 @@ var tokenErrors = map[evaluate.Token]string{
 	evaluate.TokenExpired: "expired-token", evaluate.TokenReplayed: "duplicate-token",
 }
 
-func (s *Service) siteverify(c *api.Call) {
+func siteverify(c *api.Call) {
 	var body verification
 	if !c.Decode(&body) {
 		return
@@ -65,7 +65,7 @@ func (s *Service) siteverify(c *api.Call) {
 		c.OK(rejection("input-too-long"))
 		return
 	}
-	report, recorded := s.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
+	report, recorded := c.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
 		Widget: true, Token: body.Token.Filled(), Email: body.Email.Filled(), Text: text, Honeypot: body.Honeypot.Filled(),
 	})
 	c.NoteRecorded(recorded)

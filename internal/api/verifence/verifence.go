@@ -6,28 +6,21 @@ import (
 	"net/http"
 
 	"github.com/riskgate/caddy-riskgate/internal/api"
-	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
 
 //go:embed openapi.json
 var description []byte
 
-// Service is what the routes need.
-type Service struct {
-	Core *gate.Core
-	// MaxDocument is in bytes. Zero means the default.
-	MaxDocument int64
-}
-
-// Family returns the API.
-func (s *Service) Family() *api.Family {
-	return &api.Family{Name: "verifence", OpenAPI: description, Refuse: refuse, Credential: credential, Routes: []api.Route{
-		{Method: http.MethodPost, Path: "/v1/scan", Scope: site.ScopeChecks, Serve: s.scanDocument},
-		{Method: http.MethodPost, Path: "/v1/scan/url", Scope: site.ScopeChecks, Serve: s.scanURL},
-		{Method: http.MethodPost, Path: "/v1/scan/email", Scope: site.ScopeChecks, Serve: s.scanEmail},
-		{Method: http.MethodPost, Path: siteverifyPath, Scope: site.ScopeChecks, Unlimited: true, Serve: s.siteverify},
-	}}
+// Family is the API.
+var Family = &api.Family{
+	Name: "verifence", OpenAPI: description, Refuse: refuse, Credential: credential,
+	Routes: []api.Route{
+		{Method: http.MethodPost, Path: "/v1/scan", Scope: site.ScopeChecks, Serve: scanDocument},
+		{Method: http.MethodPost, Path: "/v1/scan/url", Scope: site.ScopeChecks, Serve: scanURL},
+		{Method: http.MethodPost, Path: "/v1/scan/email", Scope: site.ScopeChecks, Serve: scanEmail},
+		{Method: http.MethodPost, Path: siteverifyPath, Scope: site.ScopeChecks, Unlimited: true, Serve: siteverify},
+	},
 }
 
 func credential(c *api.Call) api.Credential {

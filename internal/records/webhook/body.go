@@ -1,4 +1,4 @@
-package shieldlabs
+package webhook
 
 import (
 	"crypto/hmac"
@@ -19,8 +19,8 @@ const (
 	PhaseUpdate  = "update" // a follow-up check changed the score
 )
 
-// webhookData has its members in the published order.
-type webhookData struct {
+// payload has its members in the order that ShieldLabs publishes.
+type payload struct {
 	RequestID, SessionID, CookieID, DeviceID, VisitorID uuid.UUID
 	UserHID                                             string
 	IP                                                  netip.Addr
@@ -31,9 +31,9 @@ type webhookData struct {
 	Phase                                               string
 }
 
-// WebhookBody returns the message for a snapshot. It embeds the very bytes that it signs.
-func WebhookBody(s *history.Snapshot, phase, secret string) ([]byte, error) {
-	data, err := json.Marshal(webhookData{
+// Body returns the message for a snapshot. It embeds the very bytes that it signs.
+func Body(s *history.Snapshot, phase, secret string) ([]byte, error) {
+	data, err := json.Marshal(payload{
 		s.RequestID, s.SessionID, s.CookieID, s.DeviceID, s.VisitorID, s.UserHID, s.IP, s.OS, s.Country, s.Score, s.Details, s.LastRequestTime, phase,
 	})
 	mac := hmac.New(sha256.New, []byte(secret))
