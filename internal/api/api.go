@@ -166,6 +166,15 @@ func (c *Call) NoteRecorded(recorded bool) {
 // OK answers the call with JSON.
 func (c *Call) OK(answer any) { reply.JSON(c.W, http.StatusOK, answer) }
 
+// OrNull returns nil for the zero value, so that an answer has a null for what is unknown.
+func OrNull[T comparable](value T) *T {
+	var zero T
+	if value == zero {
+		return nil
+	}
+	return &value
+}
+
 // Refuse answers the call in its family's way.
 func (c *Call) Refuse(reason Reason, message string) {
 	c.family.Refuse(c, Refusal{Reason: reason, Message: message})

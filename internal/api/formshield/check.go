@@ -121,11 +121,11 @@ func signalsOf(submission screen.Submission, report *screen.Report) (signals obj
 				risk = max(risk, term.Value)
 			}
 		}
-		signals["ip"] = object{"risk": rounded(float64(risk) / 100), "country_code": orNull(n.CountryCode), "is_vpn": n.Is(ipintel.VPN), "is_datacenter": n.Is(ipintel.Datacenter)}
+		signals["ip"] = object{"risk": rounded(float64(risk) / 100), "country_code": api.OrNull(n.CountryCode), "is_vpn": n.Is(ipintel.VPN), "is_datacenter": n.Is(ipintel.Datacenter)}
 		coverage += 0.2
 	}
 	if e := report.Email; e != nil {
-		signals["email"] = object{"risk": rounded(float64(e.Total) / 100), "disposable": e.Disposable, "domain": orNull(e.Domain)}
+		signals["email"] = object{"risk": rounded(float64(e.Total) / 100), "disposable": e.Disposable, "domain": api.OrNull(e.Domain)}
 		coverage += 0.3
 	}
 	if t := report.Content; t != nil {

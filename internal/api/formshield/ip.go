@@ -60,14 +60,6 @@ type (
 	}
 )
 
-func orNull[T comparable](value T) *T {
-	var zero T
-	if value == zero {
-		return nil
-	}
-	return &value
-}
-
 func serveIP(c *api.Call) {
 	text, _ := url.PathUnescape(c.Rest) // What is malformed is no address either.
 	addr, err := netip.ParseAddr(text)
@@ -96,7 +88,7 @@ func describe(c *api.Call, addr netip.Addr, extra *enrichment) *address {
 		resolved := true
 		switch dataset {
 		case "region":
-			described.Network.CloudProvider, described.Network.CloudRegion = orNull(facts.Cloud), orNull(facts.Region)
+			described.Network.CloudProvider, described.Network.CloudRegion = api.OrNull(facts.Cloud), api.OrNull(facts.Region)
 		case "company":
 			described.Company, resolved = companyOf(facts), facts.Owner != ""
 		case "rdns":
@@ -129,33 +121,33 @@ func parseInclude(values []string) ([]string, error) {
 
 func baseLookup(addr netip.Addr, facts ipintel.Facts) *address {
 	described := &address{
-		IP: addr.String(), Version: 6, Network: network{ASN: orNull(facts.ASN), Org: orNull(facts.Owner)},
-		Location: location{orNull(facts.CountryCode)}, Type: flags{}, Risk: flags{}, Flags: []string{},
+		IP: addr.String(), Version: 6, Network: network{ASN: api.OrNull(facts.ASN), Org: api.OrNull(facts.Owner)},
+		Location: location{api.OrNull(facts.CountryCode)}, Type: flags{}, Risk: flags{}, Flags: []string{},
 	}
 	if addr.Is4() {
 		described.Version = 4
 	}
-	set := func(group flags, name string, is, known bool) {
-		if group[name] = nil; is || known {
-			group[name] = &is
-		}
-		if is {
+	set := func(group flags, name string, kind ipintel.Kind) {
+		switch {
+		case facts.Is(kind):
+			group[name] = new(true)
 			described.Flags = append(described.Flags, name)
+		case facts.Known&kind != 0:
+			group[name] = new(false)
+		default:
+			group[name] = nil
 		}
 	}
-	kind := func(group flags, name string, kind ipintel.Kind) {
-		set(group, name, facts.Is(kind), facts.Known&kind != 0)
-	}
-	kind(described.Type, "datacenter", ipintel.Datacenter)
-	kind(described.Type, "hosting", ipintel.Datacenter)
-	kind(described.Type, "isp", ipintel.ISP)
-	kind(described.Type, "mobile", ipintel.Mobile)
-	kind(described.Type, "cloud", ipintel.Cloud)
-	kind(described.Risk, "proxy", ipintel.Proxy)
-	kind(described.Risk, "vpn", ipintel.VPN)
-	kind(described.Risk, "tor", ipintel.Tor)
-	kind(described.Risk, "residential_proxy", ipintel.ResidentialProxy)
-	kind(described.Risk, "scanner", ipintel.Scanner)
+	set(described.Type, "datacenter", ipintel.Datacenter)
+	set(described.Type, "hosting", ipintel.Datacenter)
+	set(described.Type, "isp", ipintel.ISP)
+	set(described.Type, "mobile", ipintel.Mobile)
+	set(described.Type, "cloud", ipintel.Cloud)
+	set(described.Risk, "proxy", ipintel.Proxy)
+	set(described.Risk, "vpn", ipintel.VPN)
+	set(described.Risk, "tor", ipintel.Tor)
+	set(described.Risk, "residential_proxy", ipintel.ResidentialProxy)
+	set(described.Risk, "scanner", ipintel.Scanner)
 	return described
 }
 

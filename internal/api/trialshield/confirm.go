@@ -37,10 +37,8 @@ func confirm(c *api.Call) {
 		c.Refuse(api.BadRequest, fmt.Sprintf("max_mx_hosts must be from 1 to %d", dns.MaxMailServers))
 	default:
 		result := c.Prober.Probe(c.R.Context(), smtpprobe.Request{To: to, From: from, Timeout: time.Duration(body.Timeout) * time.Millisecond, MaxHosts: body.MaxHosts})
-		answer := map[string]any{"email": body.Email, "status": result.Status, "mx_hosts": result.Hosts, "smtp_code": nil, "reason": result.Reason}
-		if result.Code != 0 {
-			answer["smtp_code"] = result.Code
-		}
-		c.OK(answer)
+		c.OK(map[string]any{
+			"email": body.Email, "status": result.Status, "mx_hosts": result.Hosts, "smtp_code": api.OrNull(result.Code), "reason": result.Reason,
+		})
 	}
 }

@@ -65,13 +65,10 @@ type result struct {
 var wordStart = regexp.MustCompile(`([a-z])([A-Z])`)
 
 func describe(text string, e *screen.Email, score int, terms []evaluate.Term) result {
-	r := result{Email: text, Valid: e.Problem == nil && !e.NoMail, Score: score, Factors: []factor{}}
+	r := result{Email: text, Valid: e.Problem == nil && !e.NoMail, Score: score, Factors: []factor{}, Suggestion: api.OrNull(e.Suggestion)}
 	for _, term := range terms {
 		code := strings.ToLower(wordStart.ReplaceAllString(cmp.Or(string(term.Signal), "adjustment"), "${1}_$2"))
 		r.Factors = append(r.Factors, factor{code, term.Value, term.Description})
-	}
-	if e.Suggestion != "" {
-		r.Suggestion = &e.Suggestion
 	}
 	return r
 }

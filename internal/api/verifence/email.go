@@ -14,7 +14,7 @@ type emailResult struct {
 }
 
 func describeEmail(text string, e *screen.Email) emailResult {
-	result := emailResult{Email: text, Verdict: "ok", Flags: []string{}, Credits: 1}
+	result := emailResult{Email: text, Verdict: "ok", Flags: []string{}, Suggestion: api.OrNull(e.Suggestion), Credits: 1}
 	for _, flag := range []struct {
 		name string
 		set  bool
@@ -25,9 +25,6 @@ func describeEmail(text string, e *screen.Email) emailResult {
 		if flag.set {
 			result.Verdict, result.Flags = "flag", append(result.Flags, flag.name)
 		}
-	}
-	if e.Suggestion != "" {
-		result.Suggestion = &e.Suggestion
 	}
 	return result
 }

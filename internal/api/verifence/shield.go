@@ -81,10 +81,7 @@ func siteverify(c *api.Call) {
 	if code != "" {
 		result["error-codes"] = []string{code}
 	} else {
-		geo := map[string]any{"country": nil, "asn": nil}
-		if report.Network.CountryCode != "" {
-			geo["country"] = report.Network.CountryCode
-		}
+		geo := map[string]any{"country": api.OrNull(report.Network.CountryCode), "asn": nil}
 		if report.Network.ASN != 0 {
 			geo["asn"] = fmt.Sprint("AS", report.Network.ASN)
 		}
