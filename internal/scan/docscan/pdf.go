@@ -23,15 +23,23 @@ import (
 type pdfFile struct{ *model.Context }
 
 func (p place) pdf(data []byte) {
-	read := func(data []byte) (*model.Context, error) {
-		config := model.NewStatelessConfiguration()
-		config.ValidationMode, config.Limits.MaxDecodeBytes = model.ValidationRelaxed, maxUnpacked
-		return pdfcpu.Read(context.Background(), bytes.NewReader(data), config)
-	}
 	// Offsets count from the header, or else from the start of the file.
 	header := bytes.Index(data, []byte("%PDF-"))
 	if !hasSoundIndex(data[header:]) && !hasSoundIndex(data) {
 		data, header = separateObjects(data[header:]), 0
+	}
+	// The library trusts any index that it can parse. A viewer searches for an object that is not in its place.
+	if isMisled := p.pdfObjects(data, header); isMisled {
+		p.pdfObjects(append(separateObjects(data[header:]), noIndex...), 0)
+	}
+}
+
+// pdfObjects judges each object, and reports whether the index had one in the wrong place.
+func (p place) pdfObjects(data []byte, header int) (isMisled bool) {
+	read := func(data []byte) (*model.Context, error) {
+		config := model.NewStatelessConfiguration()
+		config.ValidationMode, config.Limits.MaxDecodeBytes = model.ValidationRelaxed, maxUnpacked
+		return pdfcpu.Read(context.Background(), bytes.NewReader(data), config)
 	}
 	parsed, err := read(data[header:])
 	if err != nil && header > 0 {
@@ -39,29 +47,39 @@ func (p place) pdf(data []byte) {
 	}
 	if errors.Is(err, pdfcpu.ErrWrongPassword) {
 		p.encrypted()
-		return
+		return false
 	} else if !bytes.Contains(data[max(len(data)-2048, 0):], []byte("%%EOF")) {
 		p.unreadable("the PDF is cut short")
 	} else if err != nil {
 		p.unreadable(fmt.Errorf("the PDF is malformed (%w)", err))
 	}
 	if err != nil {
-		return
+		return false
 	}
 	f := pdfFile{parsed}
 	if f.Root == nil || len(f.dict(p, *f.Root)) == 0 {
 		p.unreadable("the PDF's catalog is malformed")
 	}
+	from := func(offset int64) []byte { return data[min(offset, int64(len(data))):] }
 	for _, number := range slices.Sorted(maps.Keys(f.Table)) {
-		if entry := f.Table[number]; entry != nil && !entry.Free && entry.Generation != nil {
-			at := p.in(fmt.Sprint("object ", number))
-			object := f.resolve(at, *types.NewIndirectRef(number, *entry.Generation))
-			// The library passes over an object that it cannot parse, where a viewer might not.
-			if f.walk(at, object); object == nil && entry.Offset != nil && *entry.Offset > 0 && container.Match(data[min(int64(header)+*entry.Offset, int64(len(data))):]) {
-				at.unreadable("an object is malformed")
-			}
+		entry := f.Table[number]
+		if entry == nil || entry.Free || entry.Generation == nil {
+			continue
 		}
+		at := p.in(fmt.Sprint("object ", number))
+		object := f.resolve(at, *types.NewIndirectRef(number, *entry.Generation))
+		f.walk(at, object)
+		if entry.Offset == nil || *entry.Offset <= 0 {
+			continue
+		}
+		written := from(int64(header) + *entry.Offset)
+		// The library passes over an object that it cannot parse, where a viewer might not.
+		if object == nil && container.Match(written) {
+			at.unreadable("an object is malformed")
+		}
+		isMisled = isMisled || !startsObject(written, number) && !startsObject(from(*entry.Offset), number)
 	}
+	return isMisled
 }
 
 func (f pdfFile) resolve(p place, object types.Object) types.Object {

@@ -34,6 +34,46 @@ func TestEveryLinkIsFoundHoweverAPDFIsLaidOut(t *testing.T) {
 	}
 }
 
+func TestAnObjectIsFoundWhereverTheIndexPutsIt(t *testing.T) {
+	whole := makePDF("/OpenAction 4 0 R", "<< /S /Launch /F (nothing.exe) >>")
+	entry := fmt.Sprintf("%010d", strings.Index(whole, "4 0 obj"))
+	// An offset inside the header stands for an object that is not in use.
+	for offset := len("%PDF-1.7\n"); offset < len(whole)+10; offset++ {
+		report := parse([]byte(strings.Replace(whole, entry, fmt.Sprintf("%010d", offset), 1))).Report
+		if report.Verdict() != "block" {
+			t.Errorf("at %d: got %+v", offset, report.Threats)
+		}
+	}
+}
+
+func TestANameIsUnescapedOnce(t *testing.T) {
+	for action, want := range map[string]string{
+		"<< /S /J#61vaScript /J#53 (app.beep\\(\\)) >>": "embedded_javascript",
+		"<< /#53 /L#61unch /F (nothing.exe) >>":         "launch_action",
+		"<< /S /L#2361unch /F (nothing.exe) >>":         "", // To a viewer, its name has a # in it.
+	} {
+		whole := makePDF("/OpenAction 4 0 R", action)
+		body, _, _ := strings.Cut(whole, "xref\n")
+		for layout, file := range map[string]string{
+			"whole":         whole,
+			"object stream": savedAgain(makePDF("/OpenAction 4 0 R", "[3 0 R /Fit]"), action),
+			"wrong index":   strings.ReplaceAll(whole, "0 00000 n", "7 00000 n"),
+			"no index":      body + "trailer\n<< /Root 1 0 R >>\n%%EOF\n",
+		} {
+			if isDamaged := strings.HasSuffix(layout, "index"); hasSoundIndex([]byte(file)) == isDamaged {
+				t.Errorf("%s: the sample's index is not as its name says", layout)
+			}
+			var got []string
+			for _, threat := range parse([]byte(file)).Threats {
+				got = append(got, threat.Type)
+			}
+			if strings.Join(got, " ") != want {
+				t.Errorf("%s, %s: got %v, want %q", action, layout, got, want)
+			}
+		}
+	}
+}
+
 // BenchmarkLinks includes starting the sandbox, which is all that it does with no links.
 func BenchmarkLinks(b *testing.B) {
 	for _, count := range []int{0, 2000, 20_000} {

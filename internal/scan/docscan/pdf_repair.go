@@ -12,8 +12,16 @@ import (
 var (
 	indexOffset = regexp.MustCompile(`^startxref\s+(\d+)`)
 	indexEntry  = regexp.MustCompile(`(\d{10}) \d{5} n`)
-	objectStart = regexp.MustCompile(`^\s*\d+\s+\d+\s+obj`)
+	objectStart = regexp.MustCompile(`^\s*(\d+)\s+\d+\s+obj`)
 )
+
+// noIndex is an ending that leads to no index, so that the library searches the file.
+const noIndex = "\nstartxref\n0\n%%EOF\n"
+
+func startsObject(data []byte, number int) bool {
+	start := objectStart.FindSubmatch(data)
+	return start != nil && string(start[1]) == strconv.Itoa(number)
+}
 
 // hasSoundIndex reports whether the last index is where the file says, and leads to objects.
 func hasSoundIndex(data []byte) bool {
