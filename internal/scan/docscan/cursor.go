@@ -14,6 +14,10 @@ func (c *cursor) take(n int) (taken []byte) {
 	return taken
 }
 
+func (c *cursor) takeWhile(fits func(rune) bool) string {
+	return string(c.take(len(*c) - len(bytes.TrimLeftFunc(*c, fits))))
+}
+
 func (c *cursor) number(size int) int {
 	var field [4]byte
 	copy(field[:], c.take(size))

@@ -2,6 +2,7 @@ package docscan
 
 import (
 	"bytes"
+	"slices"
 )
 
 // HeadSize is how much of a file Sniff needs.
@@ -27,12 +28,7 @@ func (f Format) isDocument() bool { return f != "" && f != Executable && f != pl
 // Sniff tells a file's format from its start.
 func Sniff(data []byte) Format {
 	starts := func(magics ...string) bool {
-		for _, magic := range magics {
-			if bytes.HasPrefix(data, []byte(magic)) {
-				return true
-			}
-		}
-		return false
+		return slices.ContainsFunc(magics, func(magic string) bool { return bytes.HasPrefix(data, []byte(magic)) })
 	}
 	switch {
 	case starts("\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"):

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -35,12 +36,8 @@ func shorten(text string) string {
 	if len(text) > 200 {
 		text = text[:200] + "…"
 	}
-	return strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
-			return r
-		}
-		return -1
-	}, strings.ToValidUTF8(text, ""))
+	runes := []rune(strings.ToValidUTF8(text, ""))
+	return string(slices.DeleteFunc(runes, func(r rune) bool { return !unicode.IsPrint(r) }))
 }
 
 func (f *findings) isNew(key string) bool {

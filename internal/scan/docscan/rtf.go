@@ -1,8 +1,8 @@
 package docscan
 
 import (
-	"bytes"
 	"encoding/hex"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -69,17 +69,11 @@ func (p place) rtf(data []byte) {
 
 // controlWord reads what follows a backslash: a word and its number, or one symbol.
 func controlWord(c *cursor) (word string, number int) {
-	span := func(allowed func(b byte) bool) string {
-		n := 0
-		for n < len(*c) && allowed((*c)[n]) {
-			n++
-		}
-		return string(c.take(n))
-	}
-	if word = span(func(b byte) bool { return b|0x20 >= 'a' && b|0x20 <= 'z' }); word == "" {
+	word = c.takeWhile(func(r rune) bool { return r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z' })
+	if word == "" {
 		return string(c.take(1)), 0
 	}
-	number, _ = strconv.Atoi(span(func(b byte) bool { return b >= '0' && b <= '9' || b == '-' }))
+	number, _ = strconv.Atoi(c.takeWhile(func(r rune) bool { return r >= '0' && r <= '9' || r == '-' }))
 	if len(*c) > 0 && (*c)[0] == ' ' {
 		c.take(1)
 	}
@@ -95,12 +89,7 @@ func (p place) rtfGroup(group *rtfCapture) {
 		p.external("attachedTemplate", strings.TrimSpace(string(group.text)))
 		return
 	}
-	digits := bytes.Map(func(r rune) rune {
-		if strings.ContainsRune("0123456789abcdefABCDEF", r) {
-			return r
-		}
-		return -1
-	}, group.text)
+	digits := slices.DeleteFunc(group.text, func(b byte) bool { return strings.IndexByte("0123456789abcdefABCDEF", b) < 0 })
 	object, _ := hex.DecodeString(string(digits)) // An odd digit at the end is ignored, as Word does.
 	// It is an OLE 1 object: a version, a format, and then a class, a topic and an item.
 	c := cursor(object)
