@@ -82,7 +82,7 @@ func (s *Settings) Check() (err error) {
 		}
 	}
 	for _, entry := range s.BlockEmail {
-		if email.CheckBlock(entry) != nil {
+		if _, parseErr := email.ParseBlock(entry); parseErr != nil {
 			err = errors.Join(err, fmt.Errorf("block_email %.100q is neither an address nor a domain", entry))
 		}
 	}

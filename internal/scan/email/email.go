@@ -50,23 +50,22 @@ func (c *Checker) isDisposable(domain string) bool {
 		(c.operatorLists(Disposable, domain) || builtIn()[Disposable].covers(domain) && !forwarders.covers(domain) && !lasting.covers(domain))
 }
 
-// CheckBlock returns why an entry of a block list is neither an address nor a domain.
-func CheckBlock(entry string) error {
-	if strings.IndexByte(entry, '@') <= 0 {
-		entry = "a@" + strings.TrimLeft(entry, "*.@")
+// ParseBlock returns the mailbox or the domain that an entry of a block list names.
+func ParseBlock(entry string) (string, error) {
+	if strings.IndexByte(entry, '@') > 0 && !strings.HasPrefix(entry, "*@") {
+		address, err := Parse(entry)
+		return address.Mailbox().String(), err
 	}
-	_, err := Parse(entry)
-	return err
+	address, err := Parse("a@" + strings.TrimLeft(entry, "*.@"))
+	return address.Domain, err
 }
 
-// blockSet holds mailboxes and domains. Entries have passed CheckBlock.
+// blockSet holds mailboxes and domains.
 func blockSet(entries []string) Set {
 	set := Set{}
 	for _, entry := range entries {
-		if address, err := Parse(entry); err == nil {
-			set[address.Mailbox().String()] = true
-		} else if domain, err := parseDomain(strings.TrimLeft(entry, "*.@")); err == nil {
-			set[domain] = true
+		if name, err := ParseBlock(entry); err == nil {
+			set[name] = true
 		}
 	}
 	return set

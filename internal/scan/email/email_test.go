@@ -97,3 +97,14 @@ func TestListsHoweverTheyWereSaved(t *testing.T) {
 		}
 	}
 }
+
+func TestABlockListCoversADomainHoweverItIsWritten(t *testing.T) {
+	for _, entry := range []string{"rival.example", "@rival.example", "*.rival.example", "*@rival.example", "Rival.Example ", "rival.example\u200b"} {
+		if _, err := ParseBlock(entry); err != nil {
+			t.Errorf("%q: %v", entry, err)
+		}
+		if !AnyBlocked([]string{entry}, []string{"ann@rival.example"}) || AnyBlocked([]string{entry}, []string{"ann@arrival.example"}) {
+			t.Errorf("%q does not block just that domain", entry)
+		}
+	}
+}

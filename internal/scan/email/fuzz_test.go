@@ -24,7 +24,7 @@ func FuzzParse(f *testing.F) {
 		if again, err := Parse(address.String()); err != nil || again != address {
 			t.Errorf("%q came back as %q, %v", address, again, err)
 		}
-		if !blockSet([]string{text})[address.Mailbox().String()] {
+		if !blockSet([]string{text}).blocks(address) {
 			t.Errorf("blocking %q misses it", text)
 		}
 	})
