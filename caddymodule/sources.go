@@ -96,7 +96,7 @@ func (a *App) loadSources() error {
 	a.intel = sources
 	a.prober = &smtpprobe.Prober{
 		Resolver: config.Resolver,
-		Guard:    a.guard,
+		Dial:     a.guard.Dialer().DialContext,
 		Port:     uint16(a.SMTPPort), //nolint:gosec // check has its range.
 	}
 

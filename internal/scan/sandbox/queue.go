@@ -5,6 +5,8 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 )
 
 const maxSlots, maxWaiting, maxWait = 4, 64, 30 * time.Second
@@ -14,28 +16,21 @@ var runs = newQueue(runtime.GOMAXPROCS(0))
 // queue bounds the children that run at once, and the callers that wait for a turn.
 // It is safe for concurrent use.
 type queue struct {
-	slots   chan struct{}
+	slots   *semaphore.Weighted
 	waiting atomic.Int32
 }
 
 // newQueue leaves half of the cores to the proxy.
 func newQueue(cores int) *queue {
-	return &queue{slots: make(chan struct{}, min(max(cores/2, 1), maxSlots))}
+	return &queue{slots: semaphore.NewWeighted(int64(min(max(cores/2, 1), maxSlots)))}
 }
 
 // enter reports whether the caller got a slot, which it must then leave.
 func (q *queue) enter(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, maxWait)
+	defer cancel()
 	defer q.waiting.Add(-1)
-	if q.waiting.Add(1) > maxWaiting {
-		return false
-	}
-	select {
-	case q.slots <- struct{}{}:
-		return true
-	case <-time.After(maxWait):
-	case <-ctx.Done():
-	}
-	return false
+	return q.waiting.Add(1) <= maxWaiting && q.slots.Acquire(ctx, 1) == nil
 }
 
-func (q *queue) leave() { <-q.slots }
+func (q *queue) leave() { q.slots.Release(1) }

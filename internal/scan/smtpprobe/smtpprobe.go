@@ -37,12 +37,12 @@ const (
 // Prober is safe for concurrent use.
 type Prober struct {
 	Resolver *dns.Resolver // nil when DNS is off
-	Guard    *egress.Guard
+	// Dial is that of an [egress.Guard], since a stranger's domain names the servers.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 	// Port is 25 if it is zero.
 	Port uint16
 
 	running atomic.Int32
-	connect func(ctx context.Context, network, address string) (net.Conn, error) // the guard's dialer if nil
 }
 
 // Request is one probe. The sender's domain is also the name that the probe greets with.
@@ -107,14 +107,10 @@ func share(ctx context.Context, parts int) (context.Context, context.CancelFunc)
 }
 
 func (p *Prober) dial(ctx context.Context, server dns.MailServer) (conn net.Conn, err error) {
-	connect := p.connect
-	if connect == nil {
-		connect = p.Guard.Dialer().DialContext
-	}
 	err = errors.New("the name has no address")
 	for i, addr := range server.Addrs {
 		attempt, cancel := share(ctx, min(len(server.Addrs)-i, maxDialShares))
-		conn, err = connect(attempt, "tcp", netip.AddrPortFrom(addr, cmp.Or(p.Port, 25)).String())
+		conn, err = p.Dial(attempt, "tcp", netip.AddrPortFrom(addr, cmp.Or(p.Port, 25)).String())
 		if cancel(); err == nil {
 			break
 		}

@@ -49,7 +49,7 @@ var (
 // probe has twelve seconds, on a network in memory.
 func probe(t *testing.T, server mailServer, hosts ...[]netip.Addr) (result Result, took time.Duration) {
 	synctest.Test(t, func(t *testing.T) {
-		p := &Prober{connect: func(ctx context.Context, _, address string) (net.Conn, error) {
+		p := &Prober{Dial: func(ctx context.Context, _, address string) (net.Conn, error) {
 			ours, theirs := net.Pipe()
 			switch netip.MustParseAddrPort(address).Addr() {
 			case blackHole:

@@ -27,11 +27,8 @@ type onDisk struct {
 
 func createOnDisk(dir string) (*onDisk, error) {
 	secret := make([]byte, 32)
-	_, _ = rand.Read(secret) // It cannot fail.
-	key, err := aes.NewCipher(secret)
-	if err != nil {
-		return nil, err
-	}
+	_, _ = rand.Read(secret)        // It cannot fail.
+	key, _ := aes.NewCipher(secret) // Only a wrong length fails it.
 	file, err := os.CreateTemp(dir, "riskgate-upload")
 	if err != nil {
 		return nil, err
