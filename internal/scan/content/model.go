@@ -142,15 +142,11 @@ func Parse(data []byte) (*Model, error) {
 	return m, nil
 }
 
-// File returns the model as Parse reads it.
+// File returns a model that Train or Adapt made, as Parse reads it.
 func (m *Model) File() []byte {
 	var out bytes.Buffer // Writing to memory cannot fail.
 	zipped := gzip.NewWriter(&out)
-	parts := []any{[]byte(magic), &m.parameters, &m.links}
-	if m.isFirstFormat {
-		parts = []any{[]byte(firstMagic), &m.parameters}
-	}
-	for _, part := range parts {
+	for _, part := range []any{[]byte(magic), &m.parameters, &m.links} {
 		_ = binary.Write(zipped, binary.LittleEndian, part)
 	}
 	_ = zipped.Close()

@@ -125,6 +125,7 @@ func (m *Model) linkLessons(examples []Example, all []logits, weightOf func(Exam
 }
 
 // Adapt returns a copy of a model that has gone on to learn more examples, of no particular medium.
+// It is for the built-in model, and not for one in format 1.
 func (m *Model) Adapt(examples []Example) *Model {
 	adapted := *m
 	syllabus := m.syllabus(examples)
@@ -144,13 +145,11 @@ func (m *Model) Adapt(examples []Example) *Model {
 		r.Bias = float64(m.Bias[k]) // The operator's mix of examples says nothing of how common spam is.
 		adapted.store(k, r, 1, 0)
 	}
-	if !m.isFirstFormat {
-		all := make([]logits, len(examples))
-		for i, lesson := range syllabus[firstExpert] {
-			all[i] = adapted.logitsOf(lesson.Vector)
-		}
-		adapted.links.learn(m.linkLessons(examples, all, func(Example) float64 { return 1 }))
+	all := make([]logits, len(examples))
+	for i, lesson := range syllabus[firstExpert] {
+		all[i] = adapted.logitsOf(lesson.Vector)
 	}
+	adapted.links.learn(m.linkLessons(examples, all, func(Example) float64 { return 1 }))
 	return &adapted
 }
 
