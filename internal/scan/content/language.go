@@ -1,6 +1,7 @@
 package content
 
 import (
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -61,11 +62,8 @@ func language(words []string) string {
 			return script.code
 		}
 	}
-	code, most := "und", 0.0
-	for i, count := range votes {
-		if count > most {
-			code, most = common[i][0], count
-		}
+	if most := slices.Max(votes); most > 0 {
+		return common[slices.Index(votes, most)][0]
 	}
-	return code
+	return "und"
 }

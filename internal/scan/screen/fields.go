@@ -42,12 +42,8 @@ var (
 )
 
 func purposeOf(name string) purpose {
-	name = strings.Map(func(r rune) rune {
-		if !unicode.IsLetter(r) {
-			return -1
-		}
-		return unicode.ToLower(r)
-	}, name[max(len(name)-maxName, 0):])
+	words := strings.FieldsFunc(name[max(len(name)-maxName, 0):], func(r rune) bool { return !unicode.IsLetter(r) })
+	name = strings.ToLower(strings.Join(words, ""))
 	return purpose{
 		secret: secretField.MatchString(name), address: addressField.MatchString(name), sender: senderField.MatchString(name),
 		message: messageField.MatchString(name), detail: detailField.MatchString(name),

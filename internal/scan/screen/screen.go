@@ -3,6 +3,7 @@
 package screen
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -110,24 +111,16 @@ func (f *Findings) AddEmail(r email.Report, domainAge *float64) {
 
 // AddContent leaves out what is too slight to explain anything.
 func (f *Findings) AddContent(r content.Report) {
-	kind := content.Labels[1]
-	for _, label := range content.Labels[2:] {
-		if r.Categories[label] > r.Categories[kind] {
-			kind = label
-		}
-	}
+	kind := slices.MaxFunc(content.Labels[1:], func(a, b string) int { return cmp.Compare(r.Categories[a], r.Categories[b]) })
 	f.Add(r.Unwanted >= 0.3, evaluate.UnwantedContent, content.Risk(r.Unwanted), fmt.Sprintf("%.0f%% likely, most like %s", 100*r.Unwanted, kind))
 }
 
 // AddLinks gives the model's word alone half the weight: people do report phishing by sending its link.
 func (f *Findings) AddLinks(reports []urlscan.Report) {
-	factor, code := 0.0, ""
-	for _, r := range reports {
-		if own := map[bool]float64{true: 0.5, false: 1}[r.Guessed()]; len(r.Reasons) > 0 && own > factor {
-			factor, code = own, r.Reasons[0].Code
-		}
+	if at := slices.IndexFunc(reports, urlscan.Report.Bad); at >= 0 {
+		f.Add(true, evaluate.BadLink, 1, reports[at].Reasons[0].Code)
 	}
-	f.Add(factor > 0, evaluate.BadLink, factor, code)
+	f.Add(slices.ContainsFunc(reports, urlscan.Report.Guessed), evaluate.BadLink, 0.5, urlscan.Lexical)
 }
 
 // WithoutGuesses returns the findings that do not rest on a model.

@@ -30,12 +30,8 @@ var (
 
 func skeleton(label string) string {
 	decoded, _ := idna.Punycode.ToUnicode(label)
-	return confusables.Replace(strings.Map(func(r rune) rune {
-		if unicode.IsMark(r) {
-			return -1
-		}
-		return r
-	}, norm.NFD.String(decoded)))
+	withoutMarks := strings.Join(strings.FieldsFunc(norm.NFD.String(decoded), unicode.IsMark), "")
+	return confusables.Replace(withoutMarks)
 }
 
 var brandBySkeleton = func() map[string]string {
