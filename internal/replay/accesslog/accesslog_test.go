@@ -38,6 +38,8 @@ func TestLines(t *testing.T) {
 		"a.example:443 " + combined:                     swap(fromCombined, "GET ", "GET a.example:443"),
 		swap(combined, "192.0.2.1", "::ffff:192.0.2.1"): fromCombined,
 		swap(combined, "agent", `a \"b\" \x22c\x22\\`):  swap(fromCombined, "agent", `a "b" "c"\`),
+		swap(combined, "agent", `a\tb`):                 swap(fromCombined, "agent", "a\tb"),
+		swap(combined, "agent", `C:\Program`):           swap(fromCombined, "agent", `C:\Program`),
 		swap(combined, "agent", "-"):                    swap(fromCombined, "agent", ""),
 		swap(combined, ` "-" "agent"`, ""):              "1: " + errNoAgent.Error(),
 		swap(combined, `agent"`, "age"):                 "1: " + errNoAgent.Error(),

@@ -103,23 +103,14 @@ func bareHops(text string) string {
 // cutQuoted returns the first quoted text. nginx escapes a quote as \x22, and Apache as \".
 func cutQuoted(text string) (quoted, rest string, ok bool) {
 	_, text, _ = strings.Cut(text, `"`)
-	if quoted, rest, ok = strings.Cut(text, `"`); !strings.Contains(quoted, `\`) {
+	quoted, rest, ok = strings.Cut(text, `"`)
+	if !strings.Contains(quoted, `\`) {
 		return quoted, rest, ok
 	}
-	var plain []byte
-	for i := 0; i < len(text); i++ {
-		char := text[i]
-		if char == '"' {
-			return string(plain), text[i+1:], true
-		}
-		if char == '\\' && i+1 < len(text) {
-			i++
-			char = text[i]
-			if code, err := strconv.ParseUint(text[i+1:min(i+3, len(text))], 16, 8); char == 'x' && err == nil {
-				char, i = byte(code), i+2
-			}
-		}
-		plain = append(plain, char)
+	escaped, err := strconv.QuotedPrefix(`"` + text)
+	if err != nil {
+		return quoted, rest, ok // Its writer escapes nothing, so the backslash is the text's own.
 	}
-	return "", "", false
+	quoted, err = strconv.Unquote(escaped)
+	return quoted, text[len(escaped)-1:], err == nil
 }
