@@ -102,10 +102,7 @@ func (p *parser) parseCaddyRequest(request *fastjson.Value, e *Entry) error {
 	if err := e.setRequest(text("method"), text("uri"), text("proto")); err != nil {
 		return err
 	}
-	peer := text("remote_ip")
-	if peer == "" {
-		peer = text("remote_addr") // before Caddy 2.5
-	}
+	peer := cmp.Or(text("remote_ip"), text("remote_addr")) // The second is from before Caddy 2.5.
 	if err := e.setClient(cmp.Or(text("client_ip"), peer), peer); err != nil {
 		return err
 	}

@@ -27,10 +27,8 @@ type batch struct {
 // each line may have any format. The entry and its request are visit's only until it returns.
 func Read(log io.Reader, visit func(*Entry) error) error {
 	text, err := textfile.Stream(log)
-	if errors.Is(err, textfile.ErrPacked) {
+	if err != nil {
 		return err
-	} else if err != nil {
-		return damaged(err)
 	}
 	free, full := make(chan *batch, batches), make(chan *batch, batches)
 	defer close(free)
@@ -60,18 +58,13 @@ func Read(log io.Reader, visit func(*Entry) error) error {
 				return err
 			}
 		}
-		if stopped != nil {
-			return damaged(stopped)
+		if errors.Is(stopped, io.EOF) {
+			return nil
+		} else if stopped != nil {
+			return fmt.Errorf("it is damaged or cut short: %w", stopped)
 		}
 		free <- b
 	}
-}
-
-func damaged(err error) error {
-	if errors.Is(err, io.EOF) {
-		return nil
-	}
-	return fmt.Errorf("it is damaged or cut short: %w", err)
 }
 
 func (b *batch) fill(lines *bufio.Reader, number *int) error {

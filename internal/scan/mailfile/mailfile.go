@@ -6,6 +6,7 @@
 package mailfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -58,10 +59,7 @@ func (c *Collection) Describe() string {
 	for _, format := range slices.Sorted(maps.Keys(counts)) {
 		parts = append(parts, english.Plural(counts[format], "message", "")+" read as "+format)
 	}
-	if len(parts) == 0 {
-		parts = []string{"no messages"}
-	}
-	return fmt.Sprintf("%s, %d skipped", strings.Join(parts, ", "), c.Skipped)
+	return fmt.Sprintf("%s, %d skipped", cmp.Or(strings.Join(parts, ", "), "no messages"), c.Skipped)
 }
 
 func (c *Collection) add(format, text string) {
@@ -115,38 +113,34 @@ var errNotMessages = errors.New("it is not mail, CSV or plain text")
 var errGmailMixed = errors.New("only some of its mails have Gmail's label Spam: export each label on its own")
 
 func readFile(path string, h hints) (*Collection, error) {
-	data, err := readBytes(path)
+	file, err := os.Open(path) //nolint:gosec // The operator names the file.
 	if err != nil {
 		return nil, err
 	}
+	defer func() { _ = file.Close() }()
 	extension := filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz"))
 	h.isMail = h.isMail || extension == ".eml" || extension == ".emlx"
 	h.isTable = extension == ".csv" || extension == ".tsv"
-	c, err := parse(data, h)
+	c, err := unpackAndParse(file, h)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return c, nil
 }
 
-func readBytes(path string) ([]byte, error) {
-	file, err := os.Open(path) //nolint:gosec // The operator names the file.
+func unpackAndParse(file io.Reader, h hints) (*Collection, error) {
+	unpacked, err := textfile.Stream(file)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = file.Close() }()
-	var data []byte
-	unpacked, err := textfile.Stream(file)
-	if err == nil {
-		data, err = io.ReadAll(io.LimitReader(unpacked, maxFileSize+1))
-	}
+	data, err := io.ReadAll(io.LimitReader(unpacked, maxFileSize+1))
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, err
 	}
 	if len(data) > maxFileSize {
-		return nil, fmt.Errorf("%s is over the limit of 1 GiB: split it", path)
+		return nil, errors.New("it is over the limit of 1 GiB: split it")
 	}
-	return data, nil
+	return parse(data, h)
 }
 
 func parse(data []byte, h hints) (*Collection, error) {

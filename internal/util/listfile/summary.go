@@ -6,7 +6,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
 )
 
@@ -33,16 +32,13 @@ func (s Summary) Summarize() Summary { return s }
 
 // Describe says it in words.
 func (s Summary) Describe() string {
-	count := func(n int, one, many string) string {
-		return humanize.Comma(int64(n)) + " " + english.PluralWord(n, one, many)
-	}
-	text := "read as " + s.Format + ": " + count(s.Entries, "entry", "entries")
+	text := "read as " + s.Format + ": " + english.Plural(s.Entries, "entry", "entries")
 	if s.Exceptions > 0 {
-		text += ", " + count(s.Exceptions, "exception", "exceptions")
+		text += ", " + english.Plural(s.Exceptions, "exception", "exceptions")
 	}
-	text += ", " + count(s.Skipped, "skipped", "skipped")
+	text += ", " + english.Plural(s.Skipped, "skipped", "skipped")
 	if s.LeftOut > 0 {
-		text += ", " + count(s.LeftOut, "value", "values") + " left out in " + strings.Join(s.LeftOutIn, ", ")
+		text += ", " + english.Plural(s.LeftOut, "value", "values") + " left out in " + strings.Join(s.LeftOutIn, ", ")
 	}
 	return text
 }

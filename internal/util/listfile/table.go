@@ -2,7 +2,6 @@ package listfile
 
 import (
 	"cmp"
-	"iter"
 	"slices"
 	"strconv"
 	"strings"
@@ -39,23 +38,21 @@ func (w row) cell(position int) string {
 }
 
 // allRows leaves out empty rows and ruled lines. It uses one slice for the cells of all of them.
-func (t *table) allRows() iter.Seq[row] {
-	return func(yield func(row) bool) {
-		var w row
-		for text, number := t.text, 1; text != ""; {
-			first, rest, _ := strings.Cut(text, "\n")
-			w.line = line{number, trim(first)}
-			startsEmpty := t.separator == ';' && t.header.cells != nil && !t.header.isComment && strings.HasPrefix(w.text, ";") && !strings.HasPrefix(w.text, "; ")
-			w.isComment = isComment(w.text) && !startsEmpty
-			if w.isComment {
-				w.cells, _ = textfile.CutRow(strings.TrimLeft(w.text, "#; "), t.separator, w.cells[:0])
-			} else {
-				w.cells, rest = textfile.CutRow(text, t.separator, w.cells[:0])
-			}
-			text, number = rest, number+strings.Count(text[:len(text)-len(rest)], "\n")
-			if slices.ContainsFunc(w.cells, isFilled) && !yield(w) {
-				return
-			}
+func (t *table) allRows(yield func(row) bool) {
+	var w row
+	for text, number := t.text, 1; text != ""; {
+		first, rest, _ := strings.Cut(text, "\n")
+		w.line = line{number, trim(first)}
+		startsEmpty := t.separator == ';' && t.header.cells != nil && !t.header.isComment && strings.HasPrefix(w.text, ";") && !strings.HasPrefix(w.text, "; ")
+		w.isComment = isComment(w.text) && !startsEmpty
+		if w.isComment {
+			w.cells, _ = textfile.CutRow(strings.TrimLeft(w.text, "#; "), t.separator, w.cells[:0])
+		} else {
+			w.cells, rest = textfile.CutRow(text, t.separator, w.cells[:0])
+		}
+		text, number = rest, number+strings.Count(text[:len(text)-len(rest)], "\n")
+		if slices.ContainsFunc(w.cells, isFilled) && !yield(w) {
+			return
 		}
 	}
 }
@@ -98,7 +95,7 @@ func (t *table) readsBetterThan(other *table) bool {
 func (r *reader) layOut(text string, separator byte) *table {
 	t := &table{text: text, separator: separator}
 	isUnderWay := false // A title may have an entry too, such as the list's source, but does not start with it.
-	for w := range t.allRows() {
+	for w := range t.allRows {
 		// A row under a header may have a cell such as "host" too, but is no wider than it.
 		mayReplace := !t.isNamed || t.header.isComment || !w.isComment && w.filled() > t.header.filled()
 		isNamed := !isUnderWay && t.rows <= maxTitles && mayReplace && r.namesEntries(w)
@@ -168,7 +165,7 @@ func (r *reader) readTable(t *table) {
 		s.askFor(name)
 	}
 	var record []cell
-	for w := range t.allRows() {
+	for w := range t.allRows {
 		switch r.line = w.number; {
 		case r.refusal != nil:
 			return

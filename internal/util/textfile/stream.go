@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"compress/gzip"
+	"fmt"
 	"io"
 
 	"golang.org/x/text/encoding/unicode"
@@ -21,7 +22,7 @@ func Stream(r io.Reader) (io.Reader, error) {
 	if bytes.HasPrefix(start, []byte{0x1f, 0x8b}) {
 		unzipped, err := gzip.NewReader(buffered)
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("it is damaged or cut short: %w", err)
 		}
 		text = unzipped
 	}
