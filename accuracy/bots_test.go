@@ -16,6 +16,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/intel/ipintel"
 	"github.com/riskgate/caddy-riskgate/internal/scan/corpus"
+	"github.com/riskgate/caddy-riskgate/internal/util/listfile"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -75,7 +76,7 @@ func TestEveryAddressFileLoads(t *testing.T) {
 	entries := 0
 	for _, file := range files {
 		data, _ := os.ReadFile(file)
-		list, err := ipintel.ParseList(data, ipintel.Use{Kind: ipintel.VPN})
+		list, err := ipintel.ParseList(data, ipintel.Use{Kind: ipintel.VPN}, listfile.Options{})
 		if err != nil || list.Entries == 0 || list.Skipped > 0 {
 			t.Errorf("%s: %v, %+v", file, err, list)
 			continue

@@ -37,10 +37,10 @@ func scanCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			urls := new(urlscan.Scanner)
 			for _, location := range lists {
-				path, options := listfile.CutOptions(location)
+				path, options, optionsErr := listfile.CutOptions(location)
 				data, err := os.ReadFile(path) //nolint:gosec // The operator names the file.
-				list, parseErr := urlscan.ParseList(data, options...)
-				if err := errors.Join(err, parseErr); err != nil {
+				list, parseErr := urlscan.ParseList(data, options)
+				if err := errors.Join(optionsErr, err, parseErr); err != nil {
 					return fmt.Errorf("%s: %w", path, err)
 				}
 				if list.Skipped > 0 {

@@ -36,10 +36,10 @@ func (s *Sources) AddDatabase(location string) error {
 func (s *Sources) AddAddressList(kind, location string) error {
 	use, _ := ipintel.UseNamed(kind)
 	spec := feed.Spec{Location: location, MaxSize: ipintel.MaxListSize, Interval: use.RefreshInterval()}
-	name, _ := listfile.CutOptions(spec.Name())
+	name, _, _ := listfile.CutOptions(spec.Name())
 	use = use.ForFile(path.Base(filepath.ToSlash(name)))
-	list, err := openList(s, kind, spec, func(data []byte, options ...listfile.Option) (*ipintel.List, error) {
-		return ipintel.ParseList(data, use, options...)
+	list, err := openList(s, kind, spec, func(data []byte, options listfile.Options) (*ipintel.List, error) {
+		return ipintel.ParseList(data, use, options)
 	})
 	if err == nil {
 		s.addressLists = append(s.addressLists, addressList{list, use.Kind})
@@ -62,8 +62,8 @@ func (s *Sources) AddAgent(agent string) error {
 // AddEmailList adds to the built-in list of one kind, such as "disposable".
 func (s *Sources) AddEmailList(kind, location string) error {
 	spec := feed.Spec{Location: location, MaxSize: email.MaxListSize, Interval: daily}
-	list, err := openList(s, "email "+kind, spec, func(data []byte, options ...listfile.Option) (email.List, error) {
-		return email.ParseList(data, kind, options...)
+	list, err := openList(s, "email "+kind, spec, func(data []byte, options listfile.Options) (email.List, error) {
+		return email.ParseList(data, kind, options)
 	})
 	if err == nil {
 		s.Emails.Lists[kind] = append(s.Emails.Lists[kind], func() email.Set { return list.Get().Set })
@@ -97,14 +97,14 @@ func (s *Sources) SetContentModel(location string) error {
 type parsedList interface{ Summarize() listfile.Summary }
 
 // openList opens a list, whose location may end in the options of [listfile.CutOptions].
-func openList[T parsedList](s *Sources, kind string, spec feed.Spec, parse func([]byte, ...listfile.Option) (T, error)) (feed.Feed[T], error) {
-	location, options := listfile.CutOptions(spec.Location)
-	if err := listfile.CheckOptions(options); err != nil {
+func openList[T parsedList](s *Sources, kind string, spec feed.Spec, parse func([]byte, listfile.Options) (T, error)) (feed.Feed[T], error) {
+	location, options, err := listfile.CutOptions(spec.Location)
+	if err != nil {
 		return nil, err
 	}
 	spec.Location = location
 	read := func(data []byte) (T, error) {
-		list, err := parse(data, options...)
+		list, err := parse(data, options)
 		// Operators empty their own files on purpose, but a server does it by accident.
 		if err == nil && list.Summarize().Entries == 0 && feed.IsURL(location) {
 			err = errors.New("the list is empty")

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/riskgate/caddy-riskgate/internal/intel/ipintel/mmdbtest"
+	"github.com/riskgate/caddy-riskgate/internal/util/listfile"
 )
 
 func FuzzARangeHoldsExactlyItsAddresses(f *testing.F) {
@@ -21,7 +22,7 @@ func FuzzARangeHoldsExactlyItsAddresses(f *testing.F) {
 		first, last := min(a, b), max(a, b)
 		for _, layout := range []string{"%s-%s", "# list\r\n%s - %s ; why", "start,end,name\n%s,%s,x", `{"ranges":["%s-%s"]}`} {
 			text := fmt.Sprintf(layout, addr(first), addr(last))
-			list, err := ParseList([]byte(text), Use{Kind: Tor})
+			list, err := ParseList([]byte(text), Use{Kind: Tor}, listfile.Options{})
 			if err != nil {
 				t.Fatalf("%q: %v", text, err)
 			}

@@ -40,7 +40,7 @@ type draft struct {
 const accusations = Tor | VPN | Proxy | Datacenter | Abuser | Scanner | Banned
 
 // ParseList reads addresses, networks, ranges and ASNs. It fails if there is more that it cannot read than that it can.
-func ParseList(data []byte, use Use, options ...listfile.Option) (*List, error) {
+func ParseList(data []byte, use Use, options listfile.Options) (*List, error) {
 	l := &List{use: use, regions: []string{""}, asns: map[uint32]bool{}}
 	d := &draft{List: l, regionNumbers: map[string]uint16{"": 0}}
 	// Most lists have one entry a line, and growing to that would take a fifth of the time.
@@ -48,7 +48,7 @@ func ParseList(data []byte, use Use, options ...listfile.Option) (*List, error) 
 	summary, err := listfile.Read(data, listfile.Target{
 		Subject: listfile.Addresses, Label: use.name(), Harmless: use.Kind&accusations == 0 || use.Cloud != "",
 		Accuses: use.Kind&(Abuser|Banned) != 0, Grade: gradeEntry, Add: d.addEntry,
-	}, options...)
+	}, options)
 	if err != nil {
 		return nil, err
 	}

@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/listfile"
 )
 
 func lookup(list *List, addr string, asn uint32) Facts {
@@ -32,7 +34,7 @@ func TestEveryWayToWriteAList(t *testing.T) {
 		`{"syncToken":"1753388594","prefixes":[{"ipv4Prefix":"192.0.2.0/25"},{"ip_prefix":"192.0.2.128/25","service":"AS3"}]}`,
 		`["192.0.2.0/24"]`, "{\"cidr\":\"192.0.2.0/24\"}\n{\"type\":\"metadata\"}\n",
 	} {
-		list, err := ParseList([]byte(text), Use{Kind: Tor})
+		list, err := ParseList([]byte(text), Use{Kind: Tor}, listfile.Options{})
 		if err != nil || list.Skipped > 0 {
 			t.Errorf("%q: %v, %+v", text, err, list)
 			continue
@@ -51,7 +53,7 @@ func TestSingleAddressesAndASNs(t *testing.T) {
 		"Entity;AS Number\n\"Host; FR\";64 500\n192.0.2.1\n2001:db8::1",
 		`{"addresses":["192.0.2.1","2001:db8::1"],"asns":["AS64500"]}`,
 	} {
-		list, err := ParseList([]byte(text), Use{Kind: VPN})
+		list, err := ParseList([]byte(text), Use{Kind: VPN}, listfile.Options{})
 		if err != nil || list.Entries != 3 || !lookup(list, "192.0.2.1", 0).Is(VPN) || !lookup(list, "2001:db8::1", 0).Is(VPN) ||
 			!lookup(list, "198.51.100.1", 64500).Is(VPN) || lookup(list, "192.0.2.2", 0).Is(VPN) {
 			t.Errorf("%q: %v, %+v", text, err, list)
@@ -61,7 +63,7 @@ func TestSingleAddressesAndASNs(t *testing.T) {
 
 func TestABadLineIsReportedWithItsNumber(t *testing.T) {
 	for _, bad := range []string{"192.0.2.300", "192.0.2.0/33", "192.000.002.001", "0.0.0.0/0", "192.0.2.9-192.0.2.1", "192.0.2.1,198.51.100.9", "192.0.2,198.51.100.9", "oops"} {
-		list, err := ParseList([]byte("203.0.113.1\n\n"+bad+"\n203.0.113.2"), Use{Kind: Tor})
+		list, err := ParseList([]byte("203.0.113.1\n\n"+bad+"\n203.0.113.2"), Use{Kind: Tor}, listfile.Options{})
 		if err != nil || list.Entries != 2 || len(list.Problems) != 1 || !strings.HasPrefix(list.Problems[0], `line 3: "`+bad) {
 			t.Errorf("%q: %v, %+v", bad, err, list)
 		}
@@ -73,12 +75,12 @@ func TestWhatIsNoList(t *testing.T) {
 		"\n<!doctype html>\n192.0.2.1": "web page", "{\n\"prefixes\": [\"192.0.2.1\",": "line 2: it is not whole JSON",
 		"Too many\nrequests": "not a list", "a\nb\nc\nd\ne\n192.0.2.1": "not a list",
 	} {
-		if _, err := ParseList([]byte(text), Use{}); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := ParseList([]byte(text), Use{}, listfile.Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
 	}
 	for _, text := range []string{"", "# nothing yet\n", "ip,note\n"} {
-		if list, err := ParseList([]byte(text), Use{}); err != nil || list.Entries != 0 {
+		if list, err := ParseList([]byte(text), Use{}, listfile.Options{}); err != nil || list.Entries != 0 {
 			t.Errorf("%q: %v", text, err)
 		}
 	}
@@ -86,11 +88,11 @@ func TestWhatIsNoList(t *testing.T) {
 
 func TestCloudRegionsAndPrivateRanges(t *testing.T) {
 	aws, _ := UseNamed("aws")
-	cloud, _ := ParseList([]byte(`{"regions":[{"region":"west-1","cidrs":[{"cidr":"192.0.2.0/24"}]}]}`), aws)
+	cloud, _ := ParseList([]byte(`{"regions":[{"region":"west-1","cidrs":[{"cidr":"192.0.2.0/24"}]}]}`), aws, listfile.Options{})
 	if got := lookup(cloud, "192.0.2.1", 0); got.Cloud != "aws" || got.Region != "west-1" || !got.Is(Datacenter) {
 		t.Errorf("got %+v", got)
 	}
-	abusers, _ := ParseList([]byte("10.0.0.0/8\n192.168.0.0/16\n192.168.1.9\n"), Use{Kind: Abuser})
+	abusers, _ := ParseList([]byte("10.0.0.0/8\n192.168.0.0/16\n192.168.1.9\n"), Use{Kind: Abuser}, listfile.Options{})
 	if lookup(abusers, "10.1.2.3", 0).Is(Abuser) || !lookup(abusers, "192.168.1.9", 0).Is(Abuser) {
 		t.Error("want whole private ranges left out, and single private addresses kept")
 	}
@@ -100,7 +102,7 @@ func FuzzParseList(f *testing.F) {
 	f.Add([]byte("name,ip\nx,192.0.2.0 - 192.0.2.9 # c\nAS1\n[::1]:80"))
 	f.Add([]byte(`{"region":"r","p":["::/1"]}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if list, err := ParseList(data, Use{Kind: Abuser, Cloud: "c"}); err == nil && (list.Format == "" || len(list.Problems) > list.Skipped) {
+		if list, err := ParseList(data, Use{Kind: Abuser, Cloud: "c"}, listfile.Options{}); err == nil && (list.Format == "" || len(list.Problems) > list.Skipped) {
 			t.Errorf("%+v", list)
 		}
 	})
@@ -126,7 +128,7 @@ func BenchmarkMillionEntries(b *testing.B) {
 	runtime.GC()
 	runtime.ReadMemStats(&before)
 	for b.Loop() {
-		if list, _ = ParseList(text.Bytes(), Use{Kind: Abuser}); list.Entries != 1_000_000 {
+		if list, _ = ParseList(text.Bytes(), Use{Kind: Abuser}, listfile.Options{}); list.Entries != 1_000_000 {
 			b.Fatalf("%d entries", list.Entries)
 		}
 	}

@@ -9,10 +9,11 @@ import (
 	"testing"
 
 	"github.com/riskgate/caddy-riskgate/internal/scan/urlscan"
+	"github.com/riskgate/caddy-riskgate/internal/util/listfile"
 )
 
 func scan(t testing.TB, file string) (Report, error) {
-	list, _ := urlscan.ParseList([]byte("listed.example"))
+	list, _ := urlscan.ParseList([]byte("listed.example"), listfile.Options{})
 	return Scan(t.Context(), io.NewSectionReader(strings.NewReader(file), 0, int64(len(file))), &urlscan.Scanner{Lists: []func() *urlscan.List{func() *urlscan.List { return list }}})
 }
 

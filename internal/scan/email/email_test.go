@@ -9,6 +9,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/internal/intel/dns"
 	"github.com/riskgate/caddy-riskgate/internal/testbed"
+	"github.com/riskgate/caddy-riskgate/internal/util/listfile"
 )
 
 func summary(r Report) string {
@@ -87,12 +88,12 @@ func TestListsHoweverTheyWereSaved(t *testing.T) {
 	for _, text := range []string{
 		"a.test\nb.test", "\ufeffA.test\r\n\r\n# note\r\n*.b.test # why\r\n", "a.test\r@b.test\r", wide("a.test\r\nb.test"), `["a.test", "b.test"]`, "domain\n\"a.test\";\nb.test,\n",
 	} {
-		if list, err := ParseList([]byte(text), Disposable); fmt.Sprint(list.Set, err) != "map[a.test:true b.test:true] <nil>" {
+		if list, err := ParseList([]byte(text), Disposable, listfile.Options{}); fmt.Sprint(list.Set, err) != "map[a.test:true b.test:true] <nil>" {
 			t.Errorf("%q: got %v, %v", text, list.Set, err)
 		}
 	}
 	for text, want := range map[string]string{"a.test\nb\xfccher.test": "is not UTF-8: save", "<html>": "line 1", "a.test\nann@b.test": "line 2"} {
-		if _, err := ParseList([]byte(text), Disposable); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := ParseList([]byte(text), Disposable, listfile.Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
 		}
 	}

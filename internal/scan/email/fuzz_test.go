@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"unicode"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/listfile"
 )
 
 func FuzzParse(f *testing.F) {
@@ -35,13 +37,13 @@ func FuzzParseList(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		list, err := ParseList(data, Disposable)
+		list, err := ParseList(data, Disposable, listfile.Options{})
 		if err != nil || list.Exceptions > 0 {
 			return
 		}
 		set := list.Set
 		written := strings.Join(slices.Sorted(maps.Keys(set)), "\n")
-		if again, err := ParseList([]byte(written), Disposable); err != nil || !maps.Equal(again.Set, set) {
+		if again, err := ParseList([]byte(written), Disposable, listfile.Options{}); err != nil || !maps.Equal(again.Set, set) {
 			t.Errorf("%v came back as %v, %v", set, again, err)
 		}
 		for domain := range set {

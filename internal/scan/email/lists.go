@@ -55,7 +55,7 @@ type List struct {
 }
 
 // ParseList reads a list of one kind. One bad domain fails it, since a wrong file is the likely cause.
-func ParseList(data []byte, kind string, options ...listfile.Option) (List, error) {
+func ParseList(data []byte, kind string, options listfile.Options) (List, error) {
 	subject, parse := listfile.Domains, parseListedDomain
 	if kind == Role {
 		subject, parse = listfile.Names, parseListedName
@@ -79,7 +79,7 @@ func ParseList(data []byte, kind string, options ...listfile.Option) (List, erro
 			}
 			return ok
 		},
-	}, options...)
+	}, options)
 	if err != nil {
 		return List{}, err
 	}

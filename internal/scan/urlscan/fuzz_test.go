@@ -3,6 +3,8 @@ package urlscan
 import (
 	"strings"
 	"testing"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/listfile"
 )
 
 func FuzzCanonicalForm(f *testing.F) {
@@ -40,7 +42,7 @@ func FuzzAListedURLIsFound(f *testing.F) {
 			lines = append(lines, u.String())
 		}
 		for _, line := range lines {
-			if list, err := ParseList([]byte("# list\n" + neighbour + "\n" + line)); err == nil && list.Skipped+list.Exceptions == 0 && !list.has(u.Expressions()) {
+			if list, err := ParseList([]byte("# list\n"+neighbour+"\n"+line), listfile.Options{}); err == nil && list.Skipped+list.Exceptions == 0 && !list.has(u.Expressions()) {
 				t.Errorf("%q gave %v", line, list.entries)
 			}
 		}

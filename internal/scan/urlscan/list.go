@@ -25,9 +25,9 @@ var (
 )
 
 // ParseList reads URLs and domains. It fails if there is more that it cannot read than that it can.
-func ParseList(data []byte, options ...listfile.Option) (*List, error) {
+func ParseList(data []byte, options listfile.Options) (*List, error) {
 	l := &List{entries: map[string]bool{}, exceptions: map[string]bool{}}
-	summary, err := listfile.Read(data, listfile.Target{Subject: listfile.URLs, Accuses: true, Grade: gradeEntry, Add: l.add}, options...)
+	summary, err := listfile.Read(data, listfile.Target{Subject: listfile.URLs, Accuses: true, Grade: gradeEntry, Add: l.add}, options)
 	if err != nil {
 		return nil, err
 	}

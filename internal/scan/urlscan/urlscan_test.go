@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/listfile"
 )
 
 func TestCanonicalForms(t *testing.T) {
@@ -89,7 +91,7 @@ func TestEveryKindOfList(t *testing.T) {
 		"# id,dateadded,url\n\"1\",\"2030-01-01 00:00:00\",\"http://bad.example/\",\"online\",\"https://www.feed.example/1/\"\n\"2\",\"x\",\"https://www.shared.example/a,b/\"",
 		"phish_id;url;phish_detail_url\n1;http://bad.example;http://www.feed.example/\n2;\"http://www.shared.example/a,b/\";x",
 	} {
-		list, err := ParseList([]byte(text))
+		list, err := ParseList([]byte(text), listfile.Options{})
 		if err != nil || list.Skipped > 0 {
 			t.Fatalf("%q: %+v, %v", text, list, err)
 		}
@@ -100,7 +102,7 @@ func TestEveryKindOfList(t *testing.T) {
 			}
 		}
 	}
-	if _, err := ParseList([]byte("<html>\n<p>Not found</p>\n</html>")); err == nil {
+	if _, err := ParseList([]byte("<html>\n<p>Not found</p>\n</html>"), listfile.Options{}); err == nil {
 		t.Error("a web page was taken for a list")
 	}
 }
@@ -141,7 +143,7 @@ func TestWebRisk(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add("http://a@0x7f.1:80/%2e%2e/b?c#d")
 	f.Fuzz(func(t *testing.T, text string) {
-		_, _ = ParseList([]byte(text))
+		_, _ = ParseList([]byte(text), listfile.Options{})
 		if u, err := Parse(text); err == nil && (len(u.Expressions()) > 30 || len(new(Scanner).judge(u)) > 2) {
 			t.Errorf("%q: %v", text, u.Expressions())
 		}

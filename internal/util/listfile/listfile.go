@@ -3,7 +3,7 @@
 //
 // A list often has other addresses beside its entries, such as who reported each, and listing
 // one of those would shut out the innocent. So a file that can be read in two ways is refused,
-// and the error names the [Option] that settles it. Whatever looks like an entry and is not
+// and the error names the [Options] that settle it. Whatever looks like an entry and is not
 // taken is in the [Summary].
 //
 // The package finds the entries. What each one means is left to the caller's [Target].
@@ -53,7 +53,7 @@ type Target struct {
 type reader struct {
 	Target
 	Summary
-	settings
+	Options
 	lineState
 
 	// line is the number of the line in hand. In JSON it is worked out when needed, from the text above.
@@ -69,11 +69,11 @@ type reader struct {
 }
 
 // Read gives each entry of a file to a target. After an error, the target must be thrown away.
-func Read(data []byte, target Target, options ...Option) (Summary, error) {
-	r := &reader{Target: target}
-	if err := cmp.Or(r.apply(options), textfile.CheckUnpacked(data)); err != nil {
+func Read(data []byte, target Target, options Options) (Summary, error) {
+	if err := textfile.CheckUnpacked(data); err != nil {
 		return Summary{}, err
 	}
+	r := &reader{Target: target, Options: options}
 	r.read(textfile.Decode(data))
 	return r.Summary, cmp.Or(r.refusal, r.checkWhole())
 }

@@ -22,9 +22,12 @@ type loaded struct {
 
 // load takes a kind with its options, such as "abuser#column=2", "url" or "disposable".
 func load(kindAndOptions, text string) (loaded, error) {
-	kind, options := listfile.CutOptions(kindAndOptions)
+	kind, options, err := listfile.CutOptions(kindAndOptions)
+	if err != nil {
+		return loaded{}, err
+	}
 	if use, ok := ipintel.UseNamed(kind); ok {
-		list, err := ipintel.ParseList([]byte(text), use, options...)
+		list, err := ipintel.ParseList([]byte(text), use, options)
 		if err != nil {
 			return loaded{}, err
 		}
@@ -38,14 +41,14 @@ func load(kindAndOptions, text string) (loaded, error) {
 		}}, nil
 	}
 	if kind == "url" {
-		list, err := urlscan.ParseList([]byte(text), options...)
+		list, err := urlscan.ParseList([]byte(text), options)
 		if err != nil {
 			return loaded{}, err
 		}
 		scanner := urlscan.Scanner{Lists: []func() *urlscan.List{func() *urlscan.List { return list }}}
 		return loaded{list.Summary, func(url string) bool { return scanner.Check(background, url)[0].Known() }}, nil
 	}
-	list, err := email.ParseList([]byte(text), kind, options...)
+	list, err := email.ParseList([]byte(text), kind, options)
 	checker := email.Checker{Lists: map[string][]func() email.Set{kind: {func() email.Set { return list.Set }}}}
 	return loaded{list.Summary, func(entry string) bool {
 		if kind == email.Disposable {
@@ -308,11 +311,11 @@ func TestWhatCouldBeAnEntryAndIsNotTakenIsCountedAndNamed(t *testing.T) {
 
 func TestOnlyOptionsAreCutFromAName(t *testing.T) {
 	for location, want := range map[string]string{
-		"a#1.csv": "a#1.csv []", "https://a.example/export?format=csv#gid=0": "https://a.example/export?format=csv#gid=0 []",
-		"https://a.example/l?key=1#column=IP%20address&rules=deny": "https://a.example/l?key=1 [{column IP address} {rules deny}]",
+		"a#1.csv": "a#1.csv {[] }", "https://a.example/export?format=csv#gid=0": "https://a.example/export?format=csv#gid=0 {[] }",
+		"https://a.example/l?key=1#column=IP%20address&rules=deny": "https://a.example/l?key=1 {[IP address] deny}",
 	} {
-		if name, options := listfile.CutOptions(location); fmt.Sprint(name, " ", options) != want {
-			t.Errorf("%s: got %s %v", location, name, options)
+		if name, options, err := listfile.CutOptions(location); err != nil || fmt.Sprint(name, " ", options) != want {
+			t.Errorf("%s: got %s %v, %v", location, name, options, err)
 		}
 	}
 }

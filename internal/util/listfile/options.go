@@ -11,58 +11,47 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/util/validate"
 )
 
-// Option settles how a file is read. It is written after the file's name or URL, as in
-// "export.csv#column=source_ip", so it works wherever a list can be named.
-//
-//	column, key   the columns or JSON keys that hold the entries, by name or number
-//	rules         "deny" or "allow": which of a file's rules are the entries
-type Option struct{ Name, Value string }
+// Options settle how a file is read. They are written after the file's name or URL, as in
+// "export.csv#column=source_ip", so they work wherever a list can be named.
+type Options struct {
+	// askedFor are from column= and key=: the columns or JSON keys that hold the entries, by name or number.
+	askedFor []string
+	// rules is from rules=, and is "deny" or "allow": which of a file's rules are the entries.
+	rules string
+}
 
 var optionsStart = regexp.MustCompile(`#(column|key|rules)=`)
 
 // CutOptions separates a file's name or URL from its options. Any other # is part of the name.
-func CutOptions(location string) (string, []Option) {
+func CutOptions(location string) (name string, options Options, err error) {
 	at := optionsStart.FindStringIndex(location)
 	if at == nil {
-		return location, nil
+		return location, options, nil
 	}
-	var options []Option
 	for pair := range strings.FieldsFuncSeq(location[at[0]:], func(r rune) bool { return r == '#' || r == '&' }) {
-		name, value, _ := strings.Cut(pair, "=")
-		if unescaped, err := url.PathUnescape(value); err == nil {
-			value = unescaped
-		}
-		options = append(options, Option{name, value})
+		err = cmp.Or(err, options.set(pair))
 	}
-	return location[:at[0]], options
+	return location[:at[0]], options, err
 }
 
-// CheckOptions finds a mistake in options before there is a file to read.
-func CheckOptions(options []Option) error { return new(settings).apply(options) }
-
-type settings struct {
-	// askedFor are the columns or keys that were named.
-	askedFor []string
-	rules    string
-}
-
-func (s *settings) apply(options []Option) (err error) {
-	for _, option := range options {
-		switch {
-		case option.Value == "":
-			err = cmp.Or(err, fmt.Errorf("#%s has no value: write it like #column=ip", option.Name))
-		case option.Name == "column" || option.Name == "key":
-			s.askedFor = append(s.askedFor, strings.Split(option.Value, ",")...)
-		case option.Name == "rules":
-			s.rules = option.Value
-			err = cmp.Or(err, validate.Choice("#rules", option.Value, "deny", "allow"))
-		default:
-			err = cmp.Or(err, validate.Unknown("list option", option.Name, []string{"column", "key", "rules"}))
-		}
+func (o *Options) set(pair string) error {
+	name, value, _ := strings.Cut(pair, "=")
+	if unescaped, err := url.PathUnescape(value); err == nil {
+		value = unescaped
 	}
-	return err
+	switch {
+	case value == "":
+		return fmt.Errorf("#%s has no value: write it like #column=ip", name)
+	case name == "column" || name == "key":
+		o.askedFor = append(o.askedFor, strings.Split(value, ",")...)
+		return nil
+	case name == "rules":
+		o.rules = value
+		return validate.Choice("#rules", value, "deny", "allow")
+	}
+	return validate.Unknown("list option", name, []string{"column", "key", "rules"})
 }
 
-func (s *settings) isAskedFor(name string) bool {
-	return !isNumber(name) && slices.ContainsFunc(s.askedFor, func(asked string) bool { return SameName(asked, name) })
+func (o *Options) isAskedFor(name string) bool {
+	return !isNumber(name) && slices.ContainsFunc(o.askedFor, func(asked string) bool { return SameName(asked, name) })
 }
