@@ -9,13 +9,13 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/store/kv"
 )
 
 // Restore adds those of the snapshots that are not stored and have not expired, and returns them.
 func (s *Store) Restore(_ context.Context, batch []*history.Snapshot) ([]*history.Snapshot, error) {
-	var added []*history.Snapshot
 	oldest, seen := history.FirstRequestID(s.now().Add(-s.settings.Load().MaxAge)), map[uuid.UUID]bool{}
-	err := s.dir.Use(func() error {
+	added, err := kv.Read(s.dir, func() (added []*history.Snapshot, err error) {
 		for _, snapshot := range batch {
 			id, shelf := snapshot.RequestID, s.events
 			if snapshot.IsTraffic() {
@@ -25,7 +25,7 @@ func (s *Store) Restore(_ context.Context, batch []*history.Snapshot) ([]*histor
 				added, seen[id] = append(added, snapshot), true
 			}
 		}
-		return nil
+		return added, nil
 	})
 	if err != nil {
 		return nil, err

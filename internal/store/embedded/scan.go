@@ -11,6 +11,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/store/kv"
 	"github.com/riskgate/caddy-riskgate/internal/store/row"
 	"github.com/riskgate/caddy-riskgate/internal/store/scan"
 )
@@ -65,19 +66,13 @@ func (s *Store) scanRows(ctx context.Context, q history.Query, hint *history.Fil
 		return visit(r)
 	}
 
-	var next uuid.UUID
-	err := s.dir.Use(func() (err error) {
+	return kv.Read(s.dir, func() (_ uuid.UUID, err error) {
 		rows := newMerge(s.unexpired(q), hint)
 		rows.add(s.traffic.db, *s.traffic.segments.Load())
 		rows.add(s.events.db, *s.events.segments.Load())
 		defer func() { err = errors.Join(err, rows.close()) }()
-		next, err = rows.scan(ctx, visitInTime)
-		return err
+		return rows.scan(ctx, visitInTime)
 	})
-	if err != nil {
-		return uuid.Nil, err
-	}
-	return next, nil
 }
 
 // merge reads the rows of many segments as one series, newest first. It opens a segment

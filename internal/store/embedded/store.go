@@ -171,14 +171,11 @@ func (s *Store) applyRetention() error {
 // Search implements [history.Searcher]. It also takes a query that names no identifier, or asks for
 // more than [history.MaxLimit]. With no identifier, it reads rows until it has enough.
 func (s *Store) Search(ctx context.Context, q history.Query) ([]*history.Snapshot, error) {
-	found := &search{query: s.unexpired(q), results: []*history.Snapshot{}}
-	err := s.dir.Use(func() error {
-		return errors.Join(found.in(ctx, s.traffic.db, *s.traffic.segments.Load()), found.in(ctx, s.events.db, *s.events.segments.Load()))
+	return kv.Read(s.dir, func() ([]*history.Snapshot, error) {
+		found := &search{query: s.unexpired(q), results: []*history.Snapshot{}}
+		err := errors.Join(found.in(ctx, s.traffic.db, *s.traffic.segments.Load()), found.in(ctx, s.events.db, *s.events.segments.Load()))
+		return found.results, err
 	})
-	if err != nil {
-		return nil, err
-	}
-	return found.results, nil
 }
 
 // unexpired narrows a query, since expired rows stay on disk until their whole segment has expired.

@@ -60,12 +60,12 @@ func (s *Store) addTotal(batch *pebble.Batch, key []byte, summary *rollup.Summar
 
 // Totals implements [rollup.Store].
 func (s *Store) Totals(_ context.Context, from rollup.Key) (map[int64][]byte, error) {
-	totals := map[int64][]byte{}
-	return totals, s.dir.Use(func() (err error) {
+	return kv.Read(s.dir, func() (totals map[int64][]byte, err error) {
+		totals = map[int64][]byte{}
 		for start := from.Start; start <= s.now().Unix() && err == nil; start += int64(from.Step.Seconds()) {
 			totals[start], err = kv.Get(s.totals, totalsKey(from.Step, start, from.Site))
 		}
-		return err
+		return totals, err
 	})
 }
 

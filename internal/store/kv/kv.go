@@ -188,7 +188,7 @@ func (d *Dir) Trouble() error { return cmp.Or(d.Failure(), d.disk.trouble()) }
 func (d *Dir) CheckRoom() error { return cmp.Or(d.disk.checkRoom(d.config.Path), d.Trouble()) }
 
 // Use runs work while the databases are open. If the store fails meanwhile, Use returns
-// and work may go on, so after an error the caller must not read what work writes.
+// and work may go on, so after an error the caller must not read what work writes. [Read] sees to that.
 func (d *Dir) Use(work func() error) error {
 	select {
 	case <-d.opened:
@@ -206,6 +206,16 @@ func (d *Dir) Use(work func() error) error {
 		}
 		return work()
 	})
+}
+
+// Read is [Dir.Use] for work that has a result. If the store fails meanwhile, there is none.
+func Read[T any](d *Dir, work func() (T, error)) (none T, err error) {
+	var result T
+	var workErr error
+	if err := d.Use(func() error { result, workErr = work(); return nil }); err != nil {
+		return none, err
+	}
+	return result, workErr
 }
 
 // Write is Use for work that writes. It fails at once where the work would wait for the disk.

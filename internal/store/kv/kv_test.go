@@ -128,6 +128,25 @@ func TestAFailedSyncTakesTheStoreOutOfService(t *testing.T) {
 	}
 }
 
+func TestAReadHasAResultUnlessTheStoreFails(t *testing.T) {
+	dir, _, err := openOn(vfs.NewMem(), "store")
+	must(t, err)
+	if got, err := Read(dir, func() (string, error) { return "a part", syscall.EIO }); got != "a part" || !errors.Is(err, syscall.EIO) {
+		t.Errorf("got %q, %v", got, err)
+	}
+
+	returned := make(chan struct{})
+	defer close(returned)
+	got, err := Read(dir, func() (string, error) {
+		go dir.disk.fail(syscall.EIO) // The store fails while the work goes on.
+		<-returned
+		return "late", nil
+	})
+	if got != "" || !errors.Is(err, syscall.EIO) {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
 func TestAPanicReachesTheCaller(t *testing.T) {
 	dir, _, err := openOn(vfs.NewMem(), "store")
 	must(t, err)

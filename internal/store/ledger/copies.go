@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/state"
+	"github.com/riskgate/caddy-riskgate/internal/store/kv"
 )
 
 // Get implements [state.Copies].
@@ -20,7 +21,7 @@ func (l *Ledger) Get(key state.Key, now time.Time) (*state.Record, error) {
 	return stored.record(), nil
 }
 
-// Keys implements [state.DurableCopies].
+// Keys implements [state.DurableCopies]. With an error, it returns those that it could read.
 func (l *Ledger) Keys(from state.Key, limit int) ([]state.Key, error) {
 	// Memory comes first, since a record leaves it only once it is on the disk.
 	var keys []state.Key
@@ -30,16 +31,17 @@ func (l *Ledger) Keys(from state.Key, limit int) ([]state.Key, error) {
 		l.shards[i].Unlock()
 		keys = slices.DeleteFunc(keys, func(key state.Key) bool { return compareKeys(key, from) < 0 })
 	}
-	err := l.dir.Use(func() error {
+	stored, err := kv.Read(l.dir, func() (stored []state.Key, err error) {
 		iter, err := l.db.NewIter(nil)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		for seen, more := 0, iter.SeekGE(from[:]); more && seen < limit; seen, more = seen+1, iter.Next() {
-			keys = append(keys, state.Key(iter.Key()))
+		for more := iter.SeekGE(from[:]); more && len(stored) < limit; more = iter.Next() {
+			stored = append(stored, state.Key(iter.Key()))
 		}
-		return iter.Close()
+		return stored, iter.Close()
 	})
+	keys = append(keys, stored...)
 	slices.SortFunc(keys, compareKeys)
 	keys = slices.Compact(keys)
 	return keys[:min(len(keys), limit)], err

@@ -155,7 +155,7 @@ func (l *Ledger) Update(_ context.Context, key state.Key, now time.Time, change 
 func (l *Ledger) find(s *shard, key state.Key) (stored row, unwritten bool, err error) {
 	stored, unwritten = s.unwritten[key]
 	if !unwritten && l.dir.Failure() == nil {
-		err = l.dir.Use(func() (err error) { stored, err = kv.Get(l.db, key[:]); return err })
+		stored, err = kv.Read(l.dir, func() (row, error) { return kv.Get(l.db, key[:]) })
 	}
 	return stored, unwritten, err
 }
