@@ -4,8 +4,8 @@ package breaker
 
 import (
 	"fmt"
-	"sync/atomic"
 
+	"go.uber.org/atomic"
 	"go.uber.org/zap"
 )
 
@@ -13,7 +13,7 @@ import (
 type Breaker struct {
 	service, meanwhile string
 	logger             func() *zap.Logger
-	cause              atomic.Pointer[error]
+	cause              atomic.Error
 }
 
 // New returns a breaker for a service that is taken to be up. meanwhile tells an
@@ -23,12 +23,7 @@ func New(service, meanwhile string, logger func() *zap.Logger) *Breaker {
 }
 
 // Trouble returns why the service is not being used, if it is not.
-func (b *Breaker) Trouble() error {
-	if cause := b.cause.Load(); cause != nil {
-		return *cause
-	}
-	return nil
-}
+func (b *Breaker) Trouble() error { return b.cause.Load() }
 
 // Trip notes a failure, if err is one, and returns it.
 func (b *Breaker) Trip(err error) error {
@@ -36,7 +31,7 @@ func (b *Breaker) Trip(err error) error {
 		return nil
 	}
 	cause := fmt.Errorf("%s is unavailable: %w", b.service, err)
-	if b.cause.Swap(&cause) == nil {
+	if b.cause.Swap(cause) == nil {
 		b.logger().Error(b.service+" is unavailable; "+b.meanwhile, zap.Error(err))
 	}
 	return cause

@@ -10,27 +10,18 @@ import (
 // fail takes the store out of service. It never returns, because Pebble can neither
 // go on nor be unwound.
 func (d *patientDisk) fail(cause error) {
-	d.breaking.Do(func() {
-		d.failure = fmt.Errorf("the store has failed, and needs a restart: %w", cause)
-		d.logger().Error("a store is out of service", zap.Error(d.failure))
+	failure := fmt.Errorf("the store has failed, and needs a restart: %w", cause)
+	if d.failure.CompareAndSwap(nil, failure) {
+		d.logger().Error("a store is out of service", zap.Error(failure))
 		close(d.broken)
-	})
-	select {}
-}
-
-func (d *patientDisk) failed() error {
-	select {
-	case <-d.broken:
-		return d.failure
-	default:
-		return nil
 	}
+	select {}
 }
 
 // unlessBroken waits for work, or for the store to fail. Work has its own goroutine,
 // since fail may park it, or park one that it waits for.
 func (d *patientDisk) unlessBroken(work func() error) error {
-	if err := d.failed(); err != nil {
+	if err := d.failure.Load(); err != nil {
 		return err
 	}
 	var err error
@@ -52,6 +43,6 @@ func (d *patientDisk) unlessBroken(work func() error) error {
 		}
 		return err
 	case <-d.broken:
-		return d.failure
+		return d.failure.Load()
 	}
 }

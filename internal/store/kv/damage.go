@@ -122,7 +122,7 @@ func (d *Dir) checkRest() {
 // noteDamage is for a directory that is in use. It stays so for as long as it can, since most of it can still be read.
 func (d *Dir) noteDamage(cause error) {
 	report := fmt.Errorf("%s is damaged (%w), and the next start sets it aside; %s", filepath.Base(d.config.Path), cause, aside.Advice(d.dataDir()))
-	if d.damage.CompareAndSwap(nil, &report) {
+	if d.damage.CompareAndSwap(nil, report) {
 		d.config.Logger().Error("a store is damaged", zap.Error(report))
 		_ = aside.WriteCause(filepath.Join(d.config.Path, damageNote), cause) // The next start may find it anyway.
 	}
@@ -136,11 +136,7 @@ func (d *Dir) Problem() error {
 	default:
 		return d.Trouble()
 	}
-	var damage error
-	if found := d.damage.Load(); found != nil {
-		damage = *found
-	}
-	return errors.Join(d.Failure(), damage, d.awaitingRepair())
+	return errors.Join(d.Failure(), d.damage.Load(), d.awaitingRepair())
 }
 
 func (d *Dir) awaitingRepair() error { return aside.Describe(aside.From(d.config.Path), d.dataDir()) }

@@ -6,10 +6,10 @@ import (
 	"io"
 	"os"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+	"go.uber.org/atomic"
 	"go.uber.org/zap"
 )
 
@@ -39,9 +39,8 @@ type patientDisk struct {
 	cause   error
 	stalled chan struct{} // closed when a write first has to wait
 
-	breaking sync.Once
-	failure  error         // what the store could not go on from
-	broken   chan struct{} // closed once failure is set
+	failure atomic.Error  // what the store could not go on from
+	broken  chan struct{} // closed once failure is set
 }
 
 func newPatientDisk(fs vfs.FS, logger func() *zap.Logger) *patientDisk {
@@ -74,11 +73,8 @@ func (d *patientDisk) noteWaiting(change int, cause error) {
 	d.cause = cause
 }
 
-// trouble returns why the store has failed or a write is waiting, if either is so.
+// trouble returns why a write is waiting, if one is.
 func (d *patientDisk) trouble() error {
-	if err := d.failed(); err != nil {
-		return err
-	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.waiting == 0 {
@@ -89,7 +85,7 @@ func (d *patientDisk) trouble() error {
 
 // checkRoom refuses new data while the disk is failing or nearly full.
 func (d *patientDisk) checkRoom(dir string) error {
-	if err := d.failed(); err != nil {
+	if err := d.failure.Load(); err != nil {
 		return err
 	}
 	usage, err := d.GetDiskUsage(dir)

@@ -12,11 +12,11 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
+	"go.uber.org/atomic"
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
@@ -54,12 +54,12 @@ type Dir struct {
 	disk   *patientDisk
 
 	opened    chan struct{} // closed once the fields below are set
-	openErr   error
+	openErr   atomic.Error
 	lock      io.Closer
 	closers   []io.Closer
 	unchecked []string // tables that opening has not read
 
-	damage     atomic.Pointer[error] // found while it is open
+	damage     atomic.Error // found while it is open
 	complaints rate.Sometimes
 
 	life   sync.RWMutex // held for writing only by Close
@@ -70,20 +70,18 @@ type Dir struct {
 // any other failure the Dir is out of service, and says why. On a full disk it returns at
 // once, and the opening finishes when there is room.
 func Open(config Config) (*Dir, error) {
-	if config.FS == nil {
-		config.FS = vfs.Default
-	}
-	d := &Dir{config: config, disk: newPatientDisk(config.FS, config.Logger), opened: make(chan struct{}), complaints: rate.Sometimes{Interval: time.Minute}}
+	disk := newPatientDisk(cmp.Or(config.FS, vfs.Default), config.Logger)
+	d := &Dir{config: config, disk: disk, opened: make(chan struct{}), complaints: rate.Sometimes{Interval: time.Minute}}
 	go func() {
 		d.finishOpening(d.disk.unlessBroken(d.openOrReplace))
-		if d.openErr == nil {
+		if d.openErr.Load() == nil {
 			d.checkRest()
 		}
 	}()
 	select {
 	case <-d.opened:
-		if IsRefusal(d.openErr) {
-			return nil, d.openErr
+		if err := d.openErr.Load(); IsRefusal(err) {
+			return nil, err
 		}
 	case <-d.disk.stalled:
 	}
@@ -94,12 +92,12 @@ func (d *Dir) finishOpening(err error) {
 	defer close(d.opened)
 	d.disk.opened.Store(true)
 	if IsRefusal(err) {
-		d.openErr = err
+		d.openErr.Store(err)
 		return
 	}
 	if err != nil {
-		d.openErr = fmt.Errorf("%s is out of service: %w", d.config.Path, err)
-		d.config.Logger().Error("a store is out of service", zap.Error(d.openErr))
+		d.openErr.Store(fmt.Errorf("%s is out of service: %w", d.config.Path, err))
+		d.config.Logger().Error("a store is out of service", zap.Error(d.openErr.Load()))
 	}
 	if report := d.awaitingRepair(); report != nil {
 		d.config.Logger().Error("a damaged store awaits repair", zap.Error(report))
@@ -170,14 +168,7 @@ func (d *Dir) Opened() <-chan struct{} { return d.opened }
 func (d *Dir) Stalled() <-chan struct{} { return d.disk.stalled }
 
 // Failure returns why the store is out of service until the process ends, if it is.
-func (d *Dir) Failure() error {
-	select {
-	case <-d.opened:
-		return cmp.Or(d.openErr, d.disk.failed())
-	default:
-		return nil
-	}
-}
+func (d *Dir) Failure() error { return cmp.Or(d.openErr.Load(), d.disk.failure.Load()) }
 
 // Trouble returns why the store did not open or has failed, or why writes are waiting for the disk.
 // A write that is begun then would fail or wait too.
@@ -195,8 +186,8 @@ func (d *Dir) Use(work func() error) error {
 	default:
 		return errors.Join(errors.New("the store is not open yet"), d.Trouble())
 	}
-	if d.openErr != nil {
-		return d.openErr
+	if err := d.openErr.Load(); err != nil {
+		return err
 	}
 	return d.disk.unlessBroken(func() error {
 		d.life.RLock()
@@ -229,7 +220,8 @@ func (d *Dir) Write(work func() error) error {
 // Close waits for work in progress, which may be waiting for the disk. A store that
 // has failed cannot be closed, and keeps its lock until the process ends.
 func (d *Dir) Close() error {
-	if <-d.opened; d.openErr != nil {
+	<-d.opened
+	if d.openErr.Load() != nil {
 		return nil
 	}
 	return d.disk.unlessBroken(func() error {

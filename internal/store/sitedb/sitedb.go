@@ -13,9 +13,9 @@ import (
 	"maps"
 	"path/filepath"
 	"sync"
-	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
+	"go.uber.org/atomic"
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/site"
@@ -35,8 +35,8 @@ type DB struct {
 	path    string
 	logger  func() *zap.Logger
 	store   *database
-	copy    *database             // nil if it could not be opened
-	copyErr atomic.Pointer[error] // set once the copy has missed a change
+	copy    *database    // nil if it could not be opened
+	copyErr atomic.Error // set once the copy has missed a change
 
 	version atomic.Uint64
 	view    atomic.Pointer[view] // nil until loaded
@@ -131,7 +131,7 @@ func (d *DB) giveUpCopy(cause error) {
 		return
 	}
 	err := fmt.Errorf("revocations are kept in one place only, until a restart: %w", cause)
-	if d.copyErr.CompareAndSwap(nil, &err) {
+	if d.copyErr.CompareAndSwap(nil, err) {
 		d.logger().Error("the copy of the sites is out of service", zap.Error(err))
 	}
 }
@@ -144,10 +144,8 @@ func (d *DB) publish(next view) {
 // Problem says what the operator has to see to, or returns nil.
 func (d *DB) Problem() error {
 	_, doubt := d.Records()
-	var copyProblem error
-	if err := d.copyErr.Load(); err != nil {
-		copyProblem = *err
-	} else {
+	copyProblem := d.copyErr.Load()
+	if copyProblem == nil {
 		copyProblem = d.copy.dir.Problem()
 	}
 	return errors.Join(cmp.Or(doubt, d.store.dir.Problem()), copyProblem)
