@@ -2,9 +2,6 @@ package row
 
 import (
 	"bytes"
-	"encoding/binary"
-	"fmt"
-	"net/netip"
 	"time"
 	"unsafe"
 
@@ -27,80 +24,35 @@ func NewBrief() *Brief {
 	return b
 }
 
-// Read is Decode without the time, custom fields, session and cookie. The snapshot is
+// Read is Decode without the custom fields, and may leave the time unset. The snapshot is
 // overwritten by the next call, and its strings are the row's own bytes.
-func (b *Brief) Read(id uuid.UUID, row []byte) (*history.Snapshot, error) {
+func (b *Brief) Read(id uuid.UUID, row []byte) (_ *history.Snapshot, err error) {
 	s := &b.snapshot
 	*s = history.Snapshot{RequestID: id, Signals: s.Signals[:0], Details: s.Details[:0]}
-	for at := 0; at < len(row); {
-		if index, text, ok := shortTextAt(row, at); ok {
+	for len(row) > 0 {
+		if index, text, ok := shortText(row); ok {
 			*b.texts[index] = Borrow(text)
-			at += shortTextHead + len(text)
-			continue
-		}
-		var tag, n uint64
-		tag, at = varintAt(row, at)
-		field, kind := protowire.DecodeTag(tag)
-		n, at = varintAt(row, at)
-		switch {
-		case kind != protowire.VarintType && kind != protowire.BytesType:
-			return Decode(id, row) // Append writes no other kind today.
-		case at > len(row) || kind == protowire.BytesType && n > uint64(len(row)-at): //nolint:gosec // It is not negative.
-			return nil, fmt.Errorf("snapshot %s: %w", id, errDamagedRow)
-		case kind == protowire.BytesType:
-			end := at + int(n) //nolint:gosec // It is within the row.
-			b.setBytes(field, row[at:end])
-			at = end
-		case field != fieldTime:
-			setNumber(s, field, protowire.DecodeZigZag(n))
+			row = row[shortTextHead+len(text):]
+		} else if row, err = readField(s, row, true); err != nil {
+			return nil, err
 		}
 	}
 	return s, nil
 }
 
-func (b *Brief) setBytes(field protowire.Number, value []byte) {
-	s := &b.snapshot
-	switch {
-	case field >= firstTextField && field < firstTextField+textCount:
-		*b.texts[field-firstTextField] = Borrow(value)
-	case field == fieldIP:
-		s.IP, _ = netip.AddrFromSlice(value)
-	case field == fieldSignal:
-		s.Signals = append(s.Signals, Borrow(value))
-	case field == fieldDetail:
-		if n, size := protowire.ConsumeVarint(value); size > 0 {
-			s.Details = append(s.Details, history.Detail{Value: int(protowire.DecodeZigZag(n)), Description: Borrow(value[size:])})
-		}
-	case field == fieldDeviceID:
-		copy(s.DeviceID[:], value)
-	case field == fieldVisitorID:
-		copy(s.VisitorID[:], value)
-	}
-}
-
 // shortTextHead is a tag of two bytes and a length of one.
 const shortTextHead = 3
 
-// shortTextAt is the quick way to read a text of under 128 bytes, which most fields are.
-func shortTextAt(row []byte, at int) (index uint, text []byte, ok bool) {
-	start := at + shortTextHead
-	if start > len(row) || row[at]&0x87 != 0x80|byte(protowire.BytesType) || row[at+1]|row[at+2] >= 0x80 {
+// shortText is the quick way to read a first field that is a text of under 128 bytes, as most are.
+func shortText(row []byte) (index uint, text []byte, ok bool) {
+	if len(row) < shortTextHead || row[0]&0x87 != 0x80|byte(protowire.BytesType) || row[1]|row[2] >= 0x80 {
 		return 0, nil, false
 	}
-	index, end := uint(row[at]&0x7f)>>3+uint(row[at+1])<<4-uint(firstTextField), start+int(row[at+2])
+	index, end := uint(row[0]&0x7f)>>3+uint(row[1])<<4-uint(firstTextField), shortTextHead+int(row[2])
 	if index >= textCount || end > len(row) {
 		return 0, nil, false
 	}
-	return index, row[start:end], true
-}
-
-// varintAt returns a number and where it ends, which is past the row's end if it is damaged.
-func varintAt(row []byte, at int) (n uint64, end int) {
-	n, size := binary.Uvarint(row[min(at, len(row)):])
-	if size <= 0 {
-		return 0, len(row) + 1
-	}
-	return n, at + size
+	return index, row[shortTextHead:end], true
 }
 
 // Borrow returns bytes as a string without copying them. It is valid only while they stay as they are.

@@ -118,26 +118,43 @@ func appendJoined(row []byte, field protowire.Number, head []byte, tail string) 
 var errDamagedRow = errors.New("damaged row")
 
 // Decode reads what Append wrote.
-func Decode(id uuid.UUID, row []byte) (*history.Snapshot, error) {
+func Decode(id uuid.UUID, row []byte) (_ *history.Snapshot, err error) {
 	s := &history.Snapshot{
 		RequestID: id, LastRequestTime: time.UnixMicro(idMicros(id)).UTC(),
 		Details: []history.Detail{}, Signals: []string{},
 	}
 	for len(row) > 0 {
-		field, kind, size := protowire.ConsumeField(row)
-		if size < 0 {
-			return nil, fmt.Errorf("snapshot %s: %w", id, errDamagedRow)
+		if row, err = readField(s, row, false); err != nil {
+			return nil, err
 		}
-		_, _, tagSize := protowire.ConsumeTag(row)
-		if kind == protowire.VarintType {
-			n, _ := protowire.ConsumeVarint(row[tagSize:])
-			setNumber(s, field, protowire.DecodeZigZag(n))
-		} else if value, _ := protowire.ConsumeBytes(row[tagSize:]); kind == protowire.BytesType && !setBytes(s, field, value) {
-			return nil, fmt.Errorf("snapshot %s, field %d: %w", id, field, errDamagedRow)
-		}
-		row = row[size:]
 	}
 	return s, nil
+}
+
+// readField sets the field that a row starts with, and returns the rest. With isBrief, it allocates nothing.
+func readField(s *history.Snapshot, row []byte, isBrief bool) (rest []byte, err error) {
+	field, kind, tagSize := protowire.ConsumeTag(row)
+	if tagSize < 0 {
+		return nil, fmt.Errorf("snapshot %s: %w", s.RequestID, errDamagedRow)
+	}
+	row = row[tagSize:]
+	size, isSound := 0, true
+	switch kind {
+	case protowire.VarintType:
+		var n uint64
+		n, size = protowire.ConsumeVarint(row)
+		setNumber(s, field, protowire.DecodeZigZag(n))
+	case protowire.BytesType:
+		var value []byte
+		value, size = protowire.ConsumeBytes(row)
+		isSound = setBytes(s, field, value, isBrief)
+	default:
+		size = protowire.ConsumeFieldValue(field, kind, row)
+	}
+	if size < 0 || !isSound {
+		return nil, fmt.Errorf("snapshot %s, field %d: %w", s.RequestID, field, errDamagedRow)
+	}
+	return row[size:], nil
 }
 
 func setNumber(s *history.Snapshot, field protowire.Number, n int64) {
@@ -155,7 +172,13 @@ func setNumber(s *history.Snapshot, field protowire.Number, n int64) {
 	}
 }
 
-func setBytes(s *history.Snapshot, field protowire.Number, value []byte) (ok bool) {
+func setBytes(s *history.Snapshot, field protowire.Number, value []byte, isBrief bool) (ok bool) {
+	text := func(value []byte) string {
+		if isBrief {
+			return Borrow(value)
+		}
+		return string(value)
+	}
 	switch field {
 	case fieldSessionID, fieldCookieID, fieldDeviceID, fieldVisitorID:
 		return idFields(s)[field-fieldSessionID].UnmarshalBinary(value) == nil
@@ -163,14 +186,17 @@ func setBytes(s *history.Snapshot, field protowire.Number, value []byte) (ok boo
 		s.IP, ok = netip.AddrFromSlice(value)
 		return ok
 	case fieldSignal:
-		s.Signals = append(s.Signals, string(value))
+		s.Signals = append(s.Signals, text(value))
 	case fieldDetail:
 		n, size := protowire.ConsumeVarint(value)
 		if size < 0 {
 			return false
 		}
-		s.Details = append(s.Details, history.Detail{Value: int(protowire.DecodeZigZag(n)), Description: string(value[size:])})
+		s.Details = append(s.Details, history.Detail{Value: int(protowire.DecodeZigZag(n)), Description: text(value[size:])})
 	case fieldCustom:
+		if isBrief {
+			return true
+		}
 		name, size := protowire.ConsumeString(value)
 		if size < 0 {
 			return false
@@ -178,10 +204,10 @@ func setBytes(s *history.Snapshot, field protowire.Number, value []byte) (ok boo
 		if s.CustomFields == nil {
 			s.CustomFields = map[string]string{}
 		}
-		s.CustomFields[name] = string(value[size:])
+		s.CustomFields[name] = text(value[size:])
 	default:
 		if texts, i := textFields(s), int(field-firstTextField); i >= 0 && i < len(texts) {
-			*texts[i] = string(value)
+			*texts[i] = text(value)
 		}
 	}
 	return true
