@@ -40,7 +40,7 @@ func (l limits) String() string {
 type fleet struct {
 	name       string
 	announcing sync.Mutex
-	latest     atomic.Pointer[fleetView]
+	view       atomic.Pointer[fleetView] // never nil
 }
 
 // fleetView is replaced, never changed.
@@ -51,13 +51,6 @@ type fleetView struct {
 	horizon    *clock.Horizon // on the database's clock; nil until that has been read
 	// These are by the local Running.
 	announced, connected time.Duration
-}
-
-func (f *fleet) current() fleetView {
-	if view := f.latest.Load(); view != nil {
-		return *view
-	}
-	return fleetView{}
 }
 
 // nameOf is the same after a restart, so that a node can change its own mind at once.
@@ -72,39 +65,39 @@ func (s *Store) ownLimits() limits {
 }
 
 // limits returns the most that any live node asks for.
-func (s *Store) limits() limits { return s.ownLimits().atLeast(s.fleet.current().others) }
+func (s *Store) limits() limits { return s.ownLimits().atLeast(s.fleet.view.Load().others) }
 
 func (s *Store) oldestShown() time.Time { return s.clock.Now().Add(-s.limits().maxAge) }
 
 // horizon is the time that deletion goes by. The database's clock can jump too.
 func (s *Store) horizon() time.Time {
-	if horizon := s.fleet.current().horizon; horizon != nil {
+	if horizon := s.fleet.view.Load().horizon; horizon != nil {
 		return horizon.Now()
 	}
 	return time.Time{}
 }
 
 func (s *Store) saveHorizon() {
-	if horizon := s.fleet.current().horizon; horizon != nil && s.folder.leftAlone() == nil {
+	if horizon := s.fleet.view.Load().horizon; horizon != nil && s.folder.leftAlone() == nil {
 		horizon.Save()
 	}
 }
 
 func (s *Store) isAnnouncementDue() bool {
-	view := s.fleet.current()
+	view := s.fleet.view.Load()
 	return view.asked != s.ownLimits() || s.local.Running()-view.announced >= announceInterval
 }
 
 // hasHeardOthers is false just after an outage, when the other nodes may only seem to be gone.
 func (s *Store) hasHeardOthers() bool {
-	return s.local.Running()-s.fleet.current().connected >= 2*announceInterval
+	return s.local.Running()-s.fleet.view.Load().connected >= 2*announceInterval
 }
 
 // announce tells the database this node's limits, and learns its time and the other nodes' limits.
 func (s *Store) announce(ctx context.Context, db *link, isNew bool) error {
 	s.fleet.announcing.Lock()
 	defer s.fleet.announcing.Unlock()
-	before := s.fleet.current()
+	before := s.fleet.view.Load()
 	view := fleetView{asked: s.ownLimits(), horizon: before.horizon, announced: s.local.Running(), connected: before.connected}
 	if isNew {
 		view.connected = view.announced
@@ -125,7 +118,7 @@ func (s *Store) announce(ctx context.Context, db *link, isNew bool) error {
 	if view.difference != "" && view.difference != before.difference {
 		s.logger().Warn("the nodes on this database ask for different retention", zap.String("difference", view.difference))
 	}
-	s.fleet.latest.Store(&view)
+	s.fleet.view.Store(&view)
 	return nil
 }
 

@@ -10,7 +10,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgtype/zeronull"
 	"github.com/jackc/pgx/v5/pgxpool"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
@@ -24,7 +26,7 @@ const (
 // link is the connections to one database.
 type link struct {
 	*pgxpool.Pool
-	searches chan struct{} // one entry for each that is under way
+	searches *semaphore.Weighted
 	migrated atomic.Bool
 }
 
@@ -38,13 +40,14 @@ func newLink(url string) (*link, error) {
 		// In the modes that are meant for a pooler, pgx does not ask the server for types.
 		conn.TypeMap().RegisterDefaultPgType(site.Record{}, "json")
 		conn.TypeMap().RegisterDefaultPgType(site.Usage{}, "json")
+		conn.TypeMap().RegisterDefaultPgType([]zeronull.Timestamptz{}, "_timestamptz")
 		return nil
 	}
 	pool, err := pgxpool.NewWithConfig(context.Background(), config)
 	if err != nil {
 		return nil, err
 	}
-	return &link{Pool: pool, searches: make(chan struct{}, max(config.MaxConns-reservedConns, 1))}, nil
+	return &link{Pool: pool, searches: semaphore.NewWeighted(int64(max(config.MaxConns-reservedConns, 1)))}, nil
 }
 
 // begin has the server end a transaction whose node has frozen, which would otherwise keep its locks.

@@ -3,9 +3,9 @@ package postgres
 import (
 	"context"
 	"slices"
-	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype/zeronull"
 
 	"github.com/riskgate/caddy-riskgate/internal/live"
 )
@@ -47,11 +47,11 @@ func (s *Store) MergeRules(ctx context.Context, changes []live.Change) error {
 func batchOfRules(changes []live.Change) *pgx.Batch {
 	var ids, lines []string
 	var matches, added []int64
-	var ends, removed []*time.Time
+	var ends, removed []zeronull.Timestamptz
 	for _, change := range changes {
 		ids, lines = append(ids, change.ID), append(lines, change.Encode())
 		matches, added = append(matches, change.Matches), append(added, change.NewMatches)
-		ends, removed = append(ends, timeOrNull(change.Until)), append(removed, timeOrNull(change.Removed))
+		ends, removed = append(ends, zeronull.Timestamptz(change.Until)), append(removed, zeronull.Timestamptz(change.Removed))
 	}
 	var batch pgx.Batch
 	batch.Queue(lockRules)
@@ -62,13 +62,6 @@ func batchOfRules(changes []live.Change) *pgx.Batch {
 		batch.Queue(trimPastRules, live.MaxPast)
 	}
 	return &batch
-}
-
-func timeOrNull(at time.Time) *time.Time {
-	if at.IsZero() {
-		return nil
-	}
-	return &at
 }
 
 // RulesSince implements [live.Store].

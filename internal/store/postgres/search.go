@@ -34,13 +34,11 @@ func (s *Store) read(ctx context.Context, query func(*link) error) error {
 	if err != nil {
 		return err
 	}
-	select {
-	case db.searches <- struct{}{}:
-		defer func() { <-db.searches }()
-		return query(db)
-	case <-ctx.Done():
-		return ctx.Err()
+	if err := db.searches.Acquire(ctx, 1); err != nil {
+		return err
 	}
+	defer db.searches.Release(1)
+	return query(db)
 }
 
 // filter is a WHERE clause and its order. Only column names are put into its text.

@@ -71,6 +71,7 @@ func open(dir string, settings Settings, local clock.Source) (_ *Store, err erro
 	s := &Store{local: local, complaints: rate.Sometimes{Interval: time.Minute}}
 	s.clock = clock.NewRemote("PostgreSQL", local, s.logger)
 	s.fleet.name = nameOf(dir)
+	s.fleet.view.Store(new(fleetView))
 	s.Breaker = breaker.New("PostgreSQL", "snapshots wait in the spool, and keys work from this node's copy", s.logger)
 	if err := s.Configure(settings); err != nil {
 		return nil, err
@@ -168,7 +169,7 @@ func (s *Store) Spooled() int64 { return s.spool.Waiting() }
 // Health describes what the operator has to see to, besides an outage.
 func (s *Store) Health() []health.Part {
 	return []health.Part{
-		{Kind: health.Store, Name: Folder, Problem: health.Describe(s.folder.problem()), Note: s.fleet.current().difference},
+		{Kind: health.Store, Name: Folder, Problem: health.Describe(s.folder.problem()), Note: s.fleet.view.Load().difference},
 		{Kind: health.Clock, Name: "postgres", Problem: health.Describe(s.clock.Problem())},
 	}
 }

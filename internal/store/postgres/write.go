@@ -13,9 +13,9 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgtype/zeronull"
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/history"
@@ -167,11 +167,10 @@ func copyInto(ctx context.Context, tx pgx.Tx, table string, snapshots []*history
 	_, err := tx.CopyFrom(ctx, pgx.Identifier{table}, columns, pgx.CopyFromSlice(len(snapshots), func(i int) ([]any, error) {
 		s := snapshots[i]
 		encoded, err := json.Marshal(s)
-		values := []any{[16]byte(s.RequestID), idOrNull(s.VisitorID), idOrNull(s.DeviceID), s.IP.Unmap(), indexText(s.Site), indexText(s.Decision), nil, encoded}
-		if user := s.Value(history.ByUserHID); user != "" {
-			values[6] = indexText(user)
-		}
-		return values, err
+		return []any{
+			[16]byte(s.RequestID), zeronull.UUID(s.VisitorID), zeronull.UUID(s.DeviceID), s.IP.Unmap(),
+			indexText(s.Site), indexText(s.Decision), zeronull.Text(indexText(s.Value(history.ByUserHID))), encoded,
+		}, err
 	}))
 	return err
 }
@@ -193,13 +192,6 @@ func amongIDs(snapshots []*history.Snapshot) []any {
 	}
 	lowest, highest := slices.MaxFunc(snapshots, history.NewestFirst), slices.MinFunc(snapshots, history.NewestFirst)
 	return []any{pgx.QueryExecModeExec, ids, lowest.RequestID.String(), highest.RequestID.String()}
-}
-
-func idOrNull(id uuid.UUID) any {
-	if id == uuid.Nil {
-		return nil
-	}
-	return [16]byte(id)
 }
 
 // indexText stands a hash in for text that PostgreSQL cannot hold, or cannot index.
