@@ -1,7 +1,6 @@
 package redis
 
 import (
-	"context"
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
@@ -27,16 +26,5 @@ return answer`)
 
 // TradeAlerts replaces a node's report of its troubles, and returns the recent ones of the other nodes.
 func (s *Store) TradeAlerts(node string, report []byte) (heard [][]byte, ok bool) {
-	if s.Trouble() != nil {
-		return nil, false
-	}
-	ok = s.background(func(ctx context.Context) error {
-		keys, at := []string{s.config.Prefix + "alerts1:all"}, s.clock.Now().UnixMilli()
-		reports, err := alertsScript.Run(ctx, s.client, keys, node, report, at, reportLifetime.Milliseconds()).StringSlice()
-		for _, text := range reports {
-			heard = append(heard, []byte(text))
-		}
-		return err
-	})
-	return heard, ok
+	return s.exchange(alertsScript, "alerts1:all", node, report, s.clock.Now().UnixMilli(), reportLifetime.Milliseconds())
 }

@@ -35,22 +35,24 @@ func (s *Store) TradeNews(message []byte) (heard [][]byte) {
 }
 
 func (s *Store) trade(stream string, read *cursor, message []byte) (heard [][]byte) {
-	if s.Trouble() != nil {
-		return nil
-	}
 	read.Lock()
 	defer read.Unlock()
-	s.background(func(ctx context.Context) error {
-		keys := []string{s.config.Prefix + stream}
-		answer, err := tradeScript.Run(ctx, s.client, keys, cmp.Or(read.id, "0-0"), s.id, message).StringSlice()
-		if err != nil {
-			return err
-		}
-		read.id = answer[0]
-		for _, text := range answer[1:] {
-			heard = append(heard, []byte(text))
-		}
+	answer, ok := s.exchange(tradeScript, stream, cmp.Or(read.id, "0-0"), s.id, message)
+	if !ok {
 		return nil
+	}
+	read.id = string(answer[0])
+	return answer[1:]
+}
+
+// exchange runs a script on one key, and reports whether Redis answered. No request waits for it.
+func (s *Store) exchange(script *goredis.Script, key string, args ...any) (answer [][]byte, ok bool) {
+	ok = s.Trouble() == nil && s.background(func(ctx context.Context) error {
+		texts, err := script.Run(ctx, s.client, []string{s.config.Prefix + key}, args...).StringSlice()
+		for _, text := range texts {
+			answer = append(answer, []byte(text))
+		}
+		return err
 	})
-	return heard
+	return answer, ok
 }

@@ -38,9 +38,7 @@ type durableLedger struct {
 func (l *durableLedger) Condition(ctx context.Context, now time.Time) state.Condition {
 	answered := l.call(ctx, func(ctx context.Context) error { return l.checkEpoch(ctx, now) })
 	switch {
-	case l.recovery.isUnderWay(now):
-		return state.Recovering
-	case !answered && l.recovery.mayBeRestarting(now):
+	case l.recovery.isUnderWay(now), !answered && l.recovery.mayBeRestarting(now):
 		return state.Recovering
 	case !answered:
 		return state.Unreachable

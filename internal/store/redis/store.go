@@ -67,6 +67,8 @@ func New(config Config, local *state.Memory, logger func() *zap.Logger) (*Store,
 		Breaker:  breaker.New("Redis", "this node carries on from its own state", logger),
 		busyKeys: make(chan state.Key, maxQueued), sightings: make(chan sighting, maxQueued),
 		dueBuckets: make(chan dueBucket, maxQueued),
+		turns:      turns{byKey: map[state.Key]*turn{}},
+		unsent:     unsent{marks: map[state.Key]uint64{}},
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop, s.start = stop, sync.OnceFunc(func() {

@@ -39,9 +39,6 @@ func (t *turns) take(ctx context.Context, key state.Key, work func()) {
 func (t *turns) join(key state.Key, change int) chan struct{} {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.byKey == nil {
-		t.byKey = map[state.Key]*turn{}
-	}
 	own := t.byKey[key]
 	if own == nil {
 		own = &turn{held: make(chan struct{}, 1)}

@@ -21,9 +21,6 @@ type unsent struct {
 func (u *unsent) mark(key state.Key) bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if u.marks == nil {
-		u.marks = map[state.Key]uint64{}
-	}
 	if len(u.marks) >= maxUnsent && u.marks[key] == 0 {
 		return false
 	}
