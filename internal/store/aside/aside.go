@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -108,13 +109,8 @@ func In(dir string) (items []Item) {
 }
 
 // From returns what was set aside from a path and awaits repair, oldest first.
-func From(path string) (items []Item) {
-	for _, item := range In(filepath.Dir(path)) {
-		if item.Origin() == filepath.Base(path) {
-			items = append(items, item)
-		}
-	}
-	return items
+func From(path string) []Item {
+	return slices.DeleteFunc(In(filepath.Dir(path)), func(item Item) bool { return item.Origin() != filepath.Base(path) })
 }
 
 // Advice says what to run.

@@ -96,22 +96,16 @@ func (s *shelf) rewriteCutTables(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var keys [][]byte
-	for _, level := range levels {
-		for i := range level {
-			if level[i].Virtual {
-				keys = append(keys, level[i].Smallest.UserKey)
-			}
-		}
-	}
-	if len(keys) == 0 {
+	cut := slices.DeleteFunc(slices.Concat(levels...), func(table pebble.SSTableInfo) bool { return !table.Virtual })
+	if len(cut) == 0 {
 		return nil
 	}
 	// Flushed along with new rows, an old key would drag all between them into the compaction.
 	if err := s.db.Flush(); err != nil {
 		return err
 	}
-	for _, key := range keys {
+	for _, table := range cut {
+		key := table.Smallest.UserKey
 		// Compact rewrites a table only when there is something to merge into it.
 		if err := s.touch(key); err != nil {
 			return err

@@ -137,10 +137,7 @@ func (s *shelf) writeTo(segments []segment, at int, snapshots []*history.Snapsho
 		batch.add(number, snapshot)
 	}
 	batch.addIndex()
-	description, err := binary.Append(nil, binary.BigEndian, target)
-	if err != nil {
-		return err
-	}
+	description, _ := binary.Append(nil, binary.BigEndian, target) // It has a fixed size.
 	batch.set(appendPrefix(nil, target.Number, kindMeta), description)
 	s.unmeasured += int64(batch.Len())
 	if err := batch.Commit(pebble.Sync); err != nil {

@@ -14,8 +14,10 @@ import (
 	"hash/crc32"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/internal/store/aside"
@@ -62,18 +64,14 @@ type File struct {
 // Read returns the values in a file and its copy. It changes neither, and there need not be any.
 func Read[T any](path string, maxSize int64, decode func(line []byte) (T, error)) (*File, []T) {
 	f := &File{paths: [2]string{path, path + CopySuffix}}
-	all := map[string]*T{}
+	all := map[string]T{}
 	first := readCopy(f.paths[0], maxSize, decode, all)
 	second := readCopy(f.paths[1], maxSize, decode, all)
 
 	f.Err = cmp.Or(first.err, second.err)
 	f.IsLost = first.isDamaged && !second.isWhole() || second.isDamaged && !first.isWhole()
 	f.NeedsReplace = first.isDamaged || second.isDamaged || first.lines != len(all) || second.lines != len(all)
-	values := make([]T, 0, len(all))
-	for _, value := range all {
-		values = append(values, *value)
-	}
-	return f, values
+	return f, slices.Collect(maps.Values(all))
 }
 
 // condition is what was found of one copy.
@@ -86,7 +84,7 @@ type condition struct {
 func (c condition) isWhole() bool { return c.lines > 0 && !c.isDamaged }
 
 // readCopy adds to the values, which are by their lines.
-func readCopy[T any](path string, maxSize int64, decode func([]byte) (T, error), values map[string]*T) (c condition) {
+func readCopy[T any](path string, maxSize int64, decode func([]byte) (T, error), values map[string]T) (c condition) {
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) { // Replace also mends a link that leads nowhere.
 		return c
 	}
@@ -105,7 +103,7 @@ func readCopy[T any](path string, maxSize int64, decode func([]byte) (T, error),
 		case err != nil:
 			c.isDamaged = true
 		default:
-			values[string(line)] = &value
+			values[string(line)] = value
 			c.lines++
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -79,18 +80,16 @@ func (d *Dir) checkTables(name string, db *pebble.DB) error {
 		return err
 	}
 	var size uint64
-	for _, level := range levels {
-		for i := range level {
-			table := filepath.Join(name, pebblefile.Table.Name(uint64(level[i].BackingSSTNum)))
-			size += level[i].Size
-			check := pebblefile.CheckTable
-			if size > checkedAtOnce && !d.config.Thorough {
-				check = pebblefile.CheckTableEnd
-				d.unchecked = append(d.unchecked, table)
-			}
-			if err := d.checkTable(table, check); err != nil {
-				return err
-			}
+	for _, info := range slices.Concat(levels...) {
+		table := filepath.Join(name, pebblefile.Table.Name(uint64(info.BackingSSTNum)))
+		size += info.Size
+		check := pebblefile.CheckTable
+		if size > checkedAtOnce && !d.config.Thorough {
+			check = pebblefile.CheckTableEnd
+			d.unchecked = append(d.unchecked, table)
+		}
+		if err := d.checkTable(table, check); err != nil {
+			return err
 		}
 	}
 	return nil

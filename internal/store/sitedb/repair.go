@@ -38,44 +38,41 @@ func Repair(path string, acceptLoss bool) ([]aside.Outcome, error) {
 		return nil, err
 	}
 
-	r := repair{held: store.opened, copied: second.opened}
-	items := aside.From(path)
-	mended := r.held
-	if findLoss(path, r.held, r.copied) != nil {
-		if mended, err = r.mend(items, aside.From(path+CopySuffix), acceptLoss); err != nil {
+	held, copied := store.opened, second.opened
+	fromStore := aside.From(path)
+	items := slices.Concat(fromStore, aside.From(path+CopySuffix))
+	mended := held
+	var lost []string
+	if findLoss(path, held, copied) != nil {
+		if mended, lost, err = mend(held, copied, items, acceptLoss); err != nil {
 			return nil, err
 		}
 	}
 	mended.changes = max(mended.changes, 1)
-	if err := store.write(r.held.editsTo(mended), pebble.Sync); err != nil {
+	if err := store.write(held.editsTo(mended), pebble.Sync); err != nil {
 		return nil, err
 	}
-	if err := second.write(r.copied.editsTo(mended), pebble.Sync); err != nil {
+	if err := second.write(copied.editsTo(mended), pebble.Sync); err != nil {
 		return nil, err
 	}
 
 	saved := describe(mended)
-	outcomes, err := aside.Repair(slices.Concat(items, aside.From(path+CopySuffix)), func(outcome *aside.Outcome) error {
-		outcome.Saved, outcome.Lost = saved, append(outcome.Lost, r.lost...)
+	outcomes, err := aside.Repair(items, func(outcome *aside.Outcome) error {
+		outcome.Saved, outcome.Lost = saved, append(outcome.Lost, lost...)
 		return nil
 	})
-	if len(items) == 0 && r.held.changes < r.copied.changes {
+	if len(fromStore) == 0 && held.changes < copied.changes {
 		outcomes = append(outcomes, aside.Outcome{Item: aside.Item{Cause: errBehind.Error()}, Saved: saved, Lost: []string{}})
 	}
 	return outcomes, err
 }
 
-// repair is what is known of a store that may lack changes.
-type repair struct {
-	held, copied contents
-	lost         []string
-}
-
-// mend returns the newest of every version that can be read, with every revocation that any of them has.
-func (r *repair) mend(stores, copies []aside.Item, acceptLoss bool) (contents, error) {
-	versions := []contents{r.copied, r.held}
+// mend returns the newest of every version that can be read, with every revocation that any of them has,
+// and says what may be lost.
+func mend(held, copied contents, items []aside.Item, acceptLoss bool) (mended contents, lost []string, err error) {
+	versions := []contents{copied, held}
 	var unread []string
-	for _, item := range slices.Concat(stores, copies) {
+	for _, item := range items {
 		found, outcome := newContents(), aside.Outcome{Item: item}
 		if err := kv.Salvage(&outcome, databaseName, func(key, value []byte) error {
 			if err := found.add(key, value); err != nil {
@@ -83,24 +80,24 @@ func (r *repair) mend(stores, copies []aside.Item, acceptLoss bool) (contents, e
 			}
 			return nil
 		}); err != nil {
-			return found, err
+			return contents{}, nil, err
 		}
 		versions, unread = append(versions, found), append(unread, outcome.Lost...)
 	}
 	newest := slices.MaxFunc(versions, func(a, b contents) int { return cmp.Compare(a.changes, b.changes) })
 
 	// A crash can leave the copy without one change, which was never acknowledged.
-	isSound := r.copied.changes > 0 && r.copied.changes+1 >= newest.changes
+	isSound := copied.changes > 0 && copied.changes+1 >= newest.changes
 	if !isSound && !acceptLoss {
-		return newest, ErrNoCopy
+		return contents{}, nil, ErrNoCopy
 	}
-	mended := contents{records: maps.Clone(r.copied.records), usage: maps.Clone(r.copied.usage), changes: newest.changes + 1}
+	mended = contents{records: maps.Clone(copied.records), usage: maps.Clone(copied.usage), changes: newest.changes + 1}
 	if !isSound {
 		slices.SortStableFunc(versions, func(a, b contents) int { return cmp.Compare(a.changes, b.changes) })
 		for _, version := range versions {
 			maps.Copy(mended.records, version.records)
 		}
-		r.lost = append(unread, "perhaps some changes: check each site, enable the keys that should work, and revoke again any key from the config that was revoked")
+		lost = append(unread, "perhaps some changes: check each site, enable the keys that should work, and revoke again any key from the config that was revoked")
 	}
 	for domain, record := range mended.records {
 		record.Keys = slices.Clone(record.Keys)
@@ -116,9 +113,9 @@ func (r *repair) mend(stores, copies []aside.Item, acceptLoss bool) (contents, e
 		mended.records[domain] = record
 	}
 	if isSound && len(unread) > 0 {
-		r.lost = []string{"no site or key; if the server was not stopped cleanly, its last charges"}
+		lost = []string{"no site or key; if the server was not stopped cleanly, its last charges"}
 	}
-	return mended, nil
+	return mended, lost, nil
 }
 
 func describe(c contents) string {
