@@ -43,12 +43,13 @@ func (n *Node) forgetSite(site string, removed time.Time) {
 
 // syncErasures trades them with PostgreSQL, if that is a sink, until ctx ends.
 func (n *Node) syncErasures(ctx context.Context) {
-	sync := n.Core.Records.NewErasureSync()
-	if sync == nil {
+	database, agreed := n.config.database(), int64(-1)
+	if database == nil {
 		return
 	}
 	every(ctx, time.Second, func() {
-		if err := sync.Run(ctx); err != nil { // The sink reports an outage.
+		var err error
+		if agreed, err = n.Core.Records.TradeErasures(ctx, database, agreed); err != nil { // The sink reports an outage.
 			n.Core.Logger.Debug("erasures were not exchanged with other nodes", zap.Error(err))
 		}
 	})

@@ -78,47 +78,31 @@ func (l *Log) RestoreErasures(ctx context.Context, entries []erasure.Entry) erro
 	return errors.Join(l.remember(missing...), l.shareErasures(ctx, missing...))
 }
 
-// ErasureSync gives a node and the database that it shares each other's erasures. So every node
+// TradeErasures gives this node and a database that it shares each other's erasures. So every node
 // learns of a removal, and a new database of what was erased before it.
-type ErasureSync struct {
-	log   *Log
-	store sharedStore
-	// version is the store's when the two last agreed, or -1.
-	version int64
-}
-
-// NewErasureSync returns nil if no sink is shared.
-func (l *Log) NewErasureSync() *ErasureSync {
-	for _, sink := range l.Sinks {
-		if store, ok := sink.Destination.(sharedStore); ok {
-			return &ErasureSync{log: l, store: store, version: -1}
-		}
-	}
-	return nil
-}
-
-// Run costs one small query while nothing has changed.
-func (s *ErasureSync) Run(ctx context.Context) error {
+//
+// It takes and returns the store's version when the two last agreed, which is -1 at first.
+// While that has not changed, it costs one small query.
+func (l *Log) TradeErasures(ctx context.Context, store sharedStore, agreed int64) (int64, error) {
 	ctx, cancel := context.WithTimeout(ctx, syncErasuresTimeout)
 	defer cancel()
-	version, err := s.store.ErasuresVersion(ctx)
-	if err != nil || version == s.version {
-		return err
+	version, err := store.ErasuresVersion(ctx)
+	if err != nil || version == agreed {
+		return agreed, err
 	}
-	shared, err := s.store.Erasures(ctx, time.Time{})
+	shared, err := store.Erasures(ctx, time.Time{})
 	if err != nil {
-		return err
+		return agreed, err
 	}
-	own := s.log.Erasures.Set()
-	notSaved := s.log.remember(own.Missing(shared)...)
+	own := l.Erasures.Set()
+	notSaved := l.remember(own.Missing(shared)...)
 
 	// A full database would drop others for them, which the next run would then put back.
 	unshared := erasure.NewSet(shared).Missing(own.Entries())
 	if len(unshared) > 0 && len(shared)+len(unshared) <= erasure.MaxEntries {
-		if err := s.store.AddErasures(ctx, unshared); err != nil {
-			return err
+		if err := store.AddErasures(ctx, unshared); err != nil {
+			return agreed, err
 		}
 	}
-	s.version = version
-	return notSaved
+	return version, notSaved
 }
