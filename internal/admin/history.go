@@ -147,7 +147,7 @@ func (s server) explain(r *http.Request) (any, error) {
 	if len(found) == 0 {
 		return nil, statusError{http.StatusNotFound, errors.New("there is no such request; it may have expired, or not have been recorded")}
 	}
-	return s.Core.Records.Explain(found[0]), nil
+	return s.Core.Records.Adviser().Explain(found[0]), nil
 }
 
 // suggest is for the site that is named, or else for all.

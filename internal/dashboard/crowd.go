@@ -23,7 +23,8 @@ func (c *call) crowd() error {
 	c.isLive = true
 	page := crowdPage{Status: new(c.node.Crowd(c.session.Site)), Manages: c.session.manages}
 	suspects := c.node.Core.Crowd.Suspects(c.session.Site, c.api.Now())
-	rules, err := read(c, func() ([]explain.Rule, error) { return c.node.Core.Records.ForSuspects(c.session.Site, suspects), nil })
+	adviser := c.node.Core.Records.Adviser()
+	rules, err := read(c, func() ([]explain.Rule, error) { return adviser.ForSuspects(c.session.Site, suspects), nil })
 	if err != nil {
 		return err
 	}

@@ -43,7 +43,7 @@ func (c *call) findRequest() (*history.Snapshot, error) {
 
 func (c *call) renderRequest(s *history.Snapshot, notice string) error {
 	page := requestPage{
-		Explanation: c.node.Core.Records.Explain(s),
+		Explanation: c.node.Core.Records.Adviser().Explain(s),
 		Actions:     c.actionsOnSender(s),
 		Pivots:      map[string]string{},
 		CanUnlock:   c.session.manages && hasAccount(s),

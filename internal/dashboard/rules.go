@@ -34,7 +34,7 @@ func (c *call) actionsOn(searched history.Filter) actions {
 
 // actionsOnSender bans all of a request's sender, and admits only the sender's requests like it.
 func (c *call) actionsOnSender(s *history.Snapshot) actions {
-	sender := history.Filter{Network: c.node.Core.Records.Sender(s)}
+	sender := history.Filter{Network: c.node.Core.Records.Adviser().Sender(s)}
 	if !sender.Network.IsValid() {
 		return actions{}
 	}

@@ -5,22 +5,14 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/crowd"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 )
 
 // adviceTime is how long history is read for, for each offer.
 const adviceTime = 200 * time.Millisecond
 
-// Explain says why a stored request got its decision, and what would change that.
-func (l *Log) Explain(s *history.Snapshot) explain.Explanation { return l.adviser().Explain(s) }
-
-// ForSuspects returns an offer for each of a crowd's groups.
-func (l *Log) ForSuspects(site string, suspects []crowd.Suspect) []explain.Rule {
-	return l.adviser().ForSuspects(site, suspects)
-}
-
-func (l *Log) adviser() *explain.Adviser {
+// Adviser explains stored requests, and tries its offers on the running config and on history.
+func (l *Log) Adviser() *explain.Adviser {
 	return &explain.Adviser{Policy: l.Policy, Recent: l.recent, AddressBits: l.addressBits}
 }
 

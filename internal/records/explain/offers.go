@@ -88,7 +88,7 @@ func isBrowser(s *history.Snapshot) bool {
 // waysIn lists what might let a request in, from the narrowest.
 func (a *Adviser) waysIn(request Request) (ways []candidate) {
 	s := request.Snapshot
-	network := NetworkOf(s.IP, a.AddressBits(s.IP))
+	network := a.Sender(s)
 	here := history.Filter{Site: s.Site, Method: s.Method, Path: history.CleanPath(s.Path), Exact: true}
 	hasPath := s.Source == history.SourceInline && len(s.Path) < longestPath
 	if hasPath && s.IP.IsValid() {
@@ -155,7 +155,7 @@ func (a *Adviser) enoughRate(request Request) string {
 // waysOut lists what might keep a request out, from the narrowest.
 func (a *Adviser) waysOut(s *history.Snapshot) (ways []candidate) {
 	if s.IP.IsValid() {
-		network := NetworkOf(s.IP, a.AddressBits(s.IP))
+		network := a.Sender(s)
 		rule := NewRule("block", "Everything from "+describe(network)+". Several people may share it", AddressMatcher(network))
 		ways = append(ways, candidate{Rule: rule, scope: history.Filter{Site: s.Site, Network: network}, isScopeExact: true})
 	}

@@ -162,5 +162,10 @@ type Adviser struct {
 	AddressBits func(netip.Addr) int
 }
 
+// Sender returns the addresses that a snapshot's stands for, which are many if it was stored truncated.
+func (a *Adviser) Sender(s *history.Snapshot) netip.Prefix {
+	return NetworkOf(s.IP, a.AddressBits(s.IP))
+}
+
 // maxRecent is how many recent requests one offer is tried on.
 const maxRecent = 1000
