@@ -19,7 +19,7 @@ import (
 
 const flushTimeout = 2 * time.Second
 
-// Store is what the two built-in searchable sinks can do. Their Search also takes a query with no identifier.
+// Store is what the two built-in searchable sinks can do. Their Search also takes a query with no identifier, and any limit.
 type Store interface {
 	history.Searcher
 	archive.Source

@@ -11,8 +11,8 @@ import (
 
 const (
 	suggestionHours = 7 * 24
-	// pagesAnHour is for each kind of refusal. It keeps one hour's flood from hiding the rest of the week.
-	pagesAnHour    = 20
+	// refusalsAnHour is for each kind of refusal. It keeps one hour's flood from hiding the rest of the week.
+	refusalsAnHour = 2000
 	suggestionTime = 20 * time.Second
 )
 
@@ -53,23 +53,18 @@ func (l *Log) Suggest(ctx context.Context, site string) (suggest.Report, error) 
 }
 
 // readRefusals reports whether it has read all that the query covers.
-func (s *Sink) readRefusals(ctx context.Context, span history.Query, finder *suggest.Finder) (whole bool, err error) {
+func (s *Sink) readRefusals(ctx context.Context, query history.Query, finder *suggest.Finder) (whole bool, err error) {
 	whole = true
 	for _, decision := range []string{"block", "challenge"} {
-		query, hasMore := span, true
-		query.Decision, query.Limit = decision, history.MaxLimit
-		for pages := 0; hasMore && pages < pagesAnHour; pages++ {
-			page, err := s.search(ctx, query)
-			if err != nil {
-				return false, err
-			}
-			for _, snapshot := range page {
-				finder.Add(snapshot)
-				query.Before = snapshot.RequestID
-			}
-			hasMore = len(page) == query.Limit
+		query.Decision, query.Limit = decision, refusalsAnHour
+		found, err := s.search(ctx, query)
+		if err != nil {
+			return false, err
 		}
-		whole = whole && !hasMore
+		for _, snapshot := range found {
+			finder.Add(snapshot)
+		}
+		whole = whole && len(found) < refusalsAnHour
 	}
 	return whole, nil
 }
