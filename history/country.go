@@ -38,6 +38,16 @@ var countries = sync.OnceValue(func() map[string]string {
 	return names
 })
 
+// CountryCode returns the code of a country as [Snapshot.Country] names it, or "".
+func CountryCode(name string) string {
+	for code, english := range countries() {
+		if english == name {
+			return code
+		}
+	}
+	return ""
+}
+
 // ParseCountry returns a two-letter code of ISO 3166 in capitals. If the text is none,
 // the error names the code that was likely meant.
 func ParseCountry(text string) (string, error) {

@@ -2,10 +2,8 @@ package rollup
 
 import (
 	"strings"
-	"sync"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/intel/ipintel"
 )
 
 // Filter selects the requests that were counted under a name.
@@ -17,7 +15,7 @@ func (t Topic) Filter(name string) (filter history.Filter) {
 		number, _, _ := strings.Cut(name, " ")
 		filter.ASN, _ = history.ParseASN(number) // Add wrote it.
 	case Countries:
-		filter.Country = countryCodes()[name]
+		filter.Country = history.CountryCode(name)
 	case Bots:
 		filter.Client = name
 	case Paths:
@@ -29,16 +27,3 @@ func (t Topic) Filter(name string) (filter history.Filter) {
 	}
 	return filter
 }
-
-// countryCodes are by the English names that totals store.
-var countryCodes = sync.OnceValue(func() map[string]string {
-	codes := map[string]string{}
-	for first := 'A'; first <= 'Z'; first++ {
-		for second := 'A'; second <= 'Z'; second++ {
-			if code, err := history.ParseCountry(string([]rune{first, second})); err == nil {
-				codes[ipintel.Facts{CountryCode: code}.Country()] = code
-			}
-		}
-	}
-	return codes
-})
