@@ -54,7 +54,7 @@ func newWorld(t *testing.T, names ...string) *world {
 	for _, name := range names {
 		n := &testNode{path: filepath.Join(t.TempDir(), FileName)}
 		n.Announcer = Open(n.path, name, w.now)
-		n.target = &Target{id: "hook", name: "1 (http)", hearsAnything: true, send: func(message Message) error {
+		n.target = &Target{id: "hook", name: "1 (http)", sites: []string{""}, send: func(message Message) error {
 			w.mu.Lock()
 			defer w.mu.Unlock()
 			w.attempts++

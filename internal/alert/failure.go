@@ -16,6 +16,9 @@ var errNoAnswer = errors.New("the receiver did not answer in time")
 // withoutSecrets names the cause of a failed delivery in our own words. The libraries' errors quote
 // the URL, or parts of it, in too many spellings to be taken out.
 func withoutSecrets(err error) error {
+	if err == nil {
+		return nil
+	}
 	if _, ok := errors.AsType[*net.DNSError](err); ok {
 		return errors.New("the receiver's name was not found in DNS")
 	}

@@ -20,6 +20,8 @@ import (
 	"github.com/nicholas-fedor/shoutrrr/pkg/services/push/ntfy"
 	"github.com/nicholas-fedor/shoutrrr/pkg/services/push/pushover"
 	"github.com/nicholas-fedor/shoutrrr/pkg/types"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/panics"
 )
 
 // maxAbandoned is how many sends to one target may hang. The library has no way to end one.
@@ -53,7 +55,8 @@ func serviceSender(target *url.URL) (func(Message) error, error) {
 	}
 	// Given a user, the library would log in to Matrix as the config loads.
 	logsIn := target.Scheme == "matrix" && target.User.Username() != ""
-	if logsIn || target.Hostname() == "" || s.call(target, func(types.Service) error { return nil }) != nil {
+	check := func() error { return s.make().Initialize(new(*target), nil) }
+	if logsIn || target.Hostname() == "" || panics.AsError(check) != nil {
 		return nil, fmt.Errorf("the URL cannot be used: write it like %s, and percent-encode any password", s.form)
 	}
 	underWay := make(chan struct{}, maxAbandoned)
@@ -65,7 +68,8 @@ func serviceSender(target *url.URL) (func(Message) error, error) {
 		}
 		done := make(chan error, 1)
 		go func() {
-			done <- s.call(target, func(opened types.Service) error { return s.send(opened, message) })
+			// Nothing else on this goroutine would save the proxy from the library's panic.
+			done <- withoutSecrets(panics.AsError(func() error { return s.send(*target, message) }))
 			<-underWay
 		}()
 		select {
@@ -77,24 +81,12 @@ func serviceSender(target *url.URL) (func(Message) error, error) {
 	}, nil
 }
 
-// call opens the service anew, since one is not safe for concurrent use.
-func (s service) call(target *url.URL, use func(types.Service) error) (err error) {
-	defer func() { // Nothing else on this goroutine would save the proxy from the library's panic.
-		if recover() != nil {
-			err = errors.New("the URL cannot be used")
-		}
-	}()
-	opened, own := s.make(), *target
-	if err = opened.Initialize(&own, nil); err == nil {
-		err = use(opened)
+// send opens the service anew, since one is not safe for concurrent use.
+func (s service) send(target url.URL, message Message) error {
+	opened := s.make()
+	if err := opened.Initialize(&target, nil); err != nil {
+		return err
 	}
-	if err != nil {
-		return withoutSecrets(err)
-	}
-	return nil
-}
-
-func (s service) send(opened types.Service, message Message) error {
 	if !s.hasTitle {
 		return opened.Send(message.Text, &types.Params{})
 	}

@@ -20,10 +20,9 @@ const sendTimeout = 15 * time.Second
 // Target is one URL that is sent messages. The URL is a secret, so no name or error has any of it but the scheme.
 type Target struct {
 	id, name string
-	// sites are those whose crowds and strain it hears of, unless it hears of everything.
-	sites         []string
-	hearsAnything bool
-	send          func(Message) error
+	// sites are those whose crowds and strain it hears of. With "" among them, it hears of everything.
+	sites []string
+	send  func(Message) error
 }
 
 // Add checks a URL, and adds it to the targets. It connects to nothing. A target of a site
@@ -44,16 +43,12 @@ func Add(targets []*Target, rawURL, site string) ([]*Target, error) {
 		at = len(targets)
 		targets = append(targets, &Target{id: id, name: fmt.Sprintf("%d (%s)", at+1, parsed.Scheme), send: send})
 	}
-	if site == "" {
-		targets[at].hearsAnything = true
-	} else {
-		targets[at].sites = append(targets[at].sites, site)
-	}
+	targets[at].sites = append(targets[at].sites, site)
 	return targets, nil
 }
 
 func (t *Target) hears(subject Subject) bool {
-	return t.hearsAnything || subject.isOfSite() && slices.Contains(t.sites, subject.Name)
+	return slices.Contains(t.sites, "") || subject.isOfSite() && slices.Contains(t.sites, subject.Name)
 }
 
 func senderFor(target *url.URL) (func(Message) error, error) {
