@@ -104,19 +104,10 @@ func hashOf(site siteKey, network packedPrefix) uint64 {
 	return uint64(site) ^ maphash.Comparable(seed, network)
 }
 
-// version is all that can differ between two copies of a rule.
-type version struct {
-	isRemoved bool
-	matches   int64
-}
-
-func (e *entry) version() version { return version{e.removed != 0, e.matches} }
-
-func (r *Rule) version() version { return version{r.isRemoved(), r.Matches} }
-
-// supersedes reports whether this version has something that the other lacks.
-func (v version) supersedes(other version) bool {
-	return !other.isRemoved && (v.isRemoved || v.matches > other.matches)
+// supersedes reports whether this version of a rule has something that the other lacks.
+// All that can differ between them is the removal and the count.
+func (e *entry) supersedes(other entry) bool {
+	return other.removed == 0 && (e.removed != 0 || e.matches > other.matches)
 }
 
 func microsOf(at time.Time) int64 {

@@ -190,18 +190,16 @@ func (s *Set) merge(rules []Rule, now time.Time) (changed []ruleKey) {
 }
 
 func (s *Set) mergeOne(next *edit, rule *Rule, now time.Time) (isChanged bool) {
-	e, isHeld := s.byID[keyOf(rule.ID)]
-	switch {
+	e := newEntry(rule)
+	switch held, isHeld := s.byID[e.id]; {
 	case !isHeld:
-		e = newEntry(rule)
-	case !rule.version().supersedes(e.version()):
+	case !e.supersedes(held):
 		return false
 	case rule.isRemoved():
-		s.setIndexed(next, e, false)
-		e = newEntry(rule)
+		s.setIndexed(next, held, false)
 	default: // Nothing but its count can change.
-		e.matches = rule.Matches
-		rule = new(s.ruleOf(e))
+		held.matches = e.matches
+		e, rule = held, new(s.ruleOf(held))
 		rule.Matches = e.matches
 	}
 	e.start = len(s.lines)

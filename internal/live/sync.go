@@ -129,12 +129,12 @@ func (s *Set) learn(shared []Rule, isAll bool, now time.Time) {
 	if !isAll {
 		return
 	}
-	versions := make(map[ruleKey]version, len(shared))
+	versions := make(map[ruleKey]entry, len(shared))
 	for i := range shared {
-		versions[keyOf(shared[i].ID)] = shared[i].version()
+		versions[keyOf(shared[i].ID)] = newEntry(&shared[i])
 	}
 	for id, e := range s.byID {
-		if theirs, isShared := versions[id]; !e.hasEnded(now) && (!isShared || e.version().supersedes(theirs)) {
+		if theirs, isShared := versions[id]; !e.hasEnded(now) && (!isShared || e.supersedes(theirs)) {
 			s.unshared[id] = true
 		}
 	}
