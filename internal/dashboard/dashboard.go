@@ -118,11 +118,10 @@ func Claims(path string) bool { return path == mountPath || strings.HasPrefix(pa
 
 // Serve answers a request for a path that the dashboard claims.
 func (d *Dashboard) Serve(w http.ResponseWriter, r *http.Request, client Client) {
-	for name, value := range map[string]string{
-		"Content-Security-Policy": contentPolicy, "Referrer-Policy": "same-origin", "Cross-Origin-Opener-Policy": "same-origin", "X-Robots-Tag": "noindex",
-	} {
-		w.Header().Set(name, value)
-	}
+	w.Header().Set("Content-Security-Policy", contentPolicy)
+	w.Header().Set("Referrer-Policy", "same-origin")
+	w.Header().Set("Cross-Origin-Opener-Policy", "same-origin")
+	w.Header().Set("X-Robots-Tag", "noindex")
 	c := &call{Dashboard: d, Client: client, w: w, r: r}
 	name, inside := strings.CutPrefix(r.URL.Path, mountPath+"/")
 	c.folder, name = cutSite(name)

@@ -58,11 +58,6 @@ type schema struct {
 	OneOf               []*schema
 }
 
-type family struct {
-	Name   string
-	Routes []route
-}
-
 type route struct {
 	Method, Path, Summary, Description, Credential string
 	Sections                                       []section
@@ -81,8 +76,9 @@ type field struct {
 var familyNames = map[string]string{"shieldlabs": "ShieldLabs", "botbye": "BotBye", "formshield": "FormShield", "trialshield": "TrialShield", "verifence": "Verifence"}
 
 type referencePage struct {
-	Root     string
-	Families []family
+	Root string
+	// Families has the routes by their family's name.
+	Families map[string][]route
 }
 
 func (c *call) reference() error {
@@ -101,11 +97,7 @@ func (c *call) reference() error {
 			}
 		}
 	}
-	var families []family
-	for _, tag := range slices.Sorted(maps.Keys(byTag)) {
-		families = append(families, family{tag, byTag[tag]})
-	}
-	return c.render(http.StatusOK, "api", "API reference", referencePage{c.root(), families})
+	return c.render(http.StatusOK, "api", "API reference", referencePage{c.root(), byTag})
 }
 
 func (d *document) credential(op *operation) string {
@@ -170,14 +162,16 @@ func (d *document) fields(prefix string, s *schema) (all []field) {
 	}
 	for _, alternative := range s.OneOf {
 		for _, f := range d.fields(prefix, alternative) {
-			if f.Required = false; !slices.Contains(all, f) {
+			f.Required = false
+			if !slices.Contains(all, f) {
 				all = append(all, f)
 			}
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.Properties)) {
 		member := d.resolve(s.Properties[name])
-		all = append(append(all, field{prefix + name, d.typeOf(member), member.note(), slices.Contains(s.Required, name)}), d.fields(prefix+name+".", member)...)
+		all = append(all, field{prefix + name, d.typeOf(member), member.note(), slices.Contains(s.Required, name)})
+		all = append(all, d.fields(prefix+name+".", member)...)
 	}
 	return all
 }
