@@ -142,7 +142,7 @@ func (r *Registry) Update(name string, edit func(settings *Settings, disabled *b
 			return r.checkSettings(s.Domain, &record.Settings)
 		}
 		if settings.Callback != s.Callback {
-			record.Callback, record.Replaces = settings.Callback, &r.declared[s.Domain].Callback
+			record.Callback, record.Replaces = settings.Callback, &r.declared.sites[s.Domain].Callback
 		}
 		if settings.Callback = s.Callback; !reflect.DeepEqual(settings, s.Settings) {
 			return fmt.Errorf("%w: %s is in the config, so change that setting there", ErrConflict, s.Domain)

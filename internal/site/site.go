@@ -55,9 +55,8 @@ type Site struct {
 // Registry is one config's view of the sites. It is filled while the config
 // loads, and is safe for concurrent use once it has a store.
 type Registry struct {
-	declared map[string]*Site
+	declared *view             // the config's sites alone
 	implied  map[string]string // each host that the Caddy config names, by itself
-	config   *view             // the declared sites alone, to find clashes in
 
 	store  Store
 	sealer *seal.Sealer
@@ -107,30 +106,29 @@ func (v *view) checkFree(self, domain string, settings *Settings) error {
 
 // NewRegistry returns an empty registry.
 func NewRegistry(now func() time.Time) *Registry {
-	return &Registry{declared: map[string]*Site{}, implied: map[string]string{}, config: newView(), now: now}
+	return &Registry{declared: newView(), implied: map[string]string{}, now: now}
 }
 
 // Declare adds a site from the config. Names may start with "*." to stand for any one label.
 func (r *Registry) Declare(domain string, settings Settings) error {
 	s := &Site{Record: Record{Domain: Normalize(domain), Settings: settings}, Declared: true}
 	s.Aliases = normalizeAll(s.Aliases)
-	if err := r.config.checkFree("", s.Domain, &s.Settings); err != nil {
+	if err := r.declared.checkFree("", s.Domain, &s.Settings); err != nil {
 		return err
 	}
-	r.declared[s.Domain] = s
-	r.config.add(s)
+	r.declared.add(s)
 	return nil
 }
 
 // DeclareKey gives a declared site a key with every scope. Its first signs webhooks.
 func (r *Registry) DeclareKey(domain, secret string) error {
-	s, key := r.declared[Normalize(domain)], keyFor(secret)
-	if owner := r.config.owners[[sha256.Size]byte(key.Hash)]; owner != nil {
+	s, key := r.declared.sites[Normalize(domain)], keyFor(secret)
+	if owner := r.declared.owners[[sha256.Size]byte(key.Hash)]; owner != nil {
 		return fmt.Errorf("the site %s has the same key: give each site its own, once", owner.Domain)
 	}
 	key.Configured = true
 	s.Keys, s.signer = append(s.Keys, key), cmp.Or(s.signer, secret)
-	r.config.add(s)
+	r.declared.add(s)
 	return nil
 }
 
@@ -144,7 +142,7 @@ func (r *Registry) Imply(host string) {
 func (r *Registry) current() *view {
 	v := r.latest.Load()
 	if v == nil {
-		return r.config
+		return r.declared
 	}
 	if v.version == r.store.Version() {
 		return v
@@ -162,7 +160,7 @@ func (r *Registry) rebuild() *view {
 	v := newView()
 	records, err := r.store.Records()
 	v.version, v.err = version, err
-	for domain, declared := range r.declared {
+	for domain, declared := range r.declared.sites {
 		v.add(declared.with(records[domain]))
 	}
 	for _, domain := range slices.Sorted(maps.Keys(records)) {
