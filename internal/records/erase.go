@@ -154,13 +154,13 @@ func (l *Log) eraseSite(ctx context.Context, site string, from uuid.UUID, now ti
 		return err
 	}
 	for _, sink := range l.Sinks {
-		if sink.totals == nil {
+		if sink.store == nil {
 			continue // Other sinks cannot erase by site. Searches leave out what they keep.
 		}
 		if err := errors.Join(sink.flush(ctx), sink.totals.Flush(ctx, now)); err != nil {
 			return err
 		}
-		if err := sink.totals.store.EraseSite(ctx, site, from); err != nil {
+		if err := sink.store.EraseSite(ctx, site, from); err != nil {
 			return err
 		}
 	}

@@ -186,8 +186,8 @@ func (p *plan) matches(s *history.Snapshot) bool {
 func (p *plan) step(ctx context.Context, size int, patience time.Duration, visit func(scan.Row) error) (next uuid.UUID, err error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, patience, errSlowStep)
 	defer cancel()
-	if store, ok := p.sink.Destination.(Store); ok && len(p.queries) == 1 {
-		next, err = p.scan(ctx, store, size, visit)
+	if p.sink.store != nil && len(p.queries) == 1 {
+		next, err = p.scan(ctx, size, visit)
 	} else {
 		next, err = p.search(ctx, visit)
 	}
@@ -200,13 +200,13 @@ func (p *plan) step(ctx context.Context, size int, patience time.Duration, visit
 	return next, err
 }
 
-func (p *plan) scan(ctx context.Context, store Store, size int, visit func(scan.Row) error) (uuid.UUID, error) {
+func (p *plan) scan(ctx context.Context, size int, visit func(scan.Row) error) (uuid.UUID, error) {
 	query := p.queries[0]
 	query.Limit = size
 	select {
 	case readers <- struct{}{}:
 		defer func() { <-readers }()
-		return store.Scan(ctx, query, &p.hint, visit)
+		return p.sink.store.Scan(ctx, query, &p.hint, visit)
 	case <-ctx.Done():
 		return uuid.Nil, ctx.Err()
 	}

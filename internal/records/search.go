@@ -90,7 +90,7 @@ func (s *Sink) searchAll(ctx context.Context, queries []history.Query, limit int
 }
 
 func (s *Sink) search(ctx context.Context, query history.Query) ([]*history.Snapshot, error) {
-	if _, isStore := s.Destination.(Store); !isStore && query.By == "" {
+	if s.store == nil && query.By == "" {
 		return nil, errNoStore
 	}
 	ctx, cancel := context.WithTimeout(ctx, searchTimeout)

@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/health"
 	"github.com/riskgate/caddy-riskgate/internal/metrics"
 	"github.com/riskgate/caddy-riskgate/internal/records/archive"
@@ -37,15 +38,21 @@ type Sink struct {
 	name     string
 	recorder *recorder.Recorder
 	observer *sinkObserver
-	totals   *totals // nil unless the destination is a Store
+	now      func() time.Time
+
+	// These are nil unless the destination is a Store.
+	store   Store
+	totals  *rollup.Keeper
+	closing chan struct{}
 }
 
 // NewSink starts to feed a destination, which it owns from then on.
 func NewSink(name string, destination history.Sink, m *metrics.Metrics, logger *zap.Logger, now func() time.Time) *Sink {
 	observer := newSinkObserver(name, m, logger)
-	s := &Sink{Destination: destination, name: name, observer: observer, recorder: recorder.New(destination, observer)}
+	s := &Sink{Destination: destination, name: name, observer: observer, recorder: recorder.New(destination, observer), now: now}
 	if store, ok := destination.(Store); ok {
-		s.totals = startTotals(store, now, observer.logger.Load)
+		s.store, s.totals, s.closing = store, rollup.NewKeeper(store), make(chan struct{})
+		go clock.Every(s.closing, rollup.FlushInterval, func() { s.saveTotals(rollup.FlushInterval) })
 	}
 	return s
 }
@@ -59,7 +66,7 @@ func (s *Sink) Close(limit time.Duration) error {
 	defer cancel()
 	defer s.observer.report()
 	if s.totals != nil {
-		s.totals.close(limit / 2) // Snapshots matter more.
+		s.closeTotals(limit / 2) // Snapshots matter more.
 	}
 	if err := s.recorder.Close(ctx); err != nil {
 		return fmt.Errorf("closing the %s sink: %w", s.name, err)
@@ -79,8 +86,8 @@ func (s *Sink) health() health.Part {
 	}}
 	if failure := s.observer.failure.Load(); failure != nil {
 		part.Problem = health.Describe(*failure)
-	} else if store, ok := s.Destination.(Store); ok {
-		part.Problem = health.Describe(store.Trouble())
+	} else if s.store != nil {
+		part.Problem = health.Describe(s.store.Trouble())
 	}
 	if spooler, ok := s.Destination.(interface{ Spooled() int64 }); ok {
 		part.SpooledBytes = spooler.Spooled()

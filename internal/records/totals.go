@@ -7,47 +7,32 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/history"
-	"github.com/riskgate/caddy-riskgate/internal/clock"
 	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/internal/records/rollup"
 	"github.com/riskgate/caddy-riskgate/internal/util/timeout"
 )
 
-// totals are one sink's. They are saved now and then, for as long as it is open.
-type totals struct {
-	*rollup.Keeper
-	store  Store
-	now    func() time.Time
-	logger func() *zap.Logger
-	stop   chan struct{}
-}
-
-func startTotals(store Store, now func() time.Time, logger func() *zap.Logger) *totals {
-	t := &totals{rollup.NewKeeper(store), store, now, logger, make(chan struct{})}
-	go clock.Every(t.stop, rollup.FlushInterval, func() { t.save(rollup.FlushInterval) })
-	return t
-}
-
-func (t *totals) save(limit time.Duration) {
+// saveTotals is called now and then, for as long as the sink is open.
+func (s *Sink) saveTotals(limit time.Duration) {
 	ctx, cancel := context.WithTimeout(context.Background(), limit)
 	defer cancel()
-	if err := t.Flush(ctx, t.now()); err != nil && t.store.Trouble() == nil {
-		t.logger().Warn("saving the dashboard's totals", zap.Error(err))
+	if err := s.totals.Flush(ctx, s.now()); err != nil && s.store.Trouble() == nil {
+		s.observer.logger.Load().Warn("saving the dashboard's totals", zap.Error(err))
 	}
 }
 
-func (t *totals) close(limit time.Duration) {
-	close(t.stop)
-	_ = timeout.Run(limit, func() error { // save logs its own failure.
-		t.save(limit)
+func (s *Sink) closeTotals(limit time.Duration) {
+	close(s.closing)
+	_ = timeout.Run(limit, func() error { // saveTotals logs its own failure.
+		s.saveTotals(limit)
 		return nil
 	})
 }
 
 // Totals returns what counts for the dashboard, or nil if the sink that backs History cannot store totals.
 func (l *Log) Totals() *rollup.Keeper {
-	if sink := l.searchableSink(); sink != nil && sink.totals != nil {
-		return sink.totals.Keeper
+	if sink := l.searchableSink(); sink != nil {
+		return sink.totals
 	}
 	return nil
 }
@@ -70,10 +55,10 @@ func (l *Log) Store(ctx context.Context) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if sink.totals == nil {
+	if sink.store == nil {
 		return nil, errNoStore
 	}
-	return sink.totals.store, nil
+	return sink.store, nil
 }
 
 // Restore adds snapshots from an archive to the store and to its totals. It returns how many were new.

@@ -90,12 +90,14 @@ func (c *countedTotals) AddTotals(context.Context, map[rollup.Key]*rollup.Summar
 	return nil
 }
 
+func (*countedTotals) Close() error { return nil }
+
 func TestTotalsAreSavedEveryTenSeconds(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		store := new(countedTotals)
-		kept := startTotals(store, time.Now, zap.NewNop)
-		defer kept.close(time.Second)
-		kept.Add(&history.Snapshot{LastRequestTime: time.Now()})
+		sink := NewSink("test", store, metrics.New(), zap.NewNop(), time.Now)
+		defer func() { must(t, sink.Close(time.Second)) }()
+		sink.totals.Add(&history.Snapshot{LastRequestTime: time.Now()})
 		everyTenSeconds(t, 0, func() int { return int(store.saves.Load()) })
 	})
 }
