@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"hash/crc32"
 	"net/netip"
-	"net/url"
-	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -92,11 +90,7 @@ func pathPattern(recorded string) string {
 	if hadParameters {
 		ending += pathParameters
 	}
-	unescaped, err := url.PathUnescape(escaped)
-	if err != nil {
-		unescaped = escaped
-	}
-	cleaned := path.Clean("/" + unescaped) // as Caddy does before it matches
+	cleaned := history.CleanPath(escaped) // as Caddy does before it matches
 	return literally(strings.TrimSuffix(cleaned, "/")) + ending
 }
 
