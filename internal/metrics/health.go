@@ -35,7 +35,10 @@ func (h Health) Collect(samples chan<- prometheus.Metric) {
 	if !started {
 		return
 	}
-	samples <- prometheus.MustNewConstMetric(versionMetric, prometheus.GaugeValue, 1, report.Version)
+	gauge := func(of *prometheus.Desc, value float64, labels ...string) {
+		samples <- prometheus.MustNewConstMetric(of, prometheus.GaugeValue, value, labels...)
+	}
+	gauge(versionMetric, 1, report.Version)
 	queued := map[string]int{}
 	failing := map[string]int{health.Sink: 0, health.State: 0, health.Node: 0, health.Feed: 0, health.Store: 0, health.Clock: 0, health.Alert: 0}
 	var spooled int64
@@ -44,28 +47,24 @@ func (h Health) Collect(samples chan<- prometheus.Metric) {
 			failing[part.Kind]++
 		}
 		if part.Kind == health.Crowd {
-			collectCrowd(samples, part)
+			gauge(crowdMetric, oneIf(part.State == "on"), part.Name, "on")
+			gauge(crowdMetric, oneIf(part.State == "suspected"), part.Name, "suspected")
 		}
 		if part.Kind == health.App {
-			samples <- prometheus.MustNewConstMetric(strainMetric, prometheus.GaugeValue, oneIf(part.State == "strained"), part.Name)
+			gauge(strainMetric, oneIf(part.State == "strained"), part.Name)
 		}
 		if part.Snapshots != nil {
 			queued[part.Name] += part.Queued
 			spooled += part.SpooledBytes
 		}
 	}
-	for description, values := range map[*prometheus.Desc]map[string]int{queuedMetric: queued, failingMetric: failing} {
-		for label, value := range values {
-			samples <- prometheus.MustNewConstMetric(description, prometheus.GaugeValue, float64(value), label)
-		}
+	for sink, count := range queued {
+		gauge(queuedMetric, float64(count), sink)
 	}
-	samples <- prometheus.MustNewConstMetric(spooledMetric, prometheus.GaugeValue, float64(spooled))
-}
-
-func collectCrowd(samples chan<- prometheus.Metric, part health.Part) {
-	for _, state := range []string{"on", "suspected"} {
-		samples <- prometheus.MustNewConstMetric(crowdMetric, prometheus.GaugeValue, oneIf(part.State == state), part.Name, state)
+	for kind, count := range failing {
+		gauge(failingMetric, float64(count), kind)
 	}
+	gauge(spooledMetric, float64(spooled))
 }
 
 func oneIf(isSo bool) float64 {
