@@ -58,6 +58,7 @@ var templates = sync.OnceValue(func() *template.Template {
 		"when":         when,
 		"day":          func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
 		"link":         link,
+		"linkWith":     linkWith,
 		"rowID":        rowID,
 		"client":       explain.Client,
 		"outcome":      explain.Outcome,

@@ -9,10 +9,8 @@ import (
 
 type requestPage struct {
 	explain.Explanation
-	Actions actions
-	Offers  []offer
-	// Pivots lead to the requests that share a fact, by the fact's name.
-	Pivots    map[string]string
+	Actions   actions
+	Offers    []offer
 	CanUnlock bool
 	// Notice says how unlocking went.
 	Notice string
@@ -45,7 +43,6 @@ func (c *call) renderRequest(s *history.Snapshot, notice string) error {
 	page := requestPage{
 		Explanation: c.node.Core.Records.Adviser().Explain(s),
 		Actions:     c.actionsOnSender(s),
-		Pivots:      map[string]string{},
 		CanUnlock:   c.session.manages && hasAccount(s),
 		Notice:      notice,
 	}
@@ -54,16 +51,6 @@ func (c *call) renderRequest(s *history.Snapshot, notice string) error {
 	}
 	for i, note := range page.Notes {
 		page.Notes[i] = c.hideFiles(note)
-	}
-	for name, filter := range map[string]history.Filter{
-		"Request": {Path: history.CleanPath(s.Path), Exact: true},
-		"Country": {Country: s.CountryCode},
-		"Network": {ASN: s.ASN},
-		"Client":  {Client: s.Browser},
-	} {
-		if filter != (history.Filter{}) {
-			page.Pivots[name] = linkWith(filter.Values(), "search")
-		}
 	}
 	return c.render(http.StatusOK, "request", page.Outcome, page)
 }

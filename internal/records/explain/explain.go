@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -55,31 +56,48 @@ func Outcome(s *history.Snapshot) string {
 	return done
 }
 
-// Fact is one thing that is known of a request. By is set if History can be searched for its Value.
+// Fact is one thing that is known of a request.
 type Fact struct {
 	Name, Value string
-	By          history.Identifier
+	// Alike selects the requests that share it. It is the zero Filter if they cannot be searched for.
+	Alike history.Filter
 }
 
 // Facts lists what a snapshot says, other than its score, and leaves out what is unknown.
 func Facts(s *history.Snapshot) (facts []Fact) {
-	network, session := s.Network, ""
+	network, session, addr := s.Network, "", s.IP.Unmap()
 	if s.ASN != 0 {
 		network = fmt.Sprintf("AS%d %s", s.ASN, s.Network)
 	}
 	if s.SessionID != uuid.Nil {
 		session = s.SessionID.String()
 	}
-	searchable := func(name string, by history.Identifier) Fact { return Fact{name, s.Value(by), by} }
+	identifier := func(name string, by history.Identifier) Fact {
+		return Fact{name, s.Value(by), history.Filter{By: by, Value: s.Value(by)}}
+	}
 	for _, fact := range []Fact{
-		{"Request id", s.RequestID.String(), ""}, {"Time", s.LastRequestTime.Format("2006-01-02 15:04:05.000 UTC"), ""}, {"Site", s.Site, ""},
-		{"Request", s.Method + " " + s.Host + s.Path + " " + s.Protocol, ""},
-		searchable("Address", history.ByIP), searchable("Device", history.ByDeviceID), searchable("Visitor", history.ByVisitorID), searchable("User", history.ByUserHID),
-		{"Session", session, ""}, {"Country", s.Country, ""}, {"Network", network, ""}, {"Connection", s.ConnectionType, ""},
-		{"Client", Client(s), ""}, {"Kind of bot", s.Bot, ""}, {"User-Agent", s.UserAgent, ""}, {"TLS fingerprint", s.JA4, ""},
-		{"Pass", s.Token, ""}, {"Event", s.Event + " " + strings.ToLower(s.EventStatus), ""}, {"Source", s.Source, ""},
+		{Name: "Request id", Value: s.RequestID.String()},
+		{Name: "Time", Value: s.LastRequestTime.Format("2006-01-02 15:04:05.000 UTC")},
+		{Name: "Site", Value: s.Site},
+		{"Request", s.Method + " " + s.Host + s.Path + " " + s.Protocol, history.Filter{Path: history.CleanPath(s.Path), Exact: true}},
+		{"Address", s.Value(history.ByIP), history.Filter{Network: netip.PrefixFrom(addr, addr.BitLen())}},
+		identifier("Device", history.ByDeviceID),
+		identifier("Visitor", history.ByVisitorID),
+		identifier("User", history.ByUserHID),
+		{Name: "Session", Value: session},
+		{"Country", s.Country, history.Filter{Country: s.CountryCode}},
+		{"Network", network, history.Filter{ASN: s.ASN}},
+		{Name: "Connection", Value: s.ConnectionType},
+		{"Client", Client(s), history.Filter{Client: s.Browser}},
+		{Name: "Kind of bot", Value: s.Bot},
+		{Name: "User-Agent", Value: s.UserAgent},
+		{Name: "TLS fingerprint", Value: s.JA4},
+		{Name: "Pass", Value: s.Token},
+		{Name: "Event", Value: s.Event + " " + strings.ToLower(s.EventStatus)},
+		{Name: "Source", Value: s.Source},
 	} {
-		if fact.Value = strings.TrimSpace(fact.Value); fact.Value != "" && fact.Value != "unknown" {
+		fact.Value = strings.TrimSpace(fact.Value)
+		if fact.Value != "" && fact.Value != "unknown" {
 			facts = append(facts, fact)
 		}
 	}
