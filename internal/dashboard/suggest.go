@@ -58,11 +58,8 @@ func (c *call) actionsFor(rule *explain.LiveRule) actions {
 	if rule == nil {
 		return actions{}
 	}
-	offered := c.actionsOn(rule.Filter)
 	if live.Action(rule.Action) == live.Ban {
-		offered.Admit = ""
-	} else {
-		offered.Ban = ""
+		return actions{Ban: c.ruleLink(live.Ban, rule.Filter)}
 	}
-	return offered
+	return actions{Admit: c.ruleLink(live.Admit, rule.Filter)}
 }
