@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"sync"
 	"time"
@@ -12,6 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
+	"github.com/riskgate/caddy-riskgate/internal/store/aside"
 	"github.com/riskgate/caddy-riskgate/internal/util/durable"
 	"github.com/riskgate/caddy-riskgate/internal/util/timeout"
 )
@@ -60,12 +60,7 @@ func (c *Config) openCrowdFile() *crowdFile {
 func (f *crowdFile) load(sites []string) error {
 	f.mu.Lock() // A start may stop waiting for this, but no save can come before it.
 	defer f.mu.Unlock()
-	file, err := os.Open(f.path)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }()
-	data, err := io.ReadAll(io.LimitReader(file, crowd.MaxSavedSize+1))
+	data, err := aside.ReadFile(f.path, crowd.MaxSavedSize+1)
 	if err != nil {
 		return err
 	}
@@ -79,7 +74,7 @@ func (f *crowdFile) saveIfChanged() {
 	defer f.mu.Unlock()
 	if revision := f.detector.Revision(); revision != f.revision && !f.isClosed {
 		f.revision = revision
-		f.report(f.save())
+		f.save()
 	}
 }
 
@@ -88,25 +83,21 @@ func (f *crowdFile) close() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.isClosed = true
-	f.report(f.save())
+	f.save()
 	return nil
 }
 
-func (f *crowdFile) save() error {
+func (f *crowdFile) save() {
 	if f.isNewer {
-		return nil
+		return
 	}
-	data, err := f.detector.Save(f.now())
-	if err != nil {
-		return err
-	}
-	return durable.WriteFile(f.path, func(w io.Writer) error {
-		_, err := w.Write(data)
+	err := durable.WriteFile(f.path, func(w io.Writer) error {
+		data, err := f.detector.Save(f.now())
+		if err == nil {
+			_, err = w.Write(data)
+		}
 		return err
 	})
-}
-
-func (f *crowdFile) report(err error) {
 	if err != nil {
 		f.logger().Warn("what is known of crowds could not be saved, so a restart would forget it", zap.Error(err))
 	}

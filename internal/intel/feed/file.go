@@ -2,31 +2,26 @@ package feed
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
 	"time"
 )
 
-var errChanging = errors.New("it changed while it was being read")
-
 // localFile is the [Feed] of a file.
 type localFile[T any] struct {
 	content[T]
 	path  string
-	tried version // the last one read, whether or not it parsed
-	seen  version // at the last poll
+	tried os.FileInfo // the last version read, whether or not it parsed
+	seen  os.FileInfo // at the last poll
 }
 
-// version tells one state of a file from the next.
-type version struct{ os.FileInfo }
-
-func (v version) same(other version) bool {
-	if v.FileInfo == nil || other.FileInfo == nil {
-		return v.FileInfo == nil && other.FileInfo == nil
+// isSameVersion compares two states of a file. That of a missing one is nil.
+func isSameVersion(a, b os.FileInfo) bool {
+	if a == nil || b == nil {
+		return a == b
 	}
-	return v.Size() == other.Size() && v.ModTime().Equal(other.ModTime()) && os.SameFile(v.FileInfo, other.FileInfo)
+	return a.Size() == b.Size() && a.ModTime().Equal(b.ModTime()) && os.SameFile(a, b)
 }
 
 // openFile reads a file of up to maxSize bytes.
@@ -43,8 +38,8 @@ func openFile[T any](path string, maxSize int64, parse func([]byte) (T, error)) 
 // version of the file gives one error.
 func (f *localFile[T]) Refresh(context.Context, time.Time) (changed bool, err error) {
 	previous := f.seen
-	info, _ := os.Stat(f.path) // A missing file is a version too.
-	if f.seen = (version{info}); f.seen.same(f.tried) || !f.seen.same(previous) {
+	f.seen, _ = os.Stat(f.path) // A missing file is a version too.
+	if isSameVersion(f.seen, f.tried) || !isSameVersion(f.seen, previous) {
 		return false, nil
 	}
 	f.tried = f.seen
@@ -68,13 +63,13 @@ func (f *localFile[T]) load() error {
 	case before.Size() > f.maxSize:
 		return fmt.Errorf("%s is over the limit of %d MiB", f.path, f.maxSize>>20)
 	}
-	f.tried = version{before}
+	f.tried = before
 	data := make([]byte, before.Size())
 	if _, err := io.ReadFull(file, data); err != nil {
 		return fmt.Errorf("%s: %w", f.path, err)
 	}
-	if after, err := file.Stat(); err != nil || !f.tried.same(version{after}) {
-		return fmt.Errorf("%s: %w", f.path, errChanging)
+	if after, err := file.Stat(); err != nil || !isSameVersion(before, after) {
+		return fmt.Errorf("%s: it changed while it was being read", f.path)
 	}
 	if err := f.replace(data); err != nil {
 		return fmt.Errorf("%s: %w", f.path, err)

@@ -116,11 +116,12 @@ func (r *remoteFile[T]) cachePath() string {
 // follows is not conditional.
 func (r *remoteFile[T]) restore(now time.Time) bool {
 	var held validators
-	if text, err := readCopy(r.cachePath()+".json", maxValidators); err != nil || json.Unmarshal(text, &held) != nil {
+	if text, err := aside.ReadFile(r.cachePath()+".json", maxValidators); err != nil || json.Unmarshal(text, &held) != nil {
 		held = validators{}
 	}
-	data, err := readCopy(r.cachePath(), r.spec.MaxSize)
-	if err != nil || held.Sum != 0 && held.Sum != crc32.ChecksumIEEE(data) || r.replace(data) != nil {
+	data, err := aside.ReadFile(r.cachePath(), r.maxSize+1)
+	isWhole := err == nil && int64(len(data)) <= r.maxSize && (held.Sum == 0 || held.Sum == crc32.ChecksumIEEE(data))
+	if !isWhole || r.replace(data) != nil {
 		return false
 	}
 	r.held = held
@@ -128,15 +129,6 @@ func (r *remoteFile[T]) restore(now time.Time) bool {
 		r.due = held.Fetched.Add(r.spec.Interval)
 	}
 	return true
-}
-
-func readCopy(path string, maxSize int64) ([]byte, error) {
-	file, err := aside.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }()
-	return readUpTo(file, maxSize)
 }
 
 func (r *remoteFile[T]) save(data []byte) error {
