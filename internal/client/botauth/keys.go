@@ -49,16 +49,14 @@ func ParseKeys(data []byte) (Keys, error) {
 	if err := json.Unmarshal(data, &directory); err != nil {
 		return nil, fmt.Errorf("it is not a key directory: %w", err)
 	}
-	if directory.Keys != nil && len(directory.Keys) == 0 {
-		return Keys{}, nil // The agent has withdrawn its keys.
-	}
-	var keys Keys
+	keys := Keys{}
 	for _, encoded := range directory.Keys {
 		if key, ok := parseKey(encoded); ok {
 			keys = append(keys, key)
 		}
 	}
-	if keys == nil {
+	areWithdrawn := directory.Keys != nil && len(directory.Keys) == 0
+	if len(keys) == 0 && !areWithdrawn {
 		return nil, errors.New("it holds no Ed25519, ECDSA or RSA public key")
 	}
 	return keys, nil

@@ -56,9 +56,7 @@ func (f Facts) ConnectionType() string {
 		return "proxy"
 	case f.Is(Mobile):
 		return "mobile"
-	case f.Is(Datacenter):
-		return "unknown"
-	case f.CountryCode != "" || f.ASN != 0:
+	case !f.Is(Datacenter) && (f.CountryCode != "" || f.ASN != 0):
 		return "direct"
 	}
 	return "unknown"

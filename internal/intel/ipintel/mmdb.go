@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -201,12 +202,7 @@ func parseASN(value any) uint32 {
 }
 
 func isSet(values ...any) bool {
-	for _, value := range values {
-		if value == true || value == "true" {
-			return true
-		}
-	}
-	return false
+	return slices.Contains(values, true) || slices.Contains(values, "true")
 }
 
 func when(condition bool, kind Kind) Kind {
