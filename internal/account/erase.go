@@ -18,22 +18,16 @@ type Place struct {
 }
 
 // Places returns all that Forget would erase.
-func (t *Tracker) Places(ctx context.Context, sites []string, name string, now time.Time) ([]Place, error) {
-	s, err := t.begin(ctx, "", now)
-	if err != nil {
-		return nil, err
-	}
-	var places []Place
-	id := s.id(name)
-	for _, site := range sites {
-		s.site = t.tenantOf(site)
+func (t *Tracker) Places(ctx context.Context, sites []string, name string, now time.Time) (places []Place, err error) {
+	err = t.onEachSite(ctx, sites, now, func(s *session) {
+		id := s.id(name)
 		account, p := s.resolve(id)
 		places = append(places, Place{account, s.profileKey(account), p.Logins > 0 || len(p.Recent) > 0})
 		if account != id {
 			places = append(places, Place{id, s.profileKey(id), true})
 		}
-	}
-	return places, s.err
+	})
+	return places, err
 }
 
 // LastChanged returns when a profile's record was. Each change gives it a whole new lifetime.
@@ -64,9 +58,6 @@ func (t *Tracker) FollowRemovals(removedAt func(site string) time.Time) { t.remo
 // tenantOf returns what stands for a site in its records' keys. Those are hashes, so one site's
 // cannot be listed and deleted. A removal puts them out of reach instead, until they expire.
 func (t *Tracker) tenantOf(site string) string {
-	if t.removedAt == nil {
-		return site
-	}
 	if removed := t.removedAt(site); !removed.IsZero() {
 		return site + " since " + strconv.FormatInt(removed.UnixNano(), 10)
 	}

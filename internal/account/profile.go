@@ -179,7 +179,7 @@ func (a *Assessment) learnLogin(p *profile, challenged bool) (joined []tag) {
 			return nil
 		}
 	}
-	return a.trust(p, a.client)
+	return a.trust(p)
 }
 
 func (a *Assessment) learnStepUp(p *profile) (joined []tag) {
@@ -193,15 +193,15 @@ func (a *Assessment) learnStepUp(p *profile) (joined []tag) {
 	if p.StepsUp = true; p.Risky != nil && p.Risky.Client.isSame(a.client) {
 		p.Risky = nil
 	}
-	return a.trust(p, a.client)
+	return a.trust(p)
 }
 
-func (a *Assessment) trust(p *profile, c client) (joined []tag) {
-	p.Pending = slices.DeleteFunc(p.Pending, func(v visit) bool { return v.Client.isSame(c) })
+func (a *Assessment) trust(p *profile) (joined []tag) {
+	p.Pending = slices.DeleteFunc(p.Pending, func(v visit) bool { return v.Client.isSame(a.client) })
 	if here := placeOf(a.Network, a.now); here != nil {
 		p.Place = here
 	}
-	return p.addLogin(c)
+	return p.addLogin(a.client)
 }
 
 // assessSharing counts providers and devices, since one person has many of either

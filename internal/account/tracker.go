@@ -35,7 +35,7 @@ type Tracker struct {
 	// firstKey is for a ledger that has none. It comes from the secret, so that nodes
 	// agree on it even while they cannot reach each other.
 	firstKey string
-	// removedAt is nil if no site is ever removed.
+	// removedAt returns when a site was last removed, or the zero time.
 	removedAt func(site string) time.Time
 }
 
@@ -48,6 +48,7 @@ func NewTracker(ledger state.Ledger, secrets []string, orphaned func()) *Tracker
 		sealer:    seal.New(secrets, "account key"),
 		orphaned:  orphaned,
 		firstKey:  string(token.DeriveKey(secrets[0], "first account key")),
+		removedAt: func(string) time.Time { return time.Time{} },
 	}
 }
 
@@ -73,6 +74,19 @@ func (t *Tracker) begin(ctx context.Context, site string, now time.Time) (sessio
 	}
 	key := []byte(t.key.Load().secret)
 	return session{ctx: ctx, ledger: t.ledger, key: key, site: t.tenantOf(site), now: now}, nil
+}
+
+// onEachSite does some work with a session on each of the sites in turn.
+func (t *Tracker) onEachSite(ctx context.Context, sites []string, now time.Time, work func(*session)) error {
+	s, err := t.begin(ctx, "", now)
+	if err != nil {
+		return err
+	}
+	for _, site := range sites {
+		s.site = t.tenantOf(site)
+		work(&s)
+	}
+	return s.err
 }
 
 func (s *session) fault() error {
@@ -160,15 +174,10 @@ func (t *Tracker) IDs(ctx context.Context, sites []string, name string, now time
 
 // Forget erases the profile of the account of that name on the sites.
 func (t *Tracker) Forget(ctx context.Context, sites []string, name string, now time.Time) error {
-	s, err := t.begin(ctx, "", now)
-	if err != nil {
-		return err
-	}
-	for _, site := range sites {
-		s.site = t.tenantOf(site)
+	return t.onEachSite(ctx, sites, now, func(s *session) {
 		account, _ := s.resolve(s.id(name))
 		for _, id := range []ID{account, s.id(name)} {
-			change(&s, s.profileKey(id), func(p *profile) (expires, pinned time.Time) {
+			change(s, s.profileKey(id), func(p *profile) (expires, pinned time.Time) {
 				if _, isShared := t.ledger.(state.SharedLedger); isShared { // The mark lasts as long as another node's copy can.
 					*p, expires = profile{Erased: max(now.Unix(), p.Erased+1)}, now.Add(profileLifetime)
 				} else if p.SameAs != nil || p.Logins > 0 || len(p.Recent) > 0 { // Every login leaves a recent visit.
@@ -177,6 +186,5 @@ func (t *Tracker) Forget(ctx context.Context, sites []string, name string, now t
 				return expires, pinned
 			})
 		}
-	}
-	return s.err
+	})
 }

@@ -15,21 +15,13 @@ import (
 // Budgets are keyed by hashes of the account's other names too, so they cannot be listed. The
 // profile notes the time instead, and each budget is emptied when an attempt next meets it.
 func (t *Tracker) Unlock(ctx context.Context, sites []string, name string, now time.Time) (wasUsed bool, err error) {
-	s, err := t.begin(ctx, "", now)
-	if err != nil {
-		return false, err
-	}
-	ids := []ID{s.id(name)}
-	if hash, err := hex.DecodeString(name); err == nil && len(hash) == len(ID{}) {
-		ids = append(ids, ID(hash))
-	}
-	for _, site := range sites {
-		s.site = t.tenantOf(site)
-		for _, id := range ids {
-			wasUsed = s.unlock(id, name) || wasUsed
+	err = t.onEachSite(ctx, sites, now, func(s *session) {
+		wasUsed = s.unlock(s.id(name), name) || wasUsed
+		if hash, err := hex.DecodeString(name); err == nil && len(hash) == len(ID{}) {
+			wasUsed = s.unlock(ID(hash), name) || wasUsed
 		}
-	}
-	return wasUsed, s.err
+	})
+	return wasUsed, err
 }
 
 func (s *session) unlock(id ID, name string) (wasUsed bool) {
