@@ -52,7 +52,7 @@ func scanCommand() *cobra.Command {
 			for i, target := range targets {
 				result := scanTarget(cmd.Context(), target, urls)
 				status = max(status, map[string]int{"error": 1, "warn": 2, "block": 2}[result.Verdict])
-				if err := result.print(cmd.OutOrStdout(), wantsJSON(cmd)); err != nil {
+				if err := present(cmd, result, showScan); err != nil {
 					return err
 				}
 				progress.tell("%d of %d scanned", i+1, len(targets))
@@ -65,16 +65,11 @@ func scanCommand() *cobra.Command {
 	return scan
 }
 
-func (r scanResult) print(w io.Writer, asJSON bool) error {
-	if asJSON {
-		return printJSON(w, r)
+func showScan(w io.Writer, result scanResult) {
+	row(w, fmt.Sprintf("%-5s  %s", result.Verdict, result.Target))
+	for _, reason := range result.Reasons {
+		row(w, "       "+reason)
 	}
-	text := fmt.Sprintf("%-5s  %s\n", r.Verdict, printable(r.Target))
-	for _, reason := range r.Reasons {
-		text += "       " + printable(reason) + "\n"
-	}
-	_, err := io.WriteString(w, text)
-	return err
 }
 
 func expandFolders(args []string) (targets []string) {
