@@ -125,7 +125,7 @@ func (r Refusal) Send(c *Call, badRequest int) {
 	reply.JSON(c.W, status, map[string]any{"error": map[string]string{"code": code, "message": r.Message}})
 }
 
-// Call is one request to a family.
+// Call is one request to a family. Its routes reach the core through the router.
 type Call struct {
 	*Router
 	W http.ResponseWriter

@@ -99,7 +99,7 @@ func serveEvaluate(c *api.Call) {
 		c.Refuse(api.BadRequest, err.Error())
 		return
 	}
-	v := c.Core.Evaluate(c.R.Context(), c.Site.Domain, question)
+	v := c.Evaluate(c.R.Context(), c.Site.Domain, question)
 	c.NoteRecorded(v.Recorded)
 	// The call is judged first, so that leaving a field out turns no refusal into an error.
 	if err := b.omission(); err != nil && v.Decision == policy.Allow {

@@ -86,7 +86,7 @@ func judge(c *api.Call, submission screen.Submission) {
 	if !c.Spend(1) {
 		return
 	}
-	report, recorded := c.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, submission)
+	report, recorded := c.JudgeSubmission(c.R.Context(), c.Site.Domain, submission)
 	c.NoteRecorded(recorded)
 	decision := map[policy.Decision]string{policy.Allow: "allow", policy.Challenge: "review", policy.Block: "block"}[report.Decision]
 	if report.Monitor {
@@ -103,7 +103,7 @@ func judge(c *api.Call, submission screen.Submission) {
 		}
 	}
 	// Confidence grows with how much there was to go on, and with the distance from the threshold.
-	threshold := float64(c.Core.Thresholds(nil, c.Site.Domain).Challenge) / 100
+	threshold := float64(c.Thresholds(nil, c.Site.Domain).Challenge) / 100
 	margin := max((threshold-score)/threshold, (score-threshold)/max(1-threshold, 0.01))
 	send(c, http.StatusOK, object{
 		"score": rounded(score), "confidence": rounded((0.5 + 0.5*coverage) * (0.5 + 0.5*margin)), "decision": decision, "categories": categories, "signals": signals,

@@ -82,7 +82,7 @@ func serveIP(c *api.Call) {
 }
 
 func describe(c *api.Call, addr netip.Addr, extra *enrichment) *address {
-	facts := c.Core.Intel.Lookup(addr)
+	facts := c.Intel.Lookup(addr)
 	described := baseLookup(addr, facts)
 	for _, dataset := range extra.Requested {
 		resolved := true
@@ -169,12 +169,12 @@ func companyOf(facts ipintel.Facts) *company {
 }
 
 func addHostname(c *api.Call, addr netip.Addr, into *network, extra *enrichment) (resolved bool) {
-	if c.Core.Intel.Resolver == nil { // DNS is off.
+	if c.Intel.Resolver == nil { // DNS is off.
 		return false
 	}
 	ctx, cancel := context.WithTimeout(c.R.Context(), reverseTimeout)
 	defer cancel()
-	answer := c.Core.Intel.Resolver.Reverse(ctx, addr)
+	answer := c.Intel.Resolver.Reverse(ctx, addr)
 	if answer.Unsure {
 		return false
 	}

@@ -32,7 +32,7 @@ func serveHistory(c *api.Call) {
 		return
 	}
 	query.Site = c.Site.Domain
-	if snapshots, err := c.Core.Records.Search(c.R.Context(), query); err != nil {
+	if snapshots, err := c.Records.Search(c.R.Context(), query); err != nil {
 		c.Fail(err)
 	} else if c.Spend(max(len(snapshots), 1)) {
 		SendPage(c.W, query.Limit, snapshots)

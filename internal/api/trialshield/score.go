@@ -74,7 +74,7 @@ func describe(text string, e *screen.Email, score int, terms []evaluate.Term) re
 }
 
 func check(c *api.Call, q question, addresses ...string) (results []result) {
-	checked := c.Core.CheckEmails(c.R.Context(), c.Site, q.DomainAge, addresses...)
+	checked := c.CheckEmails(c.R.Context(), c.Site, q.DomainAge, addresses...)
 	for i, text := range addresses {
 		results = append(results, describe(text, &checked[i], checked[i].Total, checked[i].Terms))
 	}
@@ -106,7 +106,7 @@ func scoreSignup(c *api.Call, decide bool) {
 	if !ok {
 		return
 	}
-	applied := c.Core.Thresholds(nil, c.Site.Domain)
+	applied := c.Thresholds(nil, c.Site.Domain)
 	if asked := q.Policy; decide {
 		// One that is left out gives way to the one that is given.
 		block := *cmp.Or(asked.Block, new(max(applied.Block, *cmp.Or(asked.Challenge, new(0)))))
@@ -116,7 +116,7 @@ func scoreSignup(c *api.Call, decide bool) {
 		c.Refuse(api.BadRequest, "thresholds must be from 0 to 100, and challenge_threshold no higher than block_threshold")
 		return
 	}
-	report, recorded := c.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
+	report, recorded := c.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
 		Addr: c.Address("ip", q.IP), UserAgent: q.UserAgent.Filled(), Email: q.Email, DomainAge: q.DomainAge, Signup: true, Thresholds: &applied,
 	})
 	c.NoteRecorded(recorded)

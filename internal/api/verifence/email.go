@@ -42,7 +42,7 @@ func scanEmail(c *api.Call) {
 	if !ok {
 		return
 	}
-	checked := c.Core.CheckEmails(c.R.Context(), c.Site, nil, addresses...)
+	checked := c.CheckEmails(c.R.Context(), c.Site, nil, addresses...)
 	if isSingle(body.Email, body.Emails) && checked[0].Problem != nil {
 		c.Refuse(api.BadRequest, "email is not an address: "+checked[0].Problem.Error())
 		return

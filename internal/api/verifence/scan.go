@@ -36,7 +36,7 @@ func scanURL(c *api.Call) {
 		return
 	}
 	var results []urlResult
-	for i, report := range c.Core.Intel.URLs.Check(c.R.Context(), urls...) {
+	for i, report := range c.Intel.URLs.Check(c.R.Context(), urls...) {
 		if report.Problem != nil && isSingle(body.URL, body.URLs) {
 			c.Refuse(api.BadRequest, "url is not a URL: "+report.Problem.Error())
 			return
@@ -120,7 +120,7 @@ func scanDocument(c *api.Call) {
 	}
 	var report docscan.Report
 	if err == nil {
-		report, err = docscan.Scan(c.R.Context(), file, &c.Core.Intel.URLs)
+		report, err = docscan.Scan(c.R.Context(), file, &c.Intel.URLs)
 	}
 	switch {
 	case errors.Is(err, docscan.ErrUnsupported):

@@ -65,7 +65,7 @@ func siteverify(c *api.Call) {
 		c.OK(rejection("input-too-long"))
 		return
 	}
-	report, recorded := c.Core.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
+	report, recorded := c.JudgeSubmission(c.R.Context(), c.Site.Domain, screen.Submission{
 		Widget: true, Token: body.Token.Filled(), Email: body.Email.Filled(), Text: text, Honeypot: body.Honeypot.Filled(),
 	})
 	c.NoteRecorded(recorded)
