@@ -20,7 +20,7 @@ func (h *held) upTo(band int) (sum int) {
 // join takes a new request to the app: through its site's slots if it needs one, and then through the app's places.
 func (a *app) join(t *Ticket, now time.Time) {
 	t.band = a.bandOf(t, now)
-	t.deadline = now.Add(t.patience(a.shapes.of(t).likelyCost()))
+	t.joined, t.patience = now, t.patienceFor(a.shapes.of(t).likelyCost())
 	switch {
 	case t.Slots == 0 || !t.mayWait():
 		a.seekPlace(t, now)

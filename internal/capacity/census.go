@@ -17,8 +17,12 @@ type census struct {
 func (c *census) typicalCost() float64 { return c.costSquared / max(c.cost, 1e-9) }
 
 func (a *app) takeCensus(now time.Time) (c census) {
-	a.shapes.each(func(s *shape) { s.inApp, s.overtaken, s.waiting = 0, 0, 0 })
-	a.places.each(func(t *Ticket) { a.shapes.of(t).waiting++ })
+	a.shapes.each(func(s *shape) { s.inApp, s.overtaken, s.waiting, s.longestWait = 0, 0, 0, 0 })
+	a.places.each(func(t *Ticket) {
+		s := a.shapes.of(t)
+		s.waiting++
+		s.longestWait = max(s.longestWait, now.Sub(t.joined))
+	})
 	a.strain.idle = 0
 	a.flights.each(func(t *Ticket) {
 		stay := now.Sub(t.entered)

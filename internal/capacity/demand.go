@@ -14,6 +14,9 @@ type demand struct {
 
 const recentHalfLife, longHalfLife = 2 * time.Second, 2 * time.Minute
 
+// shortestRun is how many seconds it takes to know what is usual.
+const shortestRun = 20
+
 func (d *demand) add(seconds float64) {
 	d.recent += seconds
 	d.longRun += seconds
@@ -28,5 +31,5 @@ func (d *demand) fade(elapsed time.Duration) {
 
 // hasRisen is also true while there is no long run to go by.
 func (d *demand) hasRisen() bool {
-	return d.age < 20 || d.recent*math.Ln2/recentHalfLife.Seconds() > 1.4*d.longRun/d.age
+	return d.age < shortestRun || d.recent*math.Ln2/recentHalfLife.Seconds() > 1.4*d.longRun/d.age
 }

@@ -134,6 +134,9 @@ func (a *app) beginLimit(d diagnosis, c census, now time.Time) {
 		neededAt:    now,
 		hold:        hold,
 	}
+	if a.shapes.age >= shortestRun {
+		a.shapes.each(func(s *shape) { s.rateBefore = a.shapes.rateOf(s) })
+	}
 	// It begins at what the app is known to hold, which also shows whether it has only become slower.
 	a.setLimit(max(min(d.lateBehind/2, a.strain.few-a.strain.idle+1), 1), now)
 }

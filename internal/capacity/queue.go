@@ -2,6 +2,7 @@ package capacity
 
 import (
 	"container/list"
+	"math"
 	"time"
 )
 
@@ -65,9 +66,21 @@ func (q *queue) each(visit func(*Ticket)) {
 
 func (a *app) refuseExpired(q *queue, now time.Time) {
 	q.each(func(t *Ticket) {
-		// Further off than any wait, the clock has been set back.
-		if left := t.deadline.Sub(now); left <= 0 || left > 2*longWait {
+		waited := now.Sub(t.joined).Abs() // The clock may have been set back.
+		if waited >= longWait || waited >= t.patience && !a.isAskedAsBefore(t, now) {
 			a.refuse(t, now)
 		}
 	})
+}
+
+// settling is how long a limit may take to find what an app that has become slower can hold.
+const settling = 2 * time.Minute
+
+// isAskedAsBefore reports whether no more of a request's shape are waiting than would have come before
+// the strain. Then the wait is more likely a deploy's doing than a scraper's, and the limit may be too low.
+func (a *app) isAskedAsBefore(t *Ticket, now time.Time) bool {
+	s := a.shapes.of(t)
+	expected := s.rateBefore * s.longestWait.Seconds()
+	isByChance := float64(s.waiting) <= expected+3*math.Sqrt(expected)
+	return isByChance && t.waitingIn == &a.places && now.Sub(a.limit.since) < settling
 }

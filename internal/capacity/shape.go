@@ -35,6 +35,10 @@ type shape struct {
 	seconds, answers float64
 	// readerSeconds is the part of its charge that went to readers. refusedSeconds is what was asked for beyond it.
 	readerSeconds, refusedSeconds float64
+	// rateBefore is its answers a second when the limit began, or zero if they had not been counted for long.
+	rateBefore float64
+	// longestWait is that of its requests at the last census.
+	longestWait time.Duration
 
 	timing
 	lateness

@@ -45,7 +45,8 @@ type Ticket struct {
 	prepaid   float64
 	waitingIn *queue
 	element   *list.Element
-	deadline  time.Time
+	joined    time.Time
+	patience  time.Duration
 	hasWaited bool
 	isRefused bool
 	hasSlot   bool
@@ -102,8 +103,8 @@ func (t *Ticket) IsRefused() bool { return t.isRefused }
 // IsOpen reports whether Close has anything to do.
 func (t *Ticket) IsOpen() bool { return t.isOpen }
 
-// patience is longer where requests are costly, since places then come free less often.
-func (t *Ticket) patience(cost float64) time.Duration {
+// patienceFor is longer where requests are costly, since places then come free less often.
+func (t *Ticket) patienceFor(cost float64) time.Duration {
 	isRead := t.Method == http.MethodGet || t.Method == http.MethodHead
 	if t.isReader || !isRead && t.Client != 0 {
 		return longWait

@@ -273,6 +273,32 @@ func TestADeployThatAlsoMakesAShortQueueIsNotLimitedForGood(t *testing.T) {
 	})
 }
 
+// Such an app looks strained, and the limit starts far below what it now has to hold.
+func TestADeployThatLeavesPagesTakingSecondsRefusesNobody(t *testing.T) {
+	for name, test := range map[string]struct {
+		workers                int
+		ordinary, costly       float64
+		perSecond, costlyShare float64
+	}{"2 workers": {2, 0.09, 2.9, 1.6, 0.24}, "3 workers": {3, 0.85, 2.9, 1.4, 0.24}, "18 workers": {18, 0.39, 2.3, 12, 0.23}} {
+		scene(t, name, func(f *figures) {
+			for range 4 {
+				f.seed += 100
+				s := f.newSite(gate.Options{})
+				s.app.count, s.ordinary, s.costly = test.workers, seconds(test.ordinary/15), seconds(test.costly/15)
+				s.after(time.Minute, func() { s.ordinary, s.costly = seconds(test.ordinary), seconds(test.costly) })
+				people := s.newcomers(test.perSecond, func() string {
+					if s.random.Float64() < test.costlyShare {
+						return s.costlyPage()
+					}
+					return s.ordinaryPage()
+				})
+				s.run(3 * time.Minute)
+				f.atMost("% refused", people.percent(0, time.Hour, wasRefused), 0)
+			}
+		})
+	}
+}
+
 func TestLongPollsAndUploadsCarryOnBesideAScraper(t *testing.T) {
 	scene(t, "a hundred tabs", func(f *figures) {
 		s := f.newSite(gate.Options{})
