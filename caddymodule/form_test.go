@@ -64,7 +64,7 @@ func serveSite(t *testing.T, siteOptions, routes string) (post func(path string,
 var formPost = testbed.Fetch.With("Content-Type", "application/x-www-form-urlencoded")
 
 // oneTimeToken returns one for testbed.Fetch on a.test.
-func oneTimeToken(t *testing.T, content onetime.Content, issued time.Time) string {
+func oneTimeToken(content onetime.Content, issued time.Time) string {
 	mint := onetime.NewMint([]string{testbed.Secret}, nil)
 	return mint.Issue("a.test", testbed.Fetch["User-Agent"], content, issued)
 }
@@ -93,8 +93,8 @@ func TestAFormKeepsWhatTheLoginsTokenWitnessed(t *testing.T) {
 	driven := onetime.Content{Findings: []evaluate.Finding{{Signal: evaluate.AutomationTool}}}
 	for _, path := range []string{"/one", "/two"} {
 		for _, widget := range []string{"the same", "a clean", "an empty", "a forged"} {
-			token := oneTimeToken(t, driven, time.Now())
-			second := map[string]string{"the same": token, "a clean": oneTimeToken(t, onetime.Content{}, time.Now()), "a forged": "forged"}[widget]
+			token := oneTimeToken(driven, time.Now())
+			second := map[string]string{"the same": token, "a clean": oneTimeToken(onetime.Content{}, time.Now()), "a forged": "forged"}[widget]
 			body := url.Values{"name": {path + widget}, "riskgate_token": {token}, "shield-token": {second}}.Encode()
 			if got := post(path, formPost, body); got != "block AutomationTool" {
 				t.Errorf("%s, with %s token from the widget: %q", path, widget, got)
@@ -134,7 +134,7 @@ func TestOurOwnTokensAreNotSentToTurnstile(t *testing.T) {
 	}))
 	defer turnstile.Close()
 	post := serveSite(t, "secret_key key\nturnstile_secret secret "+turnstile.URL, "riskgate_api")
-	unsolved := oneTimeToken(t, onetime.Content{}, time.Now())
+	unsolved := oneTimeToken(onetime.Content{}, time.Now())
 	for _, test := range []struct {
 		what, token string
 		asked       int32
@@ -142,8 +142,8 @@ func TestOurOwnTokensAreNotSentToTurnstile(t *testing.T) {
 	}{
 		{"unsolved", unsolved, 0, true},
 		{"replayed", unsolved, 0, true},
-		{"expired", oneTimeToken(t, onetime.Content{}, time.Now().Add(-time.Hour)), 0, true},
-		{"solved", oneTimeToken(t, onetime.Content{Token: evaluate.TokenValid}, time.Now()), 0, false},
+		{"expired", oneTimeToken(onetime.Content{}, time.Now().Add(-time.Hour)), 0, true},
+		{"solved", oneTimeToken(onetime.Content{Token: evaluate.TokenValid}, time.Now()), 0, false},
 		{"Turnstile's", "0.theirs.0", 1, false},
 	} {
 		got := post("/v1/check", testbed.Header{"Authorization": "Bearer key"}, `{"form_id":"f","metadata":{"ip":"192.0.2.1","turnstile_token":"`+test.token+`"}}`)

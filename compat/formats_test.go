@@ -100,7 +100,7 @@ func openPostgres(t *testing.T, dir, url string) *postgres.Store {
 	return store
 }
 
-func registryOn(t *testing.T, store site.Store) *site.Registry {
+func registryOn(store site.Store) *site.Registry {
 	registry := site.NewRegistry(clock)
 	registry.Attach(store, secrets)
 	return registry
@@ -131,18 +131,18 @@ func writeDataDir(t *testing.T, dir string) {
 		keeper.Add(c.Snapshots[0])
 		must(t, errors.Join(store.Write(t.Context(), c.Snapshots[:3]), keeper.Flush(t.Context(), then.AddDate(0, 1, 0))))
 	}
-	sites := registryOn(t, n.sites)
+	sites := registryOn(n.sites)
 	must(t, sites.Create(domain, site.Settings{Credits: &site.Plan{Amount: 100}}))
 	_, secret, err := sites.AddKey(domain, site.KeyRequest{})
 	shop := got(sites.Find(domain))(t)
-	must(t, errors.Join(err, sites.Spend(shop, 30), registryOn(t, database.Sites()).Restore(got(n.sites.Records())(t)[domain], got(sites.Usage(shop))(t))))
+	must(t, errors.Join(err, sites.Spend(shop, 30), registryOn(database.Sites()).Restore(got(n.sites.Records())(t)[domain], got(sites.Usage(shop))(t))))
 	var backup bytes.Buffer
 	must(t, archive.Write(t.Context(), &backup, archive.Contents{Sites: n.sites, History: n.embedded}, time.Now()))
 	save("archive.jsonl", backup.Bytes())
 	testbed.Eventually(t, "the spool to empty", func() bool { return database.Spooled() == 0 })
 	dumpPostgres(t, url, dir)
 	server.Kill()
-	must(t, errors.Join(database.Write(t.Context(), c.Snapshots[3:]), registryOn(t, database.Sites()).Spend(shop, 5)))
+	must(t, errors.Join(database.Write(t.Context(), c.Snapshots[3:]), registryOn(database.Sites()).Spend(shop, 5)))
 
 	for range 10 {
 		c.Account = n.login("ann", "DE", account.Successful).Account.String()
@@ -199,7 +199,7 @@ func (n *node) checkStore(store storetest.Store, siteStore site.Store, snapshots
 	summary.Add(explain.Upgrade(snapshots[0]))
 	n.want("the totals", got(rollup.NewKeeper(store).Read(n.Context(), domain, rollup.Day, 1, then))(n.T).Summary, summary)
 
-	sites := registryOn(n.T, siteStore)
+	sites := registryOn(siteStore)
 	shop, _, err := sites.Authenticate(nil, key)
 	must(n.T, err)
 	n.want("the key that signs", got(sites.SigningSecret(shop))(n.T), key)

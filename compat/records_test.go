@@ -62,7 +62,7 @@ func writeRecords(t *testing.T, dir string) {
 		sites := openSites(t, dir)
 		s.Keys = fillSites(t, sites)
 		for name, record := range got(sites.Records())(t) {
-			must(t, registryOn(t, database.Sites()).Restore(record, got(sites.Usage(name))(t)))
+			must(t, registryOn(database.Sites()).Restore(record, got(sites.Usage(name))(t)))
 		}
 	})
 	t.Run("accounts", func(t *testing.T) { openNode(t, dir).login("ann", "DE", account.Successful) })
@@ -100,7 +100,7 @@ func TestGzippedArchivesStillRestore(t *testing.T) {
 	eachRelease(t, "records", func(t *testing.T, dir string) {
 		s := loadJSON[stored](t, filepath.Join(dir, "contents.json"))
 		sites := openSites(t, t.TempDir())
-		registry := registryOn(t, sites)
+		registry := registryOn(sites)
 		var snapshots []*history.Snapshot
 		n, format := openNode(t, t.TempDir()), 0
 		file := strings.NewReader(read(t, filepath.Join(dir, "archive.jsonl.gz")))

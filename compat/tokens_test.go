@@ -65,7 +65,7 @@ type signers struct {
 	visitors *visitor.Registrar
 }
 
-func newSigners(t *testing.T) signers {
+func newSigners() signers {
 	memory := state.NewMemory(1024)
 	passes := pass.NewKeeper(secrets, memory)
 	return signers{passes, challenge.NewIssuer(secrets, passes, memory), onetime.NewMint(secrets, memory), visitor.NewRegistrar(secrets)}
@@ -82,7 +82,7 @@ func sentBack(t *testing.T, setCookie string) pass.Cookies {
 }
 
 func writeTokens(t *testing.T, dir string) {
-	s := newSigners(t)
+	s := newSigners()
 	h := handed{Jars: map[string]jarCookies{}, Dashboard: signInEachWay(t)}
 	for name, jar := range jars {
 		identity, cookie := s.visitors.Register(jar, h.Identity, browserReport, browserTells(), "ann", then)
@@ -130,7 +130,7 @@ func TestReleasedCookiesStillCount(t *testing.T) {
 }
 
 func checkJar(t *testing.T, jar pass.Jar, cookies jarCookies, want visitor.Identity) {
-	s := newSigners(t)
+	s := newSigners()
 	held := func(cookie string, after time.Duration) pass.Held {
 		return s.passes.Check(jar, sentBack(t, cookie), browserAddr, then.Add(after))
 	}
@@ -161,7 +161,7 @@ func TestAReleasedChallengeStillEarnsItsPass(t *testing.T) {
 		r := httptest.NewRequest(answer.Method, answer.URL, strings.NewReader(answer.Body))
 		r.Header.Set("Content-Type", "application/json")
 		w := httptest.NewRecorder()
-		name, result := newSigners(t).puzzles.ServeAnswer(w, r, challenge.Call{Host: domain, UserAgent: browserReport.UserAgent, Now: then})
+		name, result := newSigners().puzzles.ServeAnswer(w, r, challenge.Call{Host: domain, UserAgent: browserReport.UserAgent, Now: then})
 		equal(t, "the result", result, challenge.Solved)
 		equal(t, "the site", name, domain)
 		cookie := got(http.ParseSetCookie(w.Header().Get("Set-Cookie")))(t)
@@ -172,7 +172,7 @@ func TestAReleasedChallengeStillEarnsItsPass(t *testing.T) {
 
 func TestReleasedTokensAndReceiptsStillCarryAllThatTheyDid(t *testing.T) {
 	eachHanded(t, func(t *testing.T, h handed) {
-		mint := newSigners(t).mint
+		mint := newSigners().mint
 		carried := mint.Redeem(t.Context(), domain, browserReport.UserAgent, h.OneTime, onetime.API, then)
 		var signals []evaluate.Signal
 		for _, finding := range carried.Findings {

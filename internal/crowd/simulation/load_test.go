@@ -281,8 +281,8 @@ func TestADeployThatLeavesPagesTakingSecondsRefusesNobody(t *testing.T) {
 		perSecond, costlyShare float64
 	}{"2 workers": {2, 0.09, 2.9, 1.6, 0.24}, "3 workers": {3, 0.85, 2.9, 1.4, 0.24}, "18 workers": {18, 0.39, 2.3, 12, 0.23}} {
 		scene(t, name, func(f *figures) {
-			for range 4 {
-				f.seed += 100
+			for _, seed := range []uint64{100, 200, 300, 400} {
+				f.seed = seed
 				s := f.newSite(gate.Options{})
 				s.app.count, s.ordinary, s.costly = test.workers, seconds(test.ordinary/15), seconds(test.costly/15)
 				s.after(time.Minute, func() { s.ordinary, s.costly = seconds(test.ordinary), seconds(test.costly) })
