@@ -44,7 +44,7 @@ func TestWhatAReleaseSavedOfCrowdsIsRestored(t *testing.T) {
 		d := crowd.NewDetector()
 		must(t, d.Restore([]byte(read(t, file)), []string{domain, forcedSite}, then))
 		equal(t, "the crowd", d.Status(domain, crowd.Auto, then).Groups, []string{"at /commit"})
-		equal(t, "the forced mode", d.ModeOf(forcedSite, crowd.Auto), crowd.On)
+		equal(t, "the forced mode", d.Status(forcedSite, crowd.Auto, then).Mode, crowd.On)
 		equal(t, "the reader's refusal", d.Judge(pageLoad(d, 0, then)), crowd.Refusal{})
 		equal(t, "a stranger is challenged", d.Judge(pageLoad(d, 2000, then)).Reason != "", true)
 	}

@@ -82,18 +82,6 @@ func (d *Detector) Identify(r *Request) {
 	r.marks = d.clients.get(r.client, r.Time)
 }
 
-// ModeOf returns the mode that applies to a site whose config asks for the given one.
-func (d *Detector) ModeOf(site string, configured Mode) Mode {
-	return d.viewOf(site).mode(configured)
-}
-
-func (d *Detector) viewOf(site string) *view {
-	if w, ok := d.watches.Load(site); ok {
-		return w.(*watch).view.Load()
-	}
-	return new(view)
-}
-
 // mark adds marks to a client, and tells other nodes if that is news to them.
 func (d *Detector) mark(client Key, next, before marks, now time.Time) {
 	if renewed := d.clients.add(client, next, now); renewed || next != before {

@@ -83,12 +83,12 @@ func TestTheLastOrderWinsOnEveryNode(t *testing.T) {
 	}
 	ahead.Force("a.test", On, noon.Add(20*time.Second))
 	tell(ahead, behind)
-	if got := behind.ModeOf("a.test", Off); got != On {
+	if got := behind.Status("a.test", Off, noon).Mode; got != On {
 		t.Errorf("after on: %s", got)
 	}
 	behind.Force("a.test", Auto, noon)
 	tell(behind, ahead)
-	if got := ahead.ModeOf("a.test", Off); got != Off {
+	if got := ahead.Status("a.test", Off, noon).Mode; got != Off {
 		t.Errorf("after auto, with off in the config: %s", got)
 	}
 }

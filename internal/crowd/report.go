@@ -30,18 +30,12 @@ const (
 	LetIn        Treatment = "none"
 )
 
-func (t Treatment) describe() string {
-	switch t {
-	case OnlyRecorded:
-		return "would be challenged, but monitor lets them in"
-	case Forwarded:
-		return "are let in, and the app is told to challenge them"
-	case Blocked:
-		return "are blocked"
-	case LetIn:
-		return "are let in, since the config shows them no challenge"
-	}
-	return "are challenged"
+var treatmentTexts = map[Treatment]string{
+	Challenged:   "are challenged",
+	OnlyRecorded: "would be challenged, but monitor lets them in",
+	Forwarded:    "are let in, and the app is told to challenge them",
+	Blocked:      "are blocked",
+	LetIn:        "are let in, since the config shows them no challenge",
 }
 
 // Status is the JSON of the admin route.
@@ -72,7 +66,7 @@ func (s *Status) Describe() string {
 	groups := strings.Join(s.Groups, ", and ")
 	switch s.State {
 	case Active:
-		return "strangers " + groups + " " + s.Treatment.describe()
+		return "strangers " + groups + " " + treatmentTexts[cmp.Or(s.Treatment, Challenged)]
 	case Suspected:
 		if s.OnlyFiles {
 			return "many strangers " + groups + " get data or downloads, and no pages"
@@ -98,7 +92,10 @@ func (v *view) state(configured Mode) State {
 
 // State returns that of a site whose config asks for the given mode.
 func (d *Detector) State(site string, configured Mode) State {
-	return d.viewOf(site).state(configured)
+	if w, ok := d.watches.Load(site); ok {
+		return w.(*watch).view.Load().state(configured)
+	}
+	return new(view).state(configured)
 }
 
 // Status describes a site whose config asks for the given mode.

@@ -43,7 +43,7 @@ type AuthRequest struct {
 // visit's. If it cannot, it says why in the response and returns nil.
 func (v *Visit) ReadAuthRequest(w http.ResponseWriter, r *http.Request) *AuthRequest {
 	if !v.peerOf(r).Proxied {
-		v.core.warnOnce(untrustedAsker, r)
+		v.core.warnOnce(untrustedAsker, peerField(r))
 		reply.Error(w, http.StatusForbidden, untrustedAsker)
 		return nil
 	}
@@ -59,12 +59,12 @@ func (v *Visit) ReadAuthRequest(w http.ResponseWriter, r *http.Request) *AuthReq
 	}
 	if err := readForwarded(r); err != nil {
 		problem := "riskgate_auth cannot read the proxy's question, since " + err.Error()
-		v.core.warnOnce(problem, r)
+		v.core.warnOnce(problem, peerField(r))
 		reply.Error(w, http.StatusBadRequest, problem)
 		return nil
 	}
 	if strings.Contains(r.URL.Path, page.Prefix) {
-		v.core.warnOnce(unroutedWarning, r)
+		v.core.warnOnce(unroutedWarning, peerField(r))
 	}
 	if question.path != refusalPath && !purpose.IsRead(r) {
 		r.ContentLength = -1 // The body is not here, so the challenge page must not send a form again empty.

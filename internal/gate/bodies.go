@@ -140,9 +140,6 @@ func unreadableFinding(err error) evaluate.Finding {
 
 // addNew leaves out the signals that an earlier directive has raised.
 func addNew(raised []evaluate.Finding, findings ...evaluate.Finding) []evaluate.Finding {
-	if len(raised) == 0 {
-		return findings
-	}
 	earlier := raised
 	for _, finding := range findings {
 		if !slices.ContainsFunc(earlier, func(f evaluate.Finding) bool { return f.Signal == finding.Signal }) {

@@ -216,7 +216,7 @@ func (c *Core) isCaptchaGood(ctx context.Context, site string, submission screen
 	answer, err := verifier.Verify(ctx, submission.Token, submission.Addr)
 	c.Fault("turnstile", err)
 	if answer.Good && answer.Host != "" && !c.Sites.HasPagesOn(site, answer.Host) {
-		c.warnOnceWith(foreignTurnstileWarning, zap.String("site", site), zap.String("hostname", answer.Host))
+		c.warnOnce(foreignTurnstileWarning, zap.String("site", site), zap.String("hostname", answer.Host))
 		return false
 	}
 	return answer.Good || err != nil
@@ -238,7 +238,7 @@ func (c *Core) beginCall(ctx context.Context, site string, r *http.Request, from
 	v := c.Begin(r, func(*http.Request) Peer { return peer })
 	v.keySite, v.source = site, history.SourceAPI
 	if isPrivate(from) {
-		c.warnOnceWith(privateAddressWarning, zap.String("site", site), zap.Stringer("ip", from))
+		c.warnOnce(privateAddressWarning, zap.String("site", site), zap.Stringer("ip", from))
 	}
 	if c.PrepareRequest != nil {
 		r = c.PrepareRequest(v, r, peer)

@@ -30,7 +30,7 @@ func (c *Core) noticeCDN(userAgent string, now time.Time, r *http.Request) {
 	for i := range maskingCDNs {
 		if strings.HasPrefix(userAgent, maskingCDNs[i].userAgent) {
 			c.cdnSeen[i].Store(now.Unix())
-			c.warnOnce(cdnAdvice(i), r)
+			c.warnOnce(cdnAdvice(i), peerField(r))
 		}
 	}
 }

@@ -120,7 +120,7 @@ func (v *Visit) askDetector(outcome *policy.Outcome, s *settings, r *http.Reques
 		if isGit || isLocal(v.facts.Addr, r) {
 			return crowd.Refusal{}
 		}
-	case !hasPass && s.crowd == crowd.Off && detector.ModeOf(v.jar.Site, s.crowd) == crowd.Off:
+	case !hasPass && s.crowd == crowd.Off && detector.State(v.jar.Site, s.crowd) == crowd.Disabled:
 		return crowd.Refusal{}
 	case outcome.Cause == policy.CausePreset, !hasPass && !claimsBrowser(agent.Category, r):
 		return crowd.Refusal{}

@@ -1,7 +1,6 @@
 package gate
 
 import (
-	"cmp"
 	"iter"
 	"net/http"
 
@@ -35,15 +34,9 @@ type directive struct {
 	binding *binding
 }
 
-// callChecks have only a mode. A call brings its own settings.
-var callChecks = map[string]*Check{
-	ModeValidate: {Mode: ModeValidate},
-	ModeRisk:     {Mode: ModeRisk},
-	ModeFull:     {Mode: ModeFull},
-}
-
+// callDirective has a check with only a mode, since a call brings its own settings.
 func callDirective(mode string, s *settings, r *http.Request) *directive {
-	return &directive{check: cmp.Or(callChecks[mode], callChecks[ModeValidate]), settings: s, request: r, isCall: true}
+	return &directive{check: &Check{Mode: mode}, settings: s, request: r, isCall: true}
 }
 
 func noDirectives(func(*directive) bool) {}

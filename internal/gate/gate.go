@@ -132,12 +132,10 @@ func Open(config Config) *Core {
 }
 
 // warnOnce logs a mistake in the operator's set-up, the first time that a request shows it.
-func (c *Core) warnOnce(warning string, r *http.Request) {
-	c.warnOnceWith(warning, zap.String("peer", r.RemoteAddr))
-}
-
-func (c *Core) warnOnceWith(warning string, fields ...zap.Field) {
+func (c *Core) warnOnce(warning string, fields ...zap.Field) {
 	if _, repeated := c.warned.LoadOrStore(warning, true); !repeated {
 		c.Logger.Warn(warning, fields...)
 	}
 }
+
+func peerField(r *http.Request) zap.Field { return zap.String("peer", r.RemoteAddr) }

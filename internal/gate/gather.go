@@ -72,7 +72,7 @@ func (v *Visit) extract(check *Check, r *http.Request) {
 	}
 
 	if !peer.Proxied && (r.Header["X-Forwarded-For"] != nil || r.Header["Cf-Connecting-Ip"] != nil) {
-		v.core.warnOnce(untrustedProxyWarning, r)
+		v.core.warnOnce(untrustedProxyWarning, peerField(r))
 	}
 	v.core.noticeCDN(v.userAgent, v.time, r)
 	// HTTP/3 gives every request a body of unknown length. A preflight has none,

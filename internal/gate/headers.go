@@ -45,16 +45,11 @@ func HeaderWord(name string) string {
 	return strings.ReplaceAll(strings.TrimPrefix(strings.ToLower(name), "riskgate-"), "-", "_")
 }
 
-func headerOutputs(names []string) (chosen outputs) {
-	for _, name := range names {
-		if HeaderWord(name) == "all" {
-			return allHeaders
-		}
-		if i := slices.Index(HeaderWords(), HeaderWord(name)); i >= 0 {
-			chosen |= firstHeader << i
-		}
+func (o *Options) headerWords() (words []string) {
+	for _, name := range o.Headers {
+		words = append(words, HeaderWord(name))
 	}
-	return chosen
+	return words
 }
 
 // TellApp sets the headers that say what was decided. One with no value is left out,

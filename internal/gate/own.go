@@ -40,10 +40,8 @@ func (v *Visit) ServeOwn(w http.ResponseWriter, r *http.Request, checks []*Check
 		core.serveLink(w, r, v.peerOf(r).Addr)
 	case "confirm":
 		core.challenges.ServeConfirm(w, r, core.challengeCall(r, v.peerOf(r), v.cookies))
-	case "back":
-		core.Fault("page", page.ServeBack(w, r))
-	case "follow":
-		core.Fault("page", page.ServeFollow(w, r))
+	case "back", "follow":
+		core.Fault("page", page.ServeStep(w, r, name))
 	case "identify", "token", "puzzle":
 		v.serveClient(w, r, name, checks[0])
 	default:

@@ -110,12 +110,8 @@ func (s *settings) overlay(o *Options) {
 	s.policy.Blocked = append(s.policy.Blocked, o.Block...)
 	s.policy.PresetRate = cmp.Or(o.PresetRate, s.policy.PresetRate)
 	maps.Copy(s.policy.Weights, o.Weights)
-	if len(o.Record) > 0 {
-		s.outputs = s.outputs&^recordAll | recordOutputs(o.Record)
-	}
-	if len(o.Headers) > 0 {
-		s.outputs = s.outputs&^allHeaders | headerOutputs(o.Headers)
-	}
+	s.outputs.choose(o.Record, recordWords, recordAllowed)
+	s.outputs.choose(o.headerWords(), HeaderWords(), firstHeader)
 	s.onChallenge = cmp.Or(o.OnChallenge, s.onChallenge)
 	s.onError = cmp.Or(o.OnError, s.onError)
 	overlayStyle(&s.style, o)
@@ -148,33 +144,29 @@ func FailsClosed(layers ...*Options) bool {
 type outputs uint16
 
 const (
-	recordAllowed outputs = 1 << iota
-	recordChallenged
-	recordBlocked
-	firstHeader // Those that follow are in the order of requestHeaders.
+	recordAllowed outputs = 1      // Those that follow are in the order of recordWords.
+	firstHeader   outputs = 1 << 3 // Those that follow are in the order of requestHeaders.
 
 	recordAll  = firstHeader - 1
 	allHeaders = ^recordAll
 )
 
+var recordWords = []string{"allow", "challenge", "block"}
+
 func recordOutput(decision policy.Decision) outputs {
-	switch decision {
-	case policy.Allow:
-		return recordAllowed
-	case policy.Challenge:
-		return recordChallenged
-	case policy.Block:
-		return recordBlocked
+	if i := slices.Index(recordWords, string(decision)); i >= 0 {
+		return recordAllowed << i
 	}
 	return 0
 }
 
-func recordOutputs(words []string) (chosen outputs) {
-	if slices.Contains(words, "all") {
-		return recordAll
+// choose keeps only the named ones of some outputs, which have a word each from the first on. No words change nothing.
+func (o *outputs) choose(named, words []string, first outputs) {
+	for i, word := range words {
+		if slices.Contains(named, word) || slices.Contains(named, "all") {
+			*o |= first << i
+		} else if len(named) > 0 {
+			*o &^= first << i
+		}
 	}
-	for _, word := range words {
-		chosen |= recordOutput(policy.Decision(word))
-	}
-	return chosen
 }

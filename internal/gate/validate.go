@@ -31,7 +31,9 @@ func (o *Options) Validate() error {
 		validate.Optional("pass_lifetime", o.PassLifetime, time.Minute, 365*24*time.Hour),
 		validate.Optional("preset_rate", o.PresetRate, 1, maxRate), validate.Range("high_rate", *cmp.Or(o.HighRate, new(0)), 0, maxRate),
 		page.CheckBasePath(o.BasePath),
-		o.checkGuesses(), o.checkPresets(), o.checkThresholds(), o.checkWeights(), o.checkRecord(), o.checkHeaders(),
+		o.checkGuesses(), o.checkPresets(), o.checkThresholds(), o.checkWeights(),
+		validate.Selection("record", o.Record, recordWords...),
+		validate.Selection("headers", o.headerWords(), HeaderWords()...),
 	)
 }
 
@@ -72,16 +74,4 @@ func (o *Options) checkWeights() (err error) {
 		err = errors.Join(err, validate.Range("weight "+string(signal), o.Weights[signal], 0, 100))
 	}
 	return err
-}
-
-func (o *Options) checkRecord() error {
-	return validate.Selection("record", o.Record, "allow", "challenge", "block")
-}
-
-func (o *Options) checkHeaders() error {
-	var words []string
-	for _, name := range o.Headers {
-		words = append(words, HeaderWord(name))
-	}
-	return validate.Selection("headers", words, HeaderWords()...)
 }

@@ -47,7 +47,7 @@ func (wr *Writer) offerWait(header http.Header, r *http.Request, f *Refusal, c *
 	if !client.IsWaiting { // Another tab's wait is not started over.
 		jar := client.Jar
 		jar.Framed = pass.IsFramed(r.Header)
-		setCookie(header, wr.passes.GrantTimed(jar, client.Time))
+		setCookie(header, wr.passes.GrantTimed(jar, client.Time).String())
 	}
 	switch {
 	case !f.canRefresh(c.Resume, c.Arrival):
@@ -57,7 +57,7 @@ func (wr *Writer) offerWait(header http.Header, r *http.Request, f *Refusal, c *
 	default:
 		c.WithoutScript = page.WaitsThenGo
 		c.RefreshURL = client.refreshURL()
-		setArrival(header, c.Arrival)
+		setCookie(header, c.Arrival) // No script sets it before a refresh.
 	}
 }
 

@@ -187,9 +187,7 @@ func (f *Refusal) asNotice(r *http.Request, notice *page.Notice) Answer {
 // rememberArrival returns the cookie for a page of ours that will reload itself. If this
 // request was such a reload too, the new cookie takes the old one's place.
 func (f *Refusal) rememberArrival(header http.Header, r *http.Request) string {
-	if f.Client.UsedArrival != nil {
-		setCookie(header, f.Client.UsedArrival)
-	}
+	setCookie(header, f.Client.UsedArrival.String())
 	arrival := pass.Arrival{Header: r.Header, Path: f.Client.Path, Query: f.Client.Query, BasePath: f.Style.BasePath}
 	return arrival.Remember().String()
 }
@@ -200,13 +198,6 @@ func (f *Refusal) canRefresh(resume challenge.Resume, arrival string) bool {
 	return resume.Action == challenge.Reload && (!resume.CrossSite || arrival != "") && f.Client.Cookies.HasRoomForArrival()
 }
 
-// setArrival is for a refresh, before which no script sets the cookie.
-func setArrival(header http.Header, arrival string) {
-	if arrival != "" {
-		header.Add("Set-Cookie", arrival)
-	}
-}
-
 // refreshURL is "" for Firefox, which alone reloads a URL that has a fragment. The others need a link without it.
 func (c *Client) refreshURL() string {
 	if c.Agent.Engine == useragent.Gecko {
@@ -215,8 +206,9 @@ func (c *Client) refreshURL() string {
 	return page.OwnURL(c.Path, c.Query)
 }
 
-func setCookie(header http.Header, cookie *http.Cookie) {
-	if line := cookie.String(); line != "" {
+// setCookie ignores an empty line, which is what a nil or invalid cookie gives.
+func setCookie(header http.Header, line string) {
+	if line != "" {
 		header.Add("Set-Cookie", line)
 	}
 }

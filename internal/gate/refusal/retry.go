@@ -68,7 +68,7 @@ func (f *Refusal) planRetry(header http.Header, r *http.Request, seconds int) *p
 	}
 	if retry.Seconds > 0 && f.canRefresh(retry.Resume, retry.Arrival) {
 		retry.Refresh = page.Refresh(seconds, f.Client.refreshURL())
-		setArrival(header, retry.Arrival)
+		setCookie(header, retry.Arrival) // No script sets it before a refresh.
 	}
 	return retry
 }
@@ -85,7 +85,7 @@ func (c *Client) placeScope() string { return c.Jar.Site + " " + c.Path + "?" + 
 func (wr *Writer) keepPlace(header http.Header, c *Client) {
 	since := cmp.Or(wr.FirstTried(c), c.Time)
 	payload := binary.BigEndian.AppendUint64(nil, uint64(since.Unix())) //nolint:gosec // It is read as signed again.
-	setCookie(header, c.Jar.Cookie(placeCookie, wr.places.Sign(c.placeScope(), payload), placeLifetime))
+	setCookie(header, c.Jar.Cookie(placeCookie, wr.places.Sign(c.placeScope(), payload), placeLifetime).String())
 }
 
 // FirstTried returns when the client first got the busy page for this URL, or the zero Time.

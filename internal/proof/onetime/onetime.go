@@ -49,12 +49,12 @@ type claims struct {
 	Addr     [16]byte
 }
 
-type ids struct{ Session, Cookie, Device, Visitor uuid.UUID }
+type ids [4]uuid.UUID
 
 func idsOf(i visitor.Identity) ids { return ids{i.SessionID, i.CookieID, i.DeviceID, i.VisitorID} }
 
 func (i ids) identity() visitor.Identity {
-	return visitor.Identity{SessionID: i.Session, CookieID: i.Cookie, DeviceID: i.Device, VisitorID: i.Visitor}
+	return visitor.Identity{SessionID: i[0], CookieID: i[1], DeviceID: i[2], VisitorID: i[3]}
 }
 
 // Mint is safe for concurrent use.

@@ -25,7 +25,7 @@ type receiptClaims struct {
 	_        struct{} `cbor:",toarray"`
 	Expires  int64    // Unix seconds
 	Request  uuid.UUID
-	Identity [4]uuid.UUID
+	Identity ids
 	Score    int
 	Signals  []evaluate.Signal
 	Values   []int
@@ -33,8 +33,7 @@ type receiptClaims struct {
 
 // Sign returns a receipt as text. It keeps the terms of bot signals.
 func (m *Mint) Sign(site string, r Receipt, now time.Time) string {
-	id := r.Identity
-	c := receiptClaims{Expires: now.Add(receiptLifetime).Unix(), Request: r.Request, Score: r.Score, Identity: [...]uuid.UUID{id.SessionID, id.CookieID, id.DeviceID, id.VisitorID}}
+	c := receiptClaims{Expires: now.Add(receiptLifetime).Unix(), Request: r.Request, Score: r.Score, Identity: idsOf(r.Identity)}
 	for _, term := range r.Terms {
 		if info, _ := term.Signal.Info(); info.Class == evaluate.ClassBot {
 			c.Signals, c.Values = append(c.Signals, term.Signal), append(c.Values, term.Value)
@@ -50,7 +49,7 @@ func (m *Mint) Open(site, text string, now time.Time) (Receipt, bool) {
 	if opened, ok := m.receipts.Open(site, text); !ok || cbor.Unmarshal(opened.Payload, &c) != nil || now.Unix() > c.Expires {
 		return Receipt{}, false
 	}
-	r := Receipt{Request: c.Request, Score: c.Score, Identity: ids{c.Identity[0], c.Identity[1], c.Identity[2], c.Identity[3]}.identity()}
+	r := Receipt{Request: c.Request, Score: c.Score, Identity: c.Identity.identity()}
 	rest := c.Score
 	for i, signal := range c.Signals {
 		info, _ := signal.Info()
