@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/riskgate/caddy-riskgate/internal/client/network"
 )
 
 // Values returns the parameters that [ParseFilter] makes f from.
@@ -26,10 +28,8 @@ func (f Filter) Values() url.Values {
 	case f.Value != "":
 		add(string(f.By), f.Value)
 	}
-	if f.Network.IsSingleIP() {
-		add(networkName, f.Network.Addr().String())
-	} else if f.Network.IsValid() {
-		add(networkName, f.Network.String())
+	if f.Network.IsValid() {
+		add(networkName, network.Text(f.Network))
 	}
 	if f.ASN != 0 {
 		add("asn", strconv.FormatUint(uint64(f.ASN), 10))

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/client/network"
 	"github.com/riskgate/caddy-riskgate/internal/live"
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
@@ -95,12 +96,8 @@ func (s server) listRules(r *http.Request) (any, error) {
 // listBanned answers with addresses and networks.
 func (s server) listBanned(_ *http.Request) (any, error) {
 	banned := []string{}
-	for _, network := range s.Banned() {
-		if network.IsSingleIP() {
-			banned = append(banned, network.Addr().String())
-		} else {
-			banned = append(banned, network.String())
-		}
+	for _, prefix := range s.Banned() {
+		banned = append(banned, network.Text(prefix))
 	}
 	return banned, nil
 }

@@ -9,6 +9,8 @@ import (
 	"net/textproto"
 	"strings"
 	"syscall"
+
+	"github.com/riskgate/caddy-riskgate/internal/util/timeout"
 )
 
 var errNoAnswer = errors.New("the receiver did not answer in time")
@@ -22,7 +24,7 @@ func withoutSecrets(err error) error {
 	if _, ok := errors.AsType[*net.DNSError](err); ok {
 		return errors.New("the receiver's name was not found in DNS")
 	}
-	if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() {
+	if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() || errors.Is(err, timeout.ErrLate) {
 		return errNoAnswer
 	}
 	if errno, ok := errors.AsType[syscall.Errno](err); ok {

@@ -7,7 +7,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/nicholas-fedor/shoutrrr/pkg/services/chat/discord"
 	"github.com/nicholas-fedor/shoutrrr/pkg/services/chat/googlechat"
@@ -22,6 +21,7 @@ import (
 	"github.com/nicholas-fedor/shoutrrr/pkg/types"
 
 	"github.com/riskgate/caddy-riskgate/internal/util/panics"
+	"github.com/riskgate/caddy-riskgate/internal/util/timeout"
 )
 
 // maxAbandoned is how many sends to one target may hang. The library has no way to end one.
@@ -66,18 +66,11 @@ func serviceSender(target *url.URL) (func(Message) error, error) {
 		default:
 			return errNoAnswer
 		}
-		done := make(chan error, 1)
-		go func() {
+		return withoutSecrets(timeout.Run(sendTimeout, func() error {
+			defer func() { <-underWay }()
 			// Nothing else on this goroutine would save the proxy from the library's panic.
-			done <- withoutSecrets(panics.AsError(func() error { return s.send(*target, message) }))
-			<-underWay
-		}()
-		select {
-		case err := <-done:
-			return err
-		case <-time.After(sendTimeout):
-			return errNoAnswer
-		}
+			return panics.AsError(func() error { return s.send(*target, message) })
+		}))
 	}, nil
 }
 

@@ -3,7 +3,6 @@ package capacity
 import (
 	"cmp"
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -173,7 +172,7 @@ func (s *site) users() []User {
 		s.paths(),
 		u.agents.heaviest(s, ByClient, func(agent string) string { return strings.ToValidUTF8(agent, "?") }),
 		u.networks.heaviest(s, ByNetwork, network.Network.String),
-		u.addresses.heaviest(s, ByAddress, addressText),
+		u.addresses.heaviest(s, ByAddress, network.Text),
 	)
 	for i := range users {
 		users[i].Share = min(users[i].Share/u.total, 1)
@@ -201,13 +200,6 @@ func (s *site) paths() (users []User) {
 		users = append(users, User{ByPath, family.name, seconds})
 	}
 	return largest(users)
-}
-
-func addressText(prefix netip.Prefix) string {
-	if prefix.IsSingleIP() {
-		return prefix.Addr().String()
-	}
-	return prefix.String()
 }
 
 // Changes returns the sites where strain has begun or ended since the last call.

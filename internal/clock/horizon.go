@@ -101,14 +101,7 @@ func (h *Horizon) Save() {
 	s := h.state
 	h.mu.Unlock()
 	data, _ := binary.Append(nil, binary.BigEndian, []int64{s.Last.Unix(), s.Trusted.Unix(), s.Candidate.Unix(), int64(s.Held.Seconds())}) // They have a fixed size.
-	path := filepath.Join(h.dir, horizonFile)
-	if info, err := os.Lstat(path); err == nil && info.IsDir() {
-		_ = os.Remove(path)
-	}
-	_ = durable.WriteFile(path, func(w io.Writer) error {
-		_, err := w.Write(binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(data)))
-		return err
-	})
+	_ = durable.Replace(filepath.Join(h.dir, horizonFile), binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(data)))
 }
 
 func loadHorizon(dir string) (state horizonState, ok bool) {

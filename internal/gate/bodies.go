@@ -10,6 +10,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/gate/login"
 	"github.com/riskgate/caddy-riskgate/internal/proof/onetime"
 	"github.com/riskgate/caddy-riskgate/internal/scan/inspect"
+	"github.com/riskgate/caddy-riskgate/internal/scan/screen"
 	"github.com/riskgate/caddy-riskgate/internal/scan/spool"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
@@ -54,7 +55,7 @@ func (v *Visit) inspect(waiting []directive, check *Check, r *http.Request) {
 	for _, d := range forms {
 		v.try("evaluate", func() error {
 			findings, err := d.submitted.ScanDocuments(r.Context(), &v.core.Intel.URLs)
-			v.facts.Submission = addNew(v.facts.Submission, findings...)
+			v.addFindings(findings...)
 			return err
 		})
 	}
@@ -127,7 +128,7 @@ func (v *Visit) readForm(d *directive) (fault error) {
 		d.unscanned = err
 	case err != nil:
 		v.unreadable = err
-		v.facts.Submission = addNew(v.facts.Submission, unreadableFinding(err))
+		v.addFindings(unreadableFinding(err))
 	case d.submitted.Token != "":
 		v.redeemToken(r, d.submitted.Token)
 	}
@@ -138,15 +139,11 @@ func unreadableFinding(err error) evaluate.Finding {
 	return evaluate.Finding{Signal: evaluate.UnreadableAttempt, Note: err.Error()}
 }
 
-// addNew leaves out the signals that an earlier directive has raised.
-func addNew(raised []evaluate.Finding, findings ...evaluate.Finding) []evaluate.Finding {
-	earlier := raised
-	for _, finding := range findings {
-		if !slices.ContainsFunc(earlier, func(f evaluate.Finding) bool { return f.Signal == finding.Signal }) {
-			raised = append(raised, finding)
-		}
+// addFindings leaves out the signals that an earlier directive has raised.
+func (v *Visit) addFindings(findings ...evaluate.Finding) {
+	for _, f := range findings {
+		(*screen.Findings)(&v.facts.Submission).Add(true, f.Signal, f.Factor, f.Note)
 	}
-	return raised
 }
 
 // hasOnlyHeaders reports whether looking for a login in the request reads nothing and spends no token.

@@ -18,6 +18,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/account"
+	"github.com/riskgate/caddy-riskgate/internal/client/network"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/gate/login"
 	"github.com/riskgate/caddy-riskgate/internal/proof/onetime"
@@ -222,13 +223,6 @@ func (c *Core) isCaptchaGood(ctx context.Context, site string, submission screen
 	return answer.Good || err != nil
 }
 
-// carrierNetwork is private in all but name. Clusters and overlay networks use it.
-var carrierNetwork = netip.MustParsePrefix("100.64.0.0/10")
-
-func isPrivate(addr netip.Addr) bool {
-	return addr.IsLoopback() || addr.IsPrivate() || addr.IsLinkLocalUnicast() || carrierNetwork.Contains(addr)
-}
-
 // beginCall starts the visit of a described request, and gathers its facts.
 func (c *Core) beginCall(ctx context.Context, site string, r *http.Request, from netip.Addr) (*Visit, *http.Request) {
 	r = r.WithContext(ctx)
@@ -237,7 +231,7 @@ func (c *Core) beginCall(ctx context.Context, site string, r *http.Request, from
 	peer := Peer{Addr: from, Scheme: ForwardedScheme(r.Header), Proxied: true}
 	v := c.Begin(r, func(*http.Request) Peer { return peer })
 	v.keySite, v.source = site, history.SourceAPI
-	if isPrivate(from) {
+	if network.IsPrivate(from) {
 		c.warnOnce(privateAddressWarning, zap.String("site", site), zap.Stringer("ip", from))
 	}
 	if c.PrepareRequest != nil {

@@ -108,7 +108,8 @@ func (v *Visit) judge(d *directive, assumeToken bool) policy.Outcome {
 	facts := &v.facts
 	assumeToken = assumeToken || v.isPassUnchecked
 	if assumeToken {
-		facts = withValidToken(v.facts)
+		facts = new(v.facts)
+		facts.Token = evaluate.TokenValid
 	}
 	outcome := v.weigh(d, facts)
 	if v.core.Crowd != nil && d.check.Mode != ModeRisk && !assumeToken && !d.isAhead && !d.isCall {
@@ -125,11 +126,6 @@ func (v *Visit) judge(d *directive, assumeToken bool) policy.Outcome {
 		return d.settings.afterFault(outcome)
 	}
 	return outcome
-}
-
-func withValidToken(facts evaluate.Request) *evaluate.Request {
-	facts.Token = evaluate.TokenValid
-	return &facts
 }
 
 // weigh turns facts into evidence, and has the directive's policy decide on it. It counts nothing.

@@ -46,6 +46,10 @@ func (v *Visit) assessAttempt(ctx context.Context) error {
 
 // endAttempt tells the account what became of the attempt. After a success, it has the device's cookie set.
 func (v *Visit) endAttempt(response Response) {
+	if v.attempt == nil || v.isAttemptEnded {
+		return
+	}
+	v.isAttemptEnded = true
 	ending := login.Ending{
 		Decision: v.verdict.Decision,
 		Refused:  v.verdict.Refuses(),
@@ -75,7 +79,7 @@ func (c *Core) screener(s *settings, siteName string, addr netip.Addr, now time.
 
 // adoptEvidence only reports a failure to count a signup. The rest of the form has been judged.
 func (v *Visit) adoptEvidence(evidence form.Evidence) {
-	v.facts.Submission = addNew(v.facts.Submission, evidence.Findings...)
+	v.addFindings(evidence.Findings...)
 	v.identity.UserHID = cmp.Or(evidence.UserHID, v.identity.UserHID)
 	v.core.Fault("accounts", evidence.AccountFault)
 }

@@ -39,11 +39,7 @@ var namedFacts = map[string]func(*Visit) any{
 
 // DependsOnVerdict reports whether a fact can still change while a check is being applied.
 func DependsOnVerdict(fact string) bool {
-	switch fact {
-	case "decision", "score", "signals", "rule", "monitor", "visitor_id", "token", "crowd":
-		return true
-	}
-	return false
+	return slices.Contains([]string{"decision", "score", "signals", "rule", "monitor", "visitor_id", "token", "crowd"}, fact)
 }
 
 // FactNames returns the name of every fact, sorted.

@@ -12,11 +12,13 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/client/botauth"
 	"github.com/riskgate/caddy-riskgate/internal/client/crawler"
 	"github.com/riskgate/caddy-riskgate/internal/client/need"
+	"github.com/riskgate/caddy-riskgate/internal/client/network"
 	"github.com/riskgate/caddy-riskgate/internal/client/purpose"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 	"github.com/riskgate/caddy-riskgate/internal/gate/rates"
 	"github.com/riskgate/caddy-riskgate/internal/proof/pass"
 	"github.com/riskgate/caddy-riskgate/internal/util/panics"
+	"github.com/riskgate/caddy-riskgate/policy"
 )
 
 // dnsWait is how long a request waits for a crawler's proof.
@@ -59,7 +61,7 @@ func (v *Visit) extract(check *Check, r *http.Request) {
 		OnlyUserAgent: peer.OnlyUserAgent,
 	}
 	// A private address in an API call is most likely the app's own proxy, which every visitor shares.
-	if v.source != history.SourceAPI || !isPrivate(peer.Addr) {
+	if v.source != history.SourceAPI || !network.IsPrivate(peer.Addr) {
 		v.countedAddr = peer.Addr
 	}
 	byHost := cmp.Or(v.keySite, v.core.Sites.ForHost(r.Host))
@@ -105,7 +107,7 @@ func (v *Visit) lookUp(r *http.Request) {
 		IsNavigation: agent.Category == useragent.Browser && purpose.IsNavigation(r),
 	}
 	v.facts.Rates, v.jobRate = counted.CountClient(v.core.State)
-	if isBanned(v) {
+	if overrideFor(v).Decision == policy.Block {
 		return // It costs no DNS, and none of the budget that it shares with others of its name.
 	}
 	v.facts.Proof = v.core.checkProof(r, v.target, agent, &v.facts, v.time)

@@ -55,14 +55,6 @@ func isUnderLiveBan(v *Visit) bool {
 	return rule != nil && rule.IsBan()
 }
 
-// isBanned also goes by the lists.
-func isBanned(v *Visit) bool {
-	if rule := liveRuleFor(v); rule != nil {
-		return rule.IsBan()
-	}
-	return v.facts.Network.Is(ipintel.Banned)
-}
-
 // isLiveBan reports whether an outcome is enforced even under monitor. That is for trying out
 // a config, of which a list is a part, while a live ban is somebody's order for right now.
 func isLiveBan(outcome *policy.Outcome) bool {

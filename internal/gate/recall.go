@@ -51,7 +51,7 @@ func recall(core *Core, recorded explain.Request) (*recollection, *http.Request)
 			Token:   cmp.Or(evaluate.Token(recorded.Token), evaluate.TokenNone),
 			Proof:   proofOf(recorded.Snapshot, agent),
 			// The headers' absence counts only where it did.
-			OnlyUserAgent: agent.Category == useragent.Browser || !raised(recorded.Snapshot, evaluate.AutomationTool),
+			OnlyUserAgent: agent.Category == useragent.Browser || !explain.Raised(recorded.Snapshot, evaluate.AutomationTool),
 		},
 	}
 	v.jar.Site = recorded.Site
@@ -95,16 +95,12 @@ func requestOf(recorded explain.Request, agent *useragent.Agent) *http.Request {
 	}
 }
 
-func raised(s *history.Snapshot, signal evaluate.Signal) bool {
-	return slices.Contains(s.Signals, string(signal))
-}
-
 func proofOf(s *history.Snapshot, agent *useragent.Agent) evaluate.Proof {
 	switch {
-	case raised(s, evaluate.VerifiedBot):
-		isSigned := !raised(s, evaluate.DeclaredBot) && agent.Category != useragent.Search
+	case explain.Raised(s, evaluate.VerifiedBot):
+		isSigned := !explain.Raised(s, evaluate.DeclaredBot) && agent.Category != useragent.Search
 		return evaluate.Proof{State: evaluate.Proven, Signed: isSigned}
-	case raised(s, evaluate.ForgedBot):
+	case explain.Raised(s, evaluate.ForgedBot):
 		return evaluate.Proof{State: evaluate.Disproven}
 	case explain.CauseOf(s) == policy.CausePreset && s.Decision == string(policy.Challenge):
 		return evaluate.Proof{State: evaluate.Pending, Signed: agent.Category != useragent.Search && !useragent.HasRole(agent, useragent.SearchTool)}
@@ -143,7 +139,7 @@ func (c *recollection) crowdRefusal() crowd.Refusal {
 	case c.IsCalm:
 	case c.cause == policy.CauseLimit && c.Rule == "":
 		return crowd.Refusal{Reason: "as before", Wait: time.Minute}
-	case raised(c.Snapshot, evaluate.Crowd):
+	case explain.Raised(c.Snapshot, evaluate.Crowd):
 		return crowd.Refusal{Reason: "as before"}
 	}
 	return crowd.Refusal{}

@@ -245,7 +245,7 @@ func (h *Rehearsal) settingsOf(check *Check, recorded *history.Snapshot, isAmend
 	if isAmended {
 		s = *h.amendedSettings(check, recorded.Site)
 	}
-	s.policy.OneTimeToken = recorded.Source == history.SourceAPI && (raised(recorded, evaluate.MissingToken) || raised(recorded, evaluate.ReplayedToken))
+	s.policy.OneTimeToken = recorded.Source == history.SourceAPI && (explain.Raised(recorded, evaluate.MissingToken) || explain.Raised(recorded, evaluate.ReplayedToken))
 	s.policy.Rules = slices.Clone(s.policy.Rules)
 	for i := range s.policy.Rules {
 		rule := &s.policy.Rules[i]

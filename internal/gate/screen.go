@@ -92,10 +92,7 @@ func (s *Screen) hasLoggedIn(answer *opening.Answer) bool {
 	if v.attempt == nil || v.ended {
 		return false
 	}
-	if !v.isAttemptEnded {
-		v.endAttempt(Response{Status: answer.Status, Header: answer.Header})
-		v.isAttemptEnded = true
-	}
+	v.endAttempt(Response{Status: answer.Status, Header: answer.Header})
 	return answer.HasCredentials && v.attempt.HasSignedIn()
 }
 

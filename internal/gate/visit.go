@@ -164,9 +164,7 @@ func (v *Visit) End(response Response) {
 	if v.ticket != nil && v.verdict.Refuses() {
 		v.ticket.Close(v.core.Now())
 	}
-	if v.attempt != nil && !v.isAttemptEnded {
-		v.endAttempt(response)
-	}
+	v.endAttempt(response)
 	v.core.Metrics.CountDecision(v.jar.Site, &v.verdict.Outcome, v.verdict.Monitor)
 	v.crowd.countPageLoad(v.core.Crowd, &v.verdict, v.facts.Network.CountryCode)
 	v.record()

@@ -2,11 +2,14 @@ package live
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/riskgate/caddy-riskgate/internal/store/journal"
 )
@@ -52,7 +55,7 @@ func read(dataDir string, now time.Time) *Set {
 		inForce:  census{byTenant: map[siteKey]int{}},
 		unshared: map[ruleKey]bool{},
 		file:     ruleFile{File: file, path: path, lines: len(rules)},
-		syncing:  make(chan struct{}, 1),
+		syncing:  semaphore.NewWeighted(1),
 	}
 	s.index.Store(newIndex())
 	s.merge(rules, now)
@@ -165,8 +168,8 @@ func compareNeed(a, b entry) int {
 
 // Close saves the counts of matches.
 func (s *Set) Close(now time.Time) error {
-	s.syncing <- struct{}{} // A Sync that is under way may be storing the same counts.
-	defer func() { <-s.syncing }()
+	_ = s.syncing.Acquire(context.Background(), 1) // A Sync that is under way may be storing the same counts.
+	defer s.syncing.Release(1)
 	s.keepCounts(s.counts(MaxStored), now)
 	return s.Unsaved()
 }

@@ -223,12 +223,6 @@ func (r *Rule) IsTenants() bool { return r.Key != "" }
 
 func (r *Rule) isRemoved() bool { return !r.Removed.IsZero() }
 
-// HasEnded reports whether the rule's time is up, whether or not it was removed before that.
-func (r *Rule) HasEnded(now time.Time) bool { return !r.Until.IsZero() && !now.Before(r.Until) }
-
-// InForce reports whether the rule has neither ended nor been removed.
-func (r *Rule) InForce(now time.Time) bool { return !r.isRemoved() && !r.HasEnded(now) }
-
 // removal returns what is kept of the rule once it is removed.
 func (r *Rule) removal(now time.Time) Rule {
 	return Rule{Format: format, ID: r.ID, Until: r.Until, Removed: now.UTC()}

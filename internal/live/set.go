@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/riskgate/caddy-riskgate/internal/site"
 )
 
@@ -43,7 +45,7 @@ type Set struct {
 	file     ruleFile
 
 	// syncing has room for one. The configs before and after a reload each have a Sync.
-	syncing chan struct{}
+	syncing *semaphore.Weighted
 }
 
 // census counts rules by whose they are.
@@ -71,7 +73,7 @@ func (s *Set) Add(rule Rule, now time.Time) (replaced []string, err error) {
 	defer s.mu.Unlock()
 	changes := []Rule{rule}
 	for _, m := range s.index.Load().neighbours(&rule) {
-		if old := s.ruleOf(s.byID[m.id]); old.isSameAs(&rule) && old.InForce(now) {
+		if old := s.ruleOf(s.byID[m.id]); old.isSameAs(&rule) && !m.hasEnded(now) {
 			changes, replaced = append(changes, old.removal(now)), append(replaced, old.ID)
 		}
 	}
@@ -149,16 +151,17 @@ func (s *Set) Restore(rules []Rule, now time.Time) (added int, err error) {
 	next := s.index.Load().edit()
 	var changed []ruleKey
 	for _, rule := range rules {
-		if _, isHeld := s.byID[keyOf(rule.ID)]; !isHeld && rule.InForce(now) {
+		e := newEntry(&rule)
+		if _, isHeld := s.byID[e.id]; !isHeld && e.inForce(now) {
 			if noRoom := s.checkRoom(next.index, &rule); noRoom != nil {
 				err = noRoom
 				continue
 			}
 			added++
 		}
-		if !rule.HasEnded(now) && s.mergeOne(next, &rule, now) {
-			changed = append(changed, keyOf(rule.ID))
-			s.unshared[keyOf(rule.ID)] = true
+		if !e.hasEnded(now) && s.mergeOne(next, &rule, now) {
+			changed = append(changed, e.id)
+			s.unshared[e.id] = true
 		}
 	}
 	s.index.Store(next.index)

@@ -65,12 +65,10 @@ func (s *Sync) Tick(ctx context.Context) error {
 }
 
 func (s *Sync) inTurn(ctx context.Context, work func(context.Context) error) error {
-	select {
-	case s.set.syncing <- struct{}{}:
-		defer func() { <-s.set.syncing }()
-	case <-ctx.Done():
-		return ctx.Err()
+	if err := s.set.syncing.Acquire(ctx, 1); err != nil {
+		return err
 	}
+	defer s.set.syncing.Release(1)
 	err := work(ctx)
 	if err != nil {
 		s.version = 0 // What comes back may be another database.
@@ -148,8 +146,6 @@ func (s *Set) takeUnshared() (unshared []found) {
 			unshared = append(unshared, found{e, s.lineOf(e)})
 		}
 	}
-	if len(s.unshared) > 0 {
-		s.unshared = map[ruleKey]bool{}
-	}
+	s.unshared = map[ruleKey]bool{}
 	return unshared
 }

@@ -2,7 +2,6 @@ package node
 
 import (
 	"errors"
-	"io"
 	"io/fs"
 	"path/filepath"
 	"sync"
@@ -91,13 +90,10 @@ func (f *crowdFile) save() {
 	if f.isNewer {
 		return
 	}
-	err := durable.WriteFile(f.path, func(w io.Writer) error {
-		data, err := f.detector.Save(f.now())
-		if err == nil {
-			_, err = w.Write(data)
-		}
-		return err
-	})
+	data, err := f.detector.Save(f.now())
+	if err == nil {
+		err = durable.Replace(f.path, data)
+	}
 	if err != nil {
 		f.logger().Warn("what is known of crowds could not be saved, so a restart would forget it", zap.Error(err))
 	}

@@ -8,9 +8,9 @@ import (
 	"net/netip"
 	"path/filepath"
 	"slices"
-	"sync/atomic"
 	"time"
 
+	"go.uber.org/atomic"
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/evaluate"
@@ -92,7 +92,7 @@ type Node struct {
 	erasures  *erasure.File
 	ruleSync  *live.Sync
 	// unsharedRules is why they are not being exchanged, though the database is up.
-	unsharedRules atomic.Pointer[error]
+	unsharedRules atomic.Error
 }
 
 // Start opens the stores. What it starts in the background ends with ctx.

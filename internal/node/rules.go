@@ -59,14 +59,14 @@ func (n *Node) syncRules(ctx context.Context) {
 		failures++
 		if failures == syncFailuresReported {
 			n.Core.Logger.Error("live rules are not being exchanged with other nodes", zap.Error(err))
-			n.unsharedRules.Store(new(fmt.Errorf("they are not being exchanged with other nodes: %w", err)))
+			n.unsharedRules.Store(fmt.Errorf("they are not being exchanged with other nodes: %w", err))
 		}
 	})
 }
 
 // rulesProblem says what the operator has to know of the live rules, or returns nil.
 func (n *Node) rulesProblem() error {
-	return errors.Join(n.Core.Rules.Problem(), *cmp.Or(n.unsharedRules.Load(), new(error)))
+	return errors.Join(n.Core.Rules.Problem(), n.unsharedRules.Load())
 }
 
 func (n *Node) tradeRules(ctx context.Context, limit time.Duration) error {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 
+	"github.com/riskgate/caddy-riskgate/internal/client/network"
 	"github.com/riskgate/caddy-riskgate/internal/replay/accesslog"
 )
 
@@ -12,9 +13,6 @@ const (
 	// nearlyAll is the share of requests, in percent, from which one private address is taken for a proxy.
 	nearlyAll = 90
 )
-
-// carrierRange is private too. Tailscale and some clouds' load balancers use it.
-var carrierRange = netip.MustParsePrefix("100.64.0.0/10")
 
 // privatePeers finds out whether a log's client is really a proxy.
 type privatePeers struct {
@@ -26,7 +24,7 @@ type peer struct{ requests, forwarded int64 }
 
 func (p *privatePeers) add(e *accesslog.Entry) {
 	p.requests++
-	if e.Addr.IsGlobalUnicast() && !e.Addr.IsPrivate() && !carrierRange.Contains(e.Addr) {
+	if e.Addr.IsGlobalUnicast() && !network.IsPrivate(e.Addr) {
 		return
 	}
 	found := p.byAddr[e.Addr]

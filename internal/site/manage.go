@@ -1,7 +1,6 @@
 package site
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -66,12 +65,14 @@ func (r *Registry) change(name string, edit func(*Site, *Record) error) error {
 	if err != nil {
 		return err
 	}
-	return r.store.ChangeRecord(s.Domain, func(stored *Record) (*Record, error) {
+	return r.store.ChangeRecord(s.Domain, func(record Record) (*Record, error) {
 		s, err := r.Find(s.Domain) // as it stands now that no other change can run
 		if err != nil {
 			return nil, err
 		}
-		record := *cmp.Or(stored, &Record{Domain: s.Domain, CreatedAt: r.now().UTC()})
+		if record.Domain == "" {
+			record = Record{Domain: s.Domain, CreatedAt: r.now().UTC()}
+		}
 		record.Keys = slices.Clone(record.Keys)
 		return &record, edit(s, &record)
 	})
@@ -96,7 +97,7 @@ func (r *Registry) Create(name string, settings Settings) error {
 		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	domain := Normalize(name)
-	return r.store.ChangeRecord(domain, func(*Record) (*Record, error) {
+	return r.store.ChangeRecord(domain, func(Record) (*Record, error) {
 		switch sites := r.current().sites; {
 		case sites[domain] != nil:
 			return nil, fmt.Errorf("%w: the site %s exists", ErrConflict, domain)
@@ -123,7 +124,7 @@ func (r *Registry) Remove(name string) error {
 	if err != nil {
 		return err
 	}
-	return r.store.ChangeRecord(s.Domain, func(*Record) (*Record, error) { return nil, nil })
+	return r.store.ChangeRecord(s.Domain, func(Record) (*Record, error) { return nil, nil })
 }
 
 // Update changes a site. Of a declared site, only the callback and whether it is

@@ -19,8 +19,8 @@ type listedSites struct {
 func (l listedSites) Version() uint64                          { return uint64(len(l.records)) }
 func (l listedSites) Records() (map[string]site.Record, error) { return l.records, nil }
 
-func (l listedSites) ChangeRecord(domain string, change func(*site.Record) (*site.Record, error)) error {
-	record, err := change(nil)
+func (l listedSites) ChangeRecord(domain string, change func(site.Record) (*site.Record, error)) error {
+	record, err := change(site.Record{})
 	if err == nil {
 		l.records[domain] = *record
 	}

@@ -25,14 +25,14 @@ func (r *Record) CheckStored() error {
 // Restore adds a site from a backup. What has been set since is kept, and a key that
 // either has revoked stays revoked. So restoring twice changes nothing.
 func (r *Registry) Restore(backup Record, usage Usage) error {
-	err := r.store.ChangeRecord(backup.Domain, func(stored *Record) (*Record, error) {
-		if stored == nil && len(r.current().sites) >= maxSites {
+	err := r.store.ChangeRecord(backup.Domain, func(stored Record) (*Record, error) {
+		if stored.Domain == "" && len(r.current().sites) >= maxSites {
 			return nil, fmt.Errorf("%w: there are already %d sites", ErrConflict, maxSites)
 		}
-		if stored == nil {
+		if stored.Domain == "" {
 			return &backup, nil
 		}
-		merged := *stored
+		merged := stored
 		if !stored.Managed && !stored.Disabled && stored.Replaces == nil && !stored.CreatedAt.Equal(backup.CreatedAt) {
 			merged = backup // A new store has only noted that the config has the site.
 		}

@@ -32,9 +32,9 @@ type Store interface {
 	// Records returns every record, by domain. Callers change none of it. With an
 	// error, there may still be some: they name sites, but their keys cannot be trusted.
 	Records() (map[string]Record, error)
-	// ChangeRecord stores what change returns. It gets nil for a new domain, and
+	// ChangeRecord stores what change returns. It gets the zero Record for a new domain, and
 	// returns nil to remove the site and its usage. Calls run one at a time.
-	ChangeRecord(domain string, change func(*Record) (*Record, error)) error
+	ChangeRecord(domain string, change func(Record) (*Record, error)) error
 	Usage(domain string) (Usage, error)
 	// ChangeUsage is atomic. If change fails, nothing is stored.
 	ChangeUsage(domain string, change func(*Usage) error) error

@@ -161,5 +161,3 @@ func (m *Memory) MergeRate(key Key, minute, total int32) {
 		return c
 	})
 }
-
-var _ Store = (*Memory)(nil)

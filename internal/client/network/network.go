@@ -35,6 +35,22 @@ func (n Network) String() string {
 	return n.Prefix.String()
 }
 
+// Text writes a prefix as people do, with no length if it is one address.
+func Text(prefix netip.Prefix) string {
+	if prefix.IsSingleIP() {
+		return prefix.Addr().String()
+	}
+	return prefix.String()
+}
+
+// IsPrivate reports whether an address is one that the internet does not reach.
+func IsPrivate(addr netip.Addr) bool {
+	return addr.IsLoopback() || addr.IsPrivate() || addr.IsLinkLocalUnicast() || carriers.Contains(addr)
+}
+
+// carriers is private in all but name. Clusters, overlay networks and some clouds' load balancers use it.
+var carriers = netip.MustParsePrefix("100.64.0.0/10")
+
 // Bytes returns a short form to make keys from. No two networks have the same.
 func (n Network) Bytes() []byte {
 	switch {

@@ -89,15 +89,13 @@ func (c *Charges) IsEmpty() bool { return len(c.taken) == 0 }
 
 // Refund takes the request out of its counters, or only out of those that are not enforced.
 func (c *Charges) Refund(store state.Store, onlyMonitored bool, now time.Time) {
-	var kept []charge
-	for _, entry := range c.taken {
-		if onlyMonitored && !entry.monitor {
-			kept = append(kept, entry)
-		} else {
+	c.taken = slices.DeleteFunc(c.taken, func(entry charge) bool {
+		isRefunded := entry.monitor || !onlyMonitored
+		if isRefunded {
 			store.Refund(entry.key, now, entry.budget, 1)
 		}
-	}
-	c.taken = kept
+		return isRefunded
+	})
 }
 
 // withoutZeros writes 1h0m0s as 1h.

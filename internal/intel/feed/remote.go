@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/store/aside"
+	"github.com/riskgate/caddy-riskgate/internal/util/durable"
 )
 
 const (
@@ -136,22 +137,11 @@ func (r *remoteFile[T]) save(data []byte) error {
 		return err
 	}
 	if data != nil {
-		if err := replaceFile(r.cachePath(), data); err != nil {
+		if err := durable.Replace(r.cachePath(), data); err != nil {
 			r.held = validators{} // so that the next fetch brings the content again
 			return err
 		}
 	}
 	text, err := json.Marshal(r.held)
-	return errors.Join(err, replaceFile(r.cachePath()+".json", text))
-}
-
-func replaceFile(path string, data []byte) error {
-	if err := os.WriteFile(path+".new", data, 0o600); err != nil {
-		_ = os.Remove(path + ".new")
-		return err
-	}
-	if info, err := os.Lstat(path); err == nil && info.IsDir() {
-		_ = os.Remove(path) // If it stays, renaming fails.
-	}
-	return os.Rename(path+".new", path)
+	return errors.Join(err, durable.Replace(r.cachePath()+".json", text))
 }

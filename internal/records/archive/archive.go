@@ -68,6 +68,10 @@ type Counts struct {
 	Rules int `json:"rules,omitempty"`
 }
 
+func (c Counts) String() string {
+	return fmt.Sprintf("%d sites and %d snapshots, %d erasures, %d rules and %d account records", c.Sites, c.Snapshots, c.Erasures, c.Rules, c.Accounts)
+}
+
 // Source is a store of history.
 type Source interface {
 	// Each passes on, in pages, the snapshots that are older than a time.

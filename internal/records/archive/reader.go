@@ -43,14 +43,8 @@ func Read(r io.Reader, visit func(text []byte, sofar Counts) error) error {
 			counts.Accounts++
 		case line.Snapshot != nil:
 			counts.Snapshots++
-		case line.End != nil && line.End.Erasures != counts.Erasures:
-			err = fmt.Errorf("the archive should have %d erasures, but has %d", line.End.Erasures, counts.Erasures)
-		case line.End != nil && line.End.Rules != counts.Rules:
-			err = fmt.Errorf("the archive should have %d rules, but has %d", line.End.Rules, counts.Rules)
-		case line.End != nil && line.End.Accounts != counts.Accounts:
-			err = fmt.Errorf("the archive should have %d account records, but has %d", line.End.Accounts, counts.Accounts)
 		case line.End != nil && *line.End != counts:
-			err = fmt.Errorf("the archive should have %d sites and %d snapshots, but has %d and %d", line.End.Sites, line.End.Snapshots, counts.Sites, counts.Snapshots)
+			err = fmt.Errorf("the archive should have %v, but has %v", line.End, counts)
 		}
 		if err != nil {
 			return fmt.Errorf("line %d: %w", number, err)

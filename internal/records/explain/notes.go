@@ -44,7 +44,7 @@ func (a *Adviser) notesOn(request Request, today Verdict) (notes []string) {
 	}
 	if preset := a.presetOf(request, today); preset != "" {
 		why := "does not cover this method and path"
-		if raised(s, evaluate.ForgedBot) {
+		if Raised(s, evaluate.ForgedBot) {
 			why = "only for the real one, and this one is forged"
 		}
 		notes = append(notes, fmt.Sprintf("The preset %s is on and is for this client, but %s.", preset, why))

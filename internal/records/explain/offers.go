@@ -78,7 +78,7 @@ func (a *Adviser) withRates(s *history.Snapshot, unchanged Judge) Request {
 
 // A rule that allows a login also lifts its limit on guesses, so none is offered to a guesser.
 func isGuessing(s *history.Snapshot) bool {
-	return raised(s, evaluate.BruteForce) || raised(s, evaluate.CredentialStuffing)
+	return Raised(s, evaluate.BruteForce) || Raised(s, evaluate.CredentialStuffing)
 }
 
 func isBrowser(s *history.Snapshot) bool {
@@ -203,7 +203,7 @@ func (a *Adviser) try(c candidate, request Request, unchanged Judge) (rule Rule,
 	recent, isWhole := a.Recent(c.scope, maxRecent)
 	effect := trial.effectOn(recent, unchanged, false)
 	rule.Effect = effect.describe(want, isWhole)
-	return rule, want == policy.Allow || effect.proved == 0 || raised(request.Snapshot, evaluate.VerifiedBot)
+	return rule, want == policy.Allow || effect.proved == 0 || Raised(request.Snapshot, evaluate.VerifiedBot)
 }
 
 // caveats are the sentences on what a trial could not know, and on what else the lines lift.

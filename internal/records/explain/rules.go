@@ -11,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/riskgate/caddy-riskgate/history"
+	"github.com/riskgate/caddy-riskgate/internal/client/network"
 	"github.com/riskgate/caddy-riskgate/internal/client/useragent"
 )
 
@@ -44,12 +45,8 @@ func NetworkOf(addr netip.Addr, bits int) netip.Prefix {
 // AddressMatcher matches some networks.
 func AddressMatcher(networks ...netip.Prefix) string {
 	matcher := "client_ip"
-	for _, network := range networks {
-		if network.IsSingleIP() {
-			matcher += " " + network.Addr().String()
-		} else {
-			matcher += " " + network.String()
-		}
+	for _, prefix := range networks {
+		matcher += " " + network.Text(prefix)
 	}
 	return matcher
 }

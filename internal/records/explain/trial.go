@@ -116,7 +116,7 @@ func (t *Trial) effectOn(recent []*history.Snapshot, unchanged Judge, isCalm boo
 		e.requests++
 		e.addresses[s.IP.String()], e.paths[s.Path] = true, true
 		switch {
-		case raised(s, evaluate.VerifiedBot):
+		case Raised(s, evaluate.VerifiedBot):
 			e.proved++
 		case s.Token == string(evaluate.TokenValid):
 			e.passes++
@@ -149,7 +149,8 @@ func (e effect) describe(want policy.Decision, isWhole bool) string {
 	return text
 }
 
-func raised(s *history.Snapshot, signal evaluate.Signal) bool {
+// Raised reports whether a snapshot has a signal.
+func Raised(s *history.Snapshot, signal evaluate.Signal) bool {
 	return slices.Contains(s.Signals, string(signal))
 }
 

@@ -181,7 +181,7 @@ func whyUnwanted(s *history.Snapshot, agent *useragent.Agent, today explain.Verd
 		return "the app gave another kind of answer than it was let in for"
 	case s.Event != "":
 		return isLogin
-	case slices.Contains(s.Signals, string(evaluate.ForgedBot)):
+	case explain.Raised(s, evaluate.ForgedBot):
 		return "it poses as a crawler that it is not"
 	case agent.Category == useragent.Browser && today.Decision == policy.Challenge:
 		return "it claims to be a browser, and can answer the challenge"

@@ -111,5 +111,3 @@ func (s *Sink) Close() error {
 	}
 	return file.Close()
 }
-
-var _ history.Sink = (*Sink)(nil)

@@ -48,5 +48,3 @@ func (l *Ledger) Keys(from state.Key, limit int) ([]state.Key, error) {
 }
 
 func compareKeys(a, b state.Key) int { return slices.Compare(a[:], b[:]) }
-
-var _ state.DurableCopies = (*Ledger)(nil)

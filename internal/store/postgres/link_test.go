@@ -68,7 +68,7 @@ func TestTheModesForAPoolerWork(t *testing.T) {
 			storetest.Run(t, func(t *testing.T) storetest.Store { return open(t) })
 			s := open(t)
 			must(t, errors.Join(
-				s.sites.ChangeRecord("a.example", func(*site.Record) (*site.Record, error) { return &site.Record{Domain: "a.example"}, nil }),
+				s.sites.ChangeRecord("a.example", func(site.Record) (*site.Record, error) { return &site.Record{Domain: "a.example"}, nil }),
 				s.sites.ChangeUsage("a.example", oneCredit().Apply),
 				s.sites.books.owe(oneCredit()),
 				s.applyRetention(t.Context(), s.link.Load()),

@@ -89,5 +89,3 @@ func (s *Store) RulesSince(ctx context.Context, version int64) (rules []live.Rul
 	})
 	return rules, latest, err
 }
-
-var _ live.Store = (*Store)(nil)

@@ -111,7 +111,7 @@ func byDomain[T any](ctx context.Context, db querier, query string, args ...any)
 }
 
 // ChangeRecord implements [site.Store]. The version's row is the lock between nodes.
-func (s *Sites) ChangeRecord(domain string, change func(*site.Record) (*site.Record, error)) error {
+func (s *Sites) ChangeRecord(domain string, change func(site.Record) (*site.Record, error)) error {
 	db, err := s.store.database()
 	if err != nil {
 		return err
@@ -125,11 +125,7 @@ func (s *Sites) ChangeRecord(domain string, change func(*site.Record) (*site.Rec
 				return err
 			}
 			next.ByDomain = maps.Clone(s.records.Load().ByDomain)
-			var stored *site.Record
-			if record, ok := next.ByDomain[domain]; ok {
-				stored = &record
-			}
-			changed, err := change(stored)
+			changed, err := change(next.ByDomain[domain])
 			if err != nil {
 				return err
 			}
@@ -151,5 +147,3 @@ func (s *Sites) ChangeRecord(domain string, change func(*site.Record) (*site.Rec
 	}
 	return err
 }
-
-var _ site.Store = (*Sites)(nil)

@@ -39,11 +39,9 @@ func TestNodesChangeOneSiteAndOneBalanceTogether(t *testing.T) {
 	settings := settingsFor(testbed.StartPostgres(t, "fsync=off").NewDatabase(t))
 	nodes := []*Store{node(t, t.TempDir(), settings).waitUntilUp(t), node(t, t.TempDir(), settings).waitUntilUp(t)}
 	together(20, func(n int) {
-		if err := nodes[n%2].sites.ChangeRecord("a.example", func(stored *site.Record) (*site.Record, error) {
+		if err := nodes[n%2].sites.ChangeRecord("a.example", func(stored site.Record) (*site.Record, error) {
 			record := site.Record{Domain: "a.example", Keys: []site.Key{{ID: fmt.Sprint(n), Name: "\x00'"}}}
-			if stored != nil {
-				record.Keys = append(record.Keys, stored.Keys...)
-			}
+			record.Keys = append(record.Keys, stored.Keys...)
 			return &record, nil
 		}); err != nil {
 			t.Error(err)
@@ -55,7 +53,7 @@ func TestNodesChangeOneSiteAndOneBalanceTogether(t *testing.T) {
 	if paid := spend(t, 300, nodes...); paid != 100 {
 		t.Errorf("100 credits paid for %d calls", paid)
 	}
-	must(t, nodes[0].sites.ChangeRecord("a.example", func(*site.Record) (*site.Record, error) { return nil, nil }))
+	must(t, nodes[0].sites.ChangeRecord("a.example", func(site.Record) (*site.Record, error) { return nil, nil }))
 	if usage, err := nodes[1].sites.Usage("a.example"); usage != (site.Usage{}) || err != nil {
 		t.Errorf("a removed site has %+v, %v", usage, err)
 	}
@@ -65,7 +63,7 @@ func TestEachNodeSpendsTheLastBalanceOnceDuringAnOutage(t *testing.T) {
 	server := testbed.StartPostgres(t)
 	settings, dir := settingsFor(server.NewDatabase(t)), t.TempDir()
 	a := node(t, dir, settings).waitUntilUp(t)
-	must(t, a.sites.ChangeRecord("a.example", func(*site.Record) (*site.Record, error) { return &site.Record{Domain: "a.example"}, nil }))
+	must(t, a.sites.ChangeRecord("a.example", func(site.Record) (*site.Record, error) { return &site.Record{Domain: "a.example"}, nil }))
 	spend(t, 70, a)
 	b := node(t, t.TempDir(), settings).waitUntilUp(t)
 

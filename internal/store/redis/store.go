@@ -168,5 +168,3 @@ func (s *Store) Count(ctx context.Context, key state.Key, now time.Time, window 
 	})
 	return count, closes
 }
-
-var _ state.Store = (*Store)(nil)

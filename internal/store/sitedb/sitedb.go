@@ -171,16 +171,12 @@ func (d *DB) write(work func() error) error {
 }
 
 // ChangeRecord implements [site.Store].
-func (d *DB) ChangeRecord(domain string, change func(*site.Record) (*site.Record, error)) error {
+func (d *DB) ChangeRecord(domain string, change func(site.Record) (*site.Record, error)) error {
 	return d.write(func() error {
 		d.editing.Lock()
 		defer d.editing.Unlock()
 		records := maps.Clone(d.view.Load().records)
-		var stored *site.Record
-		if record, ok := records[domain]; ok {
-			stored = &record
-		}
-		changed, err := change(stored)
+		changed, err := change(records[domain])
 		if err != nil {
 			return err
 		}
@@ -259,5 +255,3 @@ func (d *DB) Close() error {
 	}
 	return err
 }
-
-var _ site.Store = (*DB)(nil)

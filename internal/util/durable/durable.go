@@ -24,6 +24,17 @@ func WriteFile(path string, write func(io.Writer) error) error {
 	return err
 }
 
+// Replace is WriteFile for a small file of our own. An empty folder in its place gives way.
+func Replace(path string, data []byte) error {
+	if info, err := os.Lstat(path); err == nil && info.IsDir() {
+		_ = os.Remove(path) // If it stays, renaming fails.
+	}
+	return WriteFile(path, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
+}
+
 // SyncFolder makes changes to its names durable. Windows cannot, and need not.
 func SyncFolder(path string) {
 	if dir, err := os.Open(path); err == nil { //nolint:gosec // It is not read.

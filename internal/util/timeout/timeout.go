@@ -6,7 +6,10 @@ import (
 	"time"
 )
 
-// Run stops waiting for work that a failing disk holds up. The work goes on.
+// ErrLate is Run's own error.
+var ErrLate = errors.New("the store is not keeping up")
+
+// Run stops waiting for work that a failing disk, or a library, holds up. The work goes on.
 func Run(limit time.Duration, work func() error) error {
 	done := make(chan error, 1)
 	go func() { done <- work() }()
@@ -14,6 +17,6 @@ func Run(limit time.Duration, work func() error) error {
 	case err := <-done:
 		return err
 	case <-time.After(limit):
-		return errors.New("the store is not keeping up")
+		return ErrLate
 	}
 }
