@@ -22,15 +22,27 @@ const (
 	minMaxSize     = 8_000_000
 )
 
-// EmbeddedSink keeps searchable history under the data directory.
-type EmbeddedSink struct {
+// Retention is how much history a sink keeps.
+type Retention struct {
 	// Older snapshots are no longer found, and are then removed. At least a
 	// minute. Default: 30 days.
 	MaxAge caddy.Duration `json:"max_age,omitempty"`
 
-	// Past this many bytes on disk, the oldest snapshots are removed. At least
-	// 8 MB. Default: 2 GB.
+	// Past this many bytes, the oldest snapshots are removed. At least 8 MB.
+	// Default: 2 GB on disk, and 50 GB in a database.
 	MaxSize int64 `json:"max_size,omitempty"`
+}
+
+func (r *Retention) check() error {
+	if r.MaxSize != 0 && r.MaxSize < minMaxSize {
+		return fmt.Errorf("max_size %d is too small: use 8MB or more", r.MaxSize)
+	}
+	return validate.Optional("max_age", time.Duration(r.MaxAge), time.Minute, embedded.LongestMaxAge)
+}
+
+// EmbeddedSink keeps searchable history under the data directory.
+type EmbeddedSink struct {
+	Retention
 
 	dataDir  string
 	settings embedded.Settings
@@ -56,15 +68,6 @@ func (s *EmbeddedSink) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
 		"max_age":  durationOption("max_age 30d", &s.MaxAge),
 		"max_size": sizeOption("max_size 2GB", &s.MaxSize),
 	})
-}
-
-func (s *EmbeddedSink) check() error { return checkRetention(s.MaxAge, s.MaxSize) }
-
-func checkRetention(maxAge caddy.Duration, maxSize int64) error {
-	if maxSize != 0 && maxSize < minMaxSize {
-		return fmt.Errorf("max_size %d is too small: use 8MB or more", maxSize)
-	}
-	return validate.Optional("max_age", time.Duration(maxAge), time.Minute, embedded.LongestMaxAge)
 }
 
 // Provision sets up the sink.

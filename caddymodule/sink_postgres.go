@@ -28,13 +28,7 @@ type PostgresSink struct {
 	// Such as postgres://user:password@host:5432/database.
 	URL string `json:"url"`
 
-	// Older snapshots are no longer found, and are then removed. At least a
-	// minute. Default: 30 days.
-	MaxAge caddy.Duration `json:"max_age,omitempty"`
-
-	// Past this many bytes in the database, the oldest snapshots are removed. At
-	// least 8 MB. Default: 50 GB.
-	MaxSize int64 `json:"max_size,omitempty"`
+	Retention
 
 	// How many bytes of snapshots wait under the data directory while the database
 	// is down. Past three quarters of it, only API calls and account events are
@@ -76,7 +70,7 @@ func (s *PostgresSink) check() error {
 	if s.SpoolSize != 0 && s.SpoolSize < minSpoolSize {
 		return errors.New("spool_size is too small: use 1MB or more")
 	}
-	return checkRetention(s.MaxAge, s.MaxSize)
+	return s.Retention.check()
 }
 
 // Provision sets up the sink. It connects to nothing.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/riskgate/caddy-riskgate/internal/client/network"
+	"github.com/riskgate/caddy-riskgate/internal/util/heavy"
 	"github.com/riskgate/caddy-riskgate/internal/util/media"
 )
 
@@ -53,7 +54,7 @@ func (m Minute) ResponseTime() time.Duration { return m.Took / time.Duration(max
 
 // User is something that has been using the app.
 type User struct {
-	Trait Trait `json:"trait"`
+	Trait heavy.Trait `json:"trait"`
 	// Value is a shape such as "/repo/*/*?ref", a User-Agent or a proved crawler's name, a network, or an address.
 	Value string `json:"value"`
 	// Share is of the app's time, from 0 to 1.
@@ -72,7 +73,7 @@ func (s *Status) Total(minutes int) (total Minute) {
 }
 
 // UsersBy returns the heaviest of one trait.
-func (s *Status) UsersBy(trait Trait) []User {
+func (s *Status) UsersBy(trait heavy.Trait) []User {
 	return slices.DeleteFunc(slices.Clone(s.Users), func(user User) bool { return user.Trait != trait })
 }
 
@@ -170,9 +171,9 @@ func (s *site) users() []User {
 	u := &s.app.usage
 	users := slices.Concat(
 		s.paths(),
-		u.agents.heaviest(s, ByClient, func(agent string) string { return strings.ToValidUTF8(agent, "?") }),
-		u.networks.heaviest(s, ByNetwork, network.Network.String),
-		u.addresses.heaviest(s, ByAddress, network.Text),
+		u.agents.heaviest(s, heavy.ByClient, func(agent string) string { return strings.ToValidUTF8(agent, "?") }),
+		u.networks.heaviest(s, heavy.ByNetwork, network.Network.String),
+		u.addresses.heaviest(s, heavy.ByAddress, network.Text),
 	)
 	for i := range users {
 		users[i].Share = min(users[i].Share/u.total, 1)
@@ -193,11 +194,11 @@ func (s *site) paths() (users []User) {
 		}
 		rest[known.family] -= known.seconds
 		if known.site == s {
-			users = append(users, User{ByPath, known.name, known.seconds})
+			users = append(users, User{heavy.ByPath, known.name, known.seconds})
 		}
 	}
 	for family, seconds := range rest {
-		users = append(users, User{ByPath, family.name, seconds})
+		users = append(users, User{heavy.ByPath, family.name, seconds})
 	}
 	return largest(users)
 }

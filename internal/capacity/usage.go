@@ -22,17 +22,6 @@ const (
 	maxAgent = 256
 )
 
-// Trait is something that use of the app is charged to.
-type Trait string
-
-// The traits.
-const (
-	ByPath    Trait = "path"
-	ByClient  Trait = "client"
-	ByNetwork Trait = "network"
-	ByAddress Trait = "address"
-)
-
 // usage is the seconds of the app's time that have lately gone to each address, network and agent.
 // A scraper can spread itself over any of these, but it wants costly pages, so it is heavy in its shapes.
 type usage struct {
@@ -161,7 +150,7 @@ func (t *Ticket) discount(now time.Time) float64 {
 }
 
 // heaviest returns up to n of a site's charges, as users of the app.
-func (c charges[K]) heaviest(at *site, trait Trait, name func(K) string) (users []User) {
+func (c charges[K]) heaviest(at *site, trait heavy.Trait, name func(K) string) (users []User) {
 	for key, known := range c {
 		if known.site == at {
 			users = append(users, User{Trait: trait, Value: name(key), Share: known.seconds})

@@ -11,18 +11,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/util/heavy"
 )
 
-// Trait is something that challenged clients are told apart by, for an operator to read.
-type Trait string
-
-// The traits.
-const (
-	ByPath    Trait = "path"
-	ByClient  Trait = "client"
-	ByNetwork Trait = "network"
-	ByCountry Trait = "country"
-)
-
-var traits = [...]Trait{ByPath, ByClient, ByNetwork, ByCountry}
+var traits = [...]heavy.Trait{heavy.ByPath, heavy.ByClient, heavy.ByNetwork, heavy.ByCountry}
 
 // Counts are what became of some challenges. A pass has returned once it loads a page after ReturnAfter.
 type Counts struct{ Challenged, Answered, Returned int64 }
@@ -147,7 +136,7 @@ func passKey(r *Request, pass [16]byte, purpose uint64) Key {
 
 // Suspect is a kind of client whose challenges end badly.
 type Suspect struct {
-	Trait Trait
+	Trait heavy.Trait
 	// Value is a folder, a User-Agent, a country's code, or a network such as AS64500 or 192.0.0.0/16.
 	Value string
 	Counts
@@ -172,7 +161,7 @@ func (d *Detector) Suspects(site string, now time.Time) (suspects []Suspect) {
 		var silent, solving []Suspect
 		for v, counts := range sums {
 			suspect := Suspect{Trait: trait, Value: strings.ToValidUTF8(v.text, "?"), Counts: counts}
-			if trait == ByNetwork {
+			if trait == heavy.ByNetwork {
 				suspect.Value = v.network.String()
 			}
 			if counts.Challenged >= minShown && 10*counts.Answered < counts.Challenged {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/capacity"
+	"github.com/riskgate/caddy-riskgate/internal/util/heavy"
 )
 
 type loadPage struct {
@@ -36,13 +37,13 @@ func (c *call) userRows(users []capacity.User) (rows []userRow) {
 	for _, user := range users {
 		row := userRow{User: user}
 		value, isOnePath := user.Value, false
-		if user.Trait == capacity.ByPath { // A shape such as /repo/*/*?ref is under its first folders.
+		if user.Trait == heavy.ByPath { // A shape such as /repo/*/*?ref is under its first folders.
 			value, _, _ = strings.Cut(value, "?")
 			isOnePath = !strings.Contains(value, "*")
 			value, _, _ = strings.Cut(value, "*")
 		}
 		filter, err := history.ParseFilter(url.Values{history.Argument: {value}}, c.api.Now())
-		if err == nil && filter.Value == "" && user.Trait != capacity.ByClient {
+		if err == nil && filter.Value == "" && user.Trait != heavy.ByClient {
 			filter.Exact = isOnePath
 			row.Requests, row.Actions = linkWith(filter.Values(), "search"), c.actionsOn(filter)
 		}
@@ -59,10 +60,10 @@ func (c *call) load() error {
 		page.NewestFirst = slices.Clone(page.Minutes)
 		slices.Reverse(page.NewestFirst)
 		page.Lists = []userList{
-			{"Paths", c.userRows(page.UsersBy(capacity.ByPath))},
-			{"Clients", c.userRows(page.UsersBy(capacity.ByClient))},
-			{"Networks", c.userRows(page.UsersBy(capacity.ByNetwork))},
-			{"Addresses", c.userRows(page.UsersBy(capacity.ByAddress))},
+			{"Paths", c.userRows(page.UsersBy(heavy.ByPath))},
+			{"Clients", c.userRows(page.UsersBy(heavy.ByClient))},
+			{"Networks", c.userRows(page.UsersBy(heavy.ByNetwork))},
+			{"Addresses", c.userRows(page.UsersBy(heavy.ByAddress))},
 		}
 	}
 	return c.render(http.StatusOK, "load", "Load", page)

@@ -15,6 +15,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/internal/capacity"
 	"github.com/riskgate/caddy-riskgate/internal/gate"
 	"github.com/riskgate/caddy-riskgate/internal/testbed"
+	"github.com/riskgate/caddy-riskgate/internal/util/heavy"
 )
 
 var tracing = flag.Bool("trace-load", false, "log each second of the scenes that load an app")
@@ -385,7 +386,7 @@ func TestUnderMonitorStrainIsOnlyReported(t *testing.T) {
 		h.scrape(2 * time.Minute)
 		s.run(2 * time.Minute)
 		status := s.strain()
-		for _, want := range []capacity.User{{Trait: capacity.ByClient, Value: fleet}, {Trait: capacity.ByPath, Value: "/repo/*/*"}} {
+		for _, want := range []capacity.User{{Trait: heavy.ByClient, Value: fleet}, {Trait: heavy.ByPath, Value: "/repo/*/*"}} {
 			if !slices.ContainsFunc(status.Users, func(u capacity.User) bool { return u.Trait == want.Trait && u.Value == want.Value && u.Share > 0.8 }) {
 				f.t.Errorf("%+v is not named in %+v", want, status.Users)
 			}

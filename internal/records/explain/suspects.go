@@ -11,6 +11,7 @@ import (
 
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/crowd"
+	"github.com/riskgate/caddy-riskgate/internal/util/heavy"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -52,7 +53,7 @@ func (a *Adviser) forSuspect(suspect crowd.Suspect, matcher string, recent []*hi
 	if suspect.Solves {
 		want, covers = policy.Block, "Blocks browsers with no pass, and so any new visitor among them"
 	}
-	if suspect.Solves && (suspect.Trait == crowd.ByPath || suspect.Trait == crowd.ByCountry) {
+	if suspect.Solves && (suspect.Trait == heavy.ByPath || suspect.Trait == heavy.ByCountry) {
 		return Rule{Covers: "A challenge does not stop them, and too many people share this for a block. Go by their network or their client"}
 	}
 	const mostTried = 5
@@ -91,11 +92,11 @@ var countryCode = regexp.MustCompile(`^[A-Z]{2}$`)
 func describeSuspect(s crowd.Suspect) (matcher string, has func(*history.Snapshot) bool) {
 	var filter history.Filter
 	switch s.Trait {
-	case crowd.ByPath:
+	case heavy.ByPath:
 		return folderMatcher(s.Value), func(other *history.Snapshot) bool {
 			return strings.HasPrefix(strings.ToLower(other.Path), strings.ToLower(s.Value))
 		}
-	case crowd.ByClient:
+	case heavy.ByClient:
 		start, end := s.Value, "$"
 		if len(s.Value) > crowd.MaxTalliedAgent-utf8.UTFMax { // Only its start was kept.
 			start, end = strings.TrimSuffix(s.Value, "?"), ""
@@ -103,7 +104,7 @@ func describeSuspect(s crowd.Suspect) (matcher string, has func(*history.Snapsho
 		return `header_regexp User-Agent "^` + literally(start) + end + `"`, func(other *history.Snapshot) bool {
 			return strings.HasPrefix(other.UserAgent, start)
 		}
-	case crowd.ByCountry:
+	case heavy.ByCountry:
 		filter.Country = countryCode.FindString(s.Value)
 		return "country " + filter.Country, filter.Matches
 	}

@@ -7,6 +7,18 @@ import (
 	"slices"
 )
 
+// Trait is what such a table tells requests apart by, for an operator to read.
+type Trait string
+
+// The traits.
+const (
+	ByPath    Trait = "path"
+	ByClient  Trait = "client"
+	ByNetwork Trait = "network"
+	ByAddress Trait = "address"
+	ByCountry Trait = "country"
+)
+
 // Keep deletes all but the n heaviest entries. No flood of new keys can push out a heavy one.
 func Keep[K comparable, V any, W cmp.Ordered](table map[K]V, n int, weight func(V) W) {
 	if len(table) <= n {
