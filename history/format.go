@@ -61,24 +61,30 @@ func (f Filter) String() string {
 	values := f.Values()
 	var parts []string
 	for _, name := range parameters {
-		switch value := values.Get(name); {
-		case value == "" || name == "exact":
-		case name == Argument || name == string(ByIP):
-			parts = append(parts, value)
-		case name == string(ByUserHID):
-			parts = append(parts, "user "+value)
-		case name == "asn":
-			parts = append(parts, "AS"+value)
-		case name == "path" && f.Exact:
-			parts = append(parts, "exact path "+value)
-		default:
-			parts = append(parts, strings.ReplaceAll(name, "_", " ")+" "+value)
+		if value := values.Get(name); value != "" && name != "exact" {
+			label, text := f.Term(name, value)
+			parts = append(parts, strings.TrimPrefix(label+" "+text, " "))
 		}
 	}
 	if len(parts) == 0 {
 		return "all requests"
 	}
 	return strings.Join(parts, ", ")
+}
+
+// Term returns one of f's parameters as a person reads it. The label may be empty.
+func (f Filter) Term(name, value string) (label, text string) {
+	switch {
+	case name == Argument || name == string(ByIP):
+		return "", value
+	case name == string(ByUserHID):
+		return "user", value
+	case name == "asn":
+		return "", "AS" + value
+	case name == "path" && f.Exact:
+		return "exact path", value
+	}
+	return strings.ReplaceAll(name, "_", " "), value
 }
 
 // MarshalJSON writes [Filter.Values] as an object of strings.

@@ -85,18 +85,11 @@ type term struct {
 // Terms lists the parts of the filter that can be taken out.
 func (s filterBar) Terms() (terms []term) {
 	for _, name := range slices.Sorted(maps.Keys(s.Values)) {
-		t := term{Name: name, Label: strings.ReplaceAll(name, "_", " "), Value: s.Values.Get(name)}
+		t := term{Name: name}
+		t.Label, t.Value = s.Term(name, s.Values.Get(name))
 		switch {
 		case name == "exact", name == "since" && t.Value == s.defaultSince:
 			continue
-		case name == history.Argument || name == string(history.ByIP):
-			t.Label = ""
-		case name == string(history.ByUserHID):
-			t.Label = "user"
-		case name == "asn":
-			t.Label, t.Value = "", "AS"+t.Value
-		case name == "path" && s.Exact:
-			t.Label = "exact path"
 		case name == "since" && t.Value == s.Filter.Values().Get(name):
 			t.At = new(when(s.Since, "2 Jan 15:04"))
 		case name == "until" && t.Value == s.Filter.Values().Get(name):

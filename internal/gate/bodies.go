@@ -43,10 +43,7 @@ func (v *Visit) inspect(waiting []directive, check *Check, r *http.Request) {
 	forms := slices.DeleteFunc(slices.Clone(waiting), func(d directive) bool { return d.submitted == nil })
 	for _, d := range forms {
 		screener := v.core.screener(d.settings, v.jar.Site, v.countedAddr, v.time)
-		v.try("evaluate", func() error {
-			v.adoptEvidence(screener.ScreenFields(r.Context(), d.submitted))
-			return nil
-		})
+		v.isolate("evaluate", func() { v.adoptEvidence(screener.ScreenFields(r.Context(), d.submitted)) })
 	}
 	if v.upload != nil && v.refuseEarly(waiting, noDirectives, false) {
 		return
@@ -85,10 +82,7 @@ func (v *Visit) readBody(d *directive) {
 	check, r := d.check, d.request
 	if check.JudgesAccounts() && v.attempt == nil {
 		if check.Mode == ModeFull {
-			v.try("accounts", func() error {
-				v.redeemToken(r, check.Event.FindToken(r, check.maxBody()))
-				return nil
-			})
+			v.isolate("accounts", func() { v.redeemToken(r, check.Event.FindToken(r, check.maxBody())) })
 		}
 		v.readLogin(d)
 	}
@@ -98,12 +92,11 @@ func (v *Visit) readBody(d *directive) {
 }
 
 func (v *Visit) readLogin(d *directive) {
-	v.try("accounts", func() error {
+	v.isolate("accounts", func() {
 		v.attempt = d.check.Event.Read(d.request, v.target.query, d.check.maxBody(), v.accountClient(d.settings))
 		if err := v.attempt.Unreadable(); err != nil {
 			v.unreadable, v.facts.Account = err, []evaluate.Finding{unreadableFinding(err)}
 		}
-		return nil
 	})
 }
 

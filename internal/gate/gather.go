@@ -34,10 +34,7 @@ func (v *Visit) gatherOnce(check *Check, r *http.Request) {
 		return
 	}
 	v.extract(check, r)
-	v.try("evaluate", func() error {
-		v.lookUp(r)
-		return nil
-	})
+	v.isolate("evaluate", func() { v.lookUp(r) })
 }
 
 // extract notes what the request says about itself. That cannot fail.
@@ -147,4 +144,9 @@ func (v *Visit) try(stage string, step func() error) {
 		v.fault = err
 		v.core.Fault(stage, err)
 	}
+}
+
+// isolate is try for a step that can fail only by a panic.
+func (v *Visit) isolate(stage string, step func()) {
+	v.try(stage, func() error { step(); return nil })
 }

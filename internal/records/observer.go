@@ -2,9 +2,9 @@ package records
 
 import (
 	"sync"
-	"sync/atomic"
 	"time"
 
+	"go.uber.org/atomic"
 	"go.uber.org/zap"
 
 	"github.com/riskgate/caddy-riskgate/internal/metrics"
@@ -21,7 +21,7 @@ type sinkObserver struct {
 	logger  atomic.Pointer[zap.Logger]
 
 	written, lost atomic.Int64
-	failure       atomic.Pointer[error] // of the latest write, if it failed
+	failure       atomic.Error // of the latest write, if it failed
 
 	mu       sync.Mutex
 	unlogged map[recorder.Loss]int
@@ -49,7 +49,7 @@ func (o *sinkObserver) Written(count int) {
 func (o *sinkObserver) Lost(count int, why recorder.Loss, cause error) {
 	o.lost.Add(int64(count))
 	if why == recorder.WriteFailed {
-		o.failure.Store(&cause)
+		o.failure.Store(cause)
 	}
 	o.metrics.Dropped.WithLabelValues(o.sink, string(why)).Add(float64(count))
 	o.mu.Lock()

@@ -84,9 +84,7 @@ func (s *Sink) health() health.Part {
 	part := health.Part{Kind: health.Sink, Name: s.name, Snapshots: &health.Snapshots{
 		Written: s.observer.written.Load(), Lost: s.observer.lost.Load(), Queued: s.recorder.Len(),
 	}}
-	if failure := s.observer.failure.Load(); failure != nil {
-		part.Problem = health.Describe(*failure)
-	} else if s.store != nil {
+	if part.Problem = health.Describe(s.observer.failure.Load()); part.Problem == "" && s.store != nil {
 		part.Problem = health.Describe(s.store.Trouble())
 	}
 	if spooler, ok := s.Destination.(interface{ Spooled() int64 }); ok {

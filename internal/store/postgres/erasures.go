@@ -24,10 +24,6 @@ const (
 
 // AddErasures has every node leave out what the entries cover, from whatever it has yet to write.
 func (s *Store) AddErasures(ctx context.Context, entries []erasure.Entry) error {
-	db, err := s.database()
-	if err != nil {
-		return err
-	}
 	var batch pgx.Batch
 	batch.Queue(`SELECT pg_advisory_xact_lock(` + erasuresLock + `)`)
 	for _, entry := range entries {
@@ -36,7 +32,7 @@ func (s *Store) AddErasures(ctx context.Context, entries []erasure.Entry) error 
 	batch.Queue(trimErasures, erasure.MaxEntries)
 	ctx, cancel := context.WithTimeout(ctx, workTimeout)
 	defer cancel()
-	return db.transact(ctx, func(tx pgx.Tx) error { return tx.SendBatch(ctx, &batch).Close() })
+	return s.transact(ctx, func(tx pgx.Tx) error { return tx.SendBatch(ctx, &batch).Close() })
 }
 
 // Erasures returns those of all nodes that can cover anything from a time on.

@@ -32,12 +32,8 @@ const (
 
 // MergeRules implements [live.Store].
 func (s *Store) MergeRules(ctx context.Context, changes []live.Change) error {
-	db, err := s.database()
-	if err != nil {
-		return err
-	}
 	for some := range slices.Chunk(changes, rulesAtOnce) {
-		if err := db.transact(ctx, func(tx pgx.Tx) error { return tx.SendBatch(ctx, batchOfRules(some)).Close() }); err != nil {
+		if err := s.transact(ctx, func(tx pgx.Tx) error { return tx.SendBatch(ctx, batchOfRules(some)).Close() }); err != nil {
 			return err
 		}
 	}

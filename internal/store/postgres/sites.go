@@ -112,15 +112,11 @@ func byDomain[T any](ctx context.Context, db querier, query string, args ...any)
 
 // ChangeRecord implements [site.Store]. The version's row is the lock between nodes.
 func (s *Sites) ChangeRecord(domain string, change func(site.Record) (*site.Record, error)) error {
-	db, err := s.store.database()
-	if err != nil {
-		return err
-	}
 	s.editing.Lock()
 	defer s.editing.Unlock()
 	var next siteRecords
-	err = s.store.within(2*callTimeout, func(ctx context.Context) error {
-		return db.transact(ctx, func(tx pgx.Tx) error {
+	err := s.store.within(2*callTimeout, func(ctx context.Context) error {
+		return s.store.transact(ctx, func(tx pgx.Tx) error {
 			if err := s.fetch(ctx, tx, " FOR UPDATE"); err != nil {
 				return err
 			}

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/jackc/pgx/v5"
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
@@ -158,6 +159,14 @@ func (s *Store) database() (*link, error) {
 		return nil, errConnecting
 	}
 	return db, nil
+}
+
+func (s *Store) transact(ctx context.Context, work func(pgx.Tx) error) error {
+	db, err := s.database()
+	if err != nil {
+		return err
+	}
+	return db.transact(ctx, work)
 }
 
 // Sites returns the store's sites.

@@ -13,10 +13,6 @@ import (
 
 // AddTotals implements [rollup.Store].
 func (s *Store) AddTotals(ctx context.Context, totals map[rollup.Key]*rollup.Summary) error {
-	db, err := s.database()
-	if err != nil {
-		return err
-	}
 	// Every node locks rows in this order, so none waits for one that waits for it.
 	keys := slices.SortedFunc(maps.Keys(totals), func(a, b rollup.Key) int {
 		return cmp.Or(cmp.Compare(a.Site, b.Site), cmp.Compare(a.Step, b.Step), cmp.Compare(a.Start, b.Start))
@@ -35,7 +31,7 @@ func (s *Store) AddTotals(ctx context.Context, totals map[rollup.Key]*rollup.Sum
 		})
 	}
 	committing := false
-	err = db.transact(ctx, func(tx pgx.Tx) error {
+	err := s.transact(ctx, func(tx pgx.Tx) error {
 		err := tx.SendBatch(ctx, &reads).Close()
 		if err == nil {
 			err = tx.SendBatch(ctx, &writes).Close()
