@@ -22,10 +22,10 @@ var costCases = []struct {
 	status          int
 	allocations     float64
 }{
-	{"allowed", "riskgate {\nhigh_rate off\n}", testbed.Fetch, http.StatusOK, 24},
-	{"wordpress", "riskgate {\nhigh_rate off\napp wordpress\n}", testbed.Fetch, http.StatusOK, 24},
-	{"challenged", "riskgate {\nhigh_rate off\n}", testbed.Suspicious, http.StatusForbidden, 64},
-	{"blocked", "riskgate", testbed.Curl, http.StatusForbidden, 28},
+	{"allowed", "riskgate {\nhigh_rate off\n}", testbed.Fetch, http.StatusOK, 22},
+	{"wordpress", "riskgate {\nhigh_rate off\napp wordpress\n}", testbed.Fetch, http.StatusOK, 22},
+	{"challenged", "riskgate {\nhigh_rate off\n}", testbed.Suspicious, http.StatusForbidden, 60},
+	{"blocked", "riskgate", testbed.Curl, http.StatusForbidden, 25},
 }
 
 // statusOnly is a response that goes nowhere.
