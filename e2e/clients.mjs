@@ -24,6 +24,13 @@ async function eachProfile(send) {
   for (const profile of Profiles) await send(`${url}/${profile}`, profile === "default" ? {} : { browser: profile });
 }
 
+// Park and Miller's generator.
+function seeded(seed) {
+  const modulus = 2 ** 31 - 1;
+  let state = seed * 123_456_789;
+  return () => (state = (state * 48_271) % modulus) / modulus;
+}
+
 const clients = {
   fetch: () => fetch(url, { headers }),
   // Unlike fetch, this lets every header be set.
@@ -32,7 +39,12 @@ const clients = {
   patchright: () => browse("patchright-core"),
   async injector() {
     const { newInjectedContext } = await import("fingerprint-injector");
-    await browse("playwright-core", 7, newInjectedContext);
+    let visits = 0;
+    await browse("playwright-core", 7, (browser) => {
+      // Each run draws the same fingerprints. One in a thousand calls itself headless, and ends at the block page.
+      Math.random = seeded(++visits);
+      return newInjectedContext(browser);
+    });
   },
   async impit() {
     const { Impit } = await import("impit");
