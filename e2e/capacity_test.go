@@ -52,7 +52,7 @@ func TestCapacityHoldsNewcomersBack(t *testing.T) {
 	equal(t, "the third", fmt.Sprint(turnedAway.StatusCode, " ", turnedAway.Header.Get("Retry-After"), " ", c.Snapshot(turnedAway).Cause), "503 10 capacity")
 	equal(t, "a part of an earlier page", c.Get("/a.css", from("192.0.2.1", fetch)).Outcome(), "app")
 	equal(t, "that reader's next page", c.Get("/next", reader).Outcome(), "app")
-	equal(t, "an older pass", c.Get("/", from(anyAddress(), with(oldPass(t, testbed.Secret, time.Minute)))).Outcome(), "app")
+	equal(t, "an older pass", c.Get("/", from(anyAddress(), with(oldPass(testbed.Secret, time.Minute)))).Outcome(), "app")
 	equal(t, "a rule", c.Get("/healthz", from(anyAddress(), chrome)).Outcome(), "app")
 
 	testbed.Chromium(t, "http://site.test:"+c.Port+"/article?a=1", testbed.Settings{})

@@ -19,7 +19,7 @@ import (
 var required = gate("token required")
 
 // oldPass makes a week's pass for the default site, as it was issued some time ago.
-func oldPass(t testing.TB, secret string, age time.Duration) string {
+func oldPass(secret string, age time.Duration) string {
 	keeper := pass.NewKeeper([]string{secret}, nil)
 	cookie := keeper.Grant(pass.Jar{Site: "default"}, uuid.New(), 7*24*time.Hour, 0, time.Now().Add(-age))
 	return cookie.Name + "=" + cookie.Value
@@ -45,7 +45,7 @@ func TestTabsSolveInAnyOrder(t *testing.T) {
 func TestAStalePassBesideAValidOne(t *testing.T) {
 	c := start(t, config{Site: required})
 	valid := c.EarnPass(c.Get("/", chrome))
-	for _, stale := range []string{oldPass(t, testbed.Secret, 8*24*time.Hour), oldPass(t, "another deployment", 0), "riskgate_pass=", `riskgate_pass="`} {
+	for _, stale := range []string{oldPass(testbed.Secret, 8*24*time.Hour), oldPass("another deployment", 0), "riskgate_pass=", `riskgate_pass="`} {
 		equal(t, "stale alone", c.Get("/", with(stale)).Outcome(), "challenge")
 		for _, h := range []header{with(stale, valid), with(valid, stale)} {
 			equal(t, "both", c.Get("/both", h).Outcome(), "app")
@@ -161,10 +161,10 @@ func TestPassesRenewQuietlyAndExpire(t *testing.T) {
 		w.Header().Set("Surrogate-Control", "max-age=3600")
 		w.Header().Set("Set-Cookie", "theirs=1")
 	})
-	fresh := c.Get("/cached", with(oldPass(t, testbed.Secret, time.Hour)))
+	fresh := c.Get("/cached", with(oldPass(testbed.Secret, time.Hour)))
 	equal(t, "fresh pass", fresh.Cookie()+" "+fresh.Header.Get("Cache-Control"), "theirs=1 public, max-age=3600")
 
-	renewed := c.Get("/cached", with(oldPass(t, testbed.Secret, 6*24*time.Hour)))
+	renewed := c.Get("/cached", with(oldPass(testbed.Secret, 6*24*time.Hour)))
 	equal(t, "aging pass", renewed.Outcome(), "app")
 	contains(t, "its cookies", renewed.Cookie(), "theirs=1", "riskgate_pass=")
 	equal(t, "its caching", renewed.Header.Get("Cache-Control")+renewed.Header.Get("Surrogate-Control"), "no-store")
@@ -172,7 +172,7 @@ func TestPassesRenewQuietlyAndExpire(t *testing.T) {
 	equal(t, "renewed pass", again.Outcome()+" "+again.Cookie(), "app theirs=1")
 	equal(t, "visitor", c.Snapshot(again).VisitorID, c.Snapshot(renewed).VisitorID)
 
-	expired := c.Get("/api", fetch.With("Cookie", oldPass(t, testbed.Secret, 8*24*time.Hour)))
+	expired := c.Get("/api", fetch.With("Cookie", oldPass(testbed.Secret, 8*24*time.Hour)))
 	equal(t, "expired pass", expired.StatusCode, 403)
 	contains(t, "its body", expired.Text, `{"decision":"challenge","request_id":"`+expired.RequestID())
 }

@@ -65,7 +65,7 @@ func TestWhoSharesALimitsCount(t *testing.T) {
 		disguises = append(disguises, from("192.0.2.3", userAgent(fmt.Sprint("script/", n))))
 	}
 	equal(t, "a script with many names", statuses(c, "/client", disguises...), strings.Repeat("200 ", 10)+"429")
-	holder := with(oldPass(t, testbed.Secret, 0))
+	holder := with(oldPass(testbed.Secret, 0))
 	equal(t, "a pass, there and elsewhere", statuses(c, "/client", at(holder, "192.0.2.3", "192.0.2.4")...), "200 429")
 
 	equal(t, "addresses", statuses(c, "/address", at(curl, "2001:db8::1", "2001:db8::2", "2001:db8:0:1::1")...), "200 429 200")

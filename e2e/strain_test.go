@@ -203,7 +203,7 @@ func (w scrapedWiki) pages() (times []int) {
 }
 
 // wikiScrapers get past detection. Each has the wiki parse something that no cache holds.
-func wikiScrapers(t testing.TB) map[string]func() request {
+func wikiScrapers() map[string]func() request {
 	text := func() string {
 		return url.QueryEscape(fmt.Sprint(rand.Uint32(), strings.Repeat("\n== [[A]] ==\n* {{lc:B}} ''c'' <b>d</b>", 60)))
 	}
@@ -212,14 +212,14 @@ func wikiScrapers(t testing.TB) map[string]func() request {
 			return request{URL: "/api.php?action=parse&format=json&text=" + text(), Header: from(anyAddress(), userAgent("python-requests/2.32.3"))}
 		},
 		"solver": func() request {
-			return request{URL: "/index.php?title=Special:ExpandTemplates&wpInput=" + text(), Header: from(anyAddress(), with(oldPass(t, testbed.Secret, 0)))}
+			return request{URL: "/index.php?title=Special:ExpandTemplates&wpInput=" + text(), Header: from(anyAddress(), with(oldPass(testbed.Secret, 0)))}
 		},
 	}
 }
 
 func TestAPersonReadsAScrapedWikiOnPHPFPM(t *testing.T) {
 	w := startScrapedWiki(t, "")
-	f := startFlood(t, w.Caddy, 150, wikiScrapers(t)["library"])
+	f := startFlood(t, w.Caddy, 150, wikiScrapers()["library"])
 	waitForStrain(t, w.Caddy, 1)
 	before := len(w.pages())
 	testbed.Eventually(t, "the person to go on reading", func() bool { return len(w.pages()) >= before+3 })
@@ -239,7 +239,7 @@ func BenchmarkScrapedWiki(b *testing.B) {
 			w := startScrapedWiki(b, "capacity "+scene[1])
 			<-time.After(10 * time.Second)
 			calm := w.pages()[2:]
-			f := startFlood(b, w.Caddy, 200, wikiScrapers(b)[scene[0]])
+			f := startFlood(b, w.Caddy, 200, wikiScrapers()[scene[0]])
 			<-time.After(15 * time.Second)
 			before, served := len(w.pages()), f.served.Load()
 			var newcomers, quick atomic.Int64
@@ -247,7 +247,7 @@ func BenchmarkScrapedWiki(b *testing.B) {
 			for range 45 {
 				arriving.Go(func() {
 					began := time.Now()
-					page, err := w.Try(request{URL: "/index.php?title=Main_Page&n=0", Header: from(anyAddress(), with(oldPass(b, testbed.Secret, 0)))})
+					page, err := w.Try(request{URL: "/index.php?title=Main_Page&n=0", Header: from(anyAddress(), with(oldPass(testbed.Secret, 0)))})
 					newcomers.Add(1)
 					if err == nil && page.StatusCode == http.StatusOK && time.Since(began) <= time.Second {
 						quick.Add(1)

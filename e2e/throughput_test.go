@@ -118,23 +118,23 @@ func (s scene) start(b *testing.B, c *loadCase, sources string) {
 	site := strings.Join([]string{tls, c.directives, s.handler}, "\n")
 	c.caddy = start(b, config{Servers: testbed.TrustLoopback, Riskgate: sources + c.options, Site: site, Bare: c.isBare()})
 	c.caddy.App.Serve("/item/", "text/plain", "hello")
-	c.load = newLoad(b, c.caddy, s.requests(b))
+	c.load = newLoad(b, c.caddy, s.requests())
 	if c.isBare() || c.refused || s.hasPass {
 		return
 	}
 	// Each client shows a pass once. So many strangers that answer nothing would be a crowd.
 	via := c.caddy.Transport()
-	for _, r := range s.requests(b) {
-		r.URL, r.Via, r.Header["Cookie"] = origin+":"+c.caddy.Port+r.URL, via, oldPass(b, testbed.Secret, 0)
+	for _, r := range s.requests() {
+		r.URL, r.Via, r.Header["Cookie"] = origin+":"+c.caddy.Port+r.URL, via, oldPass(testbed.Secret, 0)
 		c.caddy.Send(r)
 	}
 }
 
-func (s scene) requests(b *testing.B) (all []request) {
+func (s scene) requests() (all []request) {
 	for i := range benchAddresses {
 		h := benchClient(i, s.header)
 		if s.hasPass {
-			h["Cookie"] = oldPass(b, testbed.Secret, 0)
+			h["Cookie"] = oldPass(testbed.Secret, 0)
 		}
 		all = append(all, request{URL: fmt.Sprint("/item/", i%5000), Header: h})
 	}

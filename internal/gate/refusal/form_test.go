@@ -27,7 +27,7 @@ var resumeAttribute = regexp.MustCompile(`data-resume="(\w+)"`)
 
 // planOf returns how a page resumes, and its copy of the form or "none".
 func planOf(t *testing.T, r *http.Request, f Refusal) (action, held string) {
-	page := send(t, newWriter(t), r, completed(f)).Body.String()
+	page := send(t, newWriter(), r, completed(f)).Body.String()
 	action = resumeAttribute.FindStringSubmatch(page)[1]
 	_, rest, found := strings.Cut(page, `data-body="`)
 	if !found {
@@ -92,7 +92,7 @@ func TestAFormThatIsTooLargeIsToldSo(t *testing.T) {
 		inspect.ErrTooLarge:                   "Go back and make it smaller",
 	} {
 		r := requestIn("navigate", "a=1")
-		w := send(t, newWriter(t), r, completed(Refusal{Decision: policy.Block, Unreadable: err}))
+		w := send(t, newWriter(), r, completed(Refusal{Decision: policy.Block, Unreadable: err}))
 		if left, _ := io.ReadAll(r.Body); len(left) > 0 {
 			t.Error("the page came while the browser was still sending")
 		}
@@ -105,7 +105,7 @@ func TestAFormThatIsTooLargeIsToldSo(t *testing.T) {
 func BenchmarkChallengedForm(b *testing.B) {
 	for name, size := range map[string]int{"none": 0, "1KiB": 1 << 10, "32MiB": challenge.MaxReplaySize} {
 		b.Run(name, func(b *testing.B) {
-			writer, body := newWriter(b), strings.Repeat("x", size)
+			writer, body := newWriter(), strings.Repeat("x", size)
 			for b.Loop() {
 				w := discarded{}
 				answer := writer.Prepare(w.Header(), requestIn("navigate", body), completed(refusalsForNow["a challenge"]))

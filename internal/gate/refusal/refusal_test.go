@@ -22,7 +22,7 @@ const firefox = "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefo
 
 var now = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
-func newWriter(t testing.TB) *Writer {
+func newWriter() *Writer {
 	secrets, store := []string{"a secret that is long enough for any test"}, state.NewMemory(1<<10)
 	passes := pass.NewKeeper(secrets, store)
 	challenges := challenge.NewIssuer(secrets, passes, store)
@@ -58,7 +58,7 @@ func send(t *testing.T, writer *Writer, r *http.Request, f *Refusal) *httptest.R
 }
 
 func TestAPersonGetsAPageAndAProgramGetsJSON(t *testing.T) {
-	writer := newWriter(t)
+	writer := newWriter()
 	var refusals sync.WaitGroup
 	for n, test := range []struct {
 		refusal Refusal
@@ -93,7 +93,7 @@ func TestALockoutSaysWhenToTryAgainAndHoldsNoPassword(t *testing.T) {
 	} {
 		r := requestIn("navigate", "user=ann&password=quince")
 		r.Header.Set("Accept-Language", language)
-		body := send(t, newWriter(t), r, completed(Refusal{Decision: policy.Block, LockedFor: 15 * time.Minute})).Body.String()
+		body := send(t, newWriter(), r, completed(Refusal{Decision: policy.Block, LockedFor: 15 * time.Minute})).Body.String()
 		for _, text := range want {
 			if !strings.Contains(body, text) {
 				t.Errorf("the page lacks %q:\n%s", text, body)
@@ -113,14 +113,14 @@ func TestOnlyABlockIsLeftToTheErrorRoutes(t *testing.T) {
 		f := completed(refusal)
 		f.Style.UsesErrorRoutes = true
 		want := f.Decision == policy.Block && f.Retry == ""
-		if got := newWriter(t).Prepare(http.Header{}, requestIn("navigate", ""), f); got.ForErrorRoutes != want {
+		if got := newWriter().Prepare(http.Header{}, requestIn("navigate", ""), f); got.ForErrorRoutes != want {
 			t.Errorf("%+v: %t", refusal, got.ForErrorRoutes)
 		}
 	}
 }
 
 func TestTheBusyPageKeepsAPlaceForItsOwnURL(t *testing.T) {
-	writer, f := newWriter(t), completed(Refusal{Decision: policy.Block, Retry: policy.RetryBusy})
+	writer, f := newWriter(), completed(Refusal{Decision: policy.Block, Retry: policy.RetryBusy})
 	again := requestIn("navigate", "")
 	for _, cookie := range send(t, writer, requestIn("navigate", ""), f).Result().Cookies() {
 		again.AddCookie(cookie)

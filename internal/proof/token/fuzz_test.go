@@ -5,7 +5,7 @@ import (
 )
 
 func FuzzOpen(f *testing.F) {
-	s := signer(f, "test", "secret")
+	s := signer("test", "secret")
 	genuine := s.Sign("a.example", []byte("payload"))
 	for _, token := range []string{genuine, genuine + "\n", genuine + "=", genuine[1:], "AQ"} {
 		f.Add("a.example", token)

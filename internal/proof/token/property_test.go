@@ -19,8 +19,8 @@ func TestATokenOpensOnlyWithItsOwnSecretPurposeAndScope(t *testing.T) {
 		}
 		payload := rapid.SliceOf(rapid.Byte()).Draw(r, "payload")
 		newer := rapid.SliceOfN(rapid.Just("newer"), 0, 2).Draw(r, "newer secrets")
-		token := signer(t, made[1], "s"+made[0]).Sign(made[2], payload)
-		opened, ok := signer(t, tried[1], append(newer, "s"+tried[0])...).Open(tried[2], token)
+		token := signer(made[1], "s"+made[0]).Sign(made[2], payload)
+		opened, ok := signer(tried[1], append(newer, "s"+tried[0])...).Open(tried[2], token)
 		if ok != slices.Equal(made, tried) || ok && (!bytes.Equal(opened.Payload, payload) || opened.Retiring != (len(newer) > 0)) {
 			r.Errorf("opened as %+v, %t", opened, ok)
 		}
