@@ -159,7 +159,7 @@ func (s *Set) Restore(rules []Rule, now time.Time) (added int, err error) {
 			}
 			added++
 		}
-		if !e.hasEnded(now) && s.mergeOne(next, &rule, now) {
+		if !e.hasEnded(now) && s.mergeOne(next, e, &rule, now) {
 			changed = append(changed, e.id)
 			s.unshared[e.id] = true
 		}
@@ -184,16 +184,16 @@ func (s *Set) merge(rules []Rule, now time.Time) (changed []ruleKey) {
 	}
 	next := s.index.Load().edit()
 	for i := range rules {
-		if s.mergeOne(next, &rules[i], now) {
-			changed = append(changed, keyOf(rules[i].ID))
+		if e := newEntry(&rules[i]); s.mergeOne(next, e, &rules[i], now) {
+			changed = append(changed, e.id)
 		}
 	}
 	s.index.Store(next.index)
 	return changed
 }
 
-func (s *Set) mergeOne(next *edit, rule *Rule, now time.Time) (isChanged bool) {
-	e := newEntry(rule)
+// mergeOne takes a rule with its new entry.
+func (s *Set) mergeOne(next *edit, e entry, rule *Rule, now time.Time) (isChanged bool) {
 	switch held, isHeld := s.byID[e.id]; {
 	case !isHeld:
 	case !e.supersedes(held):

@@ -127,12 +127,12 @@ func (s *Set) learn(shared []Rule, isAll bool, now time.Time) {
 	if !isAll {
 		return
 	}
-	versions := make(map[ruleKey]entry, len(shared))
+	versions := make(map[ruleKey]*Rule, len(shared))
 	for i := range shared {
-		versions[keyOf(shared[i].ID)] = newEntry(&shared[i])
+		versions[keyOf(shared[i].ID)] = &shared[i]
 	}
 	for id, e := range s.byID {
-		if theirs, isShared := versions[id]; !e.hasEnded(now) && (!isShared || e.supersedes(theirs)) {
+		if theirs := versions[id]; !e.hasEnded(now) && (theirs == nil || e.supersedes(newEntry(theirs))) {
 			s.unshared[id] = true
 		}
 	}
