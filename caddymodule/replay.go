@@ -207,8 +207,7 @@ func (p *replayer) mayHaveProof(verdict *gate.Verdict, refusal *history.Snapshot
 		return false
 	}
 	byDNS := p.hasDNS && crawler.CanProveByDNS(useragent.Parse(refusal.UserAgent))
-	byPass := verdict.Decision == policy.Challenge && r.Header["Cookie"] != nil &&
-		slices.Contains(refusal.Signals, string(evaluate.HighRate))
+	byPass := verdict.Decision == policy.Challenge && r.Header["Cookie"] != nil && explain.Raised(refusal, evaluate.HighRate)
 	return byDNS || byPass
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/riskgate/caddy-riskgate/evaluate"
 	"github.com/riskgate/caddy-riskgate/history"
 	"github.com/riskgate/caddy-riskgate/internal/intel/ipintel"
+	"github.com/riskgate/caddy-riskgate/internal/records/explain"
 	"github.com/riskgate/caddy-riskgate/policy"
 )
 
@@ -124,7 +125,7 @@ func (t *Trial) Add(s *history.Snapshot) {
 	if isAllowed || s.Monitor {
 		p.LetIn++
 	}
-	if slices.Contains(s.Signals, string(evaluate.VerifiedBot)) {
+	if explain.Raised(s, evaluate.VerifiedBot) {
 		p.Crawlers++
 		t.crawlers.add(s.Browser)
 	} else if s.Bot == "" && (isAllowed || hasPass) {
@@ -133,7 +134,7 @@ func (t *Trial) Add(s *history.Snapshot) {
 	if !isAllowed && s.Cause == string(policy.CauseRule) {
 		t.refusedBy.add(s.Rule)
 	}
-	if slices.Contains(s.Signals, string(evaluate.BruteForce)) || slices.Contains(s.Signals, string(evaluate.CredentialStuffing)) {
+	if explain.IsGuessing(s) {
 		t.guesses++
 	}
 	t.isMonitored = t.isMonitored || s.Monitor && s.Source != history.SourceBrowser

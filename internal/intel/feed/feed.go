@@ -4,7 +4,6 @@ package feed
 
 import (
 	"bytes"
-	"cmp"
 	"compress/gzip"
 	"context"
 	"errors"
@@ -12,10 +11,10 @@ import (
 	"io"
 	"net/url"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/dustin/go-humanize"
+	"go.uber.org/atomic"
 
 	"github.com/riskgate/caddy-riskgate/internal/util/panics"
 )
@@ -70,7 +69,7 @@ type content[T any] struct {
 	maxSize int64
 	parse   func([]byte) (T, error)
 	value   atomic.Pointer[T]
-	failure atomic.Pointer[error]
+	failure atomic.Error
 }
 
 // Get implements [Feed].
@@ -82,7 +81,7 @@ func (c *content[T]) Get() (value T) {
 }
 
 // Failure implements [Feed].
-func (c *content[T]) Failure() error { return *cmp.Or(c.failure.Load(), new(error)) }
+func (c *content[T]) Failure() error { return c.failure.Load() }
 
 func readUpTo(source io.Reader, maxSize int64) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(source, maxSize+1))

@@ -44,7 +44,7 @@ func (f *localFile[T]) Refresh(context.Context, time.Time) (changed bool, err er
 	}
 	f.tried = f.seen
 	err = f.load()
-	f.failure.Store(&err)
+	f.failure.Store(err)
 	return err == nil, err
 }
 

@@ -63,7 +63,7 @@ func (r *remoteFile[T]) Refresh(ctx context.Context, now time.Time) (changed boo
 		return false, nil
 	}
 	data, err := r.fetch(ctx)
-	r.failure.Store(new(err))
+	r.failure.Store(err)
 	if err != nil {
 		r.retry = min(max(2*r.retry, firstRetry), r.spec.Interval)
 		r.due = now.Add(r.retry)

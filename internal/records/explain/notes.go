@@ -38,7 +38,7 @@ func (a *Adviser) notesOn(request Request, today Verdict) (notes []string) {
 	case today.Decision != policy.Allow:
 		notes = append(notes, fmt.Sprintf("This was decided by %s.", today.Directive.Name))
 	}
-	if isGuessing(s) {
+	if IsGuessing(s) {
 		return append(notes, "A rule that allows it would give unlimited guesses, so none is offered. "+
 			"To give an account its guesses back: caddy riskgate unlock ACCOUNT")
 	}

@@ -42,7 +42,8 @@ func (a *Adviser) advise(e *Explanation) {
 		return
 	}
 	var candidates []candidate
-	if today.Decision != policy.Allow && !isGuessing(e.Snapshot) {
+	// A rule that allows a login also lifts its limit on guesses, so none is offered to a guesser.
+	if today.Decision != policy.Allow && !IsGuessing(e.Snapshot) {
 		candidates = a.waysIn(request)
 	}
 	if today.Decision != policy.Block {
@@ -76,8 +77,8 @@ func (a *Adviser) withRates(s *history.Snapshot, unchanged Judge) Request {
 	return counted
 }
 
-// A rule that allows a login also lifts its limit on guesses, so none is offered to a guesser.
-func isGuessing(s *history.Snapshot) bool {
+// IsGuessing reports whether a request was taken for a guess at passwords.
+func IsGuessing(s *history.Snapshot) bool {
 	return Raised(s, evaluate.BruteForce) || Raised(s, evaluate.CredentialStuffing)
 }
 
